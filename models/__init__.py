@@ -1,0 +1,1 @@
+"""Study files and published coefficients that ship with the package."""

@@ -1,0 +1,35 @@
+"""Municipal income from provincial totals.
+
+Every public name is listed here and imported on first use, so importing the package is instant.
+Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "InputError": "errors",
+    "ResultWarning": "errors",
+    "Study": "study.study",
+    "benchmark": "benchmarking",
+    "compare": "sur.comparison",
+    "fit_factors": "factors",
+    "fit_sur": "sur.fitting",
+    "fit_yearly": "sur.fitting",
+    "inverse_distance": "weights.distance",
+    "read_coefficients": "io.coefficients",
+    "validate": "validation",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

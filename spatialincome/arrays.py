@@ -1,0 +1,21 @@
+"""Array types, and sums by group."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+
+def averaging_matrix(group: Ints, weight: Floats, n_groups: int) -> sparse.csr_array:
+    """Return the (n_groups, n) matrix that takes the weighted mean of each group."""
+    share = weight / np.bincount(group, weight, n_groups)[group]
+    return sparse.csr_array((share, (group, np.arange(len(group)))), shape=(n_groups, len(group)))
+
+
+def group_members(group: Ints) -> list[Ints]:
+    """Return the positions of each group's members, for groups numbered 0, 1, ..."""
+    order = np.argsort(group, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(group))[:-1])

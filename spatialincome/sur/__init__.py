@@ -1,0 +1,1 @@
+"""Seemingly unrelated regressions with spatial and space-time terms."""

@@ -1,0 +1,1 @@
+"""Spatial weights, labelled by area code."""
