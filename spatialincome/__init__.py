@@ -19,7 +19,10 @@ _HOMES = {
     "fit_sur": "sur.fitting",
     "fit_yearly": "sur.fitting",
     "inverse_distance": "weights.distance",
+    "load": "sur.results",
     "read_coefficients": "io.coefficients",
+    "search_specification": "sur.search",
+    "simulate": "sur.simulation",
     "validate": "validation",
 }
 __all__ = list(_HOMES)

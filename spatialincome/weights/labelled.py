@@ -123,10 +123,10 @@ def from_matrix(codes: pd.Index, values: Any) -> Weights:
     islands = np.diff(matrix.indptr) == 0
     if islands.any():
         warn(f"These areas have no neighbour, so their spatial lag is zero: {listing(names[islands])}.")
-    return Weights(codes, [np.arange(len(codes))], _Given(matrix))
+    return Weights(codes, [np.arange(len(codes))], GivenMatrix(matrix))
 
 
-class _Given:
+class GivenMatrix:
     """Builds a block from weights that the user supplied."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:

@@ -1,17 +1,20 @@
 """One row-standardised matrix W, dense or sparse, and the algebra that models need from it."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import ArpackError, eigs, splu
 
-from spatialincome.arrays import Bools, Floats
+from spatialincome.arrays import Bools, Floats, Ints
 
-# Above this size, conjugate gradients beat a dense factorisation for a few right-hand sides.
+# Above this size, iterative and sparse methods beat dense factorisations.
 _DIRECT_SIZE = 600
+# Inside the bounds the diagonal is a stable pivot, which keeps the fill-reducing order intact.
+_LU_OPTIONS = {"diag_pivot_thresh": 0.01, "relax": 1, "panel_size": 2, "options": {"SymmetricMode": True}}
 
 
 class WeightMatrix:
@@ -30,6 +33,7 @@ class WeightMatrix:
         else:
             self.values = np.divide(raw, sums[:, None], out=raw)
         self._symmetric_sums = sums if symmetric else None
+        self.cache: dict[str, Any] = {}  # what other modules derive from W, kept for the next fit
 
     def __matmul__(self, other: Floats) -> Floats:
         return (self.values @ other.reshape(self.size, -1)).reshape(other.shape)
@@ -70,6 +74,11 @@ class WeightMatrix:
         mismatch = log_d[row] - log_d[w.indices] + np.log(w.data / back.data)
         return np.exp(log_d) if np.abs(mismatch).max(initial=0.0) < 1e-10 else None
 
+    @property
+    def is_large(self) -> bool:
+        """Tell whether sparse factorisations beat one dense eigendecomposition."""
+        return bool(self.is_sparse) and self.size > _DIRECT_SIZE
+
     @cached_property
     def eigenvalues(self) -> Any:
         """Return every eigenvalue: real where W is similar to a symmetric matrix, else complex."""
@@ -79,25 +88,62 @@ class WeightMatrix:
         return linalg.eigvalsh(root[:, None] * self.dense() / root, overwrite_a=True, check_finite=False)
 
     @cached_property
-    def bounds(self) -> tuple[float, float]:
+    def exact_bounds(self) -> tuple[float, float]:
         """Return the interval around 0 in which I - ρW stays invertible."""
         values = self.eigenvalues
-        real = values.real[np.abs(values.imag) < 1e-9]
-        lowest = real.min(initial=0.0)
+        lowest = values.real[np.abs(values.imag) < 1e-9].min(initial=0.0)
         if lowest > -1e-9:  # nothing real limits ρ from below, so stop where the complex ones come nearest
             lowest = min(values.real.min(), -1e-2)
         return float(1 / lowest), 1.0
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """Return `exact_bounds`; for a large W, from its leftmost eigenvalue alone, which never widens them."""
+        if self.size <= _DIRECT_SIZE:
+            return self.exact_bounds
+        start = np.random.default_rng(0).standard_normal(self.size)
+        try:
+            leftmost = eigs(self.values, 1, which="SR", v0=start, tol=1e-8, maxiter=300)[0][0].real
+        except ArpackError:  # crowded eigenvalues, as on a lattice; none lies below -1
+            leftmost = -1.0
+        return float(1 / min(leftmost, -1e-2)), 1.0
 
     def admits(self, rho: float) -> bool:
         """Tell whether the multiplier (I - ρW)⁻¹ is defined, without eigenvalues where |ρ| < 1."""
         return abs(rho) < 1 or bool(self.islands.all()) or self.bounds[0] * (1 - 1e-9) < rho < 1
 
-    def factorise(self, rho: float) -> Any:
-        """Return the sparse LU factors of I - ρW."""
-        system = sparse.csc_array(sparse.eye_array(self.size) - rho * self.values)
-        # Inside the bounds the diagonal is a stable pivot, which keeps the fill-reducing order intact.
-        options = {"SymmetricMode": True}
-        return splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)
+    @cached_property
+    def _reordered(self) -> tuple[Ints, Any]:
+        """Return an order of the areas that keeps LU factors sparse, and W in that order."""
+        system = sparse.csc_array(sparse.eye_array(self.size) - 0.5 * self.values)
+        order = np.argsort(splu(system, permc_spec="MMD_AT_PLUS_A", **_LU_OPTIONS).perm_c)
+        return order, sparse.csc_array(sparse.csr_array(self.values)[order][:, order])
+
+    def _sparse_factors(self, rho: float) -> Any:
+        system = sparse.eye_array(self.size, format="csc") - rho * self._reordered[1]
+        return splu(system, permc_spec="NATURAL", **_LU_OPTIONS)
+
+    def log_determinant(self, rho: float) -> float:
+        """Return ln|I - ρW| from a sparse factorisation."""
+        return float(np.log(np.abs(self._sparse_factors(rho).U.diagonal())).sum())
+
+    def solver(self, rho: float) -> Callable[[Floats], Floats]:
+        """Factorise I - ρW, and return the function that solves it for a right-hand side."""
+        if rho == 0:
+            return np.copy
+        if not self.is_sparse:
+            system = self.values * -rho
+            system.flat[:: self.size + 1] += 1.0
+            dense = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
+            return partial(linalg.lu_solve, dense, trans=1, check_finite=False)
+        order, factors = self._reordered[0], self._sparse_factors(rho)
+
+        def solve(rhs: Floats) -> Floats:
+            solution = np.empty(rhs.shape)
+            solution[order] = factors.solve(rhs[order])
+            return solution
+
+        return solve
 
     def solve(self, rho: float | Floats, rhs: Floats) -> Floats:
         """Solve (I - ρW) x = rhs for rhs of shape (n, k); `rho` is one number, or one for each column."""
@@ -113,12 +159,7 @@ class WeightMatrix:
         solution = np.empty(rhs.shape)
         for value in distinct:
             columns = slice(None) if len(distinct) == 1 else rhos == value
-            if self.is_sparse:
-                solution[:, columns] = self.factorise(value).solve(rhs[:, columns])
-            else:
-                system = self.values * -value
-                system.flat[:: self.size + 1] += 1.0
-                solution[:, columns] = np.linalg.solve(system, rhs[:, columns])
+            solution[:, columns] = self.solver(value)(rhs[:, columns])
         return solution
 
     def _conjugate_gradients(self, rho: Floats, rhs: Floats, degrees: Floats) -> Floats | None:

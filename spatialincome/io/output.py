@@ -1,0 +1,75 @@
+"""Write results whole or not at all."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from spatialincome.errors import InputError
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """Return a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    table = table.copy(deep=False)
+    for name in table:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            risky = {
+                cell: f"'{cell}"
+                for cell in table[name].unique()
+                if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+            }
+            table[name] = table[name].replace(risky) if risky else table[name]
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def write_file(path: Path, text: str) -> None:
+    """Replace one file in a single step."""
+    write_folder(path.parent, {path.name: text})
+
+
+def write_folder(folder: Path, files: Mapping[str, str], remove: Iterable[str] = ()) -> None:
+    """Write `files` and delete `remove`; on any failure the folder is left as it was.
+
+    Everything is written to a hidden folder first. Only renames touch the earlier files, and those are
+    undone if one fails or the user interrupts.
+    """
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+        try:
+            _swap(folder, stage, files, [name for name in remove if name not in files])
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror or error}. Close any of its files that are open, "
+            "or choose another folder."
+        ) from None
+
+
+def _swap(folder: Path, stage: Path, files: Mapping[str, str], remove: list[str]) -> None:
+    names = [*files, *remove]
+    for i, name in enumerate(names):
+        if (folder / name).is_dir():
+            raise IsADirectoryError(f"{name} is a folder")
+        if name in files:
+            (stage / f"new{i}").write_text(files[name], encoding="utf-8", newline="")
+    started = 0
+    try:
+        for i, name in enumerate(names):
+            target, started = folder / name, i + 1
+            target.parent.mkdir(exist_ok=True)
+            if target.exists() and (len(names) > 1 or name not in files):
+                os.replace(target, stage / f"old{i}")
+            if name in files:
+                os.replace(stage / f"new{i}", target)
+    except BaseException:
+        for i, name in enumerate(names[:started]):
+            if (stage / f"old{i}").exists():
+                os.replace(stage / f"old{i}", folder / name)
+            elif name in files and len(names) > 1 and not (stage / f"new{i}").exists():
+                (folder / name).unlink()
+        raise

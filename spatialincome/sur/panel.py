@@ -1,0 +1,182 @@
+"""Align a long frame with the weights, equation by equation, and refuse what cannot be fitted."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.arrays import Floats
+from spatialincome.errors import InputError, listing, suggestion, warn
+from spatialincome.frames import Rows
+from spatialincome.sur.formulas import INTERCEPT, Formula, formulas_by_equation
+from spatialincome.sur.specification import Layout, Specification
+from spatialincome.weights.labelled import Weights, check_codes, whole_matrix
+from spatialincome.weights.matrix import WeightMatrix
+
+DURBIN = "W."
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """The data of a model, with units in the order of their codes."""
+
+    equations: list[Any]
+    formulas: list[Formula]
+    parts: list[Rows]  # each equation's rows
+    terms: list[list[str]]
+    xs: list[Floats]  # (N, k_t) each, Durbin terms last
+    weights: Weights
+    layout: Layout
+
+    @property
+    def w(self) -> WeightMatrix:
+        return whole_matrix(self.weights)
+
+    @property
+    def units(self) -> pd.Index:
+        first = self.parts[0]
+        return pd.Index(first.frame[first.unit], name=first.unit)
+
+    def names(self) -> list[tuple[Any, str]]:
+        """Return (equation, term) for each entry of θ."""
+        names = [(e, term) for e, terms in zip(self.equations, self.terms, strict=True) for term in terms]
+        for symbol, free in (("rho", self.layout.lag), ("lambda", self.layout.error)):
+            names += [
+                (self.equations[t], symbol if s == t else f"{symbol}[{self.equations[s]}]") for t, s in free
+            ]
+        return names
+
+    def outcomes(self, transform: str) -> Floats:
+        """Return y as an (N, T) array."""
+        pairs = zip(self.formulas, self.parts, strict=True)
+        return np.column_stack([formula.response(rows, transform) for formula, rows in pairs])
+
+
+def build_panel(spec: Specification, data: pd.DataFrame, weights: Weights) -> Panel:
+    """Evaluate the regressors of every equation. The outcome is not needed yet."""
+    rows = Rows(data, "data", spec.unit, spec.time, "region")
+    periods = rows.period_labels()
+    equations, formulas = formulas_by_equation(spec.formula, periods)
+    parts = [rows.take(rows.positions_in(period)) for period in periods]
+    codes = rows.codes.unique()
+    for period, part in zip(periods, parts, strict=True):
+        if len(part) < len(codes):
+            raise InputError(
+                f"{rows.source} has no row for {spec.unit} {listing(codes.difference(part.codes))} in {period}. "
+                "Every unit needs a row in every period: add it, or remove that unit or period."
+            )
+    check_codes(weights, codes, rows.source)
+    _check_space_time(spec, len(equations))
+    parts = parts if spec.time else parts * len(equations)
+    plain = [formula.regressors(part) for formula, part in zip(formulas, parts, strict=True)]
+    known = {term for formula in formulas for term in formula.terms} - {INTERCEPT}
+    for term in known & {"rho", "lambda"}:
+        raise InputError(f"{term!r} is the name of a spatial parameter. Rename that column.")
+    chosen = known if spec.durbin is True else set(spec.durbin or ())
+    for term in sorted(chosen - known):
+        raise InputError(
+            f"durbin names {term!r}, which is not a regressor. {suggestion(term, sorted(known))}"
+        )
+    xs, terms = [], []
+    for formula, x in zip(formulas, plain, strict=True):
+        lagged = [j for j, term in enumerate(formula.terms) if term in chosen]
+        xs.append(np.hstack([x, whole_matrix(weights) @ x[:, lagged]]) if lagged else x)
+        terms.append([*formula.terms, *(DURBIN + formula.terms[j] for j in lagged)])
+    layout = Layout.of(spec.model, [len(names) for names in terms], spec.lags)
+    return Panel(equations, formulas, parts, terms, xs, weights, layout)
+
+
+def _check_space_time(spec: Specification, n_equations: int) -> None:
+    if not spec.model.endswith("*"):
+        return
+    if spec.time is None or n_equations == 1:
+        raise InputError(
+            f"Model {spec.model!r} links a period to earlier ones, so it needs at least two periods. "
+            f"Add a period, or use {spec.model[:-1]!r}."
+        )
+    if spec.lags is not None and spec.lags >= n_equations:
+        raise InputError(f"lags = {spec.lags} reaches before the first of {n_equations} periods. Lower it.")
+
+
+def check_identified(panel: Panel, y: Floats, joint: bool) -> None:
+    """Refuse collinear regressors, exact fits and a singular Σ, naming the cause."""
+    n, source = len(y), panel.parts[0].source
+    residuals = np.empty(y.shape)
+    for t, (equation, terms, x) in enumerate(zip(panel.equations, panel.terms, panel.xs, strict=True)):
+        n_parameters = int((panel.layout.equation == t).sum())
+        if n <= n_parameters + 1:
+            raise InputError(
+                f"{source}: {n} units are too few for the {n_parameters} coefficients of {equation} and its "
+                "variance. Use fewer regressors or more units."
+            )
+        tied = [terms[j] for j in _dependent_columns(x)]
+        named = listing(repr(term) for term in tied if term != INTERCEPT)
+        if len(tied) - (INTERCEPT in tied) == 1:
+            raise InputError(f"{source}: {named} is constant in {equation}. Remove it from that equation.")
+        if tied:
+            raise InputError(
+                f"{source}: the columns {named} are collinear in {equation}"
+                f"{', as they add up to a constant' if INTERCEPT in tied else ''}. Remove one of them."
+            )
+        basis = np.linalg.qr(x)[0]
+        residuals[:, t] = y[:, t] - basis @ (basis.T @ y[:, t])
+        if np.linalg.norm(residuals[:, t]) <= 1e-10 * np.linalg.norm(y[:, t]):
+            raise InputError(
+                f"{source}: the regressors explain {panel.formulas[t].outcome!r} exactly in {equation}, so "
+                "its error variance is zero. Remove the regressor that copies it, or check the outcome."
+            )
+    if joint:
+        _check_sigma(panel, y, residuals)
+
+
+def _check_sigma(panel: Panel, y: Floats, residuals: Floats) -> None:
+    (n, n_equations), source = y.shape, panel.parts[0].source
+    free = n - max(x.shape[1] for x in panel.xs)
+    tied = [panel.equations[t] for t in _dependent_columns(residuals)] if n_equations < n else []
+    if n_equations >= n or (tied and n_equations > free):
+        raise InputError(
+            f"{source}: the error covariance Σ is singular, because {n} units cannot determine the "
+            f"covariances of {n_equations} periods. Drop periods until at most {max(free - 1, 1)} remain, "
+            "or fit each alone with fit_yearly."
+        )
+    tied = tied or [panel.equations[t] for t in _dependent_columns(y - y.mean(axis=0))]
+    if tied:
+        raise InputError(
+            f"{source}: the error covariance Σ is singular, because the outcomes or residuals of "
+            f"{listing(tied)} are identical, or exact combinations of each other. Drop one of them."
+        )
+
+
+def warn_of_weak_design(panel: Panel, y: Floats, covariance: str) -> None:
+    """Warn where the likelihood has no upper limit, or where an outcome is also a regressor."""
+    (n, n_equations), x = y.shape, np.hstack(panel.xs)
+    if n_equations == 1:
+        return
+    if covariance == "expected":
+        copied = [e for t, e in enumerate(panel.equations) if (x == y[:, [t]]).all(axis=0).any()]
+        if copied:
+            warn(
+                f"The outcome of {listing(copied)} is a regressor in another equation. The expected "
+                'information treats it as fixed and understates the errors: use covariance="observed".'
+            )
+    lagged = panel.w @ y if len(panel.layout.spatial) and n < 2 * (x.shape[1] + n_equations) else y[:, :0]
+    pooled = np.hstack([x, lagged])
+    if n < pooled.shape[1] + n_equations:
+        distinct = np.linalg.matrix_rank(pooled / np.linalg.norm(pooled, axis=0))
+        if n < distinct + n_equations:
+            warn(
+                f"With {n} units, {n_equations} equations and {distinct} distinct regressors, Σ can be made "
+                "singular, so the likelihood may have no maximum and this fit may be a local one. "
+                "Use fewer periods or regressors."
+            )
+
+
+def _dependent_columns(values: Floats) -> list[int]:
+    """Return the columns that take part in an exact linear relation."""
+    length = np.linalg.norm(values, axis=0)
+    if not length.all():
+        return [int(np.argmin(length))]
+    _, singular, axes = np.linalg.svd(values / length, full_matrices=False)
+    null = axes[singular <= 1e-9 * singular[:1]]
+    return np.flatnonzero(np.abs(null).max(axis=0, initial=0.0) > 1e-6).tolist()

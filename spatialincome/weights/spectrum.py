@@ -1,0 +1,65 @@
+"""Traces of functions of W, the log-determinant among them, as sums over a spectrum."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spatialincome.arrays import Floats
+from spatialincome.errors import InputError
+from spatialincome.weights.labelled import MAX_DENSE
+from spatialincome.weights.matrix import WeightMatrix
+
+N_FACTORISATIONS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Nodes and counts such that tr f(W) = Σ count · f(node), for f built from multipliers (I - ρW)⁻¹.
+
+    An exact spectrum lists the eigenvalues, which may be complex.
+    """
+
+    nodes: Any
+    counts: Floats
+    bounds: tuple[float, float]
+    exact: bool
+
+    def log_determinant(self, rho: Floats) -> Floats:
+        """Return ln|I - ρW| for each ρ inside the bounds."""
+        return np.log(np.abs(1 - rho[..., None] * self.nodes)) @ self.counts
+
+    def derivatives(self, rho: Floats) -> tuple[Floats, Floats]:
+        """Return the first two derivatives of the log-determinant: -tr F and -tr F², F = W(I - ρW)⁻¹."""
+        ratio = self.nodes / (1 - rho[..., None] * self.nodes)
+        return -ratio.real @ self.counts, -(ratio * ratio).real @ self.counts
+
+
+def spectrum_of(w: WeightMatrix, exact: bool) -> Spectrum:
+    """Return W's eigenvalues, or a short stand-in for them from sparse factorisations."""
+    name = "eigenvalues" if exact else "sparse"
+    if name not in w.cache:
+        if exact and w.size > MAX_DENSE:
+            raise InputError(f'The eigenvalues of {w.size:,} units are out of reach. Use algebra="sparse".')
+        w.cache[name] = (
+            Spectrum(w.eigenvalues, np.ones(w.size), w.exact_bounds, True) if exact else _fitted(w)
+        )
+    return w.cache[name]
+
+
+def _fitted(w: WeightMatrix) -> Spectrum:
+    """Choose counts for fixed nodes so that the log-determinant is exact on a grid of ρ.
+
+    On the scale u = ln((ρ - lower) / (1 - ρ)), every eigenvalue adds the same smooth curve, shifted.
+    One curve centred on each grid point therefore interpolates their sum to many digits.
+    """
+    lower = w.bounds[0]
+    odds = np.exp(3 * np.sinh(np.linspace(np.arcsinh(-7 / 3), np.arcsinh(11 / 3), N_FACTORISATIONS)))
+    grid = (lower + odds) / (1 + odds)
+    nodes = np.append((1 - odds) / (lower - odds), [1.0, 1 / lower])
+    basis = np.log1p(-np.outer(grid, nodes))
+    scale = np.linalg.norm(basis, axis=0)
+    values = [w.log_determinant(rho) for rho in grid]
+    counts = np.linalg.lstsq(basis / scale, values, rcond=1e-14)[0] / scale
+    # A node at 0 leaves the log-determinant alone, and makes tr I equal N.
+    return Spectrum(np.append(nodes, 0.0), np.append(counts, w.size - counts.sum()), w.bounds, False)
