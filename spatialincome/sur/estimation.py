@@ -1,6 +1,7 @@
 """Maximise the likelihood by Newton's method, from starting points across the whole range of ρ and λ."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from spatialincome.sur.system import System
 # From this close, one more full step squares it.
 _TOLERANCE = 1e-8
 _MAX_STEPS = 300
-_STEP_LENGTHS = np.array([0.6, 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4, 1e-6])
+_STEP_LENGTHS = (np.array([0.5, 0.2]), np.array([0.06, 0.02, 5e-3, 1e-3, 1e-4, 1e-6]))
+
+Climbs = tuple[Floats, Floats, Bools]  # each start's θ, ln L, and whether it converged
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +29,28 @@ class Maximum:
 
 
 def maximise(system: System, free: Subspace) -> Maximum:
-    """Return the highest maximum found. If the first starts disagree, many more are tried."""
+    """Return the highest maximum found. Wherever there may be several, many more starts are tried."""
     theta, value, converged = _climb_from(system, free, _first_starts(system))
     if not len(theta):
         lower, upper = system.spectrum.bounds
         raise InputError(
             f"The restrictions put a spatial parameter outside ({lower:.4g}, {upper:g}). Relax them."
         )
-    if not converged.all() or np.ptp(value) > 1e-6:
-        more = _climb_from(system, free, _scattered(system, 40 + 10 * len(system.layout.bounded), seed=1))
-        theta, value, converged = (
-            np.concatenate(pair) for pair in zip((theta, value, converged), more, strict=True)
+    layout, found = system.layout, (theta, value, converged)
+    both = len(layout.lag) and len(layout.error)
+    if (both and len(system.y) < 2 * layout.size) or not converged.all() or np.ptp(value) > 1e-6:
+        # Few units for each parameter make many maxima; with many units, more starts are wasted.
+        count = int(np.clip(200 * layout.size / len(system.y), 16, 200))
+        found = _joined(found, _climb_from(system, free, _scattered(system, count, seed=1)))
+    if both:  # ρ and λ can stand in for each other, so try them exchanged in one equation at a time
+        top = found[0][np.argmax(found[1]), layout.bounded].reshape(2, -1)
+        exchanged = np.where(np.eye(layout.n_equations, dtype=bool)[:, None], top[::-1], top)
+        found = _joined(found, _climb_from(system, free, exchanged.reshape(layout.n_equations, -1)))
+    theta, value, converged = found
+    highest = [int(np.argmax(value))]
+    if not converged[highest]:  # a nearly singular Σ makes a long curved ridge
+        theta[highest], value[highest], converged[highest] = _climb(
+            system, free, theta[highest], 10 * _MAX_STEPS
         )
     if not converged.any():
         best = int(np.argmax(value))
@@ -55,6 +69,11 @@ def maximise(system: System, free: Subspace) -> Maximum:
             "higher towards a bound or a singular Σ, without settling. Simplify the model."
         )
     return Maximum(theta[best], float(value[best]), True, problem)
+
+
+def _joined(first: Climbs, second: Climbs) -> Climbs:
+    theta, value, converged = map(np.concatenate, zip(first, second, strict=True))
+    return theta, value, converged
 
 
 def _first_starts(system: System) -> Floats:
@@ -82,7 +101,7 @@ def _scattered(system: System, count: int, seed: int) -> Floats:
     return position * np.where(position > 0, upper, -lower)
 
 
-def _climb_from(system: System, free: Subspace, starts: Floats) -> tuple[Floats, Floats, Bools]:
+def _climb_from(system: System, free: Subspace, starts: Floats) -> Climbs:
     layout = system.layout
     nearest = np.linalg.pinv(free.basis[layout.bounded], rcond=1e-10)
     theta = free.origin + (starts - free.origin[layout.bounded]) @ nearest.T @ free.basis.T
@@ -91,11 +110,10 @@ def _climb_from(system: System, free: Subspace, starts: Floats) -> tuple[Floats,
         return theta, np.empty(0), np.empty(0, dtype=bool)
     batch = max(1, 4_000_000 // (layout.size * system.compressed.y.size))
     parts = [
-        climb(system, free, _least_squares(system, free, theta[i : i + batch]))
+        _climb(system, free, _least_squares(system, free, theta[i : i + batch]))
         for i in range(0, len(theta), batch)
     ]
-    found, value, converged = map(np.concatenate, zip(*parts, strict=True))
-    return found, value, converged
+    return reduce(_joined, parts)
 
 
 def _least_squares(system: System, free: Subspace, theta: Floats) -> Floats:
@@ -128,13 +146,13 @@ def _newton_step(gradient: Floats, curvature: Floats) -> tuple[Floats, Bools]:
     return scale * (vectors @ along[:, :, None])[..., 0], values[:, 0] > 1e-15
 
 
-def climb(system: System, free: Subspace, theta: Floats) -> tuple[Floats, Floats, Bools]:
-    """Take each θ to its local maximum; return them, their ln L, and which converged."""
+def _climb(system: System, free: Subspace, theta: Floats, max_steps: int = _MAX_STEPS) -> Climbs:
+    """Take each θ to its local maximum."""
     theta, basis = theta.copy(), free.basis
     value = log_likelihood(system, theta)
     converged = np.full(len(theta), not basis.shape[1])
     active = np.flatnonzero(np.isfinite(value) & ~converged)
-    for count in range(_MAX_STEPS):
+    for count in range(max_steps):
         if count >= 8:
             active = active[~_nearly_singular(system, theta[active])]
         if not len(active):
@@ -147,13 +165,15 @@ def climb(system: System, free: Subspace, theta: Floats) -> tuple[Floats, Floats
         reached = log_likelihood(system, trial)
         close = concave & (decrement < _TOLERANCE) & np.isfinite(reached)
         short = ~close & ~(reached > value[active] + 0.1 * decrement)
-        if short.any():
-            ladder = theta[active[short], None] + _STEP_LENGTHS[:, None] * step[short, None]
-            heights = log_likelihood(system, ladder.reshape(-1, theta.shape[1])).reshape(ladder.shape[:2])
-            top = (np.arange(len(ladder)), heights.argmax(axis=1))
-            better = heights[top] > reached[short]
-            trial[short] = np.where(better[:, None], ladder[top], trial[short])
-            reached[short] = np.maximum(heights[top], reached[short])
+        for lengths in _STEP_LENGTHS:
+            if short.any():
+                ladder = theta[active[short], None] + lengths[:, None] * step[short, None]
+                heights = log_likelihood(system, ladder.reshape(-1, theta.shape[1])).reshape(ladder.shape[:2])
+                top = (np.arange(len(ladder)), heights.argmax(axis=1))
+                better = heights[top] > reached[short]
+                trial[short] = np.where(better[:, None], ladder[top], trial[short])
+                reached[short] = np.maximum(heights[top], reached[short])
+            short &= ~(reached > value[active])
         moved = close | (reached > value[active])
         theta[active[moved]], value[active[moved]] = trial[moved], reached[moved]
         converged[active[close]] = True

@@ -17,6 +17,7 @@ from spatialincome.sur.formulas import INTERCEPT
 from spatialincome.sur.panel import DURBIN
 from spatialincome.sur.simulation import draw_coefficients
 from spatialincome.weights.matrix import WeightMatrix
+from spatialincome.weights.spectrum import multiplier_blocks
 
 
 def impact_table(estimated: Estimated, level: float, n_draws: int, seed: int | None) -> pd.DataFrame:
@@ -57,13 +58,8 @@ def _spectral_means(lag: Floats, nodes: Any, shares: Floats) -> Floats:
     means = np.zeros((2, *lag.shape))
     weights = np.array([shares, shares * nodes]).T
     for start in range(0, len(lag), 200):
-        part = lag[start : start + 200]
-        for s in range(lag.shape[1]):
-            column: dict[int, Any] = {}
-            for t in range(s, lag.shape[1] if np.tril(part, -1).any() else s + 1):
-                feed = sum(part[:, t, r, None] * nodes * column[r] for r in range(s, t)) if t > s else 1.0
-                column[t] = feed / (1 - part[:, t, t, None] * nodes)
-                means[:, start : start + 200, t, s] = (column[t] @ weights).real.T
+        for (t, s), block in multiplier_blocks(lag[start : start + 200], nodes).items():
+            means[:, start : start + 200, t, s] = (block @ weights).real.T
     return means
 
 

@@ -16,6 +16,8 @@ import numpy as np
 from spatialincome.arrays import Floats
 from spatialincome.extrapolation.multiplier import Solver, propagate
 from spatialincome.sur.system import System
+from spatialincome.weights.matrix import Eigenbasis, WeightMatrix
+from spatialincome.weights.spectrum import multiplier_blocks
 
 N_BATCHES = 8
 
@@ -32,7 +34,8 @@ def expected_information(system: System, theta: Floats, sigma: Floats) -> Inform
     layout, n = system.layout, len(system.y)
     whiten = np.linalg.inv(np.linalg.cholesky(sigma)).T
     sides = layout.matrices(theta)
-    solvers = [[system.w.solver(rho) for rho in np.diag(side)] for side in sides]
+    basis = system.w.eigenbasis if system.exact_traces and theta[layout.n_betas :].any() else None
+    solvers = [[_solver(system.w, basis, rho) for rho in np.diag(side)] for side in sides]
     mean = propagate(system.w, sides[0], system.regression(theta)[:, :, None], solvers[0])[:, :, 0]
     columns = system.changed(y=mean).compressed
     fixed = columns.jacobian(layout, theta[None], np.zeros((1, *columns.y.shape)), whiten[None])
@@ -61,9 +64,20 @@ def expected_information(system: System, theta: Floats, sigma: Floats) -> Inform
         matrix[layout.n_betas :, layout.n_betas :] += random - through_sigma @ through_sigma.T / (2 * n)
         return matrix
 
-    traces, grams = _block_traces(system, sides, solvers, blocks)
+    if basis is None:
+        traces, grams = _block_traces(system, sides, solvers, blocks)
+    else:
+        multipliers = [multiplier_blocks(side, basis.values) for side in sides]
+        values = np.array([basis.values * multipliers[side][s, r] for side, s, r in blocks])
+        traces, grams = values.sum(axis=1)[None], (values @ basis.overlap @ values.T)[None]
     batches = [assemble(*pair) for pair in zip(traces, grams, strict=True)] if len(traces) > 1 else []
     return Information(assemble(traces.mean(axis=0), grams.mean(axis=0)), batches)
+
+
+def _solver(w: WeightMatrix, basis: Eigenbasis | None, rho: float) -> Solver:
+    if basis is None:
+        return w.solver(rho)
+    return lambda rhs: basis.right @ (basis.left @ rhs / (1 - rho * basis.values[:, None]))
 
 
 def own_products(system: System, theta: Floats) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -15,6 +15,15 @@ from spatialincome.arrays import Bools, Floats, Ints
 _DIRECT_SIZE = 600
 # Inside the bounds the diagonal is a stable pivot, which keeps the fill-reducing order intact.
 _LU_OPTIONS = {"diag_pivot_thresh": 0.01, "relax": 1, "panel_size": 2, "options": {"SymmetricMode": True}}
+
+
+class Eigenbasis(NamedTuple):
+    """W = right · diag(values) · left, and tr(f(W) g(W)') = f(values) · overlap · g(values)."""
+
+    values: Floats
+    right: Floats
+    left: Floats
+    overlap: Floats
 
 
 class WeightMatrix:
@@ -86,6 +95,16 @@ class WeightMatrix:
             return linalg.eigvals(self.dense())
         root = np.sqrt(self.degrees)
         return linalg.eigvalsh(root[:, None] * self.dense() / root, overwrite_a=True, check_finite=False)
+
+    @cached_property
+    def eigenbasis(self) -> Eigenbasis | None:
+        """Diagonalise W, where it is similar to a symmetric matrix by a scaling that loses few digits."""
+        if self.degrees is None or self.degrees.max() > 1e7 * self.degrees.min():
+            return None
+        root = np.sqrt(self.degrees)[:, None]
+        values, vectors = linalg.eigh(root * self.dense() / root.T, overwrite_a=True, driver="evd")
+        right, left = vectors / root, (vectors * root).T
+        return Eigenbasis(values, right, left, (right.T @ right) * (left @ left.T))
 
     @cached_property
     def exact_bounds(self) -> tuple[float, float]:

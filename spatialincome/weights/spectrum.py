@@ -27,12 +27,28 @@ class Spectrum:
 
     def log_determinant(self, rho: Floats) -> Floats:
         """Return ln|I - ρW| for each ρ inside the bounds."""
-        return np.log(np.abs(1 - rho[..., None] * self.nodes)) @ self.counts
+        factors = np.multiply.outer(-rho, self.nodes)
+        factors += 1
+        return np.log(np.abs(factors) if np.iscomplexobj(factors) else factors) @ self.counts
 
     def derivatives(self, rho: Floats) -> tuple[Floats, Floats]:
         """Return the first two derivatives of the log-determinant: -tr F and -tr F², F = W(I - ρW)⁻¹."""
         ratio = self.nodes / (1 - rho[..., None] * self.nodes)
         return -ratio.real @ self.counts, -(ratio * ratio).real @ self.counts
+
+
+def multiplier_blocks(spatial: Floats, nodes: Any) -> dict[tuple[int, int], Any]:
+    """Return block (t, s) of (I - G⊗W)⁻¹ at each node, for a lower-triangular G or a stack of them.
+
+    Blocks below the diagonal are left out when G has none.
+    """
+    blocks: dict[tuple[int, int], Any] = {}
+    size, triangular = spatial.shape[-1], np.tril(spatial, -1).any()
+    for s in range(size):
+        for t in range(s, size if triangular else s + 1):
+            feed = sum(spatial[..., t, r, None] * nodes * blocks[r, s] for r in range(s, t)) if t > s else 1.0
+            blocks[t, s] = feed / (1 - spatial[..., t, t, None] * nodes)
+    return blocks
 
 
 def spectrum_of(w: WeightMatrix, exact: bool) -> Spectrum:
