@@ -43,7 +43,8 @@ def refitter(model, n, periods):
     data = si.simulate(FORMULA, frame, params=truth, seed=0, **options)
     with warnings.catch_warnings(action="ignore", category=si.ResultWarning):
         problem = si.fit_sur(FORMULA, data, **options)._problem
-    return lambda y: Fit(replace(problem, y=y).solve())
+    order = problem.panel.units.to_numpy()
+    return lambda y: Fit(replace(problem, y=y[order]).solve())
 
 
 def run(model, n, periods, replicates):

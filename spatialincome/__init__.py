@@ -13,6 +13,7 @@ _HOMES = {
     "InputError": "errors",
     "ResultWarning": "errors",
     "Study": "study.study",
+    "area_to_point": "extrapolation.kriging.fitting",
     "benchmark": "benchmarking",
     "compare": "sur.comparison",
     "fit_factors": "factors",

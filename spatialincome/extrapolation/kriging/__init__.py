@@ -1,0 +1,1 @@
+"""The area-to-point model: kriging log income from the means of regions."""
