@@ -3,7 +3,8 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,23 @@ def warn(message: str) -> None:
     warnings.warn(message, ResultWarning, stacklevel=level)
 
 
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Gather the messages of the result warnings raised inside, each once, in place of showing them."""
+    messages: list[str] = []
+    show = warnings.showwarning
+
+    def record(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, ResultWarning):
+            show(message, category, *where, **more)
+        elif str(message) not in messages:
+            messages.append(str(message))
+
+    with warnings.catch_warnings(action="always", category=ResultWarning):
+        warnings.showwarning = record
+        yield messages
+
+
 def listing(items: Iterable[Any], limit: int = 10) -> str:
     """Join the first few items, and count the rest."""
     names = [str(item) for item in items]
@@ -35,7 +53,8 @@ def listing(items: Iterable[Any], limit: int = 10) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Return "1 area" or "3 areas"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    plural = f"{noun[:-1]}ies" if noun.endswith("ty") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
 
 
 def suggestion(word: Any, known: Iterable[Any]) -> str:

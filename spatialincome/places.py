@@ -103,3 +103,11 @@ def _from_geometry(rows: Rows) -> Places:
         equal_area = f"+proj=laea +lat_0={lat:.0f} +lon_0={lon:.0f} +datum=WGS84"
         shapes = shapes.to_crs(equal_area).centroid.to_crs(4326)
     return _on_sphere(shapes.get_coordinates().to_numpy())
+
+
+def to_columns(places: Places) -> dict[str, Floats]:
+    """Return places as `x` and `y`, or as `lon` and `lat`."""
+    if not places.on_sphere:
+        return dict(zip(("x", "y"), places.points.T, strict=True))
+    x, y, z = places.points.T
+    return {"lon": np.degrees(np.arctan2(y, x)), "lat": np.degrees(np.arctan2(z, np.hypot(x, y)))}

@@ -29,6 +29,10 @@ def number(value: Any, digits: int = 4) -> str:
     return f"{value:,.{max(0, digits - 1 - int(np.floor(np.log10(abs(value)))))}f}"
 
 
+def fixed(value: float, decimals: int) -> str:
+    return "" if np.isnan(value) else f"{value:,.{decimals}f}"
+
+
 def p_value(value: float) -> str:
     return "" if np.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
 

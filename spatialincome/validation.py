@@ -8,26 +8,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Floats, averaging_matrix, group_members
+from spatialincome.arrays import Floats, Ints, averaging_matrix, group_members
 from spatialincome.errors import InputError, counted, warn
-from spatialincome.frames import Rows, period_column, require_columns, unmatched
+from spatialincome.frames import Rows, key, period_column, unmatched
+from spatialincome.io.codes import respelled
+from spatialincome.rendering import Page, Printable, Table, fixed, number
 
 BASELINE = "region-mean"
-MEASURES = ["n", "mape", "weighted_mape", "rmse", "bias", "pearson", "spearman"]
+MEASURES = ["n", "mape", "weighted_mape", "rmse", "bias", "pearson", "spearman", "relative_mape", "relative_spearman"]
+# Where a reference has no income per head, the first of these that it has is divided by population.
+TOTALS = ("income_total", "disposable_total", "gross_total")
 
 
-@dataclass(frozen=True, eq=False)
-class Validation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation(Printable):
     """Errors of each method and of the baseline, `region-mean`, in each period.
 
     The three tables hold `n` (areas scored), `mape` and `weighted_mape` (per cent; the second weighted by
     population), `rmse` and `bias` (in the unit of income; bias is estimate minus reference), and the
-    `pearson` and `spearman` correlations.
+    `pearson` and `spearman` correlations. `relative_mape` and `relative_spearman` first divide each side by
+    its own regional mean, so they hold across concepts of income. `coverage` is the per cent of intervals
+    that hold the reference.
 
     Attributes
     ----------
     overall, by_region, by_size
         One row for each period and method, and for each `region` or `size` class in the last two.
+    disagreements
+        Every scored area under the first method, those furthest from the reference first: `estimate`,
+        `reference`, `error` and `relative_error` in per cent.
     unmatched
         The areas that could not be scored: `area`, `period`, `missing_from`.
     """
@@ -35,19 +44,36 @@ class Validation:
     overall: pd.DataFrame
     by_region: pd.DataFrame
     by_size: pd.DataFrame
+    disagreements: pd.DataFrame
     unmatched: pd.DataFrame
 
-    def summary(self) -> str:
-        """Return the overall table as text."""
-        return self.overall.to_string(index=False, float_format="{:,.2f}".format, na_rep="")
+    def _page(self) -> Page:
+        scores = [
+            [
+                *(r.method, "" if pd.isna(r.period) else str(r.period), f"{r.n:,}"),
+                *(fixed(value, 2) for value in (r.mape, r.weighted_mape, r.relative_mape, r.spearman)),
+                *(number(r.bias, 3), fixed(r.coverage, 0)),
+            ]
+            for r in self.overall.itertuples()
+        ]
+        header = ["method", "period", "areas", "error %", "weighted %", "relative %", "rank corr.", "bias", "covered %"]
+        worst = [
+            [f"{r.area} {getattr(r, 'name', '')}".strip(), "" if pd.isna(r.period) else str(r.period), number(r.estimate), number(r.reference), fixed(r.relative_error, 0)]
+            for r in self.disagreements.head(5).itertuples()
+        ]
+        tables = [
+            Table("Against the reference", header, scores, 2),
+            Table("Areas that disagree most", ["area", "period", "estimate", "reference", "relative %"], worst, 2),
+        ]
+        return Page([], tables, ["Relative errors compare each area with its region, on both sides."])
 
     def __repr__(self) -> str:
         return self.summary()
 
 
 def validate(
-    estimates: pd.DataFrame,
-    reference: pd.DataFrame,
+    estimates: Any,
+    reference: Any,
     *,
     methods: Sequence[str] | None = None,
     size_classes: Sequence[float] = (1_000, 5_000, 20_000, 100_000),
@@ -56,30 +82,39 @@ def validate(
     period: str | None = None,
     population: str = "population",
     income: str = "income_pc",
+    total: str | None = None,
 ) -> Validation:
     """Compare benchmarked income per head with a reference, joined by area and period.
 
     Parameters
     ----------
     estimates
-        Every area of each region, with its region, population and `income`. The baseline is their
-        population-weighted mean. Rows marked true in a column `known` were given, not estimated, and
-        are not scored.
+        A result, or a frame of every area of each region with its region, population and `income`. The
+        baseline is their population-weighted mean. Rows marked true in a column `known` were given, not
+        estimated, and are not scored.
     reference
-        Area, period and `income`. Areas that it lacks or leaves blank are listed in `unmatched`.
+        Area, period and `income`; or the result of `calibrate`, its table, or a published tax table. Areas
+        that it lacks or leaves blank are listed in `unmatched`.
     methods
         Columns of `estimates` to score side by side, in place of `income`.
     size_classes
         Populations at which a new size class begins.
     period
         The period column of both frames. By default "period" or "year", where there is one.
+    total
+        A column of the reference with each area's total income. It is divided by the reference's own
+        population, or else by that of the estimates.
     """
+    estimates = estimates if isinstance(estimates, pd.DataFrame) else getattr(estimates, "estimates", estimates)
     ours = Rows(estimates, "estimates", area, period_column(estimates, period))
-    theirs = Rows(reference, "reference", area, period_column(reference, period))
     people = ours.numbers(population, sign="non-negative")
+    if not isinstance(reference, pd.DataFrame) and callable(getattr(reference, "table", None)):
+        reference = reference._per_head().rename(columns={"area": area})
+    theirs = Rows(reference, "reference", area, period_column(reference, period))
     columns = _method_columns(ours, methods, income)
-    columns[BASELINE] = _regional_means(ours, region, people, list(columns.values()))
-    truth, left_out = _join(ours, theirs, income)
+    cell = pd.factorize(pd.MultiIndex.from_arrays([ours.labels(region), ours.periods]))[0]
+    columns[BASELINE] = _regional_means(ours, cell, people, list(columns.values()))
+    truth, left_out = _join(ours, theirs, income, total, population)
     scored = ~np.isnan(truth)
     if "known" in ours.frame:
         scored &= ~ours.frame["known"].to_numpy(dtype=bool)
@@ -91,6 +126,16 @@ def validate(
         }
     )[scored]
 
+    def relative(values: Floats) -> Floats:
+        weight = np.where(scored, np.maximum(people, 1e-9), 1e-300)
+        return values / (averaging_matrix(cell, weight, cell.max() + 1) @ np.where(scored, values, 1.0))[cell]
+
+    first, relatives, place = next(iter(columns)), {name: relative(values) for name, values in columns.items()}, relative(truth)
+    covered = np.full(len(ours), np.nan)
+    if "lower" in ours.frame and "upper" in ours.frame:
+        lower, upper = ours.matrix(["lower", "upper"], blanks=True).T
+        covered = 100.0 * ((lower * (1 - 1e-6) <= truth) & (truth <= upper * (1 + 1e-6)))
+
     def table(by: list[str]) -> pd.DataFrame:
         found: list[list[Any]] = []
         groups = labels.groupby(by, observed=True, dropna=False).ngroup().to_numpy()
@@ -98,10 +143,17 @@ def validate(
         for members in group_members(groups) if len(labels) else []:
             at = labels.index.to_numpy()[members]
             for name, values in columns.items():
-                found.append([name, *cells[members[0]], *_measures(values[at], truth[at], people[at])])
-        return pd.DataFrame(found, columns=["method", *by, *MEASURES])
+                within = _measures(relatives[name][at], place[at], people[at])
+                scores = [*_measures(values[at], truth[at], people[at]), within[1], within[-1]]
+                found.append([name, *cells[members[0]], *scores, covered[at].mean() if name == first else np.nan])
+        return pd.DataFrame(found, columns=["method", *by, *MEASURES, "coverage"])
 
-    return Validation(table(["period"]), table(["period", "region"]), table(["period", "size"]), left_out)
+    names = {"area": ours.frame[area].to_numpy()} | ({"name": ours.frame["name"].to_numpy()} if "name" in ours.frame else {})
+    figures = {"population": people, "estimate": columns[first], "reference": truth, "error": 100 * (columns[first] / truth - 1)}
+    figures["relative_error"] = 100 * (relatives[first] / place - 1)
+    each = pd.DataFrame(names)[scored].join(labels[["region", "period"]]).join(pd.DataFrame(figures))
+    worst = each.sort_values("relative_error", key=lambda error: -error.abs(), kind="stable", ignore_index=True)
+    return Validation(table(["period"]), table(["period", "region"]), table(["period", "size"]), worst, left_out)
 
 
 def _method_columns(rows: Rows, methods: Sequence[str] | None, income: str) -> dict[str, Floats]:
@@ -111,31 +163,42 @@ def _method_columns(rows: Rows, methods: Sequence[str] | None, income: str) -> d
     return {str(named[0]) if len(named) == 1 else "estimate": rows.numbers(income, blanks=True)}
 
 
-def _regional_means(rows: Rows, region: str, people: Floats, columns: list[Floats]) -> Floats:
-    group, cells = pd.factorize(pd.MultiIndex.from_arrays([rows.labels(region), rows.periods]))
-    if (np.bincount(group, people) == 0).any():
+def _regional_means(rows: Rows, cell: Ints, people: Floats, columns: list[Floats]) -> Floats:
+    if (np.bincount(cell, people) == 0).any():
         raise InputError(f"{rows.source}: a whole region has population 0. Correct the populations.")
-    means = np.full(len(cells), np.nan)
+    means = np.full(cell.max() + 1, np.nan)
     for values in columns:  # a method may have left a region empty
-        means = np.where(np.isnan(means), averaging_matrix(group, people, len(cells)) @ values, means)
-    return means[group]
+        means = np.where(np.isnan(means), averaging_matrix(cell, people, len(means)) @ values, means)
+    return means[cell]
 
 
-def _join(ours: Rows, theirs: Rows, income: str) -> tuple[Floats, pd.DataFrame]:
+def _join(ours: Rows, theirs: Rows, income: str, total: str | None, population: str) -> tuple[Floats, pd.DataFrame]:
     """Return the reference value for each of our rows (NaN where there is none) and the unmatched rows."""
-    require_columns(theirs.frame, [income], theirs.source)
-    values = theirs.numbers(income, sign="positive", blanks=True)
+    offered = [name for name in TOTALS if name in theirs.frame]
+    if total is None and offered and (income not in theirs.frame or theirs.frame[income].isna().all()):
+        total = offered[0]
+        if len(offered) > 1:
+            warn(f"{theirs.source} has no income per head, so {total!r} is divided by population. Choose another with total.")
+    values = theirs.numbers(total or income, sign="positive", blanks=True)
+    spelled = respelled(theirs.codes, ours.codes)
+    codes = pd.Index([spelled.get(code, code) for code in theirs.codes], dtype=object)
     if ours.time and theirs.time:
-        position = theirs.index.get_indexer(ours.index)
+        position = pd.MultiIndex.from_arrays([codes, theirs.periods]).get_indexer(ours.index)
         ours_due, theirs_due = ours.periods.isin(theirs.periods), theirs.periods.isin(ours.periods)
-    elif ours.periods.nunique() == theirs.periods.nunique() == 1:
-        position = theirs.codes.get_indexer(ours.codes)
-        ours_due, theirs_due = np.ones(len(ours), dtype=bool), np.ones(len(theirs), dtype=bool)
+    elif theirs.periods.nunique() == 1:
+        last = key(ours.period_labels()[-1]) if ours.time else ""
+        ours_due, theirs_due = ours.periods == last, np.ones(len(theirs), dtype=bool)
+        position = np.where(ours_due, codes.get_indexer(ours.codes), -1)
+        if not ours_due.all():
+            warn(f"{theirs.source} has no period, so it is compared with the last one, {last}.")
     else:
-        raise InputError(
-            f"Only one of {ours.source} and {theirs.source} has periods. Name the period column."
-        )
-    truth = np.where(position >= 0, values[position], np.nan)
+        raise InputError(f"{theirs.source} has several periods, but {ours.source} has none. Name the period column.")
+    values = values[position]
+    if total:
+        own = population in theirs.frame and theirs.frame[population].notna().any()
+        people = theirs.numbers(population, blanks=True)[position] if own else ours.numbers(population)
+        values = values / np.where(people > 0, people, np.nan)
+    truth = np.where(position >= 0, values, np.nan)
     if np.isnan(truth).all():
         sides = (ours.periods, theirs.periods) if not ours_due.any() else (ours.codes, theirs.codes)
         raise InputError(
@@ -169,7 +232,7 @@ def _size_classes(people: Floats, limits: Sequence[float]) -> pd.Categorical:
 def _measures(estimate: Floats, truth: Floats, people: Floats) -> list[float]:
     given = ~np.isnan(estimate)
     if not given.any():
-        return [0, *[np.nan] * (len(MEASURES) - 1)]
+        return [0, *[np.nan] * 6]
     estimate, truth, people = estimate[given], truth[given], people[given]
     error = estimate - truth
     percent = 100 * np.abs(error) / truth

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.errors import counted
-from spatialincome.rendering import Page, Table, number, p_value
+from spatialincome.rendering import Page, Table, fixed, number, p_value
 from spatialincome.sur.estimated import Estimated
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def fit_page(fit: "Fit", estimated: Estimated) -> Page:
     coefficients = [
         [
             *(str(r.equation), r.term, number(r.estimate), number(r.std_error)),
-            *(_fixed(r.statistic, 2), p_value(r.p_value), number(r.lower), number(r.upper)),
+            *(fixed(r.statistic, 2), p_value(r.p_value), number(r.lower), number(r.upper)),
         ]
         for _, group in fit.tidy().groupby("equation", sort=False)
         for r in group.itertuples()
@@ -72,10 +72,10 @@ def fit_page(fit: "Fit", estimated: Estimated) -> Page:
         [
             str(r.equation),
             number(sd),
-            _fixed(r.r2, 3),
-            _fixed(r.moran_i, 3),
-            _fixed(r.aic, 2),
-            _fixed(r.bic, 2),
+            fixed(r.r2, 3),
+            fixed(r.moran_i, 3),
+            fixed(r.aic, 2),
+            fixed(r.bic, 2),
         ]
         for r, sd in zip(fit.goodness().itertuples(), np.sqrt(np.diag(estimated.sigma)), strict=True)
     ]
@@ -83,8 +83,8 @@ def fit_page(fit: "Fit", estimated: Estimated) -> Page:
         [
             name_of_test(r),
             "all" if pd.isna(r.equation) else str(r.equation),
-            _fixed(r.statistic, 3),
-            _fixed(r.df, 0),
+            fixed(r.statistic, 3),
+            fixed(r.df, 0),
             p_value(r.p_value),
         ]
         for r in fit.diagnostics().itertuples()
@@ -112,7 +112,3 @@ def _differences(estimated: Estimated) -> list[Table]:
             )
     title = "Space-time differences (Chasco and López 2004, eq. 23)"
     return [Table(title, ["equation", "difference", "estimate", "std. error"], rows, 2)] if rows else []
-
-
-def _fixed(value: float, decimals: int) -> str:
-    return "" if np.isnan(value) else f"{value:,.{decimals}f}"

@@ -29,7 +29,7 @@ class Inputs:
     impute: bool
 
 
-def territories(inputs: Inputs, anchors: Rows | None) -> list[Territory]:
+def territories(inputs: Inputs, anchors: Rows | None, same_concept: bool) -> list[Territory]:
     areas, regions = inputs.areas, inputs.regions
     people = areas.numbers(inputs.population, sign="non-negative")
     standing_in = len(inputs.indicators) > 0 and all(name in regions.frame for name in inputs.indicators)
@@ -59,7 +59,7 @@ def territories(inputs: Inputs, anchors: Rows | None) -> list[Territory]:
             np.append(published[rows], np.full(len(bare), np.nan)),
         )  # fmt: skip
         _check_indicators(inputs, territory)
-        if anchors is not None:
+        if anchors is not None and same_concept:
             _check_anchors(regions, anchors.source, territory)
         found.append(territory)
     return found

@@ -198,6 +198,16 @@ class AreaEstimates(Printable):
         )
         return CrossValidation(details, self._level)
 
+    def plot(self, column: str = "income_pc", *, period: Any = None, ax: Any = None) -> Any:
+        """Map a column of `estimates` in natural-breaks classes, and return the matplotlib axes."""
+        from spatialincome.report import figures
+
+        one = self._period(period).territory
+        table = self.estimates[keys(self.estimates["period"]) == key(one.period)]
+        frame = self._inputs.areas.take(one.rows).frame.assign(area=one.codes)
+        shapes = frame.geometry.set_axis(one.codes) if hasattr(frame, "crs") else None
+        return figures.choropleth(frame, shapes, Rows(table, "estimates", "area", None).numbers(column), column, ax)
+
     def _checked(self, level: float | None) -> float:
         check_level(self._level if level is None else level)
         return level or self._level

@@ -1,6 +1,7 @@
 """The entrance to the area-to-point model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -24,6 +25,7 @@ def area_to_point(
     indicators: Sequence[str],
     *,
     anchors: pd.DataFrame | None = None,
+    rescale_anchors: bool = False,
     base: pd.DataFrame | None = None,
     missing: Literal["error", "impute"] = "error",
     level: float = 0.9,
@@ -49,6 +51,9 @@ def area_to_point(
         with no areas must carry its own indicators and location here.
     anchors
         Area, period and `income` of the areas whose income is published. They come back exactly.
+    rescale_anchors
+        For anchors in another concept of income, such as a tax table: keep only their proportions within
+        each region, at the level that the model gives them together.
     base
         The same for all or most areas in another period, which is then carried to the rest.
     missing
@@ -80,7 +85,7 @@ def area_to_point(
         total,
         missing == "impute",
     )
-    found = territories(inputs, None if anchors is None else rows(anchors, "anchors"))
+    found = territories(inputs, None if anchors is None else rows(anchors, "anchors"), not rescale_anchors)
     _check_enough(found, base is not None)
     fitter = _Fitter(inputs, found, None if base is None else rows(base, "base"), int(seed))
     periods = [
@@ -100,6 +105,19 @@ def _check_enough(found: list[Territory], has_base: bool) -> None:
         warn(
             f"With only {count} regions and anchors, the estimates and their intervals rest largely on the prior."
         )
+
+
+def _rescaled(territory: Territory, fitter: "_Fitter") -> Territory:
+    """Scale each region's anchors to the total that a fit without them gives those areas."""
+    anchored = ~np.isnan(territory.anchors)
+    if not anchored.any():
+        return territory
+    plain = fitter.fit(replace(territory, anchors=territory.anchors * np.nan)).estimate
+    region, people = territory.region[anchored], territory.people[anchored]
+    ours, theirs = (np.bincount(region, people * values[anchored])[region] for values in (plain, territory.anchors))
+    anchors = territory.anchors.copy()
+    anchors[anchored] *= ours / theirs
+    return replace(territory, anchors=anchors)
 
 
 class _Fitter:

@@ -1,0 +1,3 @@
+from spatialincome.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Fill a table from its margins (Fernández-Vázquez 2013)."""

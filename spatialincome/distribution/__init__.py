@@ -1,0 +1,1 @@
+"""Inequality of weighted incomes, with bootstrap intervals."""

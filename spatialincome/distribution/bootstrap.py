@@ -1,0 +1,53 @@
+"""Resample within strata, calibrate again, and measure again."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spatialincome.arrays import Floats, Ints
+from spatialincome.distribution.sample import By, Sample
+from spatialincome.progress import track
+from spatialincome.records import grouped_order
+
+
+class Resampler:
+    """Rao and Wu's (1988) bootstrap: n - 1 draws from a stratum of n, so that small strata keep their variance."""
+
+    def __init__(self, stratum: Ints, n_strata: int, position: Ints, size: int) -> None:
+        """`position` is where each record's factor goes, in a vector of length `size`."""
+        order, starts = grouped_order(stratum, n_strata)
+        sizes = np.diff(starts)
+        draws = np.where(sizes > 1, sizes - 1, sizes)
+        self.members, self.first, self.width = position[order], np.repeat(starts[:-1], draws), np.repeat(sizes, draws)
+        self.scale = np.zeros(size)
+        self.scale[position] = (sizes / np.maximum(draws, 1))[stratum]
+
+    def factors(self, random: np.random.Generator) -> Floats:
+        """Return what each design weight is multiplied by in one replicate."""
+        picked = self.members[self.first + (random.random(len(self.width)) * self.width).astype(np.intp)]
+        return np.bincount(picked, minlength=len(self.scale)) * self.scale
+
+
+def replicates(sample: Sample, quantiles: Sequence[float], count: int, strata: By, seed: int | None, n_jobs: int | None, progress: bool) -> Floats:
+    """Return (count, n_groups, n_statistics); NaN where a replicate could not be calibrated."""
+    from joblib import Parallel, delayed
+
+    calibration, position, size = sample.calibration, np.arange(len(sample.order)), len(sample.order)
+    stratum = sample.group
+    if calibration:  # work in its order, where records are grouped by area
+        size, sizes = len(calibration.weights), calibration._problem.design.sizes
+        position = calibration._in_sample_order(np.arange(size))[sample.order]
+        stratum = np.repeat(np.arange(len(sizes)), sizes)[position]
+    if strata is not None:
+        stratum = sample.records.groups(strata)[0][sample.order]
+    resampler = Resampler(stratum, stratum.max(initial=0) + 1, position, size)
+
+    def replicate(own: np.random.SeedSequence) -> Floats:
+        factors = resampler.factors(np.random.default_rng(own))
+        weights = calibration._recalibrated(factors)[position] if calibration else sample.weights * factors
+        return sample.statistics(quantiles, weights)[0]
+
+    # The compiled kernels release the interpreter's lock, so threads share one copy of the records.
+    parallel = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
+    results = parallel(delayed(replicate)(own) for own in np.random.SeedSequence(seed).spawn(count))
+    return np.array(list(track(results, "Bootstrap", count, progress)))

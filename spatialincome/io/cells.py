@@ -1,0 +1,70 @@
+"""What one cell looks like: a number, a missing mark, a year, a code. And how names are matched."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from spatialincome.errors import InputError, listing, suggestion
+
+# Offices' marks for a value that is missing or secret. "-" can mean zero, so it is never taken for one.
+MISSING = (
+    r"(?i)(|\.+|…|[-–—]+|:( ?[a-z]{1,2})?|\*+|\?|\"\"|\(?[xsdcn]\)?|n\.?/?[ad]\.?|s\.?/?d\.?|nan|null|none"
+    r"|<na>|#n/[ad]|[<>≤≥]=? ?[0-9.,]+ ?%?)"
+)
+CURRENCY = r"(?i)(us\$|r\$|[€$£¥%]|\b(eur|euros?|usd|gbp)\b)"
+FLAG = r"( [bdefprsu]{1,3}|\*+| ?\((?i:[apes])\))$"  # provisional, estimated, break in series
+_MISSING, _DECORATION = re.compile(MISSING), re.compile(f"{CURRENCY}|{FLAG}")
+_NUMERIC = re.compile(r"[-+−–(]? ?[0-9.,'’ ]*[0-9][0-9.,]*([eE][-+]?[0-9]+)?[-)]?")
+_YEAR = re.compile(r"(?i)(?:y|x|yr|year|a[ñn]o|any)? ?((?:19|20)\d\d)(?:\.0)? ?(?:\*+|\(?[ape]\)?)?")
+_CODE = re.compile(r"\d{2,}([ \-].*)?|\S*\d\S*")
+
+
+def text_of(cell: Any) -> str:
+    """Return a cell as trimmed text; a whole number loses its decimal point."""
+    if isinstance(cell, float):
+        return "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(cell)
+    return "" if cell is None else " ".join(str(cell).replace("\ufeff", "").replace("\u200b", "").split())
+
+
+def is_missing(text: str) -> bool:
+    return bool(_MISSING.fullmatch(text))
+
+
+def is_numeric(text: str) -> bool:
+    """Tell whether text is meant as a number, in any convention and even if it is malformed."""
+    return len(text) < 60 and bool(_NUMERIC.fullmatch(_DECORATION.sub("", text).strip()))
+
+
+def year_of(text: str) -> int | None:
+    found = _YEAR.fullmatch(text)
+    return int(found[1]) if found else None
+
+
+def is_code(text: str) -> bool:
+    return bool(_CODE.fullmatch(text)) and not text.startswith(("http", "(", "#"))
+
+
+def plain(name: Any) -> str:
+    """Reduce a name to what matters for matching: no case, accents, spacing or punctuation."""
+    letters = unicodedata.normalize("NFKD", str(name)).casefold()
+    return "".join(character for character in letters if character.isalnum() or character in "%+<>")
+
+
+def match_name(wanted: Any, names: Iterable[str]) -> str | None:
+    """Return the name that `wanted` means, or None."""
+    names = list(names)
+    if str(wanted) in names:
+        return str(wanted)
+    found = [name for name in dict.fromkeys(names) if plain(name) == plain(wanted) != ""]
+    if len(found) > 1:
+        raise InputError(f"{wanted!r} could mean {listing(map(repr, found))}. Write it exactly.")
+    return found[0] if found else None
+
+
+def find_name(wanted: Any, names: Iterable[str], source: str, noun: str = "column") -> str:
+    names = list(names)
+    found = match_name(wanted, names)
+    if found is None:
+        raise InputError(f"{source} has no {noun} {wanted!r}. {suggestion(wanted, names)}")
+    return found

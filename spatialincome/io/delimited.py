@@ -1,0 +1,143 @@
+"""Text files: their encoding, their separator, and their cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from spatialincome.errors import InputError, listing, warn
+from spatialincome.io.layout import HEAD_ROWS, Header, find_header
+from spatialincome.io.limits import check_limit, check_shape
+
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_HEAD_BYTES = 1 << 20
+
+
+def to_utf8(data: bytes, source: str, encoding: str | None = None) -> tuple[bytes, str]:
+    """Decode by the byte-order mark, else as strict UTF-8, else as cp1252. Returns the encoding too."""
+    if encoding is None:
+        encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    head = data[:2000]
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding is None and data.isascii():
+        return data, "utf-8"
+    for name in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            return data.decode(name).encode().removeprefix(codecs.BOM_UTF8), name
+        except (UnicodeError, LookupError) as error:
+            problem = f"byte {error.start:,} is not valid" if isinstance(error, UnicodeDecodeError) else "it is unknown"
+    raise InputError(f"{source} cannot be read as {encoding}: {problem}. Correct the setting encoding, or save it as UTF-8.")
+
+
+def read_delimited(data: bytes, source: str, separator: str | None, header: Sequence[int] | None) -> tuple[Header, pd.DataFrame, str]:
+    """Return the header, the rows below it as text indexed by line, and the separator."""
+    data = data.rstrip(b"\x1a\x00") if data[-1:] in b"\x1a\x00" else data
+    head = data[:_HEAD_BYTES].decode(errors="ignore")
+    if "\x00" in head:
+        raise InputError(f"{source} is not text, nor any format that can be read. Save it as CSV.")
+    declared = re.match(r'"?sep=(.)"?[\r\n]', head)
+    separator = {"\\t": "\t", "tab": "\t"}.get(separator or "", separator) or (declared[1] if declared else _sniffed(head))
+    if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
+        raise InputError(f'separator = {separator!r} must be one character, such as ";".')
+    check_limit(source, "columns", head.splitlines()[0].count(separator) + 1)
+    first = list(islice(_rows(data, source, separator), HEAD_ROWS))
+    found = find_header([row for _, row in first], source, header)
+    skipped, below = first[found.rows[-1]][0], [row for _, row in first[found.rows[-1] + 1 :] if row]
+    width = max((j + 1 for j, parts in enumerate(found.parts) if parts), default=1)
+    check_shape(source, data.count(b"\n") or data.count(b"\r"), width)
+    regular = len({len(row) for row in below}) == 1 and len(below[0]) == width and separator != " "
+    # Arrow is strict about none of a quote's misuses, so only a file that pairs its quotes goes to it.
+    regular = regular and b', "' not in data[:_HEAD_BYTES].replace(separator.encode(), b",") and data.count(b'"') % 2 == 0
+    table = _by_arrow(data, separator, skipped, width) if regular else None
+    if table is None:
+        table, lines = _by_rows(islice(_rows(data, source, separator), found.rows[-1] + 1, None), source, width)
+    else:
+        lines = pd.RangeIndex(skipped + 1, skipped + 1 + len(table))
+    body = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
+    return found, body.set_axis(lines), separator
+
+
+def _sniffed(head: str) -> str:
+    """Choose the separator that gives the most rows the same number of cells. Commas also sit in numbers."""
+    lines, scores = head.splitlines()[:HEAD_ROWS], {}
+    for candidate, bonus in (("\t", 1.25), (";", 1.25), ("|", 1.25), (",", 1.0)):
+        try:
+            counts = Counter(len(row) for row in csv.reader(lines, delimiter=candidate, skipinitialspace=True) if len(row) > 1)
+        except csv.Error:
+            continue
+        common = counts.most_common(1)[0][0] if counts else 0
+        scores[candidate] = bonus * (counts[common] + 0.9 * (counts[common - 1] + counts[common + 1] > 0))
+    if scores and max(scores.values()) > 0.3 * sum(map(bool, lines)):
+        return max(scores, key=lambda candidate: scores[candidate])
+    if len({len(line.split()) for line in lines if line.strip()}) == 1 and len(lines[0].split()) > 1:
+        return " "
+    return max(scores, key=lambda candidate: (scores[candidate], candidate == ",")) if scores else ","
+
+
+def _rows(data: bytes, source: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row with the line on which it ends."""
+    reader = csv.reader(io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=""), delimiter=separator, skipinitialspace=True)
+    line = 0
+    try:
+        for row in reader:
+            if reader.line_num > line + 1 and any(cell.count(separator) > 1 and "\n" in cell.replace("\r", "\n") for cell in row) and data.count(b'"') % 2:
+                raise csv.Error
+            line = reader.line_num
+            yield line, row
+    except csv.Error:
+        raise InputError(f"{source}: line {line + 1} opens a quotation mark that never closes. Correct that line.") from None
+
+
+def _by_arrow(data: bytes, separator: str, skipped: int, width: int) -> Any:
+    """Read the rows after the first `skipped` lines, or return None unless all have `width` cells."""
+    start = next(islice(re.finditer(rb"\r\n|\r|\n", data), skipped - 1, None)).end()
+    names = [str(j) for j in range(width)]
+    try:
+        return arrow_csv.read_csv(
+            pa.py_buffer(data)[start:],
+            arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
+            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in data, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+
+
+def _by_rows(rows: Iterator[tuple[int, list[str]]], source: str, width: int) -> tuple[Any, Any]:
+    """Read rows of uneven length. Extra cells are an error; a short row with data gets a warning."""
+    names, batches, lines, short, long = [str(j) for j in range(width)], [], [], [], []
+    while chunk := list(islice(rows, 100_000)):
+        cells = []
+        for line, row in chunk:
+            filled = [cell for cell in row if cell.strip()] if len(row) != width else row
+            is_note = len(filled) < 2 or filled[0].startswith("#") or not any(cell.strip()[-1:].isdigit() for cell in filled[1:])
+            if "".join(row[width:]).strip():
+                if is_note and not row[0].strip()[:1].isdigit():
+                    row = [" ".join(filled)]
+                else:
+                    long.append((line, len(row)))
+            elif len(row) < width and not is_note:
+                short.append(line)
+            cells.append((row + [""] * width)[:width])
+        lines.append(np.array([line for line, _ in chunk]))
+        batches.append(pa.table([pa.array(column, pa.large_string()) for column in zip(*cells, strict=True)], names=names))
+    if long:
+        raise InputError(
+            f"{source}: line {long[0][0]} has {long[0][1]} cells, but the header has {width}. "
+            "Put quotes around a name or number that holds the separator, or name the extra column."
+        )
+    if short:
+        warn(f"{source}: line {listing(short)} has fewer cells than the header, so the last columns are read as blank.")
+    if not batches:
+        raise InputError(f"{source} has a header but no rows.")
+    return pa.concat_tables(batches), np.concatenate(lines)

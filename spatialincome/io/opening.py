@@ -1,0 +1,70 @@
+"""The one reader behind every command: from a path to a `Sheet`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spatialincome.errors import InputError, check_choice
+from spatialincome.io.cells import text_of
+from spatialincome.io.containers import open_content
+from spatialincome.io.delimited import read_delimited, to_utf8
+from spatialincome.io.layout import Header, without_notes
+from spatialincome.io.pcaxis import read_pcaxis
+from spatialincome.io.sheet import Sheet
+from spatialincome.io.typed import read_typed
+from spatialincome.io.workbooks import read_workbook
+
+
+def open_sheet(
+    path: Path,
+    *,
+    sheet: str | None = None,
+    member: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header: int | Sequence[int] | None = None,
+    private: bool = False,
+) -> Sheet:
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    content = open_content(path, member)
+    source, rows = content.name, [header] if isinstance(header, int) else header
+    found: dict[str, Any] = {"format": content.format}
+    if content.format in ("text", "px"):
+        data, found["encoding"] = to_utf8(content.data, source, encoding)
+    if content.format == "text":
+        labels, body, found["separator"] = read_delimited(data, source, separator, rows)
+    elif content.format == "workbook":
+        labels, body, found["sheet"] = read_workbook(content.data, source, sheet, rows)
+    elif content.format == "px":
+        labels, body = read_pcaxis(data.decode(), source)
+    else:
+        from spatialincome.io.geometry import read_shapes
+
+        body = pd.DataFrame(read_shapes(path, member, sheet)).drop(columns="geometry") if content.format == "geometry" else read_typed(content)
+        labels, body = Header([], [(text_of(name),) for name in body], [], []), body.set_axis(range(1, len(body) + 1))
+    if labels.rows and len(body):
+        body, found["notes"] = without_notes(body, labels)
+    if not len(body):
+        raise InputError(f"{source} has a header but no rows.")
+    found |= {"titles": labels.titles, "header": [i + 1 for i in labels.rows]}
+    return Sheet(source, _named(body, labels, found), decimal, private, found=found)
+
+
+def _named(body: pd.DataFrame, header: Header, found: dict[str, Any]) -> pd.DataFrame:
+    """Name the columns, leaving out those that have neither a name nor a value."""
+    parts, seen = {}, Counter[str]()
+    kept = [j for j, labels in enumerate(header.parts[: body.shape[1]]) if labels or any(map(text_of, body.iloc[:, j]))]
+    for j in kept:
+        name = " ".join(header.parts[j]) or f"column {j + 1}"
+        seen[name] += 1
+        if seen[name] > 1:
+            name = f"{name} ({seen[name]})"
+            found.setdefault("repeated", []).append(name)
+        parts[name] = header.parts[j]
+    found["parts"] = parts
+    return body.iloc[:, kept].set_axis(list(parts), axis=1)

@@ -1,0 +1,123 @@
+"""A table as a file holds it, whose columns are turned into numbers or labels only when asked for."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.arrays import Floats, Ints
+from spatialincome.errors import InputError, counted
+from spatialincome.io.cells import find_name, is_numeric, match_name, text_of
+from spatialincome.io.numbers import OTHER, Reading, read_column
+
+_GUARD = re.compile(r"""^'(?=[-+=@\d])|^="(.*)"$""")
+_NAMES = {".": "point", ",": "comma"}
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    source: str
+    cells: pd.DataFrame  # indexed by line or row number
+    decimal: str | None = None  # as the user declared it
+    private: bool = False  # cells are people's records, and never appear in a message
+    code: str | None = None  # the column that names each row in messages
+    whole: "Sheet | None" = None  # the file before rows were chosen: all of it is evidence
+    found: dict[str, Any] = field(default_factory=dict)  # how the file was understood
+    _readings: dict[str, Reading] = field(default_factory=dict)
+    _labels: dict[str, tuple[Ints, list[str], bool]] = field(default_factory=dict)  # the flag: already clean
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def with_cells(self, cells: pd.DataFrame, **changes: Any) -> "Sheet":
+        return replace(self, cells=cells, whole=self.whole or self, _readings={}, _labels={}, **changes)
+
+    def note(self, text: str) -> None:
+        self.found.setdefault("steps", []).append(text)
+
+    def has(self, column: Any) -> bool:
+        return match_name(column, self.cells.columns) is not None
+
+    def name_of(self, column: Any) -> str:
+        name = find_name(column, self.cells.columns, self.source)
+        if f"{name} (2)" in self.found.get("repeated", ()):
+            raise InputError(f"{self.source} has two columns named {name!r}. Rename or remove one.")
+        return name
+
+    def distinct_labels(self, column: Any) -> tuple[Ints, list[str]]:
+        """Return each row's position among a column's values, and those as trimmed text.
+
+        The guards that spreadsheets put around codes are removed.
+        """
+        name = self.name_of(column)
+        if name not in self._labels:
+            position, distinct = pd.factorize(self.cells[name], use_na_sentinel=False)
+            raw = distinct.tolist()
+            clean = [cell if isinstance(cell, str) and cell.isalnum() else _GUARD.sub(r"\1", text_of(None if pd.isna(cell) else cell)) for cell in raw]
+            self._labels[name] = position, clean, isinstance(self.cells[name].dtype, pd.StringDtype) and clean == raw
+        return self._labels[name][:2]
+
+    def labels(self, column: Any) -> pd.Series:
+        position, distinct = self.distinct_labels(column)
+        cells = self.cells[self.name_of(column)]
+        return cells.astype("str") if self._labels[cells.name][2] else pd.Series(pd.Series(distinct, dtype="str").array[position], cells.index)
+
+    def reading(self, name: str) -> Reading:
+        if name not in self._readings:
+            self._readings[name] = read_column(self.cells[name])
+        return self._readings[name]
+
+    def numbers(self, column: Any) -> Floats:
+        """Return a column as numbers, with NaN for a missing mark. Anything else is an error."""
+        name = self.name_of(column)
+        reading, decimal = self.reading(name), self._decimal_of(name)
+        wrong = np.flatnonzero(reading.invalid(decimal))
+        if len(wrong):
+            other = not reading.invalid(OTHER[decimal])[wrong[0]]
+            reason = f"is not a number with a decimal {_NAMES[decimal]}" if other else "is not a number"
+            more = f" ({counted(len(wrong) - 1, 'more cell')} too)" if len(wrong) > 1 else ""
+            raise InputError(f"{self.describe(name, wrong[0])}, which {reason}{more}. Correct the cell.")
+        return reading.values[decimal]
+
+    def describe(self, name: str, position: Any) -> str:
+        where = f"line {self.cells.index[position]}"
+        if self.private:
+            return f"{self.source}: column {name!r} has a value in {where}"
+        area = f" for {text_of(self.cells[self.code].iloc[position])}" if self.code in self.cells else ""
+        return f"{self.source}: column {name!r} is {text_of(self.cells[name].iloc[position])!r}{area} ({where})"
+
+    def looks_numeric(self, name: str) -> bool:
+        cells = self.cells[name]
+        if pd.api.types.is_numeric_dtype(cells):
+            return True
+        sample = [text for text in map(text_of, cells.iloc[:: len(cells) // 200 + 1]) if re.search(r"\w\w|\d", text) and text != "NA"]
+        return sum(map(is_numeric, sample)) >= len(sample) / 2
+
+    def _decimal_of(self, name: str) -> str:
+        """Decide by the user's setting, else by the column's own cells, else by the rest of the file."""
+        reading = self.reading(name)
+        if self.decimal:
+            return self.decimal
+        if len(reading.evidence) == 2:  # mixed: the error will name the first cell of the minority
+            return min(OTHER, key=lambda mark: reading.invalid(mark).sum())
+        if not reading.evidence and not reading.ambiguous.any():
+            return "."
+        whole, evidence = self.whole or self, reading.evidence
+        if not evidence and name in whole.cells:
+            evidence = whole.reading(name).evidence
+        if not evidence:
+            evidence = set().union(*(whole.reading(other).evidence for other in whole.numeric_columns()))
+            evidence |= {reading.hint} if evidence and reading.hint else set()
+        if len(evidence) != 1:
+            raise InputError(
+                f"{self.describe(name, np.argmax(reading.ambiguous))}, where the mark may be a decimal or a "
+                'thousands mark, and the file does not settle which. Set decimal = "." or decimal = ",".'
+            )
+        self.found.setdefault("decimal", set()).update(evidence)
+        return next(iter(evidence))
+
+    def numeric_columns(self) -> Iterable[str]:
+        return (name for name in self.cells if name != self.code and self.looks_numeric(name))

@@ -1,0 +1,62 @@
+"""Checks on a frame of people's records. Messages name a column and a row, and never quote a cell."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.arrays import Floats, Ints
+from spatialincome.errors import InputError, counted
+from spatialincome.frames import keys, require_columns
+
+
+class Records:
+    def __init__(self, frame: pd.DataFrame, source: str) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"{source} must be a pandas DataFrame, not {type(frame).__name__}.")
+        self.frame, self.source = frame, str(frame.attrs.get("source", source))
+        if not len(frame):
+            raise InputError(f"{self.source} has no rows.")
+
+    def refuse(self, wrong: Any, column: str, state: str, fix: str = "Correct or remove") -> None:
+        if wrong.any():
+            raise InputError(
+                f"{self.source}: column {column!r} is {state} in {counted(wrong.sum(), 'record')}, first in data "
+                f"row {np.argmax(wrong) + 1:,}. {fix} those records."
+            )
+
+    def numbers(self, column: str, *, blanks: bool = False) -> Floats:
+        require_columns(self.frame, [column], self.source)
+        raw = self.frame[column]
+        numeric = raw if pd.api.types.is_numeric_dtype(raw) else pd.to_numeric(raw, errors="coerce")
+        values = np.asarray(numeric.to_numpy(dtype=float, na_value=np.nan))
+        if not np.isfinite(values.sum()):
+            blank = raw.isna().to_numpy()
+            self.refuse(~np.isfinite(values) & ~blank, column, "not a finite number")
+            self.refuse(blank & (not blanks), column, "blank")
+        return values
+
+    def groups(self, columns: str | Sequence[str]) -> tuple[Ints, pd.DataFrame]:
+        """Return each record's group, numbered in the order of their codes, and each group's labels."""
+        names = [columns] if isinstance(columns, str) else list(columns)
+        require_columns(self.frame, names, self.source)
+        group, labels = np.zeros(len(self.frame), dtype=np.intp), pd.DataFrame(index=range(1))
+        for name in names:
+            position, distinct = pd.factorize(self.frame[name])
+            rank, text = pd.factorize(keys(distinct), sort=True)
+            if position.min() < 0 or "" in text:
+                self.refuse((position < 0) | (np.append(text[rank], "")[position] == ""), name, "blank")
+            own = pd.Index(distinct)[np.unique(rank, return_index=True)[1]]
+            if len(labels) == 1:
+                group, pairs = rank[position], np.arange(len(text))
+            else:
+                pairs, group = np.unique(group * len(text) + rank[position], return_inverse=True)
+            labels = labels.iloc[pairs // len(text)].reset_index(drop=True).assign(**{name: own[pairs % len(text)]})
+        return group, labels
+
+
+def grouped_order(group: Ints, n_groups: int) -> tuple[Ints, Ints]:
+    """Return the stable order that gathers each group, and where each starts in it."""
+    small = group.astype(np.uint16) if n_groups < 2**16 else group  # NumPy sorts 16-bit keys in linear time
+    return np.argsort(small, kind="stable"), np.append(0, np.cumsum(np.bincount(group, minlength=n_groups)))

@@ -1,0 +1,68 @@
+"""Give areas their coordinates and boundaries, by code."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.errors import InputError, counted, listing, warn
+from spatialincome.frames import Rows
+from spatialincome.io.geometry import read_shapes, shapes_by_code
+from spatialincome.places import read_places, to_columns
+from spatialincome.study.schema import Located
+from spatialincome.study.sources import Loaded, located
+
+
+def boundaries(folder: Path, settings: Located, own: Loaded, known: set[str], links: pd.DataFrame | None) -> Any:
+    """Return a GeoSeries indexed by code. It may hold codes that no area has, and "" for a nameless shape."""
+    import geopandas
+
+    name = str(settings.geometry)
+    path = located(folder, name)
+    if not path.is_file() and own.sheet.has(name):  # a column of well-known text
+        shapes = geopandas.GeoSeries.from_wkt(own.sheet.labels(name).to_numpy(), own.keys["code"], on_invalid="ignore")
+        shapes = shapes[~shapes.index.duplicated(keep="last")]
+        shapes = shapes.set_crs(4326) if np.abs(shapes.total_bounds).max() <= 180 else shapes
+    else:
+        path = located(folder, settings.file) if name == "geometry" and not path.is_file() else path
+        old = set() if links is None else set(links["old"])
+        shapes = shapes_by_code(read_shapes(path, None, settings.layer), settings.geometry_id, known | old)
+    shapes = shapes[~(shapes.isna() | shapes.is_empty)]
+    if links is not None:
+        whole = links[(links["share"] == 1) & ~links["old"].isin(known)]
+        shapes = shapes.rename(dict(zip(whole["old"], whole["new"], strict=True)))
+    several = shapes.index.duplicated(keep=False) & (shapes.index != "")
+    if several.any():  # islands and exclaves often come as rows of their own
+        joined = geopandas.GeoDataFrame(geometry=shapes[several].make_valid()).dissolve(level=0).geometry
+        shapes = pd.concat([shapes[~several], joined])
+    shapes.attrs["source"] = path.name if path.is_file() else own.source
+    return shapes
+
+
+def centres(shapes: Any, frame: pd.DataFrame, noun: str) -> pd.DataFrame:
+    """Return coordinates for each row of `frame`, from its shape.
+
+    A few areas without one are placed among their region's others, unless the boundaries hold codes of
+    that region which no area has: that is a merger, and needs a crosswalk.
+    """
+    source, codes = shapes.attrs["source"], frame["code"]
+    own = shapes[shapes.index.isin(codes)]
+    rows = Rows(own.to_frame("geometry").assign(code=own.index).reset_index(drop=True), source, "code", None, noun)
+    found = pd.DataFrame(to_columns(read_places(rows)), index=own.index).reindex(codes).set_axis(frame.index)
+    lacking = found.iloc[:, 0].isna()
+    if not lacking.any():
+        return found
+    names, spare = sorted(set(codes[lacking])), sorted(set(shapes.index) - set(codes) - {""})
+    rivals = [code for code in spare if code[:2] in {name[:2] for name in names}]
+    regional = found.groupby(frame["region"]) if "region" in frame else None
+    if rivals or regional is None or regional.transform("mean").isna().any(axis=None) or len(names) > max(1, codes.nunique() / 10):
+        other = f" It has {listing(rivals or spare)}, which no {noun} has." if spare else ""
+        raise InputError(
+            f"{source} has no shape for {listing(names)}.{other} If areas merged or split, add a [crosswalk]; "
+            "or give coordinates (x and y, or lon and lat) beside the geometry."
+        )
+    warn(f"{source} has no shape for {listing(names)}, so {counted(len(names), noun)} was placed at its region's centre.")
+    # A little apart from each other and from the rest, so that no distance is zero.
+    nudge = 1e-4 * found.std().fillna(1.0).max() * (1 + codes.map({name: i for i, name in enumerate(names)}))
+    return found.fillna(regional.transform("mean").add(nudge, axis=0))

@@ -1,0 +1,104 @@
+"""Benchmark to a second published grouping, such as size classes, as well as to the regions."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spatialincome.arrays import Bools, Floats, Ints
+from spatialincome.balancing.solver import solve
+from spatialincome.balancing.tables import balance
+from spatialincome.errors import InputError, listing, warn
+from spatialincome.frames import key, keys, unmatched
+from spatialincome.study.inputs import StudyInputs
+from spatialincome.study.schema import Margin
+
+_ROUNDING = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class TwoMargins:
+    """One period's areas in a table of groups by regions. RAS scales each cell, and so every area in it."""
+
+    rows: Ints  # of the study's areas
+    people: Floats
+    group: Ints
+    region: Ints
+    group_totals: pd.Series
+    region_totals: pd.Series
+
+    def adjusted(self, values: Floats, fixed: Bools | None = None) -> Floats:
+        """Return incomes, (n, k), that meet both margins. `fixed` areas keep their first value."""
+        fixed = np.zeros(len(values), dtype=bool) if fixed is None else fixed
+        shape, taken = (len(self.group_totals), len(self.region_totals)), self.people * values[:, 0] * fixed
+        groups, regions = (
+            (totals - np.bincount(member, taken, len(totals))).mask(lambda left, totals=totals: left.abs() < 1e-6 * totals, 0.0)
+            for totals, member in ((self.group_totals, self.group), (self.region_totals, self.region))
+        )
+        if not regions.any():
+            return values
+        cell = np.ravel_multi_index((self.group, self.region), shape)
+        sums = sparse.csr_array((self.people * ~fixed, (cell, np.arange(len(cell)))), (np.prod(shape), len(cell))) @ values
+        priors = np.maximum(sums.T.reshape(-1, *shape), 0.0)
+        try:  # the first column goes through every check, whose messages name the rows and columns
+            balance(pd.DataFrame(priors[0], groups.index, regions.index), groups, regions, rescale=True)
+        except InputError as error:
+            raise InputError(f"[margin] cannot be met together with the regions (rows are groups, columns regions). {error}") from None
+        live, factors = np.ix_(groups > 0, regions > 0), np.ones(priors.shape)
+        x, y = groups[groups > 0].to_numpy(), regions[regions > 0].to_numpy()
+        for prior, factor in zip(priors, factors, strict=True):
+            found = solve(prior[live], x / x.sum(), y / y.sum(), np.ones(len(y)))
+            factor[live] = found.shares * y / np.where(prior[live] > 0, prior[live], np.inf) if found.converged else np.nan
+        scale = factors.reshape(len(priors), -1).T[cell]
+        return np.where(fixed[:, None] | (self.people == 0)[:, None], values, values * scale)
+
+
+def two_margins(inputs: StudyInputs, settings: Margin) -> list[TwoMargins]:
+    """Return one for each period that the margin's file covers."""
+    published, areas = inputs.known["margin"], inputs.areas
+    source, found = published.attrs["source"], []
+    if "period" not in published and areas["period"].nunique() > 1:
+        raise InputError(f"{source} has no period, but the areas have several. Give [margin] its period.")
+    for period, rows in areas.groupby("period", sort=False).indices.items():
+        own = published[keys(published["period"]) == key(period)] if "period" in published else published
+        if own.empty:
+            continue
+        people, labels = areas["population"].to_numpy()[rows], keys(own["group"])
+        if settings.size_classes is None:
+            names = keys(areas["group"].iloc[rows])
+        else:
+            names = pd.Index(_by_size(labels, settings.size_classes, source))[np.searchsorted(sorted(settings.size_classes), people, side="right")]
+        if problem := unmatched(names, labels, f"the areas of {period}", source):
+            raise InputError(f"{problem} Every area needs a group, and every group an area.")
+        group, (region, codes) = labels.get_indexer(names), pd.factorize(areas["region"].iloc[rows])
+        official = inputs.regions[inputs.regions["period"] == period].set_index("region")["income_pc"][codes] * np.bincount(region, people)
+        totals = pd.Series(own["total"].to_numpy() if "total" in own else own["income_pc"].to_numpy() * np.bincount(group, people), labels)
+        gap = totals.sum() / official.sum() - 1
+        message = f"{source}: in {period} the groups add up to {totals.sum():,.12g}, but the regions to {official.sum():,.12g}."
+        if abs(gap) > _ROUNDING:
+            raise InputError(f"{message} Correct one of them, or scale the groups with multiply.")
+        if abs(gap) > 1e-6:
+            warn(f"{message} The groups were scaled by {-gap:+.4%} to match.")
+        found.append(TwoMargins(rows, people, group, region, totals / (1 + gap), official))
+    if not found:
+        raise InputError(f"{source} has none of the study's periods. Correct its period.")
+    return found
+
+
+def _by_size(labels: pd.Index, limits: list[float], source: str) -> list[str]:
+    """Return the label of each size class, smallest first, recognised by the population at which it starts."""
+
+    def start(label: str) -> float:
+        number = re.search(r"\d+", re.sub(r"(?<=\d)[., ](?=\d{3})", "", label))
+        from_zero = re.match(r"(?i)\s*(<|≤|under|less|below|up to|menos|hasta|menor)", label)
+        return 0 if from_zero else float(number[0]) if number else np.nan
+
+    ordered, wanted = sorted(labels, key=start), [0, *sorted(limits)]
+    if len(ordered) != len(wanted) or not all(abs(start(label) - limit) <= 1 for label, limit in zip(ordered, wanted, strict=True)):
+        raise InputError(
+            f"{source} has the classes {listing(labels)}, but size_classes makes classes that start at "
+            f"{listing(f'{limit:g}' for limit in wanted)}. Label each class by where it starts."
+        )
+    return ordered

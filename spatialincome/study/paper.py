@@ -1,0 +1,149 @@
+"""The four methods of Chasco and López (2004) on a study's inputs: factors, fit, multiplier, benchmark."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.arrays import Floats, averaging_matrix, group_members
+from spatialincome.benchmarking import adjust, link_regions, non_positive_message
+from spatialincome.errors import InputError, warn
+from spatialincome.extrapolation.kriging.field import normalised
+from spatialincome.extrapolation.kriging.imputation import impute
+from spatialincome.extrapolation.prediction import Extrapolation
+from spatialincome.factors import Factors, fit_factors
+from spatialincome.frames import Rows
+from spatialincome.places import read_places, to_columns
+from spatialincome.progress import track
+from spatialincome.study.inputs import StudyInputs
+from spatialincome.study.schema import Model
+from spatialincome.sur.fitting import fit_sur, fit_yearly
+from spatialincome.sur.results import Fit, rule_of
+from spatialincome.weights.distance import inverse_distance
+from spatialincome.weights.labelled import Weights, blocks_of
+
+METHODS = ("ols", "lag", "ssur-lag", "ssur-lag*")
+_MOST_DRAWS = 400  # each needs its own solve of the multiplier
+
+
+@dataclass(eq=False)
+class PaperResults:
+    """A method that failed is missing from every dict."""
+
+    factors: Factors | None = None
+    fits: dict[str, Fit] = field(default_factory=dict)
+    incomes: dict[str, Floats] = field(default_factory=dict)  # benchmarked, for each row of the areas
+    deviations: list[pd.DataFrame] = field(default_factory=list)
+    draws: Floats | None = None  # of the headline, benchmarked
+
+
+def run_paper(inputs: StudyInputs, model: Model) -> PaperResults:
+    """Run all four. A failure stops the study only if it is the headline's; otherwise its column stays empty."""
+    results = PaperResults()
+
+    def attempt(methods: tuple[str, ...], step: Callable[[], Any]) -> Any:
+        try:
+            return step()
+        except InputError as error:
+            if model.method in methods:
+                raise
+            subject = methods[0] if len(methods) == 1 else "The paper's methods"
+            warn(f"{subject} could not be computed: {error}")
+            return None
+
+    prepared = attempt(METHODS, lambda: _prepared(inputs, model))
+    if prepared is None:
+        return results
+    results.factors, areas, regions, between = prepared
+    formula = f"income_pc ~ {' + '.join(results.factors.loadings.columns)}"
+    rows, runs = Rows(areas, "areas", "area", "period"), {}
+    for method in METHODS:
+        function, kind = (fit_sur, method.removeprefix("ssur-")) if method.startswith("ssur") else (fit_yearly, method)
+        kind = "lag" if kind == "lag*" and regions["period"].nunique() == 1 else kind
+        fit = attempt((method,), partial(_converged, function, formula, regions, between, kind, model.transform))
+        if fit is not None:
+            results.fits[method], runs[method] = fit, Extrapolation(rule_of(fit), rows)
+    if model.method in runs:
+        runs["draws"] = Extrapolation(rule_of(results.fits[model.method], min(model.draws, _MOST_DRAWS), model.seed), rows, model.seed)
+    predicted = {name: np.empty((len(areas), run.rule.lag.shape[2])) for name, run in runs.items()}
+
+    def extrapolate(name: str, members: Any, w: Any) -> bool:
+        run = runs[name]
+        present = run.present[members]
+        predicted[name][run.row[members][present]] = run.on_block(members, w)[present]
+        return True
+
+    def with_multiplier() -> bool:
+        within = _weights(areas, "area", model, "region")
+        for members, w in track(blocks_of(within), "Extrapolating to areas", areas["region"].nunique()):
+            for name in [name for name in runs if name != "ols"]:
+                if not attempt((model.method if name == "draws" else name,), partial(extrapolate, name, members, w)):
+                    del runs[name]
+        return True
+
+    if "ols" in runs:
+        extrapolate("ols", np.arange(len(runs["ols"].codes)), None)
+    if not attempt(METHODS[1:], with_multiplier):
+        runs = {name: run for name, run in runs.items() if name == "ols"}
+        if model.method == "ols":
+            runs["draws"] = Extrapolation(rule_of(results.fits["ols"], _MOST_DRAWS, model.seed), rows, model.seed)
+            extrapolate("draws", np.arange(len(runs["ols"].codes)), None)
+    _benchmark(results, {name: predicted[name] for name in runs}, rows, inputs.regions, model)
+    return results
+
+
+def _converged(function: Any, formula: str, regions: pd.DataFrame, weights: Weights, kind: str, transform: str) -> Fit:
+    fit: Fit = function(formula, regions, weights, unit="region", time="period", model=kind, transform=transform)
+    if not fit.converged:
+        raise InputError("The fit did not converge. Use fewer factors or periods, or another method.")
+    return fit
+
+
+def _weights(frame: pd.DataFrame, code: str, model: Model, within: str | None = None) -> Weights:
+    """Return 1/d² weights, from where each unit was last."""
+    last = frame.drop_duplicates(code, keep="last").set_index(code)
+    return inverse_distance(last, within=within, min_distance=model.min_distance)
+
+
+def _prepared(inputs: StudyInputs, model: Model) -> tuple[Factors, pd.DataFrame, pd.DataFrame, Weights]:
+    """Return the factors, the areas and regions with their scores, and the weights between regions."""
+    areas, regions, names = inputs.areas.copy(), inputs.regions.copy(), inputs.indicators
+    rows, people = Rows(areas, "areas", "area", "period"), areas["population"].to_numpy()
+    places, values = read_places(rows), areas[names].to_numpy(copy=True)
+    for members in group_members(pd.factorize(rows.periods)[0]):
+        size = np.maximum(people[members], people[people > 0].min())
+        values[members] = impute(values[members], size, normalised(places.points[members])).values
+    areas[names] = values
+    if names[0] not in regions:
+        group = link_regions(rows, "region", Rows(regions, "regions", "region", "period", "region"), people)
+        averaging = averaging_matrix(group, people, len(regions))
+        regions[names] = averaging @ values
+        regions = regions.assign(**to_columns(places.centres(averaging)))
+    factors = fit_factors(regions, names, unit="region", time="period", factors=model.factors or min(2, len(names)))
+    return factors, factors.transform(areas, unit="area"), factors.transform(regions), _weights(regions, "region", model)
+
+
+def _benchmark(results: PaperResults, predicted: dict[str, Floats], rows: Rows, regions: pd.DataFrame, model: Model) -> None:
+    people = rows.frame["population"].to_numpy()
+    linked = link_regions(rows, "region", Rows(regions, "regions", "region", "period", "region"), people, partial=True)
+    covered, group = np.unique(linked, return_inverse=True)
+    official = regions.iloc[covered].reset_index(drop=True)
+    for name, raw in predicted.items():
+        values, ratio, bad = adjust(raw, people, group, official["income_pc"].to_numpy(), model.benchmark)
+        if name == "draws":
+            results.draws = values
+            continue
+        wrong = bad[:, 0] | ~np.isfinite(values[:, 0]) & ~np.isin(group, group[bad[:, 0]])
+        if wrong.any():
+            problem = non_positive_message(rows, np.flatnonzero(bad), model.benchmark)
+            if not bad.any():
+                problem = f"There is no prediction for {rows.describe(np.flatnonzero(wrong))}, whose region lacks earlier periods."
+            if name == model.method:
+                raise InputError(f"{name}: {problem}")
+            warn(f"{name}: {problem} Those regions are left empty in that column.")
+            values[np.isin(group, group[wrong])] = np.nan
+        results.incomes[name] = values[:, 0]
+        results.deviations.append(official[["region", "period"]].assign(method=name, ratio=ratio[:, 0]))

@@ -1,0 +1,68 @@
+"""A study: a file of settings that names the inputs and the model."""
+
+from os import PathLike
+from pathlib import Path
+
+from spatialincome.errors import InputError, recorded_warnings, warn
+from spatialincome.extrapolation.kriging import entrance
+from spatialincome.frames import Rows, period_column
+from spatialincome.io.output import run_record
+from spatialincome.io.settings import checked, read_toml
+from spatialincome.study.inputs import StudyInputs, read_inputs
+from spatialincome.study.margins import two_margins
+from spatialincome.study.pipeline import run_study
+from spatialincome.study.problems import Problems
+from spatialincome.study.result import StudyResult
+from spatialincome.study.schema import FORMAT, Settings
+from spatialincome.study.sources import located
+
+
+class Study:
+    """Open one with `Study.from_file`."""
+
+    def __init__(self, settings: Settings, path: Path) -> None:
+        self._settings, self._path = settings, path.absolute()
+
+    @classmethod
+    def from_file(cls, path: str | PathLike[str]) -> "Study":
+        """Read a study file. Its paths are relative to its own folder."""
+        path = Path(path)
+        content = read_toml(path)
+        if isinstance(content.get("format"), int) and content["format"] > FORMAT:
+            raise InputError(f"{path.name} has format {content['format']}, and this release reads up to {FORMAT}. Upgrade spatialincome.")
+        return cls(checked(Settings, content, path.name), path)
+
+    def check(self) -> list[str]:
+        """Read and join every input without fitting. Raises one error that lists all problems; returns the warnings."""
+        with recorded_warnings() as messages:
+            inputs, problems = read_inputs(self._path.parent, self._settings), Problems()
+            if self._settings.margin:
+                with problems.collected():
+                    two_margins(inputs, self._settings.margin)
+            with problems.collected():
+                self._check_known(inputs)
+            problems.stop_if_any()
+        return messages
+
+    def run(self) -> StudyResult:
+        """Estimate every method, and score them if the study has a reference."""
+        folder = self._path.parent
+        with recorded_warnings() as messages:
+            inputs = read_inputs(folder, self._settings)
+            files = {self._path.name: self._path} | {name: located(folder, name) for name in self._settings.files()}
+            files = {name: path for name, path in files.items() if path.is_file()}
+            record = run_record("run", self._settings.model_dump(by_alias=True, exclude_none=True), files, messages)
+            outcome = run_study(inputs, self._settings)
+        for message in messages:
+            warn(message)
+        return StudyResult(self._settings, inputs, outcome, record | {"seed": self._settings.model.seed}, list(files.values()))
+
+    def _check_known(self, inputs: StudyInputs) -> None:
+        """Make the area-to-point model's own checks of the indicators, anchors and base."""
+        known = {name: Rows(table, name, "area", period_column(table, None)) for name, table in inputs.known.items() if name != "margin"}
+        areas, regions = Rows(inputs.areas, "areas", "area", "period"), Rows(inputs.regions, "regions", "region", "period", "region")
+        rescaled = bool(self._settings.anchors and self._settings.anchors.rescale)
+        columns = entrance.Inputs(areas, regions, inputs.indicators, "region", "population", "income_pc", None, True)
+        found = entrance.territories(columns, known.get("anchors"), not rescaled)
+        for period in known["base"].period_labels() if "base" in known else ():
+            entrance.base_incomes(known["base"], period, next((one for one in found if one.period == period), found[-1]), "income_pc")
