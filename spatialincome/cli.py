@@ -55,13 +55,19 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback()
-def options(version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False) -> None:
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     pass
 
 
 @app.command(epilog="Example: spatialincome demo murcia --out output/murcia")
 def demo(
-    name: Annotated[Demo, typer.Argument(help="us is bundled; murcia and spain download INE's atlas once.")] = Demo.us,
+    name: Annotated[
+        Demo, typer.Argument(help="us is bundled; murcia and spain download INE's atlas once.")
+    ] = Demo.us,
     out: Annotated[Path | None, option("Folder for the results; output/NAME by default.")] = None,
 ) -> None:
     """Run a study on real data."""
@@ -72,7 +78,9 @@ def demo(
 def run(
     study: Annotated[Path, typer.Argument(help="The study file.")],
     out: Folder = Path("results"),
-    check: Annotated[bool, typer.Option("--check", help="List every problem in the inputs; fit nothing.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="List every problem in the inputs; fit nothing.")
+    ] = False,
 ) -> None:
     """Estimate each area's income, and write the tables, workbook and report."""
     perform("studies.run", locals())
@@ -91,7 +99,9 @@ def init(
 
 @app.command(epilog="Example: spatialincome read 2881.csv --where Sexo=Total --out population.csv")
 def read(
-    file: Annotated[Path, typer.Argument(help="CSV, workbook, PC-Axis, Parquet, Stata or SPSS; may be zipped.")],
+    file: Annotated[
+        Path, typer.Argument(help="CSV, workbook, PC-Axis, Parquet, Stata or SPSS; may be zipped.")
+    ],
     out: Annotated[Path | None, option("Write the tidy table to this CSV file.")] = None,
     id: Annotated[list[str] | None, option("Column of codes; repeat it for a code in parts.")] = None,
     where: Annotated[list[str] | None, option("Keep rows where COLUMN=VALUE; may be repeated.")] = None,
@@ -108,18 +118,26 @@ def read(
     perform("tables.read", locals())
 
 
-@app.command(epilog="Example: spatialincome calibrate sample.dta totals.csv --strata stratum --bootstrap 200 --out tax")
+@app.command(
+    epilog="Example: spatialincome calibrate sample.dta totals.csv --strata stratum --bootstrap 200 --out tax"
+)
 def calibrate(
     sample: Annotated[Path, typer.Argument(help="Tax records: area, design weight and income.")],
-    totals: Annotated[Path, typer.Argument(help="For each area: count, sums, and optionally name and population.")],
+    totals: Annotated[
+        Path, typer.Argument(help="For each area: count, sums, and optionally name and population.")
+    ],
     out: Folder = Path("results"),
     area: Annotated[str, option("Column of area codes.")] = "area",
     weight: Annotated[str, option("Column of design weights.")] = "weight",
     income: Annotated[str, option("Column of income.")] = "income",
     id: Annotated[Text, option("Column that identifies records, copied to weights.csv.")] = None,
-    distance: Annotated[str, option("auto, chi_squared, minimum_entropy, modified_minimum_entropy or logit.")] = "auto",
+    distance: Annotated[
+        str, option("auto, chi_squared, minimum_entropy, modified_minimum_entropy or logit.")
+    ] = "auto",
     bounds: Annotated[tuple[float, float], option("Limits of new ÷ design weight, for logit.")] = (0.2, 3.0),
-    crosswalk: Annotated[Path | None, option("Table of 'from' (the sample's codes) and 'to' (areas).")] = None,
+    crosswalk: Annotated[
+        Path | None, option("Table of 'from' (the sample's codes) and 'to' (areas).")
+    ] = None,
     min_population: Annotated[float, option("Withhold areas with fewer inhabitants.")] = 5000,
     min_records: Annotated[int, option("Withhold areas with fewer records.")] = 30,
     max_share: Annotated[float, option("Withhold areas where one record carries more of the income.")] = 0.5,
@@ -137,8 +155,12 @@ def calibrate(
 
 @app.command(epilog="Example: spatialincome validate results/estimates.csv tax/table.csv")
 def validate(
-    estimates: Annotated[Path, typer.Argument(help="estimates.csv, or the folder of a run to score all its methods.")],
-    reference: Annotated[Path, typer.Argument(help="Incomes by area: a table, or the folder of a calibration.")],
+    estimates: Annotated[
+        Path, typer.Argument(help="estimates.csv, or the folder of a run to score all its methods.")
+    ],
+    reference: Annotated[
+        Path, typer.Argument(help="Incomes by area: a table, or the folder of a calibration.")
+    ],
     out: MaybeFolder = None,
     area: Annotated[Text, option("The reference's column of area codes.")] = None,
     income: Annotated[str, option("The reference's column of income per head.")] = "income_pc",
@@ -150,9 +172,13 @@ def validate(
     perform("tables.validate", locals())
 
 
-@app.command(epilog="Example: spatialincome balance prior.csv classes.csv provinces.csv --method ce --out balanced")
+@app.command(
+    epilog="Example: spatialincome balance prior.csv classes.csv provinces.csv --method ce --out balanced"
+)
 def balance(
-    prior: Annotated[Path, typer.Argument(help="Table with row labels first, and a column for each column label.")],
+    prior: Annotated[
+        Path, typer.Argument(help="Table with row labels first, and a column for each column label.")
+    ],
     rows: Annotated[Path, typer.Argument(help="Row totals: a label and a number.")],
     columns: Annotated[Path, typer.Argument(help="Column totals: a label and a number.")],
     out: MaybeFolder = None,
@@ -160,16 +186,22 @@ def balance(
     known: Annotated[Path | None, option("Table of cells known beforehand, blank elsewhere.")] = None,
     population: Annotated[Path | None, option("Table of populations, for figures per head.")] = None,
     support: Annotated[float | None, option("Largest noise in a row total, for gce.")] = None,
-    rescale: Annotated[bool, typer.Option("--rescale", help="Scale the row totals to the columns' sum.")] = False,
+    rescale: Annotated[
+        bool, typer.Option("--rescale", help="Scale the row totals to the columns' sum.")
+    ] = False,
     decimal: Decimal = None,
 ) -> None:
     """Fill a table from its row and column totals."""
     perform("tables.balance", locals())
 
 
-@app.command(epilog="Example: spatialincome disaggregate regions.csv national.csv --value gdp --indicator jobs")
+@app.command(
+    epilog="Example: spatialincome disaggregate regions.csv national.csv --value gdp --indicator jobs"
+)
 def disaggregate(
-    regions: Annotated[Path, typer.Argument(help="By region and period: the value, blank where wanted, and indicators.")],
+    regions: Annotated[
+        Path, typer.Argument(help="By region and period: the value, blank where wanted, and indicators.")
+    ],
     national: Annotated[Path, typer.Argument(help="By period: the national value, or a column 'rate'.")],
     indicator: Annotated[list[str], option("Column of an indicator; may be repeated.")],
     out: MaybeFolder = None,

@@ -52,7 +52,11 @@ class Records:
                 group, pairs = rank[position], np.arange(len(text))
             else:
                 pairs, group = np.unique(group * len(text) + rank[position], return_inverse=True)
-            labels = labels.iloc[pairs // len(text)].reset_index(drop=True).assign(**{name: own[pairs % len(text)]})
+            labels = (
+                labels.iloc[pairs // len(text)]
+                .reset_index(drop=True)
+                .assign(**{name: own[pairs % len(text)]})
+            )
         return group, labels
 
 

@@ -15,7 +15,17 @@ from spatialincome.io.codes import respelled
 from spatialincome.rendering import Page, Printable, Table, fixed, number
 
 BASELINE = "region-mean"
-MEASURES = ["n", "mape", "weighted_mape", "rmse", "bias", "pearson", "spearman", "relative_mape", "relative_spearman"]
+MEASURES = [
+    "n",
+    "mape",
+    "weighted_mape",
+    "rmse",
+    "bias",
+    "pearson",
+    "spearman",
+    "relative_mape",
+    "relative_spearman",
+]
 # Where a reference has no income per head, the first of these that it has is divided by population.
 TOTALS = ("income_total", "disposable_total", "gross_total")
 
@@ -56,14 +66,35 @@ class Validation(Printable):
             ]
             for r in self.overall.itertuples()
         ]
-        header = ["method", "period", "areas", "error %", "weighted %", "relative %", "rank corr.", "bias", "covered %"]
+        header = [
+            "method",
+            "period",
+            "areas",
+            "error %",
+            "weighted %",
+            "relative %",
+            "rank corr.",
+            "bias",
+            "covered %",
+        ]
         worst = [
-            [f"{r.area} {getattr(r, 'name', '')}".strip(), "" if pd.isna(r.period) else str(r.period), number(r.estimate), number(r.reference), fixed(r.relative_error, 0)]
+            [
+                f"{r.area} {getattr(r, 'name', '')}".strip(),
+                "" if pd.isna(r.period) else str(r.period),
+                number(r.estimate),
+                number(r.reference),
+                fixed(r.relative_error, 0),
+            ]
             for r in self.disagreements.head(5).itertuples()
         ]
         tables = [
             Table("Against the reference", header, scores, 2),
-            Table("Areas that disagree most", ["area", "period", "estimate", "reference", "relative %"], worst, 2),
+            Table(
+                "Areas that disagree most",
+                ["area", "period", "estimate", "reference", "relative %"],
+                worst,
+                2,
+            ),
         ]
         return Page([], tables, ["Relative errors compare each area with its region, on both sides."])
 
@@ -105,7 +136,9 @@ def validate(
         A column of the reference with each area's total income. It is divided by the reference's own
         population, or else by that of the estimates.
     """
-    estimates = estimates if isinstance(estimates, pd.DataFrame) else getattr(estimates, "estimates", estimates)
+    estimates = (
+        estimates if isinstance(estimates, pd.DataFrame) else getattr(estimates, "estimates", estimates)
+    )
     ours = Rows(estimates, "estimates", area, period_column(estimates, period))
     people = ours.numbers(population, sign="non-negative")
     if not isinstance(reference, pd.DataFrame) and callable(getattr(reference, "table", None)):
@@ -130,7 +163,11 @@ def validate(
         weight = np.where(scored, np.maximum(people, 1e-9), 1e-300)
         return values / (averaging_matrix(cell, weight, cell.max() + 1) @ np.where(scored, values, 1.0))[cell]
 
-    first, relatives, place = next(iter(columns)), {name: relative(values) for name, values in columns.items()}, relative(truth)
+    first, relatives, place = (
+        next(iter(columns)),
+        {name: relative(values) for name, values in columns.items()},
+        relative(truth),
+    )
     covered = np.full(len(ours), np.nan)
     if "lower" in ours.frame and "upper" in ours.frame:
         lower, upper = ours.matrix(["lower", "upper"], blanks=True).T
@@ -145,15 +182,28 @@ def validate(
             for name, values in columns.items():
                 within = _measures(relatives[name][at], place[at], people[at])
                 scores = [*_measures(values[at], truth[at], people[at]), within[1], within[-1]]
-                found.append([name, *cells[members[0]], *scores, covered[at].mean() if name == first else np.nan])
+                found.append(
+                    [name, *cells[members[0]], *scores, covered[at].mean() if name == first else np.nan]
+                )
         return pd.DataFrame(found, columns=["method", *by, *MEASURES, "coverage"])
 
-    names = {"area": ours.frame[area].to_numpy()} | ({"name": ours.frame["name"].to_numpy()} if "name" in ours.frame else {})
-    figures = {"population": people, "estimate": columns[first], "reference": truth, "error": 100 * (columns[first] / truth - 1)}
+    names = {"area": ours.frame[area].to_numpy()} | (
+        {"name": ours.frame["name"].to_numpy()} if "name" in ours.frame else {}
+    )
+    figures = {
+        "population": people,
+        "estimate": columns[first],
+        "reference": truth,
+        "error": 100 * (columns[first] / truth - 1),
+    }
     figures["relative_error"] = 100 * (relatives[first] / place - 1)
     each = pd.DataFrame(names)[scored].join(labels[["region", "period"]]).join(pd.DataFrame(figures))
-    worst = each.sort_values("relative_error", key=lambda error: -error.abs(), kind="stable", ignore_index=True)
-    return Validation(table(["period"]), table(["period", "region"]), table(["period", "size"]), worst, left_out)
+    worst = each.sort_values(
+        "relative_error", key=lambda error: -error.abs(), kind="stable", ignore_index=True
+    )
+    return Validation(
+        table(["period"]), table(["period", "region"]), table(["period", "size"]), worst, left_out
+    )
 
 
 def _method_columns(rows: Rows, methods: Sequence[str] | None, income: str) -> dict[str, Floats]:
@@ -172,13 +222,17 @@ def _regional_means(rows: Rows, cell: Ints, people: Floats, columns: list[Floats
     return means[cell]
 
 
-def _join(ours: Rows, theirs: Rows, income: str, total: str | None, population: str) -> tuple[Floats, pd.DataFrame]:
+def _join(
+    ours: Rows, theirs: Rows, income: str, total: str | None, population: str
+) -> tuple[Floats, pd.DataFrame]:
     """Return the reference value for each of our rows (NaN where there is none) and the unmatched rows."""
     offered = [name for name in TOTALS if name in theirs.frame]
     if total is None and offered and (income not in theirs.frame or theirs.frame[income].isna().all()):
         total = offered[0]
         if len(offered) > 1:
-            warn(f"{theirs.source} has no income per head, so {total!r} is divided by population. Choose another with total.")
+            warn(
+                f"{theirs.source} has no income per head, so {total!r} is divided by population. Choose another with total."
+            )
     values = theirs.numbers(total or income, sign="positive", blanks=True)
     spelled = respelled(theirs.codes, ours.codes)
     codes = pd.Index([spelled.get(code, code) for code in theirs.codes], dtype=object)
@@ -192,7 +246,9 @@ def _join(ours: Rows, theirs: Rows, income: str, total: str | None, population: 
         if not ours_due.all():
             warn(f"{theirs.source} has no period, so it is compared with the last one, {last}.")
     else:
-        raise InputError(f"{theirs.source} has several periods, but {ours.source} has none. Name the period column.")
+        raise InputError(
+            f"{theirs.source} has several periods, but {ours.source} has none. Name the period column."
+        )
     values = values[position]
     if total:
         own = population in theirs.frame and theirs.frame[population].notna().any()

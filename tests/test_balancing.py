@@ -26,14 +26,23 @@ def test_against_a_general_optimiser_on_the_primal(method, shape):
 
     def divergence(z):
         p, w = split(z)
-        return (special.rel_entr(p, q) * (y if method == "ras" else 1)).sum() + special.rel_entr(w, 1 / 3).sum()
+        return (special.rel_entr(p, q) * (y if method == "ras" else 1)).sum() + special.rel_entr(
+            w, 1 / 3
+        ).sum()
 
     def constraints(z):
         p, w = split(z)
         return np.r_[p.sum(axis=0) - 1, w.sum(axis=1) - 1, (p @ y + w @ support - x)[method != "gce" :]]
 
     start = np.r_[q.ravel(), np.full(3 * shape[0], 1 / 3)]
-    found = optimize.minimize(divergence, start, method="SLSQP", bounds=[(1e-9, 1)] * len(start), constraints={"type": "eq", "fun": constraints}, options={"ftol": 1e-15, "maxiter": 900})
+    found = optimize.minimize(
+        divergence,
+        start,
+        method="SLSQP",
+        bounds=[(1e-9, 1)] * len(start),
+        constraints={"type": "eq", "fun": constraints},
+        options={"ftol": 1e-15, "maxiter": 900},
+    )
     result = si.balance(prior, rows, columns, method)
     np.testing.assert_allclose(result.shares, split(found.x)[0], atol=5e-6)
     if method != "gce":
@@ -52,8 +61,15 @@ def test_hard_tables_meet_their_margins_and_keep_their_zeros(method):
 
 def test_margins_join_by_label_in_any_order_and_unit():
     prior, rows, columns = problem(2)
-    other = si.balance(prior.iloc[::-1] * 7, 1000 * rows.sample(frac=1, random_state=1), (1000 * columns[::-1]).to_dict(), "ce")
-    pd.testing.assert_frame_equal(other.table.sort_index() / 1000, si.balance(prior, rows, columns, "ce").table, rtol=1e-9)
+    other = si.balance(
+        prior.iloc[::-1] * 7,
+        1000 * rows.sample(frac=1, random_state=1),
+        (1000 * columns[::-1]).to_dict(),
+        "ce",
+    )
+    pd.testing.assert_frame_equal(
+        other.table.sort_index() / 1000, si.balance(prior, rows, columns, "ce").table, rtol=1e-9
+    )
     with pytest.raises(si.InputError, match="In row_totals but not in the prior's rows: other"):
         si.balance(prior, rows.rename({"r0": "other"}), columns)
     with pytest.raises(si.InputError, match="no labels"):
@@ -74,7 +90,9 @@ def test_margins_that_disagree_quote_both_sums():
     prior = pd.DataFrame(1.0, ["a", "b"], ["x", "y"])
     with pytest.raises(si.InputError, match="1,001.*1,000"):
         si.balance(prior, {"a": 500, "b": 501}, {"x": 400, "y": 600})
-    assert si.balance(prior, {"a": 1, "b": 1}, {"x": 400, "y": 600}, rescale=True).table.loc["a", "x"] == pytest.approx(200)
+    assert si.balance(prior, {"a": 1, "b": 1}, {"x": 400, "y": 600}, rescale=True).table.loc[
+        "a", "x"
+    ] == pytest.approx(200)
 
 
 @pytest.mark.parametrize("method", ["ras", "ce"])

@@ -26,7 +26,13 @@ def random_problem(seed, n_areas=60, spread=0.25):
     area = np.repeat([f"{i:03}" for i in range(n_areas)], random.integers(3, 40, n_areas))
     sample = pd.DataFrame({"area": area, "weight": random.uniform(5, 30, len(area))})
     sample = sample.assign(income=random.lognormal(10, 1, len(area)), age=random.uniform(20, 80, len(area)))
-    totals = sample[["income", "age"]].mul(sample["weight"], axis=0).assign(count=sample["weight"]).groupby(area).sum()
+    totals = (
+        sample[["income", "age"]]
+        .mul(sample["weight"], axis=0)
+        .assign(count=sample["weight"])
+        .groupby(area)
+        .sum()
+    )
     return sample, (totals * random.lognormal(0, spread, totals.shape)).rename_axis("area").reset_index()
 
 
@@ -36,7 +42,10 @@ def test_reference_cases(shared, distance):
     assert len(cases) == 13
     for case in cases:
         columns = {name: values for name, values in case["x"].items() if name != "count"}
-        result, expected = one_area(case["weights"], case["totals"], distance, **columns), case["expected"][distance]
+        result, expected = (
+            one_area(case["weights"], case["totals"], distance, **columns),
+            case["expected"][distance],
+        )
         area = result.areas.iloc[0]
         assert area["status"] == expected["status"], case["id"]
         if expected["status"] == "ok":
@@ -54,9 +63,17 @@ def test_every_status_agrees_with_a_linear_programme(distance):
     assert set(result.areas["status"]) == {"ok", "infeasible"}
     for row, status in zip(totals.itertuples(), result.areas["status"], strict=True):
         own = sample[sample["area"] == row.area]
-        x, target = np.array([np.ones(len(own)), own["income"], own["age"]]), np.array([row.count, row.income, row.age])
+        x, target = (
+            np.array([np.ones(len(own)), own["income"], own["age"]]),
+            np.array([row.count, row.income, row.age]),
+        )
         limits = (0.2, 3) if distance == "logit" else (0, None)
-        found = optimize.linprog(np.zeros(len(own)), A_eq=x * own["weight"].to_numpy() / target[:, None], b_eq=np.ones(3), bounds=limits)
+        found = optimize.linprog(
+            np.zeros(len(own)),
+            A_eq=x * own["weight"].to_numpy() / target[:, None],
+            b_eq=np.ones(3),
+            bounds=limits,
+        )
         assert found.success == (status == "ok")
         if found.success:
             np.testing.assert_allclose(x @ result.weights[own.index], target, rtol=1e-9)
@@ -67,7 +84,9 @@ def test_auto_keeps_the_nearest_solution_without_negative_weights():
     moved = {}
     for distance in DISTANCES:
         z = quietly(sample, totals, distance=distance).weights
-        moved[distance] = ((z.where(z >= 0) - sample["weight"]) ** 2).groupby(sample["area"]).sum(skipna=False)
+        moved[distance] = (
+            ((z.where(z >= 0) - sample["weight"]) ** 2).groupby(sample["area"]).sum(skipna=False)
+        )
     result = quietly(sample, totals)
     ours = ((result.weights - sample["weight"]) ** 2).groupby(sample["area"]).sum(skipna=False)
     first_bounds = ~(result.areas["upper_bound"] > 3).to_numpy()
@@ -86,13 +105,18 @@ def test_auto_widens_the_logit_bounds():
 def test_row_order_and_units_change_nothing():
     sample, totals = random_problem(3)
     first = quietly(sample, totals)
-    second = quietly(sample.sample(frac=1, random_state=0).eval("income = income * 1000"), totals[::-1].eval("income = income * 1000"))
+    second = quietly(
+        sample.sample(frac=1, random_state=0).eval("income = income * 1000"),
+        totals[::-1].eval("income = income * 1000"),
+    )
     np.testing.assert_allclose(second.weights.sort_index(), first.weights, rtol=1e-7, atol=1e-9)
     assert second.areas["status"].tolist() == first.areas["status"].tolist()
 
 
 def test_an_unreachable_mean_is_infeasible_and_shows_each_gap():
-    result = one_area([1, 1, 1], {"count": 100, "income": 500_000}, "modified_minimum_entropy", income=[1e4, 2e4, 3e4])
+    result = one_area(
+        [1, 1, 1], {"count": 100, "income": 500_000}, "modified_minimum_entropy", income=[1e4, 2e4, 3e4]
+    )
     assert result.areas["status"][0] == "infeasible"
     assert "count 100 (-97); income 500,000 (-440,000)" in result.areas["reason"][0]
 
@@ -103,7 +127,9 @@ CATEGORIES = {"sex": list("MMFF"), "age": ["young", "old"] * 2}
 @pytest.mark.parametrize("distance", DISTANCES)
 def test_redundant_margins_that_fit_leave_the_weights_alone(distance):
     totals = {"count": 10, "sex=M": 3, "sex=F": 7, "age_young": 4, "age_old": 6}
-    np.testing.assert_allclose(one_area([1, 2, 3, 4], totals, distance, **CATEGORIES).weights, [1, 2, 3, 4], rtol=1e-12)
+    np.testing.assert_allclose(
+        one_area([1, 2, 3, 4], totals, distance, **CATEGORIES).weights, [1, 2, 3, 4], rtol=1e-12
+    )
 
 
 def test_margins_that_disagree_are_refused():
@@ -137,7 +163,10 @@ def test_a_crosswalk_links_postal_codes_and_reports_the_rest():
     links = pd.DataFrame({"from": ["p1", "p2", "p3", "p3"], "to": ["a", "a", "a", "b"]})
     result = quietly(sample, pd.DataFrame({"area": ["a"], "count": [10]}), area="postal", crosswalk=links)
     np.testing.assert_allclose(result.weights, [5, 5, np.nan, np.nan, np.nan])
-    assert result.unmatched.to_numpy().tolist() == [["p3", 1, "in several areas"], ["p4", 2, "not in the crosswalk"]]
+    assert result.unmatched.to_numpy().tolist() == [
+        ["p3", 1, "in several areas"],
+        ["p4", 2, "not in the crosswalk"],
+    ]
 
 
 def test_errors_never_quote_a_record():
@@ -153,10 +182,17 @@ def test_the_table_withholds_and_says_why():
     sample = pd.DataFrame({"area": np.repeat(list(sizes), list(sizes.values())), "weight": 10.0})
     sample["income"] = random.lognormal(10, 0.5, len(sample))
     sample.loc[len(sample) - 1, "income"] = 1e9
-    totals = pd.DataFrame({"area": list(sizes), "count": [4000, 4000, 100, 4000], "population": [8000, 4999, 6000, 9000]})
+    totals = pd.DataFrame(
+        {"area": list(sizes), "count": [4000, 4000, 100, 4000], "population": [8000, 4999, 6000, 9000]}
+    )
     with pytest.warns(si.ResultWarning, match="withheld for 3 areas"):
         table = si.calibrate(sample, totals).table().set_index("area")
-    assert table["withheld"].to_dict() == {"dominated": "dominance", "fine": "top_0.1", "small": "small_population", "thin": "few_records"}
+    assert table["withheld"].to_dict() == {
+        "dominated": "dominance",
+        "fine": "top_0.1",
+        "small": "small_population",
+        "thin": "few_records",
+    }
     assert table.drop(index="fine").loc[:, "filers":"q5"].isna().all(axis=None)
     assert table.loc["fine", "income_pc"] == pytest.approx(10 * sample["income"][:400].sum() / 8000)
     assert np.isnan(table.loc["fine", "top_0.1"])

@@ -11,26 +11,52 @@ def economy(seed, n=8, years=15, noise=0.004, unknown=1):
     random = np.random.default_rng(seed)
     drive = random.normal(0.02, 0.03, (years, n))
     value = random.uniform(50, 500, n) * np.cumprod(1 + drive + random.normal(0, noise, drive.shape), axis=0)
-    index = pd.MultiIndex.from_product([range(2000, 2000 + years), [f"r{i}" for i in range(n)]], names=["year", "region"])
-    frame = pd.DataFrame({"value": value.ravel(), "jobs": np.cumprod(1 + drive, axis=0).ravel()}, index).reset_index()
+    index = pd.MultiIndex.from_product(
+        [range(2000, 2000 + years), [f"r{i}" for i in range(n)]], names=["year", "region"]
+    )
+    frame = pd.DataFrame(
+        {"value": value.ravel(), "jobs": np.cumprod(1 + drive, axis=0).ravel()}, index
+    ).reset_index()
     frame["other"] = random.uniform(100, 104, len(frame))
-    return frame.assign(value=frame["value"].where(frame["year"] < 2000 + years - unknown)), frame.groupby("year")["value"].sum()
+    return frame.assign(value=frame["value"].where(frame["year"] < 2000 + years - unknown)), frame.groupby(
+        "year"
+    )["value"].sum()
 
 
 def test_moments_and_intervals_agree_with_quadrature_of_the_unnormalised_density():
-    frame = pd.DataFrame({"region": list("abab"), "year": [1, 1, 2, 2], "value": [30, 70, None, None], "jobs": [1, 1, 1.08, 0.99]})
+    frame = pd.DataFrame(
+        {
+            "region": list("abab"),
+            "year": [1, 1, 2, 2],
+            "value": [30, 70, None, None],
+            "jobs": [1, 1, 1.08, 0.99],
+        }
+    )
     result = si.disaggregate_growth(frame, ["jobs"], rates={2: 0.02}, prior=PRIOR)
-    first, delta, log_tau = np.meshgrid(np.linspace(-0.26, 0.34, 601), np.linspace(-3.4, 5, 141), np.linspace(1, 11, 61), indexing="ij", sparse=True)
+    first, delta, log_tau = np.meshgrid(
+        np.linspace(-0.26, 0.34, 601),
+        np.linspace(-3.4, 5, 141),
+        np.linspace(1, 11, 61),
+        indexing="ij",
+        sparse=True,
+    )
     second, tau = (0.02 - 0.3 * first) / 0.7, np.exp(log_tau)
     squares = 0.7 * ((first - 0.02) ** 2 + (second - 0.02) ** 2) + 0.01 * (delta - 0.8) ** 2
     squares = squares + (first - 0.08 * delta) ** 2 + (second + 0.01 * delta) ** 2
-    density = tau ** (3 + 2 + 0.5) * np.exp(-tau * (2 * 0.002 + squares) / 2)  # one τ is the Jacobian of the log
+    density = tau ** (3 + 2 + 0.5) * np.exp(
+        -tau * (2 * 0.002 + squares) / 2
+    )  # one τ is the Jacobian of the log
     density /= density.sum()
     ours = result.estimates.iloc[0]
-    for grid, mean, error in ((first, ours["rate"], ours["rate_std_error"]), (delta, *result.coefficients.loc[0, ["estimate", "std_error"]])):
+    for grid, mean, error in (
+        (first, ours["rate"], ours["rate_std_error"]),
+        (delta, *result.coefficients.loc[0, ["estimate", "std_error"]]),
+    ):
         assert (density * grid).sum() == pytest.approx(mean, rel=1e-5)
         assert np.sqrt((density * (grid - mean) ** 2).sum()) == pytest.approx(error, rel=1e-3)
-    below = np.interp([ours["rate_lower"], ours["rate_upper"]], first.ravel() + 0.0005, density.sum(axis=(1, 2)).cumsum())
+    below = np.interp(
+        [ours["rate_lower"], ours["rate_upper"]], first.ravel() + 0.0005, density.sum(axis=(1, 2)).cumsum()
+    )
     np.testing.assert_allclose(below, [0.05, 0.95], atol=2e-4)
 
 
@@ -42,10 +68,17 @@ def test_the_prior_from_history_is_the_papers():
     variance = ((d - z.mul(delta, axis=0)) ** 2).sum(axis=1) / 2
     alpha = 2 + variance.mean() ** 2 / variance.var(ddof=0)
     precision = variance.mean() * np.linalg.inv(d.sub(totals.pct_change()[d.index], axis=0).cov(ddof=0))
-    prior = {"alpha": alpha, "beta": (alpha - 1) * variance.mean(), "precision": pd.DataFrame(precision, d.columns, d.columns).iloc[::-1]}
+    prior = {
+        "alpha": alpha,
+        "beta": (alpha - 1) * variance.mean(),
+        "precision": pd.DataFrame(precision, d.columns, d.columns).iloc[::-1],
+    }
     prior |= {"coefficients": delta.mean(), "coefficient_precision": variance.mean() / delta.var(ddof=0)}
     with pytest.warns(si.ResultWarning, match="Pro rata wins"):
-        ours, by_hand = (si.disaggregate_growth(frame, ["jobs"], totals=totals, **o) for o in ({"shrinkage": 0}, {"prior": prior}))
+        ours, by_hand = (
+            si.disaggregate_growth(frame, ["jobs"], totals=totals, **o)
+            for o in ({"shrinkage": 0}, {"prior": prior})
+        )
     pd.testing.assert_frame_equal(ours.estimates, by_hand.estimates, rtol=1e-7)
 
 
@@ -58,7 +91,9 @@ def test_a_chain_meets_each_national_rate_and_widens():
     np.testing.assert_allclose(weighted, totals.pct_change()[-3:], atol=1e-12, rtol=0)
     np.testing.assert_allclose(years["value"].sum(), totals[-3:], rtol=1e-12)
     assert years.apply(lambda g: ((g["upper"] - g["lower"]) / g["value"]).mean()).is_monotonic_increasing
-    pd.testing.assert_frame_equal(si.disaggregate_growth(frame, ["jobs", "other"], totals=totals).estimates, result.estimates)
+    pd.testing.assert_frame_equal(
+        si.disaggregate_growth(frame, ["jobs", "other"], totals=totals).estimates, result.estimates
+    )
     np.testing.assert_allclose(np.diag(result.correlations.loc[2008]), 1)
 
 
@@ -81,7 +116,11 @@ def test_bad_input():
         (frame, {"totals": totals[:-1]}, "no figure for 2014"),
         (frame, {"totals": totals[-1:] * 1000}, "regions' unit"),
         (frame[frame["year"] > 2011], {"totals": totals}, "needs 4 known periods"),
-        (frame.assign(value=frame["value"].mask(frame.index == 20)), {"totals": totals}, "In 2002 it is blank for r4"),
+        (
+            frame.assign(value=frame["value"].mask(frame.index == 20)),
+            {"totals": totals},
+            "In 2002 it is blank for r4",
+        ),
     ):
         with pytest.raises(si.InputError, match=message):
             si.disaggregate_growth(data, ["jobs"], **options)

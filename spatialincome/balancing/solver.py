@@ -21,7 +21,9 @@ class Solution:
     blocked: Ints  # rows that need more than their columns hold; empty unless that is proved
 
 
-def solve(prior: Floats, rows: Floats, columns: Floats, exponents: Floats, support: Floats | None = None) -> Solution:
+def solve(
+    prior: Floats, rows: Floats, columns: Floats, exponents: Floats, support: Floats | None = None
+) -> Solution:
     """Solve for positive `rows` and `columns` that each sum to one. Every row and column has a positive cell."""
     with np.errstate(divide="ignore"):
         log_prior = np.log(prior)
@@ -39,7 +41,11 @@ def solve(prior: Floats, rows: Floats, columns: Floats, exponents: Floats, suppo
             np.exp(p - shift, out=p)
         sums = p.sum(axis=0)
         p /= sums
-        value, gap, variance = columns / exponents @ (np.log(sums) + shift) - point @ rows, rows - p @ columns, 0 * rows
+        value, gap, variance = (
+            columns / exponents @ (np.log(sums) + shift) - point @ rows,
+            rows - p @ columns,
+            0 * rows,
+        )
         if support is not None:
             odds = np.outer(point, support)
             top = odds.max(axis=1)
@@ -66,7 +72,9 @@ def solve(prior: Floats, rows: Floats, columns: Floats, exponents: Floats, suppo
         for length in 0.5 ** np.arange(60):
             found = evaluate(point + length * step)
             # Near the solution the dual's fall is lost in rounding, and the gap has to judge.
-            if found[3] < value - 1e-4 * length * (step @ gap) or (error < 1e-3 and np.abs(found[1] / rows).max() < error):
+            if found[3] < value - 1e-4 * length * (step @ gap) or (
+                error < 1e-3 and np.abs(found[1] / rows).max() < error
+            ):
                 break
         else:
             break

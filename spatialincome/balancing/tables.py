@@ -42,13 +42,22 @@ class Balanced(Printable):
     def _page(self) -> Page:
         shown = self.table if self.per_head is None else self.per_head
         shown = shown.T if shown.shape[1] > len(shown) else shown
-        worst = (self.gaps["gap"].abs() / self.gaps["target"].where(self.gaps["target"] > 0)).groupby(self.gaps["margin"]).max()
+        worst = (
+            (self.gaps["gap"].abs() / self.gaps["target"].where(self.gaps["target"] > 0))
+            .groupby(self.gaps["margin"])
+            .max()
+        )
         lines = [
             f"Balanced by {self.method}: {len(self.table):,} rows, {self.table.shape[1]:,} columns. Divergence from the prior: {self.divergence:.4g}.",
             f"Largest relative gap: {worst['row']:.1e} in the rows, {worst['column']:.1e} in the columns.",
         ]
-        rows = [[str(label), *map(number, values)] for label, values in zip(shown.index[:60], shown.to_numpy()[:, :10], strict=False)]
-        title = ("Totals" if self.per_head is None else "Per head") + (", first cells" if len(shown) > 60 or shown.shape[1] > 10 else "")
+        rows = [
+            [str(label), *map(number, values)]
+            for label, values in zip(shown.index[:60], shown.to_numpy()[:, :10], strict=False)
+        ]
+        title = ("Totals" if self.per_head is None else "Per head") + (
+            ", first cells" if len(shown) > 60 or shown.shape[1] > 10 else ""
+        )
         return Page(lines, [Table(title, ["", *map(str, shown.columns[:10])], rows)])
 
     def __repr__(self) -> str:
@@ -108,7 +117,9 @@ def balance(
     shares = table / np.where(columns > 0, columns, np.nan)
     free = np.where(np.isnan(fixed), table, 0.0)
     live = free.sum(axis=0) > 0
-    each = special.rel_entr(*(part[:, live] / part[:, live].sum(axis=0) for part in (free, start))).sum(axis=0)
+    each = special.rel_entr(*(part[:, live] / part[:, live].sum(axis=0) for part in (free, start))).sum(
+        axis=0
+    )
     divergence = each @ free.sum(axis=0)[live] / free.sum() if method == "ras" and live.any() else each.sum()
     target, achieved = np.append(rows, columns), np.append(table.sum(axis=1), table.sum(axis=0))
     labels = {"margin": np.repeat(["row", "column"], table.shape), "label": [*prior.index, *prior.columns]}
@@ -117,25 +128,43 @@ def balance(
     def frame(values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, prior.index, prior.columns, copy=False)
 
-    people = None if population is None else _cells(pd.DataFrame(population), "population", prior, blanks=True)
+    people = (
+        None if population is None else _cells(pd.DataFrame(population), "population", prior, blanks=True)
+    )
     per_head = None if people is None else frame(table / np.where(people > 0, people, np.nan))
     return Balanced(frame(table), frame(shares), per_head, gaps, float(divergence), method)
 
 
-def _filled(start: Floats, rows: Floats, columns: Floats, fixed: Floats, method: str, support: Any, prior: pd.DataFrame) -> Floats:
+def _filled(
+    start: Floats,
+    rows: Floats,
+    columns: Floats,
+    fixed: Floats,
+    method: str,
+    support: Any,
+    prior: pd.DataFrame,
+) -> Floats:
     """Return the cells that are not known beforehand."""
     if support is not None and (method != "gce" or not min(support) < 0 < max(support) < np.inf):
         raise InputError('support is for method "gce", and needs values on both sides of zero.')
     spread = 3 * rows.std(ddof=1) if len(rows) > 1 else 0.0
     left = []
-    for name, labels, totals, taken in (("row", prior.index, rows, fixed.sum(axis=1)), ("column", prior.columns, columns, fixed.sum(axis=0))):
+    for name, labels, totals, taken in (
+        ("row", prior.index, rows, fixed.sum(axis=1)),
+        ("column", prior.columns, columns, fixed.sum(axis=0)),
+    ):
         for i in np.flatnonzero(taken > totals * (1 + 1e-9))[:1]:
-            raise InputError(f"The known cells of {name} {labels[i]} add up to {taken[i]:,.12g}, above its total of {totals[i]:,.12g}. Correct one of them.")
+            raise InputError(
+                f"The known cells of {name} {labels[i]} add up to {taken[i]:,.12g}, above its total of {totals[i]:,.12g}. Correct one of them."
+            )
         left.append(np.where(totals - taken > 1e-9 * totals, totals - taken, 0.0))
     rows, columns = left
     down, across = np.flatnonzero(rows), np.flatnonzero(columns)
     table, live = np.zeros(start.shape), start[down][:, across]
-    for name, labels, totals, open_cells in (("row", prior.index[down], rows[down], live.any(axis=1)), ("column", prior.columns[across], columns[across], live.any(axis=0))):
+    for name, labels, totals, open_cells in (
+        ("row", prior.index[down], rows[down], live.any(axis=1)),
+        ("column", prior.columns[across], columns[across], live.any(axis=0)),
+    ):
         if not open_cells.all():
             raise InputError(
                 f"The prior leaves no cell for {name} {listing(labels[~open_cells])}, which must still get "
@@ -145,7 +174,13 @@ def _filled(start: Floats, rows: Floats, columns: Floats, fixed: Floats, method:
         return table
     y = columns[across] / columns.sum()
     noise = np.asarray([-spread, 0, spread] if support is None else support, dtype=float) / columns.sum()
-    found = solve(live, rows[down] / rows.sum(), y, np.ones(len(y)) if method == "ras" else y, noise if method == "gce" else None)
+    found = solve(
+        live,
+        rows[down] / rows.sum(),
+        y,
+        np.ones(len(y)) if method == "ras" else y,
+        noise if method == "gce" else None,
+    )
     if len(found.blocked):
         reach = across[live[found.blocked].any(axis=0)]
         raise InputError(
@@ -154,7 +189,9 @@ def _filled(start: Floats, rows: Floats, columns: Floats, fixed: Floats, method:
             f"{columns[reach].sum():,.12g}. Replace some zeros, or correct the totals."
         )
     if not found.converged:
-        raise InputError('The table did not settle on its margins. Check the prior for cells near zero, or use "ras".')
+        raise InputError(
+            'The table did not settle on its margins. Check the prior for cells near zero, or use "ras".'
+        )
     table[np.ix_(down, across)] = found.shares * columns[across]
     return table
 
@@ -165,7 +202,9 @@ def _positions(own: pd.Index, wanted: pd.Index, name: str, other: str) -> Any:
     ours, theirs = keys(own), keys(wanted)
     for labels, where in ((ours, name), (theirs, other)):
         if labels.has_duplicates:
-            raise InputError(f"{listing(labels[labels.duplicated()].unique())} is twice in {where}. Keep each label once.")
+            raise InputError(
+                f"{listing(labels[labels.duplicated()].unique())} is twice in {where}. Keep each label once."
+            )
     if problem := unmatched(ours, theirs, name, other):
         raise InputError(f"{problem} Use the same labels in both.")
     return ours.get_indexer(theirs)
@@ -175,19 +214,27 @@ def _margin(totals: Any, labels: pd.Index, name: str, other: str, labelled: bool
     if isinstance(totals, pd.DataFrame) and totals.shape[1] == 1:
         totals = totals.iloc[:, 0]
     if not isinstance(totals, pd.Series | Mapping) and labelled and not isinstance(labels, pd.RangeIndex):
-        raise InputError(f"{name} has no labels, and the prior has. Give a Series or a dict, so that they join by label.")
+        raise InputError(
+            f"{name} has no labels, and the prior has. Give a Series or a dict, so that they join by label."
+        )
     given = pd.Series(totals)
     given = given.iloc[_positions(given.index, labels, name, other)]
     values = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     for i in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
-        raise InputError(f"{name} is {given.iloc[i]} for {labels[i]}, but it must be a number, zero or more. Correct it.")
+        raise InputError(
+            f"{name} is {given.iloc[i]} for {labels[i]}, but it must be a number, zero or more. Correct it."
+        )
     return np.asarray(values)
 
 
 def _cells(table: pd.DataFrame, name: str, prior: pd.DataFrame, blanks: bool = False) -> Floats:
     table = table.iloc[_positions(table.index, prior.index, f"the {name}'s rows", "the prior's")]
     table = table.iloc[:, _positions(table.columns, prior.columns, f"the {name}'s columns", "the prior's")]
-    numeric = table if all(map(pd.api.types.is_numeric_dtype, table.dtypes)) else table.apply(pd.to_numeric, errors="coerce")
+    numeric = (
+        table
+        if all(map(pd.api.types.is_numeric_dtype, table.dtypes))
+        else table.apply(pd.to_numeric, errors="coerce")
+    )
     values = np.ascontiguousarray(numeric.to_numpy(dtype=float, na_value=np.nan))
     wrong = ~(np.isfinite(values) & (values >= 0))
     for i, j in np.argwhere(wrong & ~(table.isna().to_numpy() & blanks))[:1] if wrong.any() else ():
@@ -206,5 +253,7 @@ def _known(known: Any, prior: pd.DataFrame) -> Floats:
     rows, columns = keys(prior.index), keys(prior.columns)
     stray = [*table.index.difference(rows), *table.columns.difference(columns)]
     if stray or table.index.has_duplicates or table.columns.has_duplicates:
-        raise InputError(f"known repeats a label, or has one that the prior lacks: {listing(stray)}. Use the prior's labels.")
+        raise InputError(
+            f"known repeats a label, or has one that the prior lacks: {listing(stray)}. Use the prior's labels."
+        )
     return _cells(table.reindex(rows, columns=columns), "known table", prior, blanks=True)

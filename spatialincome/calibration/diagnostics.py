@@ -22,7 +22,9 @@ def by_distance(selection: Selection) -> pd.DataFrame:
     for kind, name in enumerate(DISTANCES):
         outcome = selection.outcomes[kind]
         usable = (outcome == OK) & ((selection.negatives == 0) | (kind != CHI_SQUARED))
-        rows += [(name, (outcome >= 0).sum(), usable.sum(), (selection.kind == kind).sum())] * bool((outcome >= 0).any())
+        rows += [(name, (outcome >= 0).sum(), usable.sum(), (selection.kind == kind).sum())] * bool(
+            (outcome >= 0).any()
+        )
     return pd.DataFrame(rows, columns=["distance", "tried", "solved", "chosen"])
 
 
@@ -41,14 +43,18 @@ def densities(income: Floats, before: Floats, after: Floats) -> pd.DataFrame:
     if solved.sum() < 30:
         return pd.DataFrame(columns=["income", "before", "after"], dtype=float)
     income, before, after = income[solved], before[solved], after[solved]
-    low, first, third, high = np.quantile(income, [0.005, 0.25, 0.75, 0.98], weights=before, method="inverted_cdf")
+    low, first, third, high = np.quantile(
+        income, [0.005, 0.25, 0.75, 0.98], weights=before, method="inverted_cdf"
+    )
     unit = 10 ** np.floor(np.log10(max(high - low, abs(high) / 10, 1e-9)) - 0.3)
     low, high = np.floor(min(low, 0) / unit) * unit, (np.floor(high / unit) + 1) * unit
     step = (high - low) / 100
     edges = low + step * (np.arange(-50, 152) - 0.5)  # beyond the grid, so that smoothing sees both sides
     width = max(0.9 * (third - first) / 1.34 * len(income) ** -0.2 / step, 2.0)
     curves = {
-        name: gaussian_filter1d(np.histogram(income, edges, weights=w)[0] / (w.sum() * step), width, mode="constant")[50:151]
+        name: gaussian_filter1d(
+            np.histogram(income, edges, weights=w)[0] / (w.sum() * step), width, mode="constant"
+        )[50:151]
         for name, w in (("before", before), ("after", after))
     }
     return pd.DataFrame({"income": low + step * np.arange(101), **curves})

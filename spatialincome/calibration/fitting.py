@@ -57,7 +57,12 @@ def calibrate(
     if len(bounds) != 2 or not 0 <= bounds[0] < 1 < bounds[1] < np.inf:
         raise InputError(f"bounds = {bounds!r} must be (lower, upper) with 0 ≤ lower < 1 < upper.")
     records = Records(sample, "sample")
-    known = Rows(totals, "totals", area if area in getattr(totals, "columns", ()) or crosswalk is None else "area", None)
+    known = Rows(
+        totals,
+        "totals",
+        area if area in getattr(totals, "columns", ()) or crosswalk is None else "area",
+        None,
+    )
     names, design_weights = total_names(known), records.numbers(weight)
     records.refuse(design_weights < 0, weight, "negative")
     x, given = [auxiliary(records, name, known.source) for name in names], known.matrix(names, blanks=True)
@@ -69,25 +74,41 @@ def calibrate(
     codes, lost = _linked(keys(labels[area]), np.bincount(group), crosswalk)
     everyone = known.codes.union(codes[codes != ""].unique()).sort_values()
     if not codes.isin(known.codes).any():
-        raise InputError(f"No area of {records.source} is in {known.source}. {unmatched(codes[:3], known.codes[:3], records.source, known.source)}")
+        raise InputError(
+            f"No area of {records.source} is in {known.source}. {unmatched(codes[:3], known.codes[:3], records.source, known.source)}"
+        )
     # Records that no area takes gather in one more group, at the end.
-    order, starts = grouped_order(np.where(codes == "", len(everyone), everyone.get_indexer(codes))[group], len(everyone) + 1)
+    order, starts = grouped_order(
+        np.where(codes == "", len(everyone), everyone.get_indexer(codes))[group], len(everyone) + 1
+    )
     row = np.append(known.codes.get_indexer(everyone), -1)
     targets = np.where(row[:, None] >= 0, given[row], np.nan)
     grouped = np.empty((len(x), len(order)))
     for name, column, out in zip(names, x, grouped, strict=True):
         out[:] = 1.0 if name == COUNT else column[order]
     design = Design(grouped, design_weights[order], starts, targets, COUNT in names)
-    n = np.diff(np.append(0, np.cumsum(design.weights > 0))[starts]) if not design.weights.all() else design.sizes
-    status = np.select([n == 0, np.isnan(targets).any(axis=1), n < min_records], ["no_records", "no_totals", "too_few_records"], "")
+    n = (
+        np.diff(np.append(0, np.cumsum(design.weights > 0))[starts])
+        if not design.weights.all()
+        else design.sizes
+    )
+    status = np.select(
+        [n == 0, np.isnan(targets).any(axis=1), n < min_records],
+        ["no_records", "no_totals", "too_few_records"],
+        "",
+    )
     limits = (float(bounds[0]), float(bounds[1]))
     found = select(design, np.flatnonzero(status == ""), distance, limits)
 
-    spelled = dict(zip(codes, labels[area] if crosswalk is None else codes, strict=True)) | dict(zip(known.codes, known.frame[known.unit], strict=True))
+    spelled = dict(zip(codes, labels[area] if crosswalk is None else codes, strict=True)) | dict(
+        zip(known.codes, known.frame[known.unit], strict=True)
+    )
     table = _area_table(design, found, status, n, names, distance).iloc[:-1]
     table.insert(0, "area", [spelled[code] for code in everyone])
     _warn_of_failures(table, lost)
-    return Calibration(Problem(records, weight, known, row[:-1], order, design, distance, limits), found, table, lost)
+    return Calibration(
+        Problem(records, weight, known, row[:-1], order, design, distance, limits), found, table, lost
+    )
 
 
 def _linked(codes: pd.Index, sizes: Ints, crosswalk: Any) -> tuple[pd.Index, pd.DataFrame]:
@@ -101,14 +122,22 @@ def _linked(codes: pd.Index, sizes: Ints, crosswalk: Any) -> tuple[pd.Index, pd.
         areas = pd.Index(pairs[~split].set_index("from")["to"].reindex(codes).fillna(""), dtype=object)
         reason[areas == ""] = "not in the crosswalk"
         reason[codes.isin(pairs["from"][split])] = "in several areas"
-    return areas, pd.DataFrame({"code": codes, "records": sizes, "reason": reason})[reason != ""].reset_index(drop=True)
+    return areas, pd.DataFrame({"code": codes, "records": sizes, "reason": reason})[reason != ""].reset_index(
+        drop=True
+    )
 
 
-def _area_table(design: Design, found: Selection, status: Any, n: Ints, names: list[str], distance: str) -> pd.DataFrame:
+def _area_table(
+    design: Design, found: Selection, status: Any, n: Ints, names: list[str], distance: str
+) -> pd.DataFrame:
     solved, gap = found.kind >= 0, found.gap.copy()
     # With "auto", raking decides: it has a solution whenever any positive weights meet the totals.
     outcome = found.outcomes[solver.RAKING if distance == "auto" else solver.DISTANCES.index(distance)]
-    status = np.where(status != "", status, np.where(solved, "ok", np.where(outcome == solver.UNSETTLED, "not_converged", "infeasible")))
+    status = np.where(
+        status != "",
+        status,
+        np.where(solved, "ok", np.where(outcome == solver.UNSETTLED, "not_converged", "infeasible")),
+    )
     reason = np.full(len(n), "", dtype=object)
     reason[status == "no_records"] = "no_records: the sample has none with a positive weight"
     reason[status == "no_totals"] = "no_totals: a total is missing"
@@ -118,9 +147,14 @@ def _area_table(design: Design, found: Selection, status: Any, n: Ints, names: l
         gaps = design.x[:, own] @ design.weights[own] - target
         gap[area] = (np.abs(gaps) / np.where(target == 0, np.abs(gaps) + 1e-300, np.abs(target))).max()
         bounded = distance == "logit" and outcome[area] == solver.SEPARATED
-        reason[area] = "bounds: no weights within them meet the totals" if bounded else _REASONS[outcome[area]]
+        reason[area] = (
+            "bounds: no weights within them meet the totals" if bounded else _REASONS[outcome[area]]
+        )
         if n[area] >= 3:  # a gap over fewer records would give their values away
-            pairs = "; ".join(f"{name} {t:,.12g} ({g:+,.0f})" for name, t, g in zip(names, target.tolist(), gaps.tolist(), strict=True))
+            pairs = "; ".join(
+                f"{name} {t:,.12g} ({g:+,.0f})"
+                for name, t, g in zip(names, target.tolist(), gaps.tolist(), strict=True)
+            )
             reason[area] += f". Targets, with the design weights' gaps: {pairs}"
     chosen = np.array([*solver.DISTANCES, None], dtype=object)[found.kind]
     limits = np.where((found.kind == solver.LOGIT)[:, None], found.bounds, np.nan)
@@ -136,9 +170,15 @@ def _area_table(design: Design, found: Selection, status: Any, n: Ints, names: l
 def _warn_of_failures(table: pd.DataFrame, lost: pd.DataFrame) -> None:
     unsolved, negative = table[table["status"] != "ok"], table["area"][table["negative_weights"] > 0]
     if len(unsolved):
-        kinds = "; ".join(f"{status}: {listing(part['area'], 5)}" for status, part in unsolved.groupby("status"))
-        warn(f"{len(unsolved):,} of {counted(len(table), 'area')} got no weights ({kinds}). The table of areas gives each reason.")
+        kinds = "; ".join(
+            f"{status}: {listing(part['area'], 5)}" for status, part in unsolved.groupby("status")
+        )
+        warn(
+            f"{len(unsolved):,} of {counted(len(table), 'area')} got no weights ({kinds}). The table of areas gives each reason."
+        )
     if len(negative):
         warn(f'The chi-squared distance gives negative weights in {listing(negative)}. "auto" never does.')
     if len(lost):
-        warn(f"The crosswalk places no area for {counted(len(lost), 'code')}, with {counted(lost['records'].sum(), 'record')}; they are listed as unmatched.")
+        warn(
+            f"The crosswalk places no area for {counted(len(lost), 'code')}, with {counted(lost['records'].sum(), 'record')}; they are listed as unmatched."
+        )

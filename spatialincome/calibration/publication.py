@@ -25,7 +25,9 @@ class Rules:
     max_share: float
 
 
-def municipal_table(calibration: Calibration, income: str, population: Any, rules: Rules, options: dict[str, Any]) -> pd.DataFrame:
+def municipal_table(
+    calibration: Calibration, income: str, population: Any, rules: Rules, options: dict[str, Any]
+) -> pd.DataFrame:
     if not 0 < rules.max_share <= 1:
         raise InputError(f"max_share = {rules.max_share!r} must be a fraction; write 0.5 for half.")
     problem, areas = calibration._problem, calibration._areas
@@ -36,9 +38,17 @@ def municipal_table(calibration: Calibration, income: str, population: Any, rule
     sample = Sample.of(calibration, income, None, "area")
     found, support = measured(sample, (), **options), sample.support()
     filers = sample.sums(sample.weights)
-    table = table.assign(records=areas["records"], population=people, filers=filers, income_total=filers * found["mean"])
-    table = table.assign(mean_per_filer=found["mean"], income_pc=table["income_total"] / np.where(people > 0, people, np.nan))
-    table = table.join(found.drop(columns=["area", "n", "mean"]).rename(columns=lambda name: name.replace("mean_", "mean_per_filer_")))
+    table = table.assign(
+        records=areas["records"], population=people, filers=filers, income_total=filers * found["mean"]
+    )
+    table = table.assign(
+        mean_per_filer=found["mean"], income_pc=table["income_total"] / np.where(people > 0, people, np.nan)
+    )
+    table = table.join(
+        found.drop(columns=["area", "n", "mean"]).rename(
+            columns=lambda name: name.replace("mean_", "mean_per_filer_")
+        )
+    )
     withheld = np.select(
         [
             areas["status"] != "ok",
@@ -48,7 +58,14 @@ def municipal_table(calibration: Calibration, income: str, population: Any, rule
             areas["records"] < rules.min_records,
             sample.dominance() > rules.max_share,
         ],
-        [areas["status"], "negative_weights", "small_population", "no_population", "few_records", "dominance"],
+        [
+            areas["status"],
+            "negative_weights",
+            "small_population",
+            "no_population",
+            "few_records",
+            "dominance",
+        ],
         "",
     ).astype(object)
     hidden, figures = withheld != "", table.columns[table.columns.get_loc("filers") :]
@@ -58,11 +75,19 @@ def municipal_table(calibration: Calibration, income: str, population: Any, rule
         thin = ~hidden & (records < _RECORDS_IN_A_SHARE)
         # Quintile shares add up to one, so hiding one alone would hide nothing.
         together = [share for share in measures.SHARES if share == name or share[0] == name[0] == "q"]
-        table.loc[thin, [column for column in figures if column in together or column.rpartition("_")[0] in together]] = np.nan
+        table.loc[
+            thin,
+            [column for column in figures if column in together or column.rpartition("_")[0] in together],
+        ] = np.nan
         label = name if name[0] != "q" else "quintiles"
-        withheld[thin] = [text if label in text.split(", ") else ", ".join(filter(None, (text, label))) for text in withheld[thin]]
+        withheld[thin] = [
+            text if label in text.split(", ") else ", ".join(filter(None, (text, label)))
+            for text in withheld[thin]
+        ]
     if hidden.any():
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in pd.Series(withheld[hidden]).value_counts().items())
+        reasons = ", ".join(
+            f"{count:,} {reason}" for reason, count in pd.Series(withheld[hidden]).value_counts().items()
+        )
         warn(f"Figures are withheld for {counted(hidden.sum(), 'area')}: {reasons}.")
     return table.assign(withheld=withheld)
 
@@ -70,9 +95,20 @@ def municipal_table(calibration: Calibration, income: str, population: Any, rule
 def _population(calibration: Calibration, given: Any, rules: Rules) -> Any:
     rows, codes = calibration._problem.totals, keys(calibration._areas["area"])
     if given is not None:
-        rows = Rows(pd.Series(given).rename_axis("area").rename("population").reset_index(), "population", "area", None)
+        rows = Rows(
+            pd.Series(given).rename_axis("area").rename("population").reset_index(),
+            "population",
+            "area",
+            None,
+        )
     if "population" in rows.frame:
-        return pd.Series(rows.numbers("population", sign="non-negative", blanks=True), rows.codes).reindex(codes).to_numpy()
+        return (
+            pd.Series(rows.numbers("population", sign="non-negative", blanks=True), rows.codes)
+            .reindex(codes)
+            .to_numpy()
+        )
     if rules.min_population > 0:
-        warn("No population is given, so the population threshold is not applied and income per head is blank. Add a column 'population' to the totals.")
+        warn(
+            "No population is given, so the population threshold is not applied and income per head is blank. Add a column 'population' to the totals."
+        )
     return np.full(len(codes), np.nan)

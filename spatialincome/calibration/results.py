@@ -45,9 +45,16 @@ class Calibration(Printable):
         The sample's codes that the crosswalk could not place: `code`, `records`, `reason`.
     """
 
-    def __init__(self, problem: Problem, selection: Selection, areas: pd.DataFrame, unmatched: pd.DataFrame) -> None:
+    def __init__(
+        self, problem: Problem, selection: Selection, areas: pd.DataFrame, unmatched: pd.DataFrame
+    ) -> None:
         self._problem, self._selection, self._areas, self.unmatched = problem, selection, areas, unmatched
-        self.weights = pd.Series(self._in_sample_order(selection.weights), problem.records.frame.index, name=problem.weight, copy=False)
+        self.weights = pd.Series(
+            self._in_sample_order(selection.weights),
+            problem.records.frame.index,
+            name=problem.weight,
+            copy=False,
+        )
 
     @cached_property
     def areas(self) -> pd.DataFrame:
@@ -65,7 +72,9 @@ class Calibration(Printable):
     def densities(self, income: str = "income") -> pd.DataFrame:
         """Return the density of `income` over the solved areas, `before` and `after` calibration."""
         problem = self._problem
-        return diagnostics.densities(problem.records.numbers(income)[problem.order], problem.design.weights, self._selection.weights)
+        return diagnostics.densities(
+            problem.records.numbers(income)[problem.order], problem.design.weights, self._selection.weights
+        )
 
     def table(
         self,
@@ -90,10 +99,21 @@ class Calibration(Printable):
         """
         from spatialincome.calibration.publication import Rules, municipal_table
 
-        options: dict[str, Any] = {"bootstrap": bootstrap, "strata": strata, "interval": interval, "level": level, "seed": seed, "n_jobs": n_jobs}
-        return municipal_table(self, income, population, Rules(min_population, min_records, max_share), options)
+        options: dict[str, Any] = {
+            "bootstrap": bootstrap,
+            "strata": strata,
+            "interval": interval,
+            "level": level,
+            "seed": seed,
+            "n_jobs": n_jobs,
+        }
+        return municipal_table(
+            self, income, population, Rules(min_population, min_records, max_share), options
+        )
 
-    def plot(self, kind: Literal["density", "lorenz"] = "density", income: str = "income", *, ax: Any = None) -> Any:
+    def plot(
+        self, kind: Literal["density", "lorenz"] = "density", income: str = "income", *, ax: Any = None
+    ) -> Any:
         """Draw the density or Lorenz curve of all solved areas, before and after, and return the matplotlib axes."""
         from spatialincome.report import figures
 
@@ -104,11 +124,16 @@ class Calibration(Printable):
         from spatialincome.distribution.tables import lorenz_curve
 
         problem, solved = self._problem, self.weights.notna().to_numpy()
-        weights = {"before": problem.records.numbers(problem.weight) * solved, "after": np.nan_to_num(self.weights.to_numpy())}
+        weights = {
+            "before": problem.records.numbers(problem.weight) * solved,
+            "after": np.nan_to_num(self.weights.to_numpy()),
+        }
         frame = pd.DataFrame({"income": problem.records.numbers(income), **weights})
         points = int(np.clip(solved.sum() // 30, 1, 100))  # so that no step is a single record's income
         curves = {name: lorenz_curve(frame, weight=name, by=None, points=points) for name in weights}
-        return curves["before"][["population_share"]].assign(**{name: curve["income_share"] for name, curve in curves.items()})
+        return curves["before"][["population_share"]].assign(
+            **{name: curve["income_share"] for name, curve in curves.items()}
+        )
 
     def _per_head(self) -> pd.DataFrame:
         """Return the table for use as a reference: secret, but with no population threshold."""
@@ -127,12 +152,16 @@ class Calibration(Printable):
         return recalibrate(design, self._selection, problem.distance, problem.bounds)
 
     def _page(self) -> Page:
-        statuses = ", ".join(f"{count:,} {status}" for status, count in self._areas["status"].value_counts().items())
+        statuses = ", ".join(
+            f"{count:,} {status}" for status, count in self._areas["status"].value_counts().items()
+        )
         distances = [[r.distance, f"{r.solved:,}", f"{r.chosen:,}"] for r in self.distances().itertuples()]
         ratios = self.ratios()
         tables = [
             Table("Areas by distance", ["distance", "solved", "chosen"], distances),
-            Table("New weight ÷ design weight", list(ratios.index), [[number(value, 3) for value in ratios]], 0),
+            Table(
+                "New weight ÷ design weight", list(ratios.index), [[number(value, 3) for value in ratios]], 0
+            ),
         ]
         return Page([f"Calibration of {len(self.weights):,} records. Areas: {statuses}."], tables)
 

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialincome.arrays import Floats, Ints
-from spatialincome.calibration.solver import CHI_SQUARED, DISTANCES, LOGIT, OK, SEPARATED, UNSETTLED, solve_areas
+from spatialincome.calibration.solver import (
+    CHI_SQUARED,
+    DISTANCES,
+    LOGIT,
+    OK,
+    SEPARATED,
+    UNSETTLED,
+    solve_areas,
+)
 
 # Tried in turn where the logit distance has no solution within its first bounds.
 WIDER_BOUNDS = ((0.15, 4.0), (0.1, 5.0), (0.1, 6.0))
@@ -36,7 +44,9 @@ class Selection:
     negatives: Ints  # of the chi-squared solution
 
 
-def select(design: Design, which: Ints, distance: str, bounds: tuple[float, float], *, prove: bool = True) -> Selection:
+def select(
+    design: Design, which: Ints, distance: str, bounds: tuple[float, float], *, prove: bool = True
+) -> Selection:
     """Solve the areas in `which`. With "auto", keep the non-negative solution of least Σ(z - w)²."""
     n_areas, auto = len(design.targets), distance == "auto"
     weights, scratch = np.full(len(design.weights), np.nan), np.empty(len(design.weights))
@@ -48,7 +58,16 @@ def select(design: Design, which: Ints, distance: str, bounds: tuple[float, floa
     for kind, (lower, upper) in plan:
         areas = which[np.isin(outcomes[kind, which], (-1, SEPARATED, UNSETTLED))]
         outcome, gaps, moved, below = solve_areas(
-            design.x, design.weights, design.starts, design.targets, design.counted, areas, kind, lower, upper, scratch
+            design.x,
+            design.weights,
+            design.starts,
+            design.targets,
+            design.counted,
+            areas,
+            kind,
+            lower,
+            upper,
+            scratch,
         )
         for i in np.flatnonzero(outcome == UNSETTLED) if prove and kind != CHI_SQUARED else ():
             if _is_infeasible(design, areas[i], *((lower, upper) if kind == LOGIT else (0.0, np.inf))):
@@ -73,10 +92,22 @@ def recalibrate(design: Design, first: Selection, distance: str, bounds: tuple[f
     for kind in np.unique(first.kind[first.kind >= 0]):
         areas = np.flatnonzero(first.kind == kind)
         outcome, _, _, below = solve_areas(
-            design.x, design.weights, design.starts, design.targets, design.counted, areas, kind, *bounds, weights
+            design.x,
+            design.weights,
+            design.starts,
+            design.targets,
+            design.counted,
+            areas,
+            kind,
+            *bounds,
+            weights,
         )
         failed[areas] = (outcome != OK) | (below > 0)
-    again = select(design, np.flatnonzero(failed), distance, bounds, prove=False).weights if distance == "auto" else np.nan
+    again = (
+        select(design, np.flatnonzero(failed), distance, bounds, prove=False).weights
+        if distance == "auto"
+        else np.nan
+    )
     return np.where(np.repeat(failed, design.sizes), again, weights)
 
 

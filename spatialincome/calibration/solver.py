@@ -103,7 +103,9 @@ def _separates(u: Floats, share: Floats, reach: float, lower: float, upper: floa
 
 
 @compiled
-def _newton(basis: Floats, share: Floats, goal: Floats, kind: int, lower: float, upper: float, ratio: Floats) -> int:
+def _newton(
+    basis: Floats, share: Floats, goal: Floats, kind: int, lower: float, upper: float, ratio: Floats
+) -> int:
     n, rank = len(share), len(goal)
     u, trial, slope, move = np.zeros(n), np.empty(n), np.ones(n), np.empty(n)
     gap, reach, size = np.empty(rank), 0.0, np.sqrt((goal * goal).sum()) + 1e-300
@@ -165,7 +167,9 @@ def _largest_gap(x: Floats, weight: Floats, ratio: Floats, target: Floats) -> fl
         size = 0.0
         for i in range(len(weight)):
             size += abs(x[j, i]) * weight[i]
-        gap = abs(_dot(x[j], ratio, weight) - target[j]) / max(abs(target[j]) if target[j] else size, 1e-5 * size, 1e-300)
+        gap = abs(_dot(x[j], ratio, weight) - target[j]) / max(
+            abs(target[j]) if target[j] else size, 1e-5 * size, 1e-300
+        )
         worst = gap if not gap <= worst else worst
     return worst
 

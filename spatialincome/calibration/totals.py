@@ -19,7 +19,9 @@ def total_names(totals: Rows) -> list[str]:
     """Return the columns to calibrate to, with the count first."""
     names = [name for name in totals.frame if name not in (totals.unit, *DESCRIPTIVE)]
     if not names:
-        raise InputError(f"{totals.source} has no totals. Add {COUNT!r}, or a column named like one of the sample's.")
+        raise InputError(
+            f"{totals.source} has no totals. Add {COUNT!r}, or a column named like one of the sample's."
+        )
     return sorted(names, key=lambda name: name != COUNT)
 
 
@@ -51,7 +53,15 @@ def auxiliary(sample: Records, name: str, source: str) -> Floats:
 
 def check_margins(x: list[Floats], targets: Floats, names: list[str], totals: Rows) -> None:
     """Refuse sets of categories that each cover every record, but add up to different numbers."""
-    binary = [j for j, column in enumerate(x) if all(((part == 0) | (part == 1)).all() for part in (column[:50], column))] if len(x) > 2 else []
+    binary = (
+        [
+            j
+            for j, column in enumerate(x)
+            if all(((part == 0) | (part == 1)).all() for part in (column[:50], column))
+        ]
+        if len(x) > 2
+        else []
+    )
     empty = [j for j in binary if not x[j].any()]
     sets: list[tuple[list[int], Floats]] = []
     for j in (j for j in binary if j not in empty and (names[j] == COUNT or not x[j].all())):
@@ -65,7 +75,9 @@ def check_margins(x: list[Floats], targets: Floats, names: list[str], totals: Ro
     for members in whole[1:]:
         first, second = targets[:, whole[0]].sum(axis=1), targets[:, members].sum(axis=1)
         # A category with a total and no record makes an area infeasible, which its status reports.
-        wrong = np.flatnonzero((np.abs(first - second) > 1e-9 * np.abs(first)) & ~targets[:, empty].any(axis=1))
+        wrong = np.flatnonzero(
+            (np.abs(first - second) > 1e-9 * np.abs(first)) & ~targets[:, empty].any(axis=1)
+        )
         if len(wrong):
             sides = [" + ".join(names[j] for j in part) for part in (whole[0], members)]
             others = f" So do {listing(totals.codes[wrong[1:]])}." if len(wrong) > 1 else ""

@@ -29,10 +29,24 @@ def read(warnings: list[str], file: Path, out: Path | None, where: list[str] | N
     rows = []
     for name, column in table.items():
         is_number, few = pd.api.types.is_numeric_dtype(column), column.nunique() <= min(60, len(table) / 5)
-        values = listing(column.dropna().unique()[:61], 3) if few and (not is_number or shapes.is_period_name(name)) else ""
-        rows.append([str(name), "number" if is_number else "text", values[:50], f"{column.nunique():,}", f"{column.isna().sum():,}"])
+        values = (
+            listing(column.dropna().unique()[:61], 3)
+            if few and (not is_number or shapes.is_period_name(name))
+            else ""
+        )
+        rows.append(
+            [
+                str(name),
+                "number" if is_number else "text",
+                values[:50],
+                f"{column.nunique():,}",
+                f"{column.isna().sum():,}",
+            ]
+        )
     columns = Table("", ["column", "type", "values", "distinct", "blank"], rows, 3)
-    text = Page([f"{table.attrs['source']}: {counted(len(table), 'row')}", *table.attrs["reading"]], [columns]).text()
+    text = Page(
+        [f"{table.attrs['source']}: {counted(len(table), 'row')}", *table.attrs["reading"]], [columns]
+    ).text()
     if out is not None:
         write_file(out, csv_text(table))
     return text + (f"\n\nWrote {out}." if out else "")
@@ -44,7 +58,11 @@ def _dated(path: Path, decimal: str | None, code: str | None, name: str) -> pd.D
     columns = [code] if code else [name] if sheet.has(name) else guess_id(sheet) or [name]
     table = tidy(sheet, columns, {}, None, None)
     period = next(filter(shapes.is_period_name, table), None)
-    return renamed(table, {name: table.attrs["code"]} | ({"period": period} if period else {}), ("name", "region", "population"))
+    return renamed(
+        table,
+        {name: table.attrs["code"]} | ({"period": period} if period else {}),
+        ("name", "region", "population"),
+    )
 
 
 def validate(warnings: list[str], **arguments: Any) -> str:
@@ -58,16 +76,27 @@ def validate(warnings: list[str], **arguments: Any) -> str:
         estimates = estimates.merge(others, on=["area", "period"], how="left")
     if "known" in estimates:
         estimates["known"] = estimates["known"].astype(str).str.lower().isin(["true", "1"])
-    reference = _dated(theirs / "table.csv" if theirs.is_dir() else theirs, arguments["decimal"], arguments["area"], "area")
+    reference = _dated(
+        theirs / "table.csv" if theirs.is_dir() else theirs, arguments["decimal"], arguments["area"], "area"
+    )
     if arguments["total"]:
         reference = renamed(reference, {"total": arguments["total"]})
     elif arguments["income"] != "income_pc" or match_name("income_pc", reference):
         reference = renamed(reference, {"income_pc": arguments["income"]})
     if arguments["period"]:
-        reference = reference[keys(reference["period"]) == arguments["period"]] if "period" in reference else reference.assign(period=arguments["period"])
+        reference = (
+            reference[keys(reference["period"]) == arguments["period"]]
+            if "period" in reference
+            else reference.assign(period=arguments["period"])
+        )
     found = score(estimates, reference, methods=methods, total=arguments["total"] and "total")
     tables = {"validation": found.overall, "by_region": found.by_region, "by_size": found.by_size}
-    return found.summary() + saved("validate", arguments, warnings, tables | {"disagreements": found.disagreements, "unmatched": found.unmatched})
+    return found.summary() + saved(
+        "validate",
+        arguments,
+        warnings,
+        tables | {"disagreements": found.disagreements, "unmatched": found.unmatched},
+    )
 
 
 def _grid(path: Path, decimal: str | None, header: int | None = None) -> pd.DataFrame:
@@ -75,7 +104,9 @@ def _grid(path: Path, decimal: str | None, header: int | None = None) -> pd.Data
     sheet = open_sheet(path, decimal=decimal, header=header)
     first, *rest = sheet.cells.columns
     sheet = sheet.with_cells(sheet.cells, code=first)
-    table = pd.DataFrame({name: sheet.numbers(name) for name in rest}, pd.Index(sheet.labels(first).to_numpy(), name=first))
+    table = pd.DataFrame(
+        {name: sheet.numbers(name) for name in rest}, pd.Index(sheet.labels(first).to_numpy(), name=first)
+    )
     totals = [label for label in table.index if codes.is_total(label)]
     if totals:
         warn(f"{sheet.source}: the row {listing(totals)} is a total, and was set aside.")
@@ -89,7 +120,9 @@ def balance(warnings: list[str], **arguments: Any) -> str:
     for name in ("rows", "columns"):
         table = _grid(arguments[name], decimal)
         if table.shape[1] != 1:
-            raise InputError(f"{arguments[name].name} must have two columns, a label and a total, but has {table.shape[1] + 1}.")
+            raise InputError(
+                f"{arguments[name].name} must have two columns, a label and a total, but has {table.shape[1] + 1}."
+            )
         margins.append(table.iloc[:, 0])
 
     def cells(path: Path | None) -> pd.DataFrame | None:
@@ -98,7 +131,10 @@ def balance(warnings: list[str], **arguments: Any) -> str:
             return None
         table = _grid(path, decimal, header_holding(path, set(margins[1].index)))
         table = table.drop(columns=[name for name in table if codes.is_total(name)])
-        return table.rename(index=codes.respelled(table.index, margins[0].index), columns=codes.respelled(table.columns, margins[1].index))
+        return table.rename(
+            index=codes.respelled(table.index, margins[0].index),
+            columns=codes.respelled(table.columns, margins[1].index),
+        )
 
     support = arguments["support"] and [-arguments["support"], 0.0, arguments["support"]]
     found = fill(
@@ -128,14 +164,26 @@ def disaggregate(warnings: list[str], **arguments: Any) -> str:
     from spatialincome.io.settings import read_toml
 
     value, indicators = arguments["value"], arguments["indicator"]
-    regions = renamed(_dated(arguments["regions"], arguments["decimal"], arguments["region"], "region"), {name: name for name in (value, *indicators)})
+    regions = renamed(
+        _dated(arguments["regions"], arguments["decimal"], arguments["region"], "region"),
+        {name: name for name in (value, *indicators)},
+    )
     sheet = open_sheet(arguments["national"], decimal=arguments["decimal"])
     period = shapes.period_column(sheet) or sheet.cells.columns[0]
     others = [name for name in sheet.cells if name != period]
     column = "rate" if sheet.has("rate") else others[0] if len(others) == 1 else value
-    national = {"rates" if column == "rate" else "totals": pd.Series(sheet.numbers(column), shapes.period_labels(sheet, period).to_numpy())}
+    national = {
+        "rates" if column == "rate" else "totals": pd.Series(
+            sheet.numbers(column), shapes.period_labels(sheet, period).to_numpy()
+        )
+    }
     prior = arguments["prior"] and read_toml(arguments["prior"])
-    found = disaggregate_growth(regions, indicators, value=value, prior=prior, level=arguments["level"], **national)  # type: ignore[arg-type]
+    found = disaggregate_growth(
+        regions, indicators, value=value, prior=prior, level=arguments["level"], **national
+    )  # type: ignore[arg-type]
     tables = {"estimates": found.estimates, "coefficients": found.coefficients, "backtest": found.backtest}
-    tables |= {"correlations": found.correlations.reset_index(), "coefficient_correlations": found.coefficient_correlations.reset_index()}
+    tables |= {
+        "correlations": found.correlations.reset_index(),
+        "coefficient_correlations": found.coefficient_correlations.reset_index(),
+    }
     return found.summary() + saved("disaggregate", arguments, warnings, tables)

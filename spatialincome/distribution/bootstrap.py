@@ -18,7 +18,11 @@ class Resampler:
         order, starts = grouped_order(stratum, n_strata)
         sizes = np.diff(starts)
         draws = np.where(sizes > 1, sizes - 1, sizes)
-        self.members, self.first, self.width = position[order], np.repeat(starts[:-1], draws), np.repeat(sizes, draws)
+        self.members, self.first, self.width = (
+            position[order],
+            np.repeat(starts[:-1], draws),
+            np.repeat(sizes, draws),
+        )
         self.scale = np.zeros(size)
         self.scale[position] = (sizes / np.maximum(draws, 1))[stratum]
 
@@ -28,7 +32,15 @@ class Resampler:
         return np.bincount(picked, minlength=len(self.scale)) * self.scale
 
 
-def replicates(sample: Sample, quantiles: Sequence[float], count: int, strata: By, seed: int | None, n_jobs: int | None, progress: bool) -> Floats:
+def replicates(
+    sample: Sample,
+    quantiles: Sequence[float],
+    count: int,
+    strata: By,
+    seed: int | None,
+    n_jobs: int | None,
+    progress: bool,
+) -> Floats:
     """Return (count, n_groups, n_statistics); NaN where a replicate could not be calibrated."""
     from joblib import Parallel, delayed
 

@@ -71,7 +71,9 @@ class Sample:
         return np.bincount(self.group, values, len(self.labels))
 
     def summarised(self, cuts: Floats, weights: Floats | None = None) -> tuple[Floats, Floats, Ints, Ints]:
-        return summarise(self.income, self.logs, self.weights if weights is None else weights, self.starts, cuts)
+        return summarise(
+            self.income, self.logs, self.weights if weights is None else weights, self.starts, cuts
+        )
 
     def statistics(self, quantiles: Sequence[float], weights: Floats | None = None) -> tuple[Floats, Ints]:
         """Return the indices, shares and quantiles of each group, side by side, and the reasons for blanks."""

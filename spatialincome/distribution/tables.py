@@ -51,11 +51,29 @@ def inequality(
     """
     if not all(0 <= q <= 1 for q in quantiles):
         raise InputError(f"quantiles = {quantiles!r} must be fractions; write 0.5 for the median.")
-    return measured(Sample.of(data, income, weight, by), tuple(quantiles), bootstrap, strata, interval, level, seed, n_jobs, progress)
+    return measured(
+        Sample.of(data, income, weight, by),
+        tuple(quantiles),
+        bootstrap,
+        strata,
+        interval,
+        level,
+        seed,
+        n_jobs,
+        progress,
+    )
 
 
 def measured(
-    sample: Sample, quantiles: tuple[float, ...], bootstrap: int, strata: By, interval: str, level: float, seed: int | None, n_jobs: int | None, progress: bool = True
+    sample: Sample,
+    quantiles: tuple[float, ...],
+    bootstrap: int,
+    strata: By,
+    interval: str,
+    level: float,
+    seed: int | None,
+    n_jobs: int | None,
+    progress: bool = True,
 ) -> pd.DataFrame:
     check_choice("interval", interval, ("percentile", "normal"))
     check_level(level)
@@ -63,15 +81,29 @@ def measured(
         raise InputError(f"bootstrap = {bootstrap!r} must be 0 or a number of replicates, such as 200.")
     names = [*INDICES, *SHARES, *(f"p{100 * q:g}" for q in quantiles)]
     values, reason = sample.statistics(quantiles)
-    columns = {"n": np.diff(sample.starts), **dict(zip(names, values.T, strict=True)), "reason": np.array(REASONS)[reason]}
+    columns = {
+        "n": np.diff(sample.starts),
+        **dict(zip(names, values.T, strict=True)),
+        "reason": np.array(REASONS)[reason],
+    }
     if (reason == 3).any():
-        warn(f"{counted((reason == 3).sum(), 'group')} with negative weights is not a distribution, and is left blank.")
+        warn(
+            f"{counted((reason == 3).sum(), 'group')} with negative weights is not a distribution, and is left blank."
+        )
     if bootstrap:
         draws = replicates(sample, quantiles, bootstrap, strata, seed, n_jobs, progress)
         for j, name in enumerate(names):
-            columns |= dict(zip((f"{name}_se", f"{name}_lower", f"{name}_upper"), _interval(values[:, j], draws[:, :, j], interval, level), strict=True))
+            columns |= dict(
+                zip(
+                    (f"{name}_se", f"{name}_lower", f"{name}_upper"),
+                    _interval(values[:, j], draws[:, :, j], interval, level),
+                    strict=True,
+                )
+            )
         columns["replicates"] = (~np.isnan(draws[:, :, 0])).sum(axis=0)
-        columns["caution"] = _cautions(sample, ~np.isnan(values[:, 1]), columns["replicates"] < 0.9 * bootstrap)
+        columns["caution"] = _cautions(
+            sample, ~np.isnan(values[:, 1]), columns["replicates"] < 0.9 * bootstrap
+        )
     return sample.labels.join(pd.DataFrame(columns))
 
 
@@ -84,8 +116,12 @@ def _interval(estimate: Floats, draws: Floats, kind: str, level: float) -> Float
     if kind == "normal":
         limits = estimate[usable] + np.outer([-1, 1], special.ndtri(0.5 + level / 2) * error)
     else:
-        position = np.clip(np.outer([0.5 - level / 2, 0.5 + level / 2], count[usable] + 1) - 1, 0, count[usable] - 1)
-        below, above = (np.take_along_axis(ordered, side(position).astype(int), axis=0) for side in (np.floor, np.ceil))
+        position = np.clip(
+            np.outer([0.5 - level / 2, 0.5 + level / 2], count[usable] + 1) - 1, 0, count[usable] - 1
+        )
+        below, above = (
+            np.take_along_axis(ordered, side(position).astype(int), axis=0) for side in (np.floor, np.ceil)
+        )
         limits = below + (above - below) * (position % 1)
     found[:, usable] = error, *limits
     return found
@@ -94,23 +130,40 @@ def _interval(estimate: Floats, draws: Floats, kind: str, level: float) -> Float
 def _cautions(sample: Sample, defined: Any, often_failed: Any) -> list[str]:
     thin = (sample.support()[:, :3] < FEW_AT_THE_TOP) & defined[:, None]
     everything = ((np.diff(sample.starts) < FEW_RECORDS) | often_failed) & defined
-    cautions = ["all" if whole else ", ".join(np.array(SHARES[:3])[row]) for whole, row in zip(everything, thin, strict=True)]
+    cautions = [
+        "all" if whole else ", ".join(np.array(SHARES[:3])[row])
+        for whole, row in zip(everything, thin, strict=True)
+    ]
     if any(cautions):
-        counts = [f"{name} in {count:,}" for name, count in zip(("every measure", *SHARES[:3]), (everything.sum(), *thin.sum(axis=0)), strict=True) if count]
-        warn(f"Some intervals rest on too few records and cover less than they claim: {listing(counts)} of {counted(len(cautions), 'group')}. See the column 'caution'.")
+        counts = [
+            f"{name} in {count:,}"
+            for name, count in zip(
+                ("every measure", *SHARES[:3]), (everything.sum(), *thin.sum(axis=0)), strict=True
+            )
+            if count
+        ]
+        warn(
+            f"Some intervals rest on too few records and cover less than they claim: {listing(counts)} of {counted(len(cautions), 'group')}. See the column 'caution'."
+        )
     return cautions
 
 
-def lorenz_curve(data: Any, income: str = "income", weight: str | None = "weight", by: By = "area", *, points: int = 100) -> pd.DataFrame:
+def lorenz_curve(
+    data: Any, income: str = "income", weight: str | None = "weight", by: By = "area", *, points: int = 100
+) -> pd.DataFrame:
     """Return each group's `income_share` held by its poorest `population_share`, at equal steps. See `inequality`."""
     if points < 1:
         raise InputError(f"points = {points!r} must be 1 or more.")
     sample, cuts = Sample.of(data, income, weight, by), np.linspace(0, 1, points + 1)
     table = sample.labels.loc[sample.labels.index.repeat(len(cuts))].reset_index(drop=True)
-    return table.assign(population_share=np.tile(cuts, len(sample.labels)), income_share=sample.summarised(cuts)[1].ravel())
+    return table.assign(
+        population_share=np.tile(cuts, len(sample.labels)), income_share=sample.summarised(cuts)[1].ravel()
+    )
 
 
-def inequality_split(data: Any, income: str = "income", weight: str | None = "weight", by: By = "area") -> pd.DataFrame:
+def inequality_split(
+    data: Any, income: str = "income", weight: str | None = "weight", by: By = "area"
+) -> pd.DataFrame:
     """Split each index of all groups together: `total` = `within` + `between` + `remainder`.
 
     The remainder is zero for Theil, the overlap of the groups for Gini, and minus the product of the two
@@ -125,7 +178,13 @@ def inequality_split(data: Any, income: str = "income", weight: str | None = "we
 
     def pooled(values: Floats, weights: Floats) -> tuple[Floats, str]:
         order = np.argsort(values)
-        found = summarise(values[order], np.log(np.where(values > 0, values, 1.0))[order], weights[order], np.array([0, len(order)]), CUTS)
+        found = summarise(
+            values[order],
+            np.log(np.where(values > 0, values, 1.0))[order],
+            weights[order],
+            np.array([0, len(order)]),
+            CUTS,
+        )
         return found[0][0], REASONS[found[3][0]]
 
     total, why = pooled(sample.income[records], sample.weights[records])

@@ -42,7 +42,11 @@ def posterior(prior: Prior, weights: Floats, national: float, indicators: Floats
     basis = linalg.block_diag(linalg.null_space(weights[None]), np.eye(k))
     centre = np.append(np.full(n, national), prior.coefficients)
     misfit = np.hstack([np.eye(n), -indicators])
-    curvature = basis.T @ (linalg.block_diag(prior.precision, prior.coefficient_precision) + misfit.T @ misfit) @ basis
+    curvature = (
+        basis.T
+        @ (linalg.block_diag(prior.precision, prior.coefficient_precision) + misfit.T @ misfit)
+        @ basis
+    )
     start = misfit @ centre
     pull = basis.T @ misfit.T @ start
     solved = np.linalg.solve(curvature, np.column_stack([pull, basis.T]))
@@ -55,11 +59,15 @@ def prior_from_history(rates: Floats, national: Floats, indicators: Floats, shri
     (years, n), k = rates.shape, indicators.shape[2]
     fits = [np.linalg.lstsq(z, d) for z, d in zip(indicators, rates, strict=True)]
     if n <= k or min(fit[2] for fit in fits) < k:
-        raise InputError("The indicators' growth rates are collinear, or as many as the regions. Use fewer indicators.")
+        raise InputError(
+            "The indicators' growth rates are collinear, or as many as the regions. Use fewer indicators."
+        )
     deltas = np.array([fit[0] for fit in fits])
     variances = ((rates - (indicators @ deltas[:, :, None])[..., 0]) ** 2).sum(axis=1) / (n - k)
     if variances.mean() < 1e-20:
-        raise InputError("An indicator has grown exactly as the values did, so there is nothing to estimate. Remove it.")
+        raise InputError(
+            "An indicator has grown exactly as the values did, so there is nothing to estimate. Remove it."
+        )
     alpha = 2 + variances.mean() ** 2 / max(variances.var(), 1e-6 * variances.mean() ** 2)
 
     def precision(values: Floats) -> Floats:
@@ -68,8 +76,19 @@ def prior_from_history(rates: Floats, national: Floats, indicators: Floats, shri
         share = len(covariance) / (len(covariance) + years) if shrinkage is None else shrinkage
         diagonal = np.maximum(np.diag(covariance), 1e-6 * np.trace(covariance) / len(covariance))
         shrunk = (1 - share) * covariance + share * np.diag(diagonal)
-        if not diagonal.all() or np.linalg.eigvalsh(shrunk / np.sqrt(np.outer(diagonal, diagonal)))[0] < 1e-10:
-            raise InputError(f"The covariance of {years} years of history is singular. Leave shrinkage unset, or give a prior.")
+        if (
+            not diagonal.all()
+            or np.linalg.eigvalsh(shrunk / np.sqrt(np.outer(diagonal, diagonal)))[0] < 1e-10
+        ):
+            raise InputError(
+                f"The covariance of {years} years of history is singular. Leave shrinkage unset, or give a prior."
+            )
         return np.asarray(variances.mean() * np.linalg.inv(shrunk))
 
-    return Prior(alpha, (alpha - 1) * variances.mean(), precision(rates - national[:, None]), deltas.mean(axis=0), precision(deltas))
+    return Prior(
+        alpha,
+        (alpha - 1) * variances.mean(),
+        precision(rates - national[:, None]),
+        deltas.mean(axis=0),
+        precision(deltas),
+    )

@@ -8,7 +8,9 @@ import pandas as pd
 
 from spatialincome.io.cells import plain
 
-CODE_NAME = re.compile(r"^(cod|cve|cpro|cmun|ine|fips|geoid|nuts|lau|ags|ibge|istat|insee|zip)|(code|codi|codigo|fips|fp|id)$")
+CODE_NAME = re.compile(
+    r"^(cod|cve|cpro|cmun|ine|fips|geoid|nuts|lau|ags|ibge|istat|insee|zip)|(code|codi|codigo|fips|fp|id)$"
+)
 AREA_NAME = re.compile(r"^(area|region|provinc|munic|county|state|comun|commun|district|territor|geo$)")
 _WITH_NAME = re.compile(r"([A-Z]{0,3}\d[\dA-Z]*)(?: ?[-–:|] ?| |\.- ?)(?=\D)(.*[^\W\d].*)")
 _NAME_FIRST = re.compile(r"(.*[^\W\d].*?) ?[(\[]([A-Z]{0,3}\d{2,})[)\]]")
@@ -26,7 +28,9 @@ def split_names(labels: pd.Series) -> tuple[pd.Series, pd.Series] | None:
             parts[label] = (found[2], found[1])
     if len(parts) <= len(distinct) / 2:
         return None
-    rest = {label: (label, "") if label.isdigit() else ("", label) for label in distinct if label not in parts}
+    rest = {
+        label: (label, "") if label.isdigit() else ("", label) for label in distinct if label not in parts
+    }
     codes, names = ({label: pair[i] for label, pair in (parts | rest).items()} for i in (0, 1))
     return labels.map(codes), labels.map(names)
 
@@ -42,7 +46,9 @@ def looks_like_code_column(name: str) -> bool:
 def composed(parts: list[pd.Series], digits: int | None) -> pd.Series:
     """Join the parts of a code, each padded to its full width. `digits` is the whole code's."""
     parts = [part.str.replace(r"\.0$", "", regex=True) for part in parts]
-    widths = [int(part[part.str.isdigit()].str.len().max()) if part.str.isdigit().any() else 0 for part in parts]
+    widths = [
+        int(part[part.str.isdigit()].str.len().max()) if part.str.isdigit().any() else 0 for part in parts
+    ]
     if digits:
         widths[-1] = max(widths[-1], digits - sum(widths[:-1]))
     code = parts[0].str.zfill(widths[0])
@@ -53,7 +59,11 @@ def composed(parts: list[pd.Series], digits: int | None) -> pd.Series:
 
 def lost_width(codes: Collection[str]) -> int | None:
     """Return the width to pad to, where codes have clearly lost a leading zero."""
-    if not codes or not all(code.isdecimal() for code in codes) or len({int(code) for code in codes}) < len(codes):
+    if (
+        not codes
+        or not all(code.isdecimal() for code in codes)
+        or len({int(code) for code in codes}) < len(codes)
+    ):
         return None
     widths = {len(code) for code in codes}
     width = max(widths)
@@ -79,7 +89,9 @@ def has_spanish_check_digit(codes: Collection[str]) -> bool:
     tables = ("0246813579", "0382741596", "0123456789")
 
     def passes(code: str) -> bool:
-        return (sum(int(tables[i % 3][int(digit)]) for i, digit in enumerate(code[:5])) + int(code[5])) % 10 == 0
+        return (
+            sum(int(tables[i % 3][int(digit)]) for i, digit in enumerate(code[:5])) + int(code[5])
+        ) % 10 == 0
 
     whole = [code for code in codes if re.fullmatch("[0-9]{6}", code)]
     return len(whole) == len(codes) >= 8 and sum(map(passes, whole)) >= 0.9 * len(whole)
@@ -91,12 +103,18 @@ def respelled(codes: Iterable[str], known: Iterable[str]) -> dict[str, str]:
     bare = {code.lstrip("0"): code for code in theirs if code.isdecimal()}
     if len(bare) < sum(code.isdecimal() for code in theirs):  # "01" and "1" are different areas there
         return {}
-    found = {code: bare[code.lstrip("0")] for code in ours - theirs if code.isdecimal() and code.lstrip("0") in bare}
+    found = {
+        code: bare[code.lstrip("0")]
+        for code in ours - theirs
+        if code.isdecimal() and code.lstrip("0") in bare
+    }
     if found or ours & theirs:
         return found
     shortened = {code: bare.get(code[:-1].lstrip("0")) for code in ours if len(code) > 5}
     extended = {code[:-1].lstrip("0"): code for code in theirs if len(code) > 5}
-    lengthened = {code: extended.get(code.lstrip("0")) for code in ours} if len(extended) == len(theirs) else {}
+    lengthened = (
+        {code: extended.get(code.lstrip("0")) for code in ours} if len(extended) == len(theirs) else {}
+    )
     for guess in (shortened, lengthened):
         hits = {code: other for code, other in guess.items() if other}
         if len(set(hits.values())) == len(hits) >= 0.8 * min(len(ours), len(theirs)):

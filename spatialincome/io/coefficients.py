@@ -17,7 +17,9 @@ class _File(Table):
     models: dict[str, dict[str, dict[str, float]]]
 
 
-def read_coefficients(path: str | PathLike[str] = "chasco-lopez-2004", *, model: str | None = None) -> Coefficients:
+def read_coefficients(
+    path: str | PathLike[str] = "chasco-lopez-2004", *, model: str | None = None
+) -> Coefficients:
     """Read coefficients from a TOML file, or those of Chasco and López (2004), which ship with the package.
 
     `model` chooses among the file's models; the last is the default.

@@ -12,7 +12,20 @@ from spatialincome.errors import InputError, listing, suggestion
 from spatialincome.io.limits import LIMITS, check_limit
 
 GEOMETRY_SUFFIXES = (".gpkg", ".shp", ".geojson", ".topojson", ".json", ".fgb")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".px", ".xlsx", ".xls", ".ods", ".parquet", ".dta", ".sav", ".zsav")
+_TABLE_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".tab",
+    ".px",
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".parquet",
+    ".dta",
+    ".sav",
+    ".zsav",
+)
 
 
 @dataclass(frozen=True)
@@ -27,7 +40,9 @@ def check_file(path: Path) -> None:
     if not path.is_file():
         near = suggestion(path.name, [p.name for p in path.parent.iterdir()]) if path.parent.is_dir() else ""
         state = "is a folder, not a file" if path.is_dir() else "does not exist"
-        raise InputError(f"{path} {state}. {near if near.startswith('Did') and not path.is_dir() else 'Check the path.'}")
+        raise InputError(
+            f"{path} {state}. {near if near.startswith('Did') and not path.is_dir() else 'Check the path.'}"
+        )
     check_limit(path.name, "bytes", path.stat().st_size)
 
 
@@ -70,7 +85,9 @@ def _is_workbook(name: str, data: bytes) -> bool:
 
 
 def _chosen(name: str, archive: zipfile.ZipFile, member: str | None) -> zipfile.ZipInfo:
-    files = [i for i in archive.infolist() if not i.is_dir() and not PurePosixPath(i.filename).name.startswith(".")]
+    files = [
+        i for i in archive.infolist() if not i.is_dir() and not PurePosixPath(i.filename).name.startswith(".")
+    ]
     if member is not None:
         found = [i for i in files if member in (i.filename, PurePosixPath(i.filename).name)]
         if not found:
@@ -79,7 +96,9 @@ def _chosen(name: str, archive: zipfile.ZipFile, member: str | None) -> zipfile.
     readable = [i for i in files if i.filename.lower().endswith(_TABLE_SUFFIXES + GEOMETRY_SUFFIXES)] or files
     readable = [i for i in readable if not i.filename.lower().endswith(".txt")] or readable
     if len(readable) != 1:
-        raise InputError(f"{name} holds {listing(i.filename for i in readable) or 'no file'}. Name one with the setting member.")
+        raise InputError(
+            f"{name} holds {listing(i.filename for i in readable) or 'no file'}. Name one with the setting member."
+        )
     return readable[0]
 
 
@@ -89,7 +108,13 @@ def _format(name: str, data: bytes, filename: str) -> str:
         raise InputError(f"{name} is empty. Download or save it again.")
     if data[:4] == b"\xd0\xcf\x11\xe0" or (data[:4] == b"PK\x03\x04" and _is_workbook(name, data)):
         return "workbook"
-    marks = {b"PAR1": "parquet", b"<stata_dta>": "stata", b"$FL2": "spss", b"$FL3": "spss", b"SQLite format": "geometry"}
+    marks = {
+        b"PAR1": "parquet",
+        b"<stata_dta>": "stata",
+        b"$FL2": "spss",
+        b"$FL3": "spss",
+        b"SQLite format": "geometry",
+    }
     for mark, kind in marks.items():
         if data.startswith(mark):
             return kind
@@ -98,5 +123,7 @@ def _format(name: str, data: bytes, filename: str) -> str:
     if suffix == ".px" or start.startswith((b"CHARSET=", b"AXIS-VERSION=")):
         return "px"
     if start.lower().startswith((b"<!doctype", b"<html", b"<?xml", b"%pdf")):
-        raise InputError(f"{name} is a web page or document, not a table. Download the data again as CSV or xlsx.")
+        raise InputError(
+            f"{name} is a web page or document, not a table. Download the data again as CSV or xlsx."
+        )
     return "stata" if suffix == ".dta" else "text"

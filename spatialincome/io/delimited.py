@@ -18,7 +18,12 @@ from spatialincome.errors import InputError, listing, warn
 from spatialincome.io.layout import HEAD_ROWS, Header, find_header
 from spatialincome.io.limits import check_limit, check_shape
 
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 _HEAD_BYTES = 1 << 20
 
 
@@ -35,18 +40,28 @@ def to_utf8(data: bytes, source: str, encoding: str | None = None) -> tuple[byte
         try:
             return data.decode(name).encode().removeprefix(codecs.BOM_UTF8), name
         except (UnicodeError, LookupError) as error:
-            problem = f"byte {error.start:,} is not valid" if isinstance(error, UnicodeDecodeError) else "it is unknown"
-    raise InputError(f"{source} cannot be read as {encoding}: {problem}. Correct the setting encoding, or save it as UTF-8.")
+            problem = (
+                f"byte {error.start:,} is not valid"
+                if isinstance(error, UnicodeDecodeError)
+                else "it is unknown"
+            )
+    raise InputError(
+        f"{source} cannot be read as {encoding}: {problem}. Correct the setting encoding, or save it as UTF-8."
+    )
 
 
-def read_delimited(data: bytes, source: str, separator: str | None, header: Sequence[int] | None) -> tuple[Header, pd.DataFrame, str]:
+def read_delimited(
+    data: bytes, source: str, separator: str | None, header: Sequence[int] | None
+) -> tuple[Header, pd.DataFrame, str]:
     """Return the header, the rows below it as text indexed by line, and the separator."""
     data = data.rstrip(b"\x1a\x00") if data[-1:] in b"\x1a\x00" else data
     head = data[:_HEAD_BYTES].decode(errors="ignore")
     if "\x00" in head:
         raise InputError(f"{source} is not text, nor any format that can be read. Save it as CSV.")
     declared = re.match(r'"?sep=(.)"?[\r\n]', head)
-    separator = {"\\t": "\t", "tab": "\t"}.get(separator or "", separator) or (declared[1] if declared else _sniffed(head))
+    separator = {"\\t": "\t", "tab": "\t"}.get(separator or "", separator) or (
+        declared[1] if declared else _sniffed(head)
+    )
     if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
         raise InputError(f'separator = {separator!r} must be one character, such as ";".')
     check_limit(source, "columns", head.splitlines()[0].count(separator) + 1)
@@ -57,10 +72,16 @@ def read_delimited(data: bytes, source: str, separator: str | None, header: Sequ
     check_shape(source, data.count(b"\n") or data.count(b"\r"), width)
     regular = len({len(row) for row in below}) == 1 and len(below[0]) == width and separator != " "
     # Arrow is strict about none of a quote's misuses, so only a file that pairs its quotes goes to it.
-    regular = regular and b', "' not in data[:_HEAD_BYTES].replace(separator.encode(), b",") and data.count(b'"') % 2 == 0
+    regular = (
+        regular
+        and b', "' not in data[:_HEAD_BYTES].replace(separator.encode(), b",")
+        and data.count(b'"') % 2 == 0
+    )
     table = _by_arrow(data, separator, skipped, width) if regular else None
     if table is None:
-        table, lines = _by_rows(islice(_rows(data, source, separator), found.rows[-1] + 1, None), source, width)
+        table, lines = _by_rows(
+            islice(_rows(data, source, separator), found.rows[-1] + 1, None), source, width
+        )
     else:
         lines = pd.RangeIndex(skipped + 1, skipped + 1 + len(table))
     body = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
@@ -72,7 +93,11 @@ def _sniffed(head: str) -> str:
     lines, scores = head.splitlines()[:HEAD_ROWS], {}
     for candidate, bonus in (("\t", 1.25), (";", 1.25), ("|", 1.25), (",", 1.0)):
         try:
-            counts = Counter(len(row) for row in csv.reader(lines, delimiter=candidate, skipinitialspace=True) if len(row) > 1)
+            counts = Counter(
+                len(row)
+                for row in csv.reader(lines, delimiter=candidate, skipinitialspace=True)
+                if len(row) > 1
+            )
         except csv.Error:
             continue
         common = counts.most_common(1)[0][0] if counts else 0
@@ -86,16 +111,24 @@ def _sniffed(head: str) -> str:
 
 def _rows(data: bytes, source: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Yield each row with the line on which it ends."""
-    reader = csv.reader(io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=""), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(
+        io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=""), delimiter=separator, skipinitialspace=True
+    )
     line = 0
     try:
         for row in reader:
-            if reader.line_num > line + 1 and any(cell.count(separator) > 1 and "\n" in cell.replace("\r", "\n") for cell in row) and data.count(b'"') % 2:
+            if (
+                reader.line_num > line + 1
+                and any(cell.count(separator) > 1 and "\n" in cell.replace("\r", "\n") for cell in row)
+                and data.count(b'"') % 2
+            ):
                 raise csv.Error
             line = reader.line_num
             yield line, row
     except csv.Error:
-        raise InputError(f"{source}: line {line + 1} opens a quotation mark that never closes. Correct that line.") from None
+        raise InputError(
+            f"{source}: line {line + 1} opens a quotation mark that never closes. Correct that line."
+        ) from None
 
 
 def _by_arrow(data: bytes, separator: str, skipped: int, width: int) -> Any:
@@ -106,7 +139,9 @@ def _by_arrow(data: bytes, separator: str, skipped: int, width: int) -> Any:
         return arrow_csv.read_csv(
             pa.py_buffer(data)[start:],
             arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
-            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in data, ignore_empty_lines=False),
+            arrow_csv.ParseOptions(
+                delimiter=separator, newlines_in_values=b'"' in data, ignore_empty_lines=False
+            ),
             arrow_csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.large_string())),
         )
     except pa.ArrowInvalid:
@@ -120,7 +155,11 @@ def _by_rows(rows: Iterator[tuple[int, list[str]]], source: str, width: int) -> 
         cells = []
         for line, row in chunk:
             filled = [cell for cell in row if cell.strip()] if len(row) != width else row
-            is_note = len(filled) < 2 or filled[0].startswith("#") or not any(cell.strip()[-1:].isdigit() for cell in filled[1:])
+            is_note = (
+                len(filled) < 2
+                or filled[0].startswith("#")
+                or not any(cell.strip()[-1:].isdigit() for cell in filled[1:])
+            )
             if "".join(row[width:]).strip():
                 if is_note and not row[0].strip()[:1].isdigit():
                     row = [" ".join(filled)]
@@ -130,14 +169,20 @@ def _by_rows(rows: Iterator[tuple[int, list[str]]], source: str, width: int) -> 
                 short.append(line)
             cells.append((row + [""] * width)[:width])
         lines.append(np.array([line for line, _ in chunk]))
-        batches.append(pa.table([pa.array(column, pa.large_string()) for column in zip(*cells, strict=True)], names=names))
+        batches.append(
+            pa.table(
+                [pa.array(column, pa.large_string()) for column in zip(*cells, strict=True)], names=names
+            )
+        )
     if long:
         raise InputError(
             f"{source}: line {long[0][0]} has {long[0][1]} cells, but the header has {width}. "
             "Put quotes around a name or number that holds the separator, or name the extra column."
         )
     if short:
-        warn(f"{source}: line {listing(short)} has fewer cells than the header, so the last columns are read as blank.")
+        warn(
+            f"{source}: line {listing(short)} has fewer cells than the header, so the last columns are read as blank."
+        )
     if not batches:
         raise InputError(f"{source} has a header but no rows.")
     return pa.concat_tables(batches), np.concatenate(lines)

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from spatialincome.errors import InputError
 
-BASE_URL = "https://raw.githubusercontent.com/pablogguz/ineAtlas.data/ed7ecbd2e2abc29065d515b2396af6f82b1352b0/data"
+BASE_URL = (
+    "https://raw.githubusercontent.com/pablogguz/ineAtlas.data/ed7ecbd2e2abc29065d515b2396af6f82b1352b0/data"
+)
 HASHES = {
     "income": "8e31ebf74394bf6fb8c944983b5588071d603dbb37c587144a62225aa26a95fc",
     "demographics": "aa3f02959a77831bd08847602d2b1104ca664f660963a56b9327af51e191c918",
@@ -24,9 +26,8 @@ def atlas_file(name: str) -> Path:
     import pooch
 
     filename, folder = f"{name}_municipality.zip", os.environ.get("SPATIALINCOME_DATA")
-    advice = (
-        "To work offline, put these files in one folder and set SPATIALINCOME_DATA to it:\n"
-        + "\n".join(f"  {BASE_URL}/{table}/{table}_municipality.zip" for table in HASHES)
+    advice = "To work offline, put these files in one folder and set SPATIALINCOME_DATA to it:\n" + "\n".join(
+        f"  {BASE_URL}/{table}/{table}_municipality.zip" for table in HASHES
     )
     if folder:
         path = Path(folder) / filename
@@ -38,8 +39,14 @@ def atlas_file(name: str) -> Path:
     pooch.get_logger().setLevel("WARNING")
     try:  # pooch downloads to a temporary name, and moves the file only once its hash is right
         url, cache = f"{BASE_URL}/{name}/{filename}", pooch.os_cache("spatialincome")
-        return Path(pooch.retrieve(url, f"sha256:{HASHES[name]}", filename, cache, downloader=pooch.HTTPDownloader(timeout=30)))
+        return Path(
+            pooch.retrieve(
+                url, f"sha256:{HASHES[name]}", filename, cache, downloader=pooch.HTTPDownloader(timeout=30)
+            )
+        )
     except ValueError:
-        raise InputError(f"The download of {filename} has the wrong SHA-256 hash, and was discarded. {advice}") from None
+        raise InputError(
+            f"The download of {filename} has the wrong SHA-256 hash, and was discarded. {advice}"
+        ) from None
     except OSError as error:
         raise InputError(f"{filename} could not be downloaded ({type(error).__name__}). {advice}") from None

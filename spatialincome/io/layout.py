@@ -37,22 +37,36 @@ def find_header(grid: Sequence[Sequence[Any]], source: str, given: Sequence[int]
     body = [rows[i] for i in full[min(len(full) // 4 + 1, len(full) - 1) :]]
     values = [[row[j] for row in body if not is_missing(row[j])] for j in range(width)]
     numeric = [j for j, cells in enumerate(values) if cells and sum(map(is_numeric, cells)) >= len(cells) / 2]
-    dated = {j for j in numeric if sum(year_of(cell) is not None for cell in values[j]) >= 0.8 * len(values[j])}
+    dated = {
+        j for j in numeric if sum(year_of(cell) is not None for cell in values[j]) >= 0.8 * len(values[j])
+    }
 
     def is_data(row: list[str]) -> bool:
         numbers = [j for j in numeric if is_numeric(row[j])]
         if not numbers:
-            return any(row[j] for j in numeric) and all(is_missing(row[j]) for j in numeric) and is_code(row[0])
-        return not all(year_of(row[j]) and j not in dated for j in numbers) or (is_code(row[0]) and not year_of(row[0]))
+            return (
+                any(row[j] for j in numeric) and all(is_missing(row[j]) for j in numeric) and is_code(row[0])
+            )
+        return not all(year_of(row[j]) and j not in dated for j in numbers) or (
+            is_code(row[0]) and not year_of(row[0])
+        )
 
     if given:
         chosen = sorted(i - 1 for i in given)
         if chosen[0] < 0 or chosen[-1] >= len(rows):
-            raise InputError(f"{source}: header = {list(given)} is outside its first {len(rows)} rows. Correct it.")
+            raise InputError(
+                f"{source}: header = {list(given)} is outside its first {len(rows)} rows. Correct it."
+            )
     else:
-        ends = [i for i, below in zip(full, full[1:], strict=False) if not is_data(rows[i]) and is_data(rows[below])]
+        ends = [
+            i
+            for i, below in zip(full, full[1:], strict=False)
+            if not is_data(rows[i]) and is_data(rows[below])
+        ]
         if numeric and not ends and is_data(rows[full[0]]):
-            raise InputError(f"{source} starts with data in line {full[0] + 1}. Add a header row, or name it with the setting header.")
+            raise InputError(
+                f"{source} starts with data in line {full[0] + 1}. Add a header row, or name it with the setting header."
+            )
         typical = Counter(filled[i] for i in full).most_common(1)[0][0]
         last = max(ends or full, key=lambda i: (min(filled[i], typical - bool(ends) * (typical > 3)), -i))
         chosen = [last]
@@ -66,7 +80,10 @@ def _needs_row_above(rows: list[list[str]], chosen: list[int], values: list[list
     above, names = rows[chosen[0] - 1], _labels([rows[i] for i in chosen])
     used = [name for name, cells in zip(names, values, strict=True) if cells]
     only_years = any(len(name) == 1 and year_of(name[0]) for name in used)
-    unnamed = any(not name and cell and cells for name, cell, cells in zip(names[1:], above[1:], values[1:], strict=True))
+    unnamed = any(
+        not name and cell and cells
+        for name, cell, cells in zip(names[1:], above[1:], values[1:], strict=True)
+    )
     unnamed |= not names[0] and bool(above[0]) and sum(map(bool, above)) > 1
     repeated = len(set(filter(None, used))) < len(list(filter(None, used)))
     first_year = next((j for j, name in enumerate(names) if name and year_of(name[-1])), 0)
@@ -91,7 +108,9 @@ def without_notes(body: pd.DataFrame, header: Header) -> tuple[pd.DataFrame, lis
     # A row with digits in a late numeric column is data, which settles nearly all of them at once.
     probe = body.iloc[:, max((j for j in header.numeric if j < body.shape[1]), default=body.shape[1] - 1)]
     text = as_text(probe)
-    sure = pc.ascii_is_decimal(pc.utf8_slice_codeunits(text, -1)) if header.numeric else pc.not_equal(text, "")
+    sure = (
+        pc.ascii_is_decimal(pc.utf8_slice_codeunits(text, -1)) if header.numeric else pc.not_equal(text, "")
+    )
     sure = np.array(sure.to_numpy(zero_copy_only=False), dtype=bool)
     sure[-30:] = False
     label = header.parts[list(body).index(probe.name)]
@@ -107,8 +126,16 @@ def without_notes(body: pd.DataFrame, header: Header) -> tuple[pd.DataFrame, lis
             first = row[filled[0]]
             alone = len(filled) == 1 and (len(row) > 1 or (ended and bool(numeric)))
             numbers = any(is_numeric(row[j]) or is_missing(row[j]) for j in filled[1:] if j in numeric)
-            wordy = ended and len(body) - i <= 30 and bool(numeric - {0}) and not numbers and len(filled) < len(row)
-            remark = first.startswith("# ") or bool(ended and re.match(r"(?i)(source|fuente|font|notes?|notas?)\b ?:", first))
+            wordy = (
+                ended
+                and len(body) - i <= 30
+                and bool(numeric - {0})
+                and not numbers
+                and len(filled) < len(row)
+            )
+            remark = first.startswith("# ") or bool(
+                ended and re.match(r"(?i)(source|fuente|font|notes?|notas?)\b ?:", first)
+            )
             if not remark and (is_code(first) or not (alone or wordy)):
                 ended = False
                 continue

@@ -43,10 +43,14 @@ def read_column(cells: pd.Series) -> Reading:
     """Read text, numbers, or a spreadsheet's mixture of the two."""
     if pd.api.types.is_numeric_dtype(cells):
         values = cells.to_numpy(dtype=float, na_value=np.nan)
-        return Reading(dict.fromkeys(OTHER, np.where(np.isinf(values), np.nan, values)), np.isnan(values), set())
+        return Reading(
+            dict.fromkeys(OTHER, np.where(np.isinf(values), np.nan, values)), np.isnan(values), set()
+        )
     if cells.dtype != object:
         return _read_text(as_text(cells))
-    typed = np.array([isinstance(cell, int | float) and not isinstance(cell, bool) for cell in cells], dtype=bool)
+    typed = np.array(
+        [isinstance(cell, int | float) and not isinstance(cell, bool) for cell in cells], dtype=bool
+    )
     text = _read_text(as_text(cells.mask(typed, "")))
     numbers = cells.where(typed).to_numpy(dtype=float, na_value=np.nan)
     values = {mark: np.where(typed, numbers, found) for mark, found in text.values.items()}
@@ -64,7 +68,9 @@ def _read_text(text: Any) -> Reading:
         return quick
     distinct = pc.unique(text)
     position = pc.index_in(text, value_set=distinct).to_numpy()
-    clean = pc.utf8_trim(pc.replace_substring_regex(distinct, r"[\s\x{00a0}\x{202f}\x{2009}\x{200b}]+", " "), " ")
+    clean = pc.utf8_trim(
+        pc.replace_substring_regex(distinct, r"[\s\x{00a0}\x{202f}\x{2009}\x{200b}]+", " "), " "
+    )
     missing = _matches(clean, f"^{MISSING}$")
     for pattern, replacement in (
         (FLAG, ""), (CURRENCY, ""), ("[−–]", "-"), ("’", "'"), (r"^[ ']+| +$", ""),
@@ -88,7 +94,9 @@ def _read_text(text: Any) -> Reading:
             if min(small, marked) >= 5 and small + marked >= 20:
                 evidence.add(decimal)
             hint = decimal if small and marked else hint
-    return Reading({mark: found[position] for mark, found in values.items()}, missing[position], evidence, hint)
+    return Reading(
+        {mark: found[position] for mark, found in values.items()}, missing[position], evidence, hint
+    )
 
 
 def _plain_numbers(text: Any) -> Reading | None:
@@ -101,7 +109,11 @@ def _plain_numbers(text: Any) -> Reading | None:
         return None
     for marks in ((), ("", "NA")):
         try:
-            given = pc.if_else(pc.is_in(text, value_set=pa.array(marks, text.type)), None, text) if marks else text
+            given = (
+                pc.if_else(pc.is_in(text, value_set=pa.array(marks, text.type)), None, text)
+                if marks
+                else text
+            )
             values = pc.cast(given, pa.float64()).to_numpy(zero_copy_only=False)
         except pa.ArrowInvalid:
             continue

@@ -45,8 +45,15 @@ def open_sheet(
     else:
         from spatialincome.io.geometry import read_shapes
 
-        body = pd.DataFrame(read_shapes(path, member, sheet)).drop(columns="geometry") if content.format == "geometry" else read_typed(content)
-        labels, body = Header([], [(text_of(name),) for name in body], [], []), body.set_axis(range(1, len(body) + 1))
+        body = (
+            pd.DataFrame(read_shapes(path, member, sheet)).drop(columns="geometry")
+            if content.format == "geometry"
+            else read_typed(content)
+        )
+        labels, body = (
+            Header([], [(text_of(name),) for name in body], [], []),
+            body.set_axis(range(1, len(body) + 1)),
+        )
     if labels.rows and len(body):
         body, found["notes"] = without_notes(body, labels)
     if not len(body):
@@ -58,7 +65,11 @@ def open_sheet(
 def _named(body: pd.DataFrame, header: Header, found: dict[str, Any]) -> pd.DataFrame:
     """Name the columns, leaving out those that have neither a name nor a value."""
     parts, seen = {}, Counter[str]()
-    kept = [j for j, labels in enumerate(header.parts[: body.shape[1]]) if labels or any(map(text_of, body.iloc[:, j]))]
+    kept = [
+        j
+        for j, labels in enumerate(header.parts[: body.shape[1]])
+        if labels or any(map(text_of, body.iloc[:, j]))
+    ]
     for j in kept:
         name = " ".join(header.parts[j]) or f"column {j + 1}"
         seen[name] += 1

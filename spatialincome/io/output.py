@@ -32,12 +32,19 @@ def csv_text(table: pd.DataFrame) -> str:
     return table.to_csv(index=False, lineterminator="\n")
 
 
-def write_results(folder: Path, files: Mapping[str, str | bytes], record: dict[str, Any], inputs: Iterable[Path]) -> None:
+def write_results(
+    folder: Path, files: Mapping[str, str | bytes], record: dict[str, Any], inputs: Iterable[Path]
+) -> None:
     """Write a command's files and its `run.json`, and remove what the last run there wrote but this one does not."""
-    files = {**files, "run.json": json.dumps(record | {"files": sorted(files)}, indent=2, ensure_ascii=False) + "\n"}
+    files = {
+        **files,
+        "run.json": json.dumps(record | {"files": sorted(files)}, indent=2, ensure_ascii=False) + "\n",
+    }
     sources = {path.resolve() for path in inputs}
     for name in (name for name in files if (folder / name).resolve() in sources):
-        raise InputError(f"{folder / name} is an input, and would be overwritten. Choose another output folder.")
+        raise InputError(
+            f"{folder / name} is an input, and would be overwritten. Choose another output folder."
+        )
     try:
         earlier = json.loads((folder / "run.json").read_text(encoding="utf-8"))
         names = list(earlier["files"]) if earlier["command"] == record["command"] else []
@@ -47,12 +54,21 @@ def write_results(folder: Path, files: Mapping[str, str | bytes], record: dict[s
     write_folder(folder, files, [name for name in own if (folder / name).resolve() not in sources])
 
 
-def run_record(command: str, settings: dict[str, Any], inputs: Mapping[str, Path], warnings: list[str]) -> dict[str, Any]:
+def run_record(
+    command: str, settings: dict[str, Any], inputs: Mapping[str, Path], warnings: list[str]
+) -> dict[str, Any]:
     """Return what is needed to repeat a run: versions, settings, and the hashes of its inputs."""
     versions = {"spatialincome": __version__, "python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "pandas")}
     hashes = {name: {"sha256": sha256(path), "bytes": path.stat().st_size} for name, path in inputs.items()}
-    return {"format": 1, "command": command, "versions": versions, "settings": settings, "inputs": hashes, "warnings": warnings}
+    return {
+        "format": 1,
+        "command": command,
+        "versions": versions,
+        "settings": settings,
+        "inputs": hashes,
+        "warnings": warnings,
+    }
 
 
 def write_file(path: Path, text: str) -> None:

@@ -54,7 +54,11 @@ def _located(schema: Any, location: tuple[Any, ...]) -> tuple[list[str], Any]:
             owner = inner
             field = next((f for name, f in inner.model_fields.items() if part == (f.alias or name)), None)
             inner = _table_in(field.annotation) if field else None
-            mapping = field is not None and inner is not None and getattr(field.annotation, "__origin__", None) is dict
+            mapping = (
+                field is not None
+                and inner is not None
+                and getattr(field.annotation, "__origin__", None) is dict
+            )
     return path, owner
 
 
@@ -73,5 +77,7 @@ def _described(item: Any, path: list[str], owner: Any) -> str:
         return f"{table}lacks the key {path[-1]!r}. Add it." if table else f"[{path[-1]}] is missing. Add it."
     if item["type"] == "value_error":
         return f"{'[' + '.'.join(path) + '] ' if path else ''}{item['ctx']['error']}"
-    reason = item["msg"].replace("Input should", "it should").replace("dictionary or instance of", "table like")
+    reason = (
+        item["msg"].replace("Input should", "it should").replace("dictionary or instance of", "table like")
+    )
     return f"{table}{path[-1] if path else 'the file'} = {item['input']!r} is not allowed: {reason}."

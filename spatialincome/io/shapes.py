@@ -14,7 +14,9 @@ from spatialincome.io.cells import find_name, plain, text_of, year_of
 from spatialincome.io.sheet import Sheet
 
 CODE, NAME, PERIOD = "code", "name", "period"
-_PERIOD_NAME = re.compile(r"(period[oe]?|year|ano|anio|any|annee|anno|jahr|ejercicio|time|timeperiod|fecha|date)")
+_PERIOD_NAME = re.compile(
+    r"(period[oe]?|year|ano|anio|any|annee|anno|jahr|ejercicio|time|timeperiod|fecha|date)"
+)
 
 
 def is_period_name(name: Any) -> bool:
@@ -34,7 +36,10 @@ def years_to_rows(sheet: Sheet) -> Sheet:
         years = [part for part in parts if year_of(part)]
         suffix = re.fullmatch(r"(.*[^\W\d_])[ _.(-]*((?:19|20)\d\d)\)?", name)
         if len(years) == 1:
-            dated[name] = (year_of(years[0]) or 0, " ".join(part for part in parts if part != years[0]) or "value")
+            dated[name] = (
+                year_of(years[0]) or 0,
+                " ".join(part for part in parts if part != years[0]) or "value",
+            )
         elif suffix:
             dated[name] = (int(suffix[2]), suffix[1])
     counts = Counter(indicator for _, indicator in dated.values())
@@ -43,7 +48,9 @@ def years_to_rows(sheet: Sheet) -> Sheet:
     if not dated:
         return sheet
     if len(set(dated.values())) < len(dated):
-        raise InputError(f"{sheet.source} has two columns for the same indicator and year. Name its header rows with the setting header.")
+        raise InputError(
+            f"{sheet.source} has two columns for the same indicator and year. Name its header rows with the setting header."
+        )
     fixed, blocks = sheet.cells.drop(columns=list(dated)), []
     for year in sorted({year for year, _ in dated.values()}):
         own = {name: indicator for name, (when, indicator) in dated.items() if when == year}
@@ -58,7 +65,10 @@ def select(sheet: Sheet, where: Mapping[str, Any]) -> Sheet:
     """Keep the rows in which each column has the given value, or one of a list."""
     for column, wanted in where.items():
         labels = sheet.labels(column)
-        values = [find_name(text_of(one), labels.unique(), f"{sheet.source}: column {column!r}", "value") for one in (wanted if isinstance(wanted, list) else [wanted])]
+        values = [
+            find_name(text_of(one), labels.unique(), f"{sheet.source}: column {column!r}", "value")
+            for one in (wanted if isinstance(wanted, list) else [wanted])
+        ]
         sheet = sheet.with_cells(sheet.cells[labels.isin(values).to_numpy()])
     return sheet
 
@@ -66,13 +76,23 @@ def select(sheet: Sheet, where: Mapping[str, Any]) -> Sheet:
 def rows_to_columns(sheet: Sheet, pivot: str, keys: list[str]) -> Sheet:
     """Make a column of each value in `pivot`, where indicators are rows."""
     name = sheet.name_of(pivot)
-    measures = [c for c in sheet.numeric_columns() if c not in (name, *keys) and not codes.looks_like_code_column(c) and any(map(text_of, sheet.cells[c]))]
+    measures = [
+        c
+        for c in sheet.numeric_columns()
+        if c not in (name, *keys)
+        and not codes.looks_like_code_column(c)
+        and any(map(text_of, sheet.cells[c]))
+    ]
     if len(measures) != 1:
-        raise InputError(f"{sheet.source}: pivot needs one column of values, but there are {len(measures)}: {listing(measures)}.")
+        raise InputError(
+            f"{sheet.source}: pivot needs one column of values, but there are {len(measures)}: {listing(measures)}."
+        )
     long = pd.DataFrame({key: sheet.labels(key) for key in [*keys, name]})
     twice = long.duplicated().to_numpy()
     if twice.any():
-        raise InputError(f"{sheet.source} has more than one row for {listing(long[twice].iloc[0])}. {narrowing_advice(sheet, [*keys, name])}")
+        raise InputError(
+            f"{sheet.source} has more than one row for {listing(long[twice].iloc[0])}. {narrowing_advice(sheet, [*keys, name])}"
+        )
     sheet.numbers(measures[0])  # so that a bad cell is reported with its own line
     group = long.groupby(keys, sort=False).ngroup().to_numpy()
     first = np.unique(group, return_index=True)[1]
@@ -88,7 +108,11 @@ def rows_to_columns(sheet: Sheet, pivot: str, keys: list[str]) -> Sheet:
 def narrowing_advice(sheet: Sheet, keys: list[str]) -> str:
     """Say which column makes rows repeat, and how to choose among them."""
     groups = [sheet.labels(key).to_numpy() for key in keys]
-    for name in (name for name in sheet.cells if name not in keys and (not sheet.looks_numeric(name) or name == period_column(sheet))):
+    for name in (
+        name
+        for name in sheet.cells
+        if name not in keys and (not sheet.looks_numeric(name) or name == period_column(sheet))
+    ):
         labels = sheet.labels(name)
         if (labels.groupby(groups).nunique() > 1).mean() > 0.5:
             if name == period_column(sheet):
@@ -97,7 +121,9 @@ def narrowing_advice(sheet: Sheet, keys: list[str]) -> str:
     return "Keep one row for each."
 
 
-def with_codes(sheet: Sheet, columns: Sequence[str], digits: int | None, known: Collection[str] = (), strict: bool = True) -> Sheet:
+def with_codes(
+    sheet: Sheet, columns: Sequence[str], digits: int | None, known: Collection[str] = (), strict: bool = True
+) -> Sheet:
     """Give the sheet a clean column of codes, and set aside totals and rows of other levels.
 
     `known` are the codes that it must join to, which settle the level. Unless `strict`, any row without
@@ -108,19 +134,31 @@ def with_codes(sheet: Sheet, columns: Sequence[str], digits: int | None, known: 
     if len(names) > 1:
         code, target = composed_code(sheet, names, digits), _free(CODE, cells)
         cells.insert(0, target, code.array)
-    elif codes.split_names(pd.Series(sheet.distinct_labels(target)[1])) and (split := codes.split_names(sheet.labels(target))):
+    elif codes.split_names(pd.Series(sheet.distinct_labels(target)[1])) and (
+        split := codes.split_names(sheet.labels(target))
+    ):
         code, target, strict = split[0], _free(CODE, cells), False
         position = list(cells).index(names[0])
         cells.insert(position, _free(NAME, cells), split[1].array)
         cells.insert(position, target, code.array)
         cells = cells.drop(columns=names[0])
         sheet.found["split"] = names[0]
-        sheet.note(f"{names[0]!r} held a code and a name; they are now {target!r} and {list(cells)[position + 1]!r}.")
+        sheet.note(
+            f"{names[0]!r} held a code and a name; they are now {target!r} and {list(cells)[position + 1]!r}."
+        )
     else:
         code = sheet.labels(target)
-        whole = {label: label[:-2] for label in sheet.distinct_labels(target)[1] if re.fullmatch(r"\d+[.,]0", label)}
+        whole = {
+            label: label[:-2]
+            for label in sheet.distinct_labels(target)[1]
+            if re.fullmatch(r"\d+[.,]0", label)
+        }
         code = code.replace(whole) if whole else code
-    distinct = code.unique().tolist() if target != names[0] or whole else list(dict.fromkeys(sheet.distinct_labels(target)[1]))
+    distinct = (
+        code.unique().tolist()
+        if target != names[0] or whole
+        else list(dict.fromkeys(sheet.distinct_labels(target)[1]))
+    )
     keep = ~_totals(sheet, code, distinct, strict)
     distinct = distinct if keep.all() else code[keep].unique().tolist()
     width = codes.lost_width(distinct) if not digits or codes.levels(distinct) else digits
@@ -138,7 +176,9 @@ def with_codes(sheet: Sheet, columns: Sequence[str], digits: int | None, known: 
         keep &= ~other
     cells[target] = code.array
     if not keep.any():
-        raise InputError(f"{sheet.source}: column {names[0]!r} holds no codes{f' of {digits} digits' if digits else ''}. Name the right column.")
+        raise InputError(
+            f"{sheet.source}: column {names[0]!r} holds no codes{f' of {digits} digits' if digits else ''}. Name the right column."
+        )
     return sheet.with_cells(cells if keep.all() else cells[keep], code=target)
 
 
@@ -153,7 +193,9 @@ def _free(name: str, cells: pd.DataFrame) -> str:
 
 def _likely_level(widths: list[int], distinct: list[str], known: Collection[str]) -> int:
     if known:
-        hits = Counter(len(code) for code in {*codes.respelled(distinct, known), *(set(distinct) & set(known))})
+        hits = Counter(
+            len(code) for code in {*codes.respelled(distinct, known), *(set(distinct) & set(known))}
+        )
         if hits:
             return hits.most_common(1)[0][0]
     counts = Counter(map(len, distinct))  # five digits mark a municipality or county in many countries
@@ -163,15 +205,28 @@ def _likely_level(widths: list[int], distinct: list[str], known: Collection[str]
 def _totals(sheet: Sheet, code: pd.Series, distinct: list[str], strict: bool) -> Any:
     """Mark the rows that are totals: named so, or without a code and as large as all the others together."""
     mostly_digits = sum(any(map(str.isdigit, one)) for one in distinct) > len(distinct) / 2
-    odd = [one for one in distinct if not one.strip("0") or codes.is_total(one) or (mostly_digits and not any(map(str.isdigit, one)))]
+    odd = [
+        one
+        for one in distinct
+        if not one.strip("0") or codes.is_total(one) or (mostly_digits and not any(map(str.isdigit, one)))
+    ]
     if sheet.private or not odd:
         return np.zeros(len(code), dtype=bool)
     marked = code.isin(odd).to_numpy(copy=True)
     texts = [name for name in sheet.cells if not sheet.looks_numeric(name)]
-    sums = [sheet.reading(name).values for name in sheet.cells if name not in texts and name != period_column(sheet)]
+    sums = [
+        sheet.reading(name).values
+        for name in sheet.cells
+        if name not in texts and name != period_column(sheet)
+    ]
     n_periods = sheet.labels(period_column(sheet)).nunique() if period_column(sheet) else 1
     with np.errstate(over="ignore"):
-        enough = [(v, 0.95 * np.nansum(v[~marked]) / n_periods) for both in sums for v in both.values() if (~marked).sum() > 2 * n_periods]
+        enough = [
+            (v, 0.95 * np.nansum(v[~marked]) / n_periods)
+            for both in sums
+            for v in both.values()
+            if (~marked).sum() > 2 * n_periods
+        ]
     names = []
     for i in np.flatnonzero(marked):
         words = [code.iloc[i], *(text_of(sheet.cells[name].iloc[i]) for name in texts)]
@@ -186,10 +241,21 @@ def _totals(sheet: Sheet, code: pd.Series, distinct: list[str], strict: bool) ->
 def period_labels(sheet: Sheet, column: str) -> pd.Series:
     """Return periods as whole numbers where they are, or where each names a different year."""
     position, labels = sheet.distinct_labels(column)
-    years = [re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", re.sub(r"^([12])[., ](\d{3})$", r"\1\2", label)) for label in labels]
-    within_year = any(re.search(r"(?i)\d[-_ ]?[qtms]\d|[qt][1-4]\b|^\d{4}[-/]\d\d$", label) for label in labels)
-    if all(len(found) == 1 for found in years) and len({found[0] for found in years}) == len(set(labels)) and not within_year:
+    years = [
+        re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", re.sub(r"^([12])[., ](\d{3})$", r"\1\2", label))
+        for label in labels
+    ]
+    within_year = any(
+        re.search(r"(?i)\d[-_ ]?[qtms]\d|[qt][1-4]\b|^\d{4}[-/]\d\d$", label) for label in labels
+    )
+    if (
+        all(len(found) == 1 for found in years)
+        and len({found[0] for found in years}) == len(set(labels))
+        and not within_year
+    ):
         return pd.Series(np.array([int(found[0]) for found in years])[position], sheet.cells.index)
     if all(re.fullmatch(r"\d{1,9}([.,]0)?", label) for label in labels):
-        return pd.Series(np.array([int(re.split("[.,]", label)[0]) for label in labels])[position], sheet.cells.index)
+        return pd.Series(
+            np.array([int(re.split("[.,]", label)[0]) for label in labels])[position], sheet.cells.index
+        )
     return sheet.labels(column)

@@ -56,14 +56,27 @@ class Sheet:
         if name not in self._labels:
             position, distinct = pd.factorize(self.cells[name], use_na_sentinel=False)
             raw = distinct.tolist()
-            clean = [cell if isinstance(cell, str) and cell.isalnum() else _GUARD.sub(r"\1", text_of(None if pd.isna(cell) else cell)) for cell in raw]
-            self._labels[name] = position, clean, isinstance(self.cells[name].dtype, pd.StringDtype) and clean == raw
+            clean = [
+                cell
+                if isinstance(cell, str) and cell.isalnum()
+                else _GUARD.sub(r"\1", text_of(None if pd.isna(cell) else cell))
+                for cell in raw
+            ]
+            self._labels[name] = (
+                position,
+                clean,
+                isinstance(self.cells[name].dtype, pd.StringDtype) and clean == raw,
+            )
         return self._labels[name][:2]
 
     def labels(self, column: Any) -> pd.Series:
         position, distinct = self.distinct_labels(column)
         cells = self.cells[self.name_of(column)]
-        return cells.astype("str") if self._labels[cells.name][2] else pd.Series(pd.Series(distinct, dtype="str").array[position], cells.index)
+        return (
+            cells.astype("str")
+            if self._labels[cells.name][2]
+            else pd.Series(pd.Series(distinct, dtype="str").array[position], cells.index)
+        )
 
     def reading(self, name: str) -> Reading:
         if name not in self._readings:
@@ -87,13 +100,19 @@ class Sheet:
         if self.private:
             return f"{self.source}: column {name!r} has a value in {where}"
         area = f" for {text_of(self.cells[self.code].iloc[position])}" if self.code in self.cells else ""
-        return f"{self.source}: column {name!r} is {text_of(self.cells[name].iloc[position])!r}{area} ({where})"
+        return (
+            f"{self.source}: column {name!r} is {text_of(self.cells[name].iloc[position])!r}{area} ({where})"
+        )
 
     def looks_numeric(self, name: str) -> bool:
         cells = self.cells[name]
         if pd.api.types.is_numeric_dtype(cells):
             return True
-        sample = [text for text in map(text_of, cells.iloc[:: len(cells) // 200 + 1]) if re.search(r"\w\w|\d", text) and text != "NA"]
+        sample = [
+            text
+            for text in map(text_of, cells.iloc[:: len(cells) // 200 + 1])
+            if re.search(r"\w\w|\d", text) and text != "NA"
+        ]
         return sum(map(is_numeric, sample)) >= len(sample) / 2
 
     def _decimal_of(self, name: str) -> str:

@@ -53,21 +53,50 @@ def read_table(
     header
         The header's row number or numbers, counted from 1.
     """
-    opened = open_sheet(Path(path), sheet=sheet, member=member, encoding=encoding, separator=separator, decimal=decimal, header=header)
+    opened = open_sheet(
+        Path(path),
+        sheet=sheet,
+        member=member,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        header=header,
+    )
     return tidy(opened, id, where or {}, pivot, digits)
 
 
-def tidy(sheet: Sheet, id: str | Sequence[str] | None, where: Mapping[str, Any], pivot: str | None, digits: int | None) -> pd.DataFrame:
+def tidy(
+    sheet: Sheet,
+    id: str | Sequence[str] | None,
+    where: Mapping[str, Any],
+    pivot: str | None,
+    digits: int | None,
+) -> pd.DataFrame:
     sheet = shapes.select(shapes.years_to_rows(sheet), where)
     columns = [id] if isinstance(id, str) else list(id or guess_id(sheet))
     period = shapes.period_column(sheet)
     if columns:
         sheet = shapes.with_codes(sheet, columns, digits, strict=False)
     if pivot:
-        sheet = shapes.rows_to_columns(sheet, pivot, [key for key in (sheet.code or sheet.cells.columns[0], period) if key])
-    found = {name: sheet.cells[name] if name == sheet.code else shapes.period_labels(sheet, name) if name == period else _typed(sheet, name) for name in sheet.cells}
-    frame = pd.DataFrame({name: getattr(column, "array", column) for name, column in found.items()}, copy=False)
-    if sheet.code and len(frame[sheet.code].iloc[0]) == 6 and codes.has_spanish_check_digit(frame[sheet.code].unique().tolist()):
+        sheet = shapes.rows_to_columns(
+            sheet, pivot, [key for key in (sheet.code or sheet.cells.columns[0], period) if key]
+        )
+    found = {
+        name: sheet.cells[name]
+        if name == sheet.code
+        else shapes.period_labels(sheet, name)
+        if name == period
+        else _typed(sheet, name)
+        for name in sheet.cells
+    }
+    frame = pd.DataFrame(
+        {name: getattr(column, "array", column) for name, column in found.items()}, copy=False
+    )
+    if (
+        sheet.code
+        and len(frame[sheet.code].iloc[0]) == 6
+        and codes.has_spanish_check_digit(frame[sheet.code].unique().tolist())
+    ):
         frame[sheet.code] = frame[sheet.code].str[:5]
         sheet.note(f"The sixth digit of {sheet.code!r} is INE's check digit, and was removed.")
     frame.attrs = {"source": sheet.source, "code": sheet.code, "reading": account(sheet, columns, period)}
@@ -93,8 +122,14 @@ def guess_id(sheet: Sheet) -> list[str]:
         a, b = candidates[first], candidates[second]
         short = a.str.len().max() <= 3 and b.str.len().max() <= 4 and second == best
         n_pairs = (a + " " + b).nunique()
-        finest = all(n_pairs >= (other + " " + b).nunique() for name, other in candidates.items() if list(candidates).index(name) < list(candidates).index(second))
-        named = re.match("cmun|countyfp|cvemun", plain(second)) and re.match("cpro|statefp|cveent", plain(first))
+        finest = all(
+            n_pairs >= (other + " " + b).nunique()
+            for name, other in candidates.items()
+            if list(candidates).index(name) < list(candidates).index(second)
+        )
+        named = re.match("cmun|countyfp|cvemun", plain(second)) and re.match(
+            "cpro|statefp|cveent", plain(first)
+        )
         if short and (named or (n_pairs > b.nunique() and finest and not re.match("cmun", plain(second)))):
             return [first, second]
     return [best]
@@ -107,9 +142,17 @@ def _typed(sheet: Sheet, name: str) -> Any:
         return cells
     head = [text_of(cell) for cell in cells.iloc[:500]]
     is_code = codes.CODE_NAME.search(plain(name)) and all(text.isdecimal() or not text for text in head)
-    if is_code or not sheet.looks_numeric(name) or (not pd.api.types.is_numeric_dtype(cells) and _has_leading_zero(cells)):
+    if (
+        is_code
+        or not sheet.looks_numeric(name)
+        or (not pd.api.types.is_numeric_dtype(cells) and _has_leading_zero(cells))
+    ):
         labels = sheet.labels(name)
-        width = codes.lost_width([one for one in labels.unique().tolist() if one]) if labels.iloc[0].isdecimal() else None
+        width = (
+            codes.lost_width([one for one in labels.unique().tolist() if one])
+            if labels.iloc[0].isdecimal()
+            else None
+        )
         return (labels.str.zfill(width) if width else labels).mask(labels == "")
     reading = sheet.reading(name)
     unread = np.flatnonzero(reading.invalid(".") & reading.invalid(","))
@@ -118,13 +161,17 @@ def _typed(sheet: Sheet, name: str) -> Any:
         sheet.note(f"{name!r} is kept as text, because it holds {words[0]!r}.")
         return sheet.labels(name)
     values = sheet.numbers(name)
-    whole = (values[:500] % 1 == 0).all() and (values == np.rint(values)).all() and np.abs(values).max() < 2**53
+    whole = (
+        (values[:500] % 1 == 0).all() and (values == np.rint(values)).all() and np.abs(values).max() < 2**53
+    )
     return values.astype(np.int64) if whole else values
 
 
 def _has_leading_zero(cells: pd.Series) -> bool:
     text = as_text(cells)
-    return bool(pc.any(pc.match_substring_regex(text.filter(pc.starts_with(text, "0"))[:5000], "^0[0-9]+$")).as_py())
+    return bool(
+        pc.any(pc.match_substring_regex(text.filter(pc.starts_with(text, "0"))[:5000], "^0[0-9]+$")).as_py()
+    )
 
 
 def account(sheet: Sheet, columns: list[str], period: str | None) -> list[str]:
@@ -132,7 +179,16 @@ def account(sheet: Sheet, columns: list[str], period: str | None) -> list[str]:
     found = sheet.found
     marks = {sheet.decimal} if sheet.decimal else found.get("decimal", ())
     lines = {
-        "Format": ", ".join(filter(None, [found["format"], found.get("encoding"), "separator" in found and f"separated by {found['separator']!r}"])),
+        "Format": ", ".join(
+            filter(
+                None,
+                [
+                    found["format"],
+                    found.get("encoding"),
+                    "separator" in found and f"separated by {found['separator']!r}",
+                ],
+            )
+        ),
         "Sheet": found.get("sheet"),
         "Titles": None if sheet.private else listing((title[:70] for title in found["titles"]), 4),
         "Header": found["header"] and f"line {listing(found['header'])}",

@@ -33,5 +33,11 @@ def read_typed(content: Content) -> pd.DataFrame:
             about = read(str(path), metadataonly=True)[1]
             check_shape(content.name, about.number_rows or 0, about.number_columns)
             return pd.DataFrame(read(str(path))[0])
-    except (pa.ArrowException, pyreadstat.ReadstatError, pyreadstat.PyreadstatError, OSError, UnicodeError) as error:
+    except (
+        pa.ArrowException,
+        pyreadstat.ReadstatError,
+        pyreadstat.PyreadstatError,
+        OSError,
+        UnicodeError,
+    ) as error:
         raise InputError(f"{content.name} is damaged and cannot be read ({error}). Save it again.") from None

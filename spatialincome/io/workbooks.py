@@ -14,7 +14,9 @@ from spatialincome.io.layout import HEAD_ROWS, Header, find_header
 from spatialincome.io.limits import check_limit, check_shape
 
 
-def read_workbook(data: bytes, source: str, sheet: str | None, header: Sequence[int] | None) -> tuple[Header, pd.DataFrame, str]:
+def read_workbook(
+    data: bytes, source: str, sheet: str | None, header: Sequence[int] | None
+) -> tuple[Header, pd.DataFrame, str]:
     """Return the header, the rows below it indexed by row number, and the sheet's name."""
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -24,15 +26,25 @@ def read_workbook(data: bytes, source: str, sheet: str | None, header: Sequence[
         names = book.sheet_names if sheet is None else [find_name(sheet, book.sheet_names, source, "sheet")]
         grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except CalamineError as error:
-        raise InputError(f"{source} cannot be opened as a workbook ({error}). Save it again, without a password.") from None
-    tables = [name for name, grid in grids.items() if _holds_a_table(grid)] or [n for n, grid in grids.items() if grid][:1]
+        raise InputError(
+            f"{source} cannot be opened as a workbook ({error}). Save it again, without a password."
+        ) from None
+    tables = [name for name, grid in grids.items() if _holds_a_table(grid)] or [
+        n for n, grid in grids.items() if grid
+    ][:1]
     if len(tables) != 1:
-        raise InputError(f"{source} has tables in the sheets {listing(tables)}. Name one with the setting sheet." if tables else f"{source} is empty.")
+        raise InputError(
+            f"{source} has tables in the sheets {listing(tables)}. Name one with the setting sheet."
+            if tables
+            else f"{source} is empty."
+        )
     grid = grids[tables[0]]
     check_shape(source, len(grid), len(grid[0]))
     found = find_header(grid[:HEAD_ROWS], source, header)
     start = found.rows[-1] + 1
-    body = pd.DataFrame(grid[start:], index=range(start + 1, len(grid) + 1), columns=range(len(grid[0])), dtype=object)
+    body = pd.DataFrame(
+        grid[start:], index=range(start + 1, len(grid) + 1), columns=range(len(grid[0])), dtype=object
+    )
     return found, body, tables[0]
 
 
@@ -49,7 +61,9 @@ def _check_extent(data: bytes, source: str) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for name in (name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)):
             xml = archive.read(name)
-            letters = max(set(re.findall(rb'<c r="([A-Z]+)[0-9]+"[^>/]*>', xml)), key=lambda s: (len(s), s), default=b"")
+            letters = max(
+                set(re.findall(rb'<c r="([A-Z]+)[0-9]+"[^>/]*>', xml)), key=lambda s: (len(s), s), default=b""
+            )
             last = re.match(rb'<c r="[A-Z]+([0-9]+)', xml[xml.rfind(b'<c r="', 0, xml.rfind(b"</c>")) :][:30])
             columns = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters)))
             check_limit(source, "workbook cells", columns * int(last[1]) if last else 0)

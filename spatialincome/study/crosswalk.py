@@ -9,7 +9,9 @@ from spatialincome.errors import InputError, listing
 from spatialincome.io.codes import respelled
 
 
-def recoded(table: pd.DataFrame, links: pd.DataFrame, counts: Collection[str], weight: pd.Series | None, source: str) -> pd.DataFrame:
+def recoded(
+    table: pd.DataFrame, links: pd.DataFrame, counts: Collection[str], weight: pd.Series | None, source: str
+) -> pd.DataFrame:
     """Return `table`, keyed by `code` and perhaps `period`, under the new codes.
 
     Counts are shared out and summed. Other numbers are averaged by `weight`, and text is taken from the
@@ -26,7 +28,9 @@ def recoded(table: pd.DataFrame, links: pd.DataFrame, counts: Collection[str], w
     if parts.empty:
         return table
     parts = parts.merge(links, how="left", left_on="code", right_on="old")
-    parts = parts.assign(old=parts["code"], code=parts["new"].fillna(parts["code"]), share=parts["share"].fillna(1.0))
+    parts = parts.assign(
+        old=parts["code"], code=parts["new"].fillna(parts["code"]), share=parts["share"].fillna(1.0)
+    )
     parts["_weight"] *= parts["share"]
     rows = []
     for _, group in parts.sort_values("_weight", ascending=False, kind="stable").groupby(keys):
@@ -44,6 +48,12 @@ def recoded(table: pd.DataFrame, links: pd.DataFrame, counts: Collection[str], w
                 row[name] = values @ weights / weights.sum()
         if "name" in row and (len(group) > 1 or group["share"].iloc[0] < 1):
             own = group.loc[group["old"] == row["code"], "name"]
-            row["name"] = own.iloc[0] if len(own) else "-".join(sorted(group["name"])) if len(group) > 1 else f"{row['name']} (part)"
+            row["name"] = (
+                own.iloc[0]
+                if len(own)
+                else "-".join(sorted(group["name"]))
+                if len(group) > 1
+                else f"{row['name']} (part)"
+            )
         rows.append(row)
     return pd.concat([table[~touched], pd.DataFrame(rows).astype(table.dtypes.to_dict())], ignore_index=True)

@@ -37,36 +37,57 @@ def run_demo(name: str) -> tuple[StudyResult, dict[str, str | bytes]]:
     """Return the result, and any inputs that were prepared for it, to be kept beside it."""
     if name == "us":
         return Study.from_file(shipped("models", "us.toml")).run(), {}
-    files: dict[str, str | bytes] = {f"{table}.csv": csv_text(frame) for table, frame in _spanish_tables(name).items()}
-    files |= {"study.toml": shipped("models", f"{name}.toml").read_bytes(), "boundaries.zip": shipped("data", "spain/boundaries.zip").read_bytes()}
+    files: dict[str, str | bytes] = {
+        f"{table}.csv": csv_text(frame) for table, frame in _spanish_tables(name).items()
+    }
+    files |= {
+        "study.toml": shipped("models", f"{name}.toml").read_bytes(),
+        "boundaries.zip": shipped("data", "spain/boundaries.zip").read_bytes(),
+    }
     with tempfile.TemporaryDirectory() as folder:
         for file, content in files.items():
             (Path(folder) / file).write_bytes(content.encode() if isinstance(content, str) else content)
-        return Study.from_file(Path(folder) / "study.toml").run(), {f"inputs/{file}": content for file, content in files.items()}
+        return Study.from_file(Path(folder) / "study.toml").run(), {
+            f"inputs/{file}": content for file, content in files.items()
+        }
 
 
 def _spanish_tables(name: str) -> dict[str, pd.DataFrame]:
-    income, people, census = (pd.read_csv(atlas_file(table), dtype={"mun_code": str, "prov_code": str}) for table in ("income", "demographics", "census_2021"))
+    income, people, census = (
+        pd.read_csv(atlas_file(table), dtype={"mun_code": str, "prov_code": str})
+        for table in ("income", "demographics", "census_2021")
+    )
     census["second_homes"] = census["secondary_dwellings"] / census["total_dwellings"]
     areas = people[people["year"].isin(_YEARS) & (people["population"] > 0)]
     areas = areas.merge(census[["mun_code", *census.columns.intersection(list(_INDICATORS))]], how="left")
     areas = areas.merge(income[["mun_code", "year", "net_income_pc"]], how="left")
-    areas = areas.rename(columns={"mun_code": "area", "mun_name": "name", "prov_code": "region", "net_income_pc": "income_pc"} | _INDICATORS)
+    areas = areas.rename(
+        columns={"mun_code": "area", "mun_name": "name", "prov_code": "region", "net_income_pc": "income_pc"}
+        | _INDICATORS
+    )
     shapes = read_shapes(shipped("data", "spain/boundaries.zip"))
     shapes = shapes[~(shapes.geometry.isna() | shapes.is_empty)]
-    places = pd.DataFrame(to_columns(read_places(Rows(shapes, "boundaries", "id", None))), shapes["id"]).round(5)
+    places = pd.DataFrame(
+        to_columns(read_places(Rows(shapes, "boundaries", "id", None))), shapes["id"]
+    ).round(5)
     placeless = sorted(set(areas["area"]) - set(places.index))
     if name == "spain":
-        warn(f"{counted(len(placeless), 'municipality')} with no shape in the boundaries are left out: {listing(placeless)}.")
+        warn(
+            f"{counted(len(placeless), 'municipality')} with no shape in the boundaries are left out: {listing(placeless)}."
+        )
     areas = areas.join(places, on="area", how="inner")
     # These tables hold no provinces, so each is the mean of its municipalities that have a figure.
     regional = ["income_pc", "lon", "lat", *_INDICATORS.values()]
     weights, by = areas[regional].notna().mul(areas["population"], axis=0), [areas["region"], areas["year"]]
     regions = (areas[regional] * weights).groupby(by).sum() / weights.groupby(by).sum().replace(0, np.nan)
-    regions = regions.join(areas.groupby(by).agg(name=("prov_name", "first"), population=("population", "sum"))).reset_index()
+    regions = regions.join(
+        areas.groupby(by).agg(name=("prov_name", "first"), population=("population", "sum"))
+    ).reset_index()
     areas = areas[areas["region"] == _MURCIA] if name == "murcia" else areas
     return {
         "areas": areas[["area", "name", "region", "year", "population", *regional[1:]]],
-        "regions": regions[["region", "name", "year", "population", *(regional if name == "murcia" else regional[:1])]],
+        "regions": regions[
+            ["region", "name", "year", "population", *(regional if name == "murcia" else regional[:1])]
+        ],
         "reference": areas[["area", "year", "income_pc"]].dropna(),
     }

@@ -20,7 +20,20 @@ from spatialincome.study.problems import Problems
 from spatialincome.study.schema import Income, Settings
 from spatialincome.study.sources import UNDATED, Loaded, load, opened, respell
 
-_RESERVED = {"area", "name", "region", "period", "year", "population", "income_pc", "group", "x", "y", "lon", "lat"}
+_RESERVED = {
+    "area",
+    "name",
+    "region",
+    "period",
+    "year",
+    "population",
+    "income_pc",
+    "group",
+    "x",
+    "y",
+    "lon",
+    "lat",
+}
 
 
 @dataclass(eq=False)
@@ -46,7 +59,9 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
     table = assemble(folder, settings, own, links, problems) if own else None
     with problems.collected():
         seen = set(table.frame["region"]) if table and "region" in table.frame else set()
-        official = load(folder, settings.regions, "region", name=settings.regions.name, known=_better_spelled(seen))
+        official = load(
+            folder, settings.regions, "region", name=settings.regions.name, known=_better_spelled(seen)
+        )
     inputs = _area_inputs(table, settings, problems) if table else None
     if inputs and table and own and settings.areas.geometry:
         with problems.collected():
@@ -82,14 +97,24 @@ def _better_spelled(codes: set[str]) -> set[str]:
 
 def _area_inputs(table: AreaTable, settings: Settings, problems: Problems) -> StudyInputs:
     areas, frame = settings.areas, table.frame
-    found = frame[[name for name in ("code", "name", "region", "period", "group") if name in frame]].rename(columns={"code": "area"})
+    found = frame[[name for name in ("code", "name", "region", "period", "group") if name in frame]].rename(
+        columns={"code": "area"}
+    )
     found.attrs["source"] = table.source
-    checks: dict[str, tuple[Any, dict[str, Any]]] = {"population": (areas.population, {"sign": "non-negative"})}
+    checks: dict[str, tuple[Any, dict[str, Any]]] = {
+        "population": (areas.population, {"sign": "non-negative"})
+    }
     checks |= {axis: (getattr(areas, axis), {}) for axis in ("x", "y", "lon", "lat")}
     names: list[str] = []
     with problems.collected():
-        names = [f"{name} (indicator)" if name in _RESERVED else name for name in check_indicators(areas.indicators)]
-        blanks = {"blanks": settings.model.missing == "impute", "fix": 'Fill in the value, or set missing = "impute" under [model].'}
+        names = [
+            f"{name} (indicator)" if name in _RESERVED else name
+            for name in check_indicators(areas.indicators)
+        ]
+        blanks = {
+            "blanks": settings.model.missing == "impute",
+            "fix": 'Fill in the value, or set missing = "impute" under [model].',
+        }
         checks |= {label: (name, blanks) for label, name in zip(names, areas.indicators, strict=True)}
     for label, (name, options) in checks.items():
         if name in table.origins:
@@ -110,7 +135,9 @@ def _add_regions(inputs: StudyInputs, folder: Path, settings: Settings, official
     regions.attrs["source"] = official.source
 
     def column(name: str, **checks: Any) -> np.ndarray:
-        return Loaded(official.sheet.with_cells(official.sheet.cells[used]), official.keys[used], "region").numbers(name, blanks=False, **checks)
+        return Loaded(
+            official.sheet.with_cells(official.sheet.cells[used]), official.keys[used], "region"
+        ).numbers(name, blanks=False, **checks)
 
     # Only where some region has no areas are the regions' own indicators and places needed.
     rows, people = Rows(areas, "areas", "area", "period"), areas["population"].to_numpy()
@@ -118,31 +145,53 @@ def _add_regions(inputs: StudyInputs, folder: Path, settings: Settings, official
     names = own.indicators or settings.areas.indicators
     standing_in = bool(own.indicators) or (bare and all(map(official.sheet.has, names)))
     try:
-        group = link_regions(rows, "region", Rows(regions, "regions", "region", "period", "region"), people, partial=standing_in)
+        group = link_regions(
+            rows,
+            "region",
+            Rows(regions, "regions", "region", "period", "region"),
+            people,
+            partial=standing_in,
+        )
     except InputError as error:
-        advice = " To fit on regions that have no areas, give [regions] its own indicators and coordinates." if bare else ""
+        advice = (
+            " To fit on regions that have no areas, give [regions] its own indicators and coordinates."
+            if bare
+            else ""
+        )
         raise InputError(f"{error}{advice}") from None
     summed = np.bincount(group, people, len(regions))
-    counted = own.population or (settings.areas.population if official.sheet.has(settings.areas.population) else None)
+    counted = own.population or (
+        settings.areas.population if official.sheet.has(settings.areas.population) else None
+    )
     if counted:
         regions["population"] = column(counted, sign="positive")
     elif own.total and not summed.all():
-        raise InputError("[regions] gives a total for regions that have no areas. Name its population column.")
+        raise InputError(
+            "[regions] gives a total for regions that have no areas. Name its population column."
+        )
     values = own.multiply * column(own.income or str(own.total), sign="positive")
-    regions["income_pc"] = values / np.where(summed > 0, summed, regions.get("population", 1.0)) if own.total else values
+    regions["income_pc"] = (
+        values / np.where(summed > 0, summed, regions.get("population", 1.0)) if own.total else values
+    )
     if standing_in:
         if len(names) != len(inputs.indicators):
             raise InputError("[regions] and [areas] must list the same indicators.")
         names = settings.areas.indicators if set(names) == set(settings.areas.indicators) else names
-        regions = regions.assign(**{label: column(name) for label, name in zip(inputs.indicators, names, strict=True)})
+        regions = regions.assign(
+            **{label: column(name) for label, name in zip(inputs.indicators, names, strict=True)}
+        )
         if own.geometry and not (own.x or own.lon):
             shapes = locations.boundaries(folder, own, official, set(regions["region"]), None)
-            regions = regions.join(locations.centres(shapes, regions.rename(columns={"region": "code"}), "region"))
+            regions = regions.join(
+                locations.centres(shapes, regions.rename(columns={"region": "code"}), "region")
+            )
         else:
             source = own if own.x or own.lon else settings.areas
             axes = {axis: getattr(source, axis) for axis in ("x", "y", "lon", "lat") if getattr(source, axis)}
             if not axes:
-                raise InputError("[regions] has its own indicators, so it needs a location too: x and y, lon and lat, or geometry.")
+                raise InputError(
+                    "[regions] has its own indicators, so it needs a location too: x and y, lon and lat, or geometry."
+                )
             regions = regions.assign(**{axis: column(name) for axis, name in axes.items()})
     regions.attrs["source"] = official.source
     inputs.regions = regions
@@ -153,19 +202,31 @@ def _same_periods(table: pd.DataFrame, areas: pd.DataFrame, source: str) -> tupl
     periods = dict(zip(keys(areas["period"].unique()), areas["period"].unique().tolist(), strict=True))
     if "period" not in table or (list(periods) == [UNDATED] and table["period"].nunique() == 1):
         if len(periods) > 1:
-            raise InputError(f"{source} has no period, but the areas have {listing(periods)}. Name its period column.")
+            raise InputError(
+                f"{source} has no period, but the areas have {listing(periods)}. Name its period column."
+            )
         return table.assign(period=next(iter(periods.values()))), np.ones(len(table), dtype=bool)
     used = keys(table["period"]).isin(periods)
     if not used.any():
-        raise InputError(f"{source} has the periods {listing(table['period'].unique())}, but the areas have {listing(periods)}. Correct one of them.")
+        raise InputError(
+            f"{source} has the periods {listing(table['period'].unique())}, but the areas have {listing(periods)}. Correct one of them."
+        )
     if not used.all():
-        warn(f"{source}: {listing(table['period'][~used].unique())} is not used, since there are no areas in that period.")
+        warn(
+            f"{source}: {listing(table['period'][~used].unique())} is not used, since there are no areas in that period."
+        )
     kept = table[used].reset_index(drop=True)
     return kept.assign(period=keys(kept["period"]).map(periods)), used
 
 
 def _incomes(
-    folder: Path, role: str, own: Income, inputs: StudyInputs | None, table: AreaTable | None, links: pd.DataFrame | None, settings: Settings
+    folder: Path,
+    role: str,
+    own: Income,
+    inputs: StudyInputs | None,
+    table: AreaTable | None,
+    links: pd.DataFrame | None,
+    settings: Settings,
 ) -> pd.DataFrame:
     """Read anchors, a base, a reference or a second margin as `area`, `period` and `income_pc` or `total`."""
     is_margin = role == "margin"
@@ -177,13 +238,21 @@ def _incomes(
     if is_margin:
         found = found.rename(columns={"code": "group", "income_pc": "total" if own.total else "income_pc"})
     elif inputs is not None and "population" in inputs.areas:
-        people = pd.Series(loaded.numbers(own.population, sign="positive")) if own.population else _population_of(found, inputs.areas)
+        people = (
+            pd.Series(loaded.numbers(own.population, sign="positive"))
+            if own.population
+            else _population_of(found, inputs.areas)
+        )
         if own.total:
             found["income_pc"] /= people.where(people > 0)
         if links is not None:
             found = recoded(found, links, (), people, loaded.source)
         found = found.rename(columns={"code": "area"})
-    if role == "anchors" and getattr(own, "rescale", False) is None and any(map(loaded.sheet.has, ("filers", "returns"))):
+    if (
+        role == "anchors"
+        and getattr(own, "rescale", False) is None
+        and any(map(loaded.sheet.has, ("filers", "returns")))
+    ):
         warn(
             f"{loaded.source} looks like a tax table, whose income is seldom the regions' concept. Set rescale = true "
             "under [anchors] to use only its differences between areas, or rescale = false to keep its levels."
@@ -197,7 +266,9 @@ def _population_of(found: pd.DataFrame, areas: pd.DataFrame) -> pd.Series:
     if "period" not in found or (areas["period"] == UNDATED).all():
         return found["code"].map(_ordered(areas, "area").groupby("area")["population"].last())
     people = pd.Series(areas["population"].to_numpy(), [keys(areas["area"]), keys(areas["period"])])
-    return pd.Series(people.reindex(pd.MultiIndex.from_arrays([keys(found["code"]), keys(found["period"])])).to_numpy())
+    return pd.Series(
+        people.reindex(pd.MultiIndex.from_arrays([keys(found["code"]), keys(found["period"])])).to_numpy()
+    )
 
 
 def _respell_areas(inputs: StudyInputs) -> None:
@@ -205,12 +276,20 @@ def _respell_areas(inputs: StudyInputs) -> None:
     for name, table in inputs.known.items():
         if name != "margin":
             spelled = respelled(inputs.areas["area"], table["area"])
-            longer = {ours: theirs for ours, theirs in spelled.items() if theirs.lstrip("0") == ours.lstrip("0") and len(theirs) > len(ours)}
+            longer = {
+                ours: theirs
+                for ours, theirs in spelled.items()
+                if theirs.lstrip("0") == ours.lstrip("0") and len(theirs) > len(ours)
+            }
             inputs.areas["area"] = inputs.areas["area"].map(longer).fillna(inputs.areas["area"])
-            inputs.shapes = inputs.shapes if inputs.shapes is None or not longer else inputs.shapes.rename(longer)
+            inputs.shapes = (
+                inputs.shapes if inputs.shapes is None or not longer else inputs.shapes.rename(longer)
+            )
     for name, table in inputs.known.items():
         if name != "margin":
-            table["area"] = table["area"].map(respelled(table["area"], inputs.areas["area"])).fillna(table["area"])
+            table["area"] = (
+                table["area"].map(respelled(table["area"], inputs.areas["area"])).fillna(table["area"])
+            )
 
 
 def _ordered(frame: pd.DataFrame, code: str) -> pd.DataFrame:

@@ -14,14 +14,18 @@ from spatialincome.study.schema import Located
 from spatialincome.study.sources import Loaded, located
 
 
-def boundaries(folder: Path, settings: Located, own: Loaded, known: set[str], links: pd.DataFrame | None) -> Any:
+def boundaries(
+    folder: Path, settings: Located, own: Loaded, known: set[str], links: pd.DataFrame | None
+) -> Any:
     """Return a GeoSeries indexed by code. It may hold codes that no area has, and "" for a nameless shape."""
     import geopandas
 
     name = str(settings.geometry)
     path = located(folder, name)
     if not path.is_file() and own.sheet.has(name):  # a column of well-known text
-        shapes = geopandas.GeoSeries.from_wkt(own.sheet.labels(name).to_numpy(), own.keys["code"], on_invalid="ignore")
+        shapes = geopandas.GeoSeries.from_wkt(
+            own.sheet.labels(name).to_numpy(), own.keys["code"], on_invalid="ignore"
+        )
         shapes = shapes[~shapes.index.duplicated(keep="last")]
         shapes = shapes.set_crs(4326) if np.abs(shapes.total_bounds).max() <= 180 else shapes
     else:
@@ -48,7 +52,9 @@ def centres(shapes: Any, frame: pd.DataFrame, noun: str) -> pd.DataFrame:
     """
     source, codes = shapes.attrs["source"], frame["code"]
     own = shapes[shapes.index.isin(codes)]
-    rows = Rows(own.to_frame("geometry").assign(code=own.index).reset_index(drop=True), source, "code", None, noun)
+    rows = Rows(
+        own.to_frame("geometry").assign(code=own.index).reset_index(drop=True), source, "code", None, noun
+    )
     found = pd.DataFrame(to_columns(read_places(rows)), index=own.index).reindex(codes).set_axis(frame.index)
     lacking = found.iloc[:, 0].isna()
     if not lacking.any():
@@ -56,13 +62,20 @@ def centres(shapes: Any, frame: pd.DataFrame, noun: str) -> pd.DataFrame:
     names, spare = sorted(set(codes[lacking])), sorted(set(shapes.index) - set(codes) - {""})
     rivals = [code for code in spare if code[:2] in {name[:2] for name in names}]
     regional = found.groupby(frame["region"]) if "region" in frame else None
-    if rivals or regional is None or regional.transform("mean").isna().any(axis=None) or len(names) > max(1, codes.nunique() / 10):
+    if (
+        rivals
+        or regional is None
+        or regional.transform("mean").isna().any(axis=None)
+        or len(names) > max(1, codes.nunique() / 10)
+    ):
         other = f" It has {listing(rivals or spare)}, which no {noun} has." if spare else ""
         raise InputError(
             f"{source} has no shape for {listing(names)}.{other} If areas merged or split, add a [crosswalk]; "
             "or give coordinates (x and y, or lon and lat) beside the geometry."
         )
-    warn(f"{source} has no shape for {listing(names)}, so {counted(len(names), noun)} was placed at its region's centre.")
+    warn(
+        f"{source} has no shape for {listing(names)}, so {counted(len(names), noun)} was placed at its region's centre."
+    )
     # A little apart from each other and from the rest, so that no distance is zero.
     nudge = 1e-4 * found.std().fillna(1.0).max() * (1 + codes.map({name: i for i, name in enumerate(names)}))
     return found.fillna(regional.transform("mean").add(nudge, axis=0))

@@ -34,23 +34,36 @@ class TwoMargins:
         fixed = np.zeros(len(values), dtype=bool) if fixed is None else fixed
         shape, taken = (len(self.group_totals), len(self.region_totals)), self.people * values[:, 0] * fixed
         groups, regions = (
-            (totals - np.bincount(member, taken, len(totals))).mask(lambda left, totals=totals: left.abs() < 1e-6 * totals, 0.0)
+            (totals - np.bincount(member, taken, len(totals))).mask(
+                lambda left, totals=totals: left.abs() < 1e-6 * totals, 0.0
+            )
             for totals, member in ((self.group_totals, self.group), (self.region_totals, self.region))
         )
         if not regions.any():
             return values
         cell = np.ravel_multi_index((self.group, self.region), shape)
-        sums = sparse.csr_array((self.people * ~fixed, (cell, np.arange(len(cell)))), (np.prod(shape), len(cell))) @ values
+        sums = (
+            sparse.csr_array(
+                (self.people * ~fixed, (cell, np.arange(len(cell)))), (np.prod(shape), len(cell))
+            )
+            @ values
+        )
         priors = np.maximum(sums.T.reshape(-1, *shape), 0.0)
         try:  # the first column goes through every check, whose messages name the rows and columns
             balance(pd.DataFrame(priors[0], groups.index, regions.index), groups, regions, rescale=True)
         except InputError as error:
-            raise InputError(f"[margin] cannot be met together with the regions (rows are groups, columns regions). {error}") from None
+            raise InputError(
+                f"[margin] cannot be met together with the regions (rows are groups, columns regions). {error}"
+            ) from None
         live, factors = np.ix_(groups > 0, regions > 0), np.ones(priors.shape)
         x, y = groups[groups > 0].to_numpy(), regions[regions > 0].to_numpy()
         for prior, factor in zip(priors, factors, strict=True):
             found = solve(prior[live], x / x.sum(), y / y.sum(), np.ones(len(y)))
-            factor[live] = found.shares * y / np.where(prior[live] > 0, prior[live], np.inf) if found.converged else np.nan
+            factor[live] = (
+                found.shares * y / np.where(prior[live] > 0, prior[live], np.inf)
+                if found.converged
+                else np.nan
+            )
         scale = factors.reshape(len(priors), -1).T[cell]
         return np.where(fixed[:, None] | (self.people == 0)[:, None], values, values * scale)
 
@@ -69,12 +82,21 @@ def two_margins(inputs: StudyInputs, settings: Margin) -> list[TwoMargins]:
         if settings.size_classes is None:
             names = keys(areas["group"].iloc[rows])
         else:
-            names = pd.Index(_by_size(labels, settings.size_classes, source))[np.searchsorted(sorted(settings.size_classes), people, side="right")]
+            names = pd.Index(_by_size(labels, settings.size_classes, source))[
+                np.searchsorted(sorted(settings.size_classes), people, side="right")
+            ]
         if problem := unmatched(names, labels, f"the areas of {period}", source):
             raise InputError(f"{problem} Every area needs a group, and every group an area.")
         group, (region, codes) = labels.get_indexer(names), pd.factorize(areas["region"].iloc[rows])
-        official = inputs.regions[inputs.regions["period"] == period].set_index("region")["income_pc"][codes] * np.bincount(region, people)
-        totals = pd.Series(own["total"].to_numpy() if "total" in own else own["income_pc"].to_numpy() * np.bincount(group, people), labels)
+        official = inputs.regions[inputs.regions["period"] == period].set_index("region")["income_pc"][
+            codes
+        ] * np.bincount(region, people)
+        totals = pd.Series(
+            own["total"].to_numpy()
+            if "total" in own
+            else own["income_pc"].to_numpy() * np.bincount(group, people),
+            labels,
+        )
         gap = totals.sum() / official.sum() - 1
         message = f"{source}: in {period} the groups add up to {totals.sum():,.12g}, but the regions to {official.sum():,.12g}."
         if abs(gap) > _ROUNDING:
@@ -96,7 +118,9 @@ def _by_size(labels: pd.Index, limits: list[float], source: str) -> list[str]:
         return 0 if from_zero else float(number[0]) if number else np.nan
 
     ordered, wanted = sorted(labels, key=start), [0, *sorted(limits)]
-    if len(ordered) != len(wanted) or not all(abs(start(label) - limit) <= 1 for label, limit in zip(ordered, wanted, strict=True)):
+    if len(ordered) != len(wanted) or not all(
+        abs(start(label) - limit) <= 1 for label, limit in zip(ordered, wanted, strict=True)
+    ):
         raise InputError(
             f"{source} has the classes {listing(labels)}, but size_classes makes classes that start at "
             f"{listing(f'{limit:g}' for limit in wanted)}. Label each class by where it starts."

@@ -61,13 +61,19 @@ def run_paper(inputs: StudyInputs, model: Model) -> PaperResults:
     formula = f"income_pc ~ {' + '.join(results.factors.loadings.columns)}"
     rows, runs = Rows(areas, "areas", "area", "period"), {}
     for method in METHODS:
-        function, kind = (fit_sur, method.removeprefix("ssur-")) if method.startswith("ssur") else (fit_yearly, method)
+        function, kind = (
+            (fit_sur, method.removeprefix("ssur-")) if method.startswith("ssur") else (fit_yearly, method)
+        )
         kind = "lag" if kind == "lag*" and regions["period"].nunique() == 1 else kind
-        fit = attempt((method,), partial(_converged, function, formula, regions, between, kind, model.transform))
+        fit = attempt(
+            (method,), partial(_converged, function, formula, regions, between, kind, model.transform)
+        )
         if fit is not None:
             results.fits[method], runs[method] = fit, Extrapolation(rule_of(fit), rows)
     if model.method in runs:
-        runs["draws"] = Extrapolation(rule_of(results.fits[model.method], min(model.draws, _MOST_DRAWS), model.seed), rows, model.seed)
+        runs["draws"] = Extrapolation(
+            rule_of(results.fits[model.method], min(model.draws, _MOST_DRAWS), model.seed), rows, model.seed
+        )
     predicted = {name: np.empty((len(areas), run.rule.lag.shape[2])) for name, run in runs.items()}
 
     def extrapolate(name: str, members: Any, w: Any) -> bool:
@@ -80,7 +86,9 @@ def run_paper(inputs: StudyInputs, model: Model) -> PaperResults:
         within = _weights(areas, "area", model, "region")
         for members, w in track(blocks_of(within), "Extrapolating to areas", areas["region"].nunique()):
             for name in [name for name in runs if name != "ols"]:
-                if not attempt((model.method if name == "draws" else name,), partial(extrapolate, name, members, w)):
+                if not attempt(
+                    (model.method if name == "draws" else name,), partial(extrapolate, name, members, w)
+                ):
                     del runs[name]
         return True
 
@@ -89,14 +97,20 @@ def run_paper(inputs: StudyInputs, model: Model) -> PaperResults:
     if not attempt(METHODS[1:], with_multiplier):
         runs = {name: run for name, run in runs.items() if name == "ols"}
         if model.method == "ols":
-            runs["draws"] = Extrapolation(rule_of(results.fits["ols"], _MOST_DRAWS, model.seed), rows, model.seed)
+            runs["draws"] = Extrapolation(
+                rule_of(results.fits["ols"], _MOST_DRAWS, model.seed), rows, model.seed
+            )
             extrapolate("draws", np.arange(len(runs["ols"].codes)), None)
     _benchmark(results, {name: predicted[name] for name in runs}, rows, inputs.regions, model)
     return results
 
 
-def _converged(function: Any, formula: str, regions: pd.DataFrame, weights: Weights, kind: str, transform: str) -> Fit:
-    fit: Fit = function(formula, regions, weights, unit="region", time="period", model=kind, transform=transform)
+def _converged(
+    function: Any, formula: str, regions: pd.DataFrame, weights: Weights, kind: str, transform: str
+) -> Fit:
+    fit: Fit = function(
+        formula, regions, weights, unit="region", time="period", model=kind, transform=transform
+    )
     if not fit.converged:
         raise InputError("The fit did not converge. Use fewer factors or periods, or another method.")
     return fit
@@ -122,13 +136,24 @@ def _prepared(inputs: StudyInputs, model: Model) -> tuple[Factors, pd.DataFrame,
         averaging = averaging_matrix(group, people, len(regions))
         regions[names] = averaging @ values
         regions = regions.assign(**to_columns(places.centres(averaging)))
-    factors = fit_factors(regions, names, unit="region", time="period", factors=model.factors or min(2, len(names)))
-    return factors, factors.transform(areas, unit="area"), factors.transform(regions), _weights(regions, "region", model)
+    factors = fit_factors(
+        regions, names, unit="region", time="period", factors=model.factors or min(2, len(names))
+    )
+    return (
+        factors,
+        factors.transform(areas, unit="area"),
+        factors.transform(regions),
+        _weights(regions, "region", model),
+    )
 
 
-def _benchmark(results: PaperResults, predicted: dict[str, Floats], rows: Rows, regions: pd.DataFrame, model: Model) -> None:
+def _benchmark(
+    results: PaperResults, predicted: dict[str, Floats], rows: Rows, regions: pd.DataFrame, model: Model
+) -> None:
     people = rows.frame["population"].to_numpy()
-    linked = link_regions(rows, "region", Rows(regions, "regions", "region", "period", "region"), people, partial=True)
+    linked = link_regions(
+        rows, "region", Rows(regions, "regions", "region", "period", "region"), people, partial=True
+    )
     covered, group = np.unique(linked, return_inverse=True)
     official = regions.iloc[covered].reset_index(drop=True)
     for name, raw in predicted.items():

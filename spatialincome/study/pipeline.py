@@ -42,7 +42,9 @@ def run_study(inputs: StudyInputs, settings: Settings) -> Outcome:
     classic = paper.run_paper(inputs, model) if model.method != METHOD else None
     kriged = _kriged(inputs, settings)
     classic = classic or paper.run_paper(inputs, model)
-    incomes = classic.incomes | ({METHOD: kriged.estimates["income_pc"].to_numpy(copy=True)} if kriged else {})
+    incomes = classic.incomes | (
+        {METHOD: kriged.estimates["income_pc"].to_numpy(copy=True)} if kriged else {}
+    )
     known = kriged.estimates["known"].to_numpy() if kriged else np.zeros(len(areas), dtype=bool)
     for margin in margins:
         for name, values in incomes.items():
@@ -56,13 +58,28 @@ def run_study(inputs: StudyInputs, settings: Settings) -> Outcome:
         estimates = _kriged_headline(kriged, incomes[METHOD], margins, areas, model.level)
     else:
         estimates = _paper_headline(classic, inputs, settings, margins)
-    deviations = pd.concat([*classic.deviations, *([kriged.deviations.assign(method=METHOD)] if kriged else [])], ignore_index=True)
-    outcome = Outcome(estimates, methods, deviations[["region", "period", "method", "ratio"]], classic, kriged)
-    if kriged and model.folds and model.method == METHOD and not kriged._period(None).is_base and inputs.regions["region"].nunique() >= 4:
+    deviations = pd.concat(
+        [*classic.deviations, *([kriged.deviations.assign(method=METHOD)] if kriged else [])],
+        ignore_index=True,
+    )
+    outcome = Outcome(
+        estimates, methods, deviations[["region", "period", "method", "ratio"]], classic, kriged
+    )
+    if (
+        kriged
+        and model.folds
+        and model.method == METHOD
+        and not kriged._period(None).is_base
+        and inputs.regions["region"].nunique() >= 4
+    ):
         outcome.cross_validation = kriged.cross_validate(model.folds)
     if "reference" in inputs.known:
-        scored = methods.assign(**{name: estimates[name] for name in ("population", "lower", "upper")}, known=known)
-        outcome.validation = validate(scored, inputs.known["reference"], methods=list(dict.fromkeys([model.method, *METHODS])))
+        scored = methods.assign(
+            **{name: estimates[name] for name in ("population", "lower", "upper")}, known=known
+        )
+        outcome.validation = validate(
+            scored, inputs.known["reference"], methods=list(dict.fromkeys([model.method, *METHODS]))
+        )
     return outcome
 
 
@@ -74,7 +91,9 @@ def _kriged(inputs: StudyInputs, settings: Settings) -> AreaEstimates | None:
         warn(f"Anchors and a base inform only the area-to-point column, not the headline {model.method}.")
     try:
         rescale = bool(settings.anchors and settings.anchors.rescale)
-        return area_to_point(inputs.areas, inputs.regions, inputs.indicators, rescale_anchors=rescale, **options)
+        return area_to_point(
+            inputs.areas, inputs.regions, inputs.indicators, rescale_anchors=rescale, **options
+        )
     except InputError as error:
         if model.method == METHOD:
             raise
@@ -82,26 +101,40 @@ def _kriged(inputs: StudyInputs, settings: Settings) -> AreaEstimates | None:
         return None
 
 
-def _kriged_headline(kriged: AreaEstimates, values: Any, margins: list[TwoMargins], areas: pd.DataFrame, level: float) -> pd.DataFrame:
+def _kriged_headline(
+    kriged: AreaEstimates, values: Any, margins: list[TwoMargins], areas: pd.DataFrame, level: float
+) -> pd.DataFrame:
     table = kriged.estimates.assign(income_pc=values, income_total=values * areas["population"])
     for margin in margins:
         own = table.iloc[margin.rows]
         draws = margin.adjusted(kriged.draws(key(own["period"].iloc[0])).to_numpy(), own["known"].to_numpy())
         lower, upper, cv = spread(values[margin.rows], draws, level)
         table.loc[own.index, ["lower", "upper", "cv"]] = np.column_stack([lower, upper, cv])
-        table.loc[own.index, "reliability"] = reliability(cv, own["known"].to_numpy(), (own["imputed"] | own["outlying"]).to_numpy())
+        table.loc[own.index, "reliability"] = reliability(
+            cv, own["known"].to_numpy(), (own["imputed"] | own["outlying"]).to_numpy()
+        )
     return table
 
 
-def _paper_headline(classic: paper.PaperResults, inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]) -> pd.DataFrame:
+def _paper_headline(
+    classic: paper.PaperResults, inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]
+) -> pd.DataFrame:
     method, areas = settings.model.method, inputs.areas
     values, draws = classic.incomes[method], classic.draws
     assert draws is not None
     for margin in margins:
-        draws[margin.rows] = margin.adjusted(np.maximum(np.nan_to_num(draws[margin.rows]), 1e-6 * values[margin.rows, None]))
+        draws[margin.rows] = margin.adjusted(
+            np.maximum(np.nan_to_num(draws[margin.rows]), 1e-6 * values[margin.rows, None])
+        )
     lower, upper, cv = spread(values, draws, settings.model.level)
     if not (lower > 0).all():
-        warn(f'The interval of {counted((~(lower > 0)).sum(), "row")} reaches below zero, so its lower limit is left blank. Set transform = "log".')
-    table = areas[LABELS].assign(method=method, income_pc=values, lower=np.where(lower > 0, lower, np.nan), upper=upper)
+        warn(
+            f'The interval of {counted((~(lower > 0)).sum(), "row")} reaches below zero, so its lower limit is left blank. Set transform = "log".'
+        )
+    table = areas[LABELS].assign(
+        method=method, income_pc=values, lower=np.where(lower > 0, lower, np.nan), upper=upper
+    )
     table = table.assign(population=areas["population"], income_total=values * areas["population"], cv=cv)
-    return table.assign(interval=f"conditional on {method}", imputed=areas[inputs.indicators].isna().any(axis=1))
+    return table.assign(
+        interval=f"conditional on {method}", imputed=areas[inputs.indicators].isna().any(axis=1)
+    )

@@ -32,10 +32,14 @@ def warn_of_oddities(inputs: "StudyInputs", table: AreaTable, settings: Settings
     if settings.regions.income and covered.sum() > 4 and np.log(summed[covered]).std() > 0.3:
         slope = np.polyfit(np.log(summed[covered]), np.log(income[covered]), 1)[0]
         if slope > 0.7:
-            warn(f"{source}: {settings.regions.income!r} rises in step with population, as a total does. If it is one, name it as total, not income.")
+            warn(
+                f"{source}: {settings.regions.income!r} rises in step with population, as a total does. If it is one, name it as total, not income."
+            )
     odd = np.abs(np.log(income / typical)) > np.log(_OTHER_UNIT) * 0.8
     if odd.any():
-        warn(f"{source}: the income of {_named(regions[odd], 'region')} is far from the typical {typical:,.6g}. Check its unit.")
+        warn(
+            f"{source}: the income of {_named(regions[odd], 'region')} is far from the typical {typical:,.6g}. Check its unit."
+        )
     for role, known in inputs.known.items():
         theirs = known["income_pc"].median() if "income_pc" in known else typical
         if abs(np.log(theirs / typical)) > np.log(_OTHER_UNIT):
@@ -44,16 +48,34 @@ def warn_of_oddities(inputs: "StudyInputs", table: AreaTable, settings: Settings
                 f"If one is in thousands, set multiply = 1000 under [regions] or [{role}]."
             )
     if "population" in regions:
-        _compare(regions, "region", regions["population"].to_numpy(), summed, source, f"its areas in {table.source}")
+        _compare(
+            regions,
+            "region",
+            regions["population"].to_numpy(),
+            summed,
+            source,
+            f"its areas in {table.source}",
+        )
     for column in (column for column in table.frame if column.startswith("people in ")):
         own = table.frame[f"_{settings.areas.population}"].to_numpy()
-        _compare(table.frame, "code", table.frame[column].to_numpy(), own, column.removeprefix("people in "), table.origins[settings.areas.population])
+        _compare(
+            table.frame,
+            "code",
+            table.frame[column].to_numpy(),
+            own,
+            column.removeprefix("people in "),
+            table.origins[settings.areas.population],
+        )
     counts = areas.groupby("area")["period"].size()
     if (counts < areas["period"].nunique()).any():
-        warn(f"These areas are not in every period, and are estimated only where they are: {listing(counts.index[counts < areas['period'].nunique()])}.")
+        warn(
+            f"These areas are not in every period, and are estimated only where they are: {listing(counts.index[counts < areas['period'].nunique()])}."
+        )
 
 
-def _compare(frame: pd.DataFrame, code: str, first: np.ndarray, second: np.ndarray, here: str, there: str) -> None:
+def _compare(
+    frame: pd.DataFrame, code: str, first: np.ndarray, second: np.ndarray, here: str, there: str
+) -> None:
     gap = np.abs(first - second) / np.maximum(np.maximum(first, second), 1e-300)
     apart = gap > _DISAGREEMENT
     if apart.any():
@@ -65,4 +87,6 @@ def _compare(frame: pd.DataFrame, code: str, first: np.ndarray, second: np.ndarr
 
 
 def _named(frame: pd.DataFrame, code: str) -> str:
-    return listing((f"{one} in {period}" for one, period in zip(frame[code], keys(frame["period"]), strict=True)), 5)
+    return listing(
+        (f"{one} in {period}" for one, period in zip(frame[code], keys(frame["period"]), strict=True)), 5
+    )

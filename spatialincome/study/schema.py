@@ -54,7 +54,11 @@ class Located(Source):
 
     @model_validator(mode="after")
     def _coordinates_come_in_pairs(self) -> Self:
-        if (self.x is None) != (self.y is None) or (self.lon is None) != (self.lat is None) or (self.x and self.lon):
+        if (
+            (self.x is None) != (self.y is None)
+            or (self.lon is None) != (self.lat is None)
+            or (self.x and self.lon)
+        ):
             raise ValueError("needs both x and y, or both lon and lat, but not all four.")
         return self
 
@@ -86,7 +90,9 @@ class Areas(Located):
     @model_validator(mode="after")
     def _has_region_and_place(self) -> Self:
         if (self.region is None) == (self.region_digits is None):
-            raise ValueError("needs region (a column) or region_digits (the start of the code), and only one.")
+            raise ValueError(
+                "needs region (a column) or region_digits (the start of the code), and only one."
+            )
         if not (self.x or self.lon or self.geometry):
             raise ValueError("needs a location: x and y, lon and lat, or geometry.")
         return self
@@ -175,5 +181,18 @@ class Settings(Table):
 
     def files(self) -> list[str]:
         """Return every file that the study names."""
-        tables = [self.regions, self.areas, *self.indicators, self.crosswalk, self.anchors, self.base, self.reference, self.margin]
-        return list(dict.fromkeys([*(t.file for t in tables if t), *filter(None, (self.areas.geometry, self.regions.geometry))]))
+        tables = [
+            self.regions,
+            self.areas,
+            *self.indicators,
+            self.crosswalk,
+            self.anchors,
+            self.base,
+            self.reference,
+            self.margin,
+        ]
+        return list(
+            dict.fromkeys(
+                [*(t.file for t in tables if t), *filter(None, (self.areas.geometry, self.regions.geometry))]
+            )
+        )

@@ -53,10 +53,14 @@ class Loaded:
         return self.rows({label: values}).numbers(label, sign=sign, blanks=blanks, fix=fix)
 
     def rows(self, columns: Mapping[str, Any]) -> Rows:
-        return Rows(self.keys.assign(**columns), self.source, "code", "period" if self.dated else None, self.noun)
+        return Rows(
+            self.keys.assign(**columns), self.source, "code", "period" if self.dated else None, self.noun
+        )
 
 
-def load(folder: Path, settings: Source, noun: str = "area", known: Collection[str] = (), name: str | None = None) -> Loaded:
+def load(
+    folder: Path, settings: Source, noun: str = "area", known: Collection[str] = (), name: str | None = None
+) -> Loaded:
     """Read a table. Its codes are spelled as in `known`, where they differ only in zeros or a check digit."""
     sheet, period = opened(folder, settings), settings.period
     if isinstance(period, str) and not sheet.has(period):
@@ -66,9 +70,14 @@ def load(folder: Path, settings: Source, noun: str = "area", known: Collection[s
         elif period.isdecimal():
             period = int(period)
     sheet = shapes.select(sheet, settings.where)
-    ids = [sheet.cells.columns[0] if one == "code" and not sheet.has(one) and "column 1" in sheet.cells else one for one in settings.id]
+    ids = [
+        sheet.cells.columns[0] if one == "code" and not sheet.has(one) and "column 1" in sheet.cells else one
+        for one in settings.id
+    ]
     if noun == "group":
-        sheet = sheet.with_cells(sheet.cells[~sheet.labels(ids[0]).map(codes.is_total).to_numpy()], code=sheet.name_of(ids[0]))
+        sheet = sheet.with_cells(
+            sheet.cells[~sheet.labels(ids[0]).map(codes.is_total).to_numpy()], code=sheet.name_of(ids[0])
+        )
     else:
         sheet = shapes.with_codes(sheet, ids, settings.digits, known)
     by = [str(sheet.code), *([sheet.name_of(period)] if isinstance(period, str) else [])]
@@ -77,14 +86,18 @@ def load(folder: Path, settings: Source, noun: str = "area", known: Collection[s
     for column in by:
         blank = sheet.cells.index[(sheet.labels(column) == "").to_numpy()]
         if len(blank):
-            raise InputError(f"{sheet.source}: column {column!r} is blank in line {listing(blank)}. Fill it in, or remove the row.")
+            raise InputError(
+                f"{sheet.source}: column {column!r} is blank in line {listing(blank)}. Fill it in, or remove the row."
+            )
     keys = pd.DataFrame({"code": respell(sheet.labels(by[0]), known, sheet).array})
     if period is not None:
         keys["period"] = shapes.period_labels(sheet, period).array if isinstance(period, str) else period
     twice = keys.duplicated().to_numpy()
     if twice.any():
         cells = listing(" in ".join(map(str, row)) for row in keys[twice].drop_duplicates().to_numpy())
-        raise InputError(f"{sheet.source} has more than one row for {noun} {cells}. {shapes.narrowing_advice(sheet, by)}")
+        raise InputError(
+            f"{sheet.source} has more than one row for {noun} {cells}. {shapes.narrowing_advice(sheet, by)}"
+        )
     if "split" in sheet.found and (name is None or not sheet.has(name)):
         name = sheet.cells.columns[list(sheet.cells).index(by[0]) + 1]
     if name is not None:
@@ -101,5 +114,7 @@ def respell(labels: pd.Series, known: Collection[str], sheet: Sheet) -> pd.Serie
     ours, theirs = next(iter(sorted(spelled.items())))
     sheet.note(f"Codes such as {ours} were joined to {theirs}.")
     if ours.lstrip("0") != theirs.lstrip("0"):
-        warn(f"{sheet.source}: codes such as {ours} were joined to {theirs}, taking the last digit for a check digit.")
+        warn(
+            f"{sheet.source}: codes such as {ours} were joined to {theirs}, taking the last digit for a check digit."
+        )
     return labels.map(spelled).fillna(labels)

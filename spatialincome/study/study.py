@@ -29,7 +29,9 @@ class Study:
         path = Path(path)
         content = read_toml(path)
         if isinstance(content.get("format"), int) and content["format"] > FORMAT:
-            raise InputError(f"{path.name} has format {content['format']}, and this release reads up to {FORMAT}. Upgrade spatialincome.")
+            raise InputError(
+                f"{path.name} has format {content['format']}, and this release reads up to {FORMAT}. Upgrade spatialincome."
+            )
         return cls(checked(Settings, content, path.name), path)
 
     def check(self) -> list[str]:
@@ -49,20 +51,44 @@ class Study:
         folder = self._path.parent
         with recorded_warnings() as messages:
             inputs = read_inputs(folder, self._settings)
-            files = {self._path.name: self._path} | {name: located(folder, name) for name in self._settings.files()}
+            files = {self._path.name: self._path} | {
+                name: located(folder, name) for name in self._settings.files()
+            }
             files = {name: path for name, path in files.items() if path.is_file()}
-            record = run_record("run", self._settings.model_dump(by_alias=True, exclude_none=True), files, messages)
+            record = run_record(
+                "run", self._settings.model_dump(by_alias=True, exclude_none=True), files, messages
+            )
             outcome = run_study(inputs, self._settings)
         for message in messages:
             warn(message)
-        return StudyResult(self._settings, inputs, outcome, record | {"seed": self._settings.model.seed}, list(files.values()))
+        return StudyResult(
+            self._settings,
+            inputs,
+            outcome,
+            record | {"seed": self._settings.model.seed},
+            list(files.values()),
+        )
 
     def _check_known(self, inputs: StudyInputs) -> None:
         """Make the area-to-point model's own checks of the indicators, anchors and base."""
-        known = {name: Rows(table, name, "area", period_column(table, None)) for name, table in inputs.known.items() if name != "margin"}
-        areas, regions = Rows(inputs.areas, "areas", "area", "period"), Rows(inputs.regions, "regions", "region", "period", "region")
+        known = {
+            name: Rows(table, name, "area", period_column(table, None))
+            for name, table in inputs.known.items()
+            if name != "margin"
+        }
+        areas, regions = (
+            Rows(inputs.areas, "areas", "area", "period"),
+            Rows(inputs.regions, "regions", "region", "period", "region"),
+        )
         rescaled = bool(self._settings.anchors and self._settings.anchors.rescale)
-        columns = entrance.Inputs(areas, regions, inputs.indicators, "region", "population", "income_pc", None, True)
+        columns = entrance.Inputs(
+            areas, regions, inputs.indicators, "region", "population", "income_pc", None, True
+        )
         found = entrance.territories(columns, known.get("anchors"), not rescaled)
         for period in known["base"].period_labels() if "base" in known else ():
-            entrance.base_incomes(known["base"], period, next((one for one in found if one.period == period), found[-1]), "income_pc")
+            entrance.base_incomes(
+                known["base"],
+                period,
+                next((one for one in found if one.period == period), found[-1]),
+                "income_pc",
+            )

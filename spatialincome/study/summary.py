@@ -26,24 +26,39 @@ def study_page(result: "StudyResult") -> Page:
         f"In {period}, income per head runs from {number(last['income_pc'].min())} to {number(last['income_pc'].max())}, "
         f"and the median {settings.model.level:.0%} interval is ±{width:.0%}.",
     ]
-    tables = [_table_1(result, period)] if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS else []
+    tables = (
+        [_table_1(result, period)] if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS else []
+    )
     if result.cross_validation is not None:
         tables += result.cross_validation._page().tables
     notes = [*filter(None, [settings.note])]
-    if result.validation is not None and len(result.validation.overall):
-        scores = result._tables()["validation"]
-        rows = [[r.method, f"{r.n:,}", *(fixed(v, 2) for v in (r.mape, r.weighted_mape, r.relative_mape, r.spearman)), fixed(r.coverage, 0)] for r in scores.itertuples()]
+    if len(scores := result._last_scores()):
+        rows = [
+            [
+                r.method,
+                f"{r.n:,}",
+                *(fixed(v, 2) for v in (r.mape, r.weighted_mape, r.relative_mape, r.spearman)),
+                fixed(r.coverage, 0),
+            ]
+            for r in scores.itertuples()
+        ]
         header = ["method", "areas", "error %", "weighted %", "relative %", "rank corr.", "covered %"]
         tables.append(Table(f"Against the reference, {scores['period'].iloc[0]}", header, rows))
-        errors = scores.set_index("method")["relative_mape"]
-        weak = errors.index[:-1][errors.iloc[:-1] > 0.95 * errors.iloc[-1]]
-        notes += [f"Hardly better, or worse, than giving each area its region's mean: {listing(weak)}."] * bool(len(weak))
+        weak = result._weak_methods()
+        notes += [
+            f"Hardly better, or worse, than giving each area its region's mean: {listing(weak)}."
+        ] * bool(len(weak))
     return Page(lines, tables, notes)
 
 
 def _table_1(result: "StudyResult", period: object) -> Table:
     methods = result.methods[result.methods["period"] == period]
     ratios = result.deviations[result.deviations["period"] == period].set_index("method")["ratio"]
-    rows = [[name, *map(number, values)] for name, values in zip(methods["name"], methods[METHODS].to_numpy(), strict=True)]
-    rows.append(["Deviation (estimated ÷ official)", *(fixed(ratios.get(name, np.nan), 3) for name in METHODS)])
+    rows = [
+        [name, *map(number, values)]
+        for name, values in zip(methods["name"], methods[METHODS].to_numpy(), strict=True)
+    ]
+    rows.append(
+        ["Deviation (estimated ÷ official)", *(fixed(ratios.get(name, np.nan), 3) for name in METHODS)]
+    )
     return Table(f"Income per head by each method, {period}", ["area", *METHODS], rows)

@@ -206,7 +206,9 @@ class AreaEstimates(Printable):
         table = self.estimates[keys(self.estimates["period"]) == key(one.period)]
         frame = self._inputs.areas.take(one.rows).frame.assign(area=one.codes)
         shapes = frame.geometry.set_axis(one.codes) if hasattr(frame, "crs") else None
-        return figures.choropleth(frame, shapes, Rows(table, "estimates", "area", None).numbers(column), column, ax)
+        return figures.choropleth(
+            frame, shapes, Rows(table, "estimates", "area", None).numbers(column), column, ax
+        )
 
     def _checked(self, level: float | None) -> float:
         check_level(self._level if level is None else level)

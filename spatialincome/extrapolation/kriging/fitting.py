@@ -114,7 +114,9 @@ def _rescaled(territory: Territory, fitter: "_Fitter") -> Territory:
         return territory
     plain = fitter.fit(replace(territory, anchors=territory.anchors * np.nan)).estimate
     region, people = territory.region[anchored], territory.people[anchored]
-    ours, theirs = (np.bincount(region, people * values[anchored])[region] for values in (plain, territory.anchors))
+    ours, theirs = (
+        np.bincount(region, people * values[anchored])[region] for values in (plain, territory.anchors)
+    )
     anchors = territory.anchors.copy()
     anchors[anchored] *= ours / theirs
     return replace(territory, anchors=anchors)

@@ -1,0 +1,133 @@
+// The study's page: three choices (region, period, method) and one chosen area drive everything.
+const everyArea = data.codes.map((_, i) => i), methods = Object.keys(data.methods);
+const money = (value) => format(value, data.decimals), intervalTitle = words.interval.replace("{level}", data.level);
+const period = () => data.periods[byId("period").value];
+let chosen = null;
+
+function offer(id, pairs, value) {
+  byId(id).append(...pairs.map(([own, text]) => new Option(text, own)));
+  byId(id).value = value;
+}
+
+function shownAreas(region = byId("region").value) {
+  const { place } = period();
+  return everyArea.filter((i) => place[i] !== null && (region === "" || place[i] === +region));
+}
+
+function drawCard(i) {
+  const card = byId("card"), now = period(), method = byId("method").value;
+  if (i === null || now.place[i] === null) return card.replaceChildren(element("p", words.pick_one, "help"));
+  const facts = element("dl"), headline = method === data.headline;
+  for (const [name, text] of [
+    [intervalTitle, headline && `${money(now.lower[i])} – ${money(now.upper[i])}`],
+    [data.reliability, headline && data.grades[now.grade[i]]],
+    [words.population, format(now.population[i])],
+    [words.region_mean, money(now.official[now.place[i]])],
+    [words.reference, money(now.reference[i])],
+    ...methods.filter((other) => other !== method).map((other) => [data.methods[other], money(now.income[other][i])]),
+  ]) if (text) facts.append(element("dt", name), element("dd", text));
+  card.replaceChildren(
+    element("h3", data.names[i]),
+    element("p", `${data.codes[i]} · ${data.regions[now.place[i]]} · ${now.name}`, "help"),
+    element("p", money(now.income[method][i]) || words.no_figure, "figure"),
+    element("p", `${words.income_pc}, ${data.methods[method]}`, "help"),
+    facts,
+  );
+}
+
+function choose(i) {
+  chosen = i;
+  drawCard(i);
+  for (const map of Object.values(maps)) map.mark(i);
+  if (i !== null && byId("table-region").value !== String(period().place[i])) {
+    byId("table-region").value = period().place[i];
+    drawTableOne();
+  }
+}
+
+const painted = {}; // for each map, the text of an area's value
+const maps = Object.fromEntries(["map", "uncertainty", "left", "right"].map((name) => {
+  function point(i, event) {
+    const tip = byId("tip"), box = byId(name).getBoundingClientRect();
+    const [x, y] = event ? [event.clientX, event.clientY] : [box.left, Math.max(box.top, 60)];
+    tip.hidden = i === null;
+    tip.textContent = i === null ? "" : `${data.names[i]}: ${painted[name](i)}`;
+    tip.style.left = `${Math.max(0, Math.min(x + 14, innerWidth - tip.offsetWidth - 20))}px`;
+    tip.style.top = `${y + 16}px`;
+    if (name === "map") drawCard(i ?? chosen);
+  }
+  return [name, makeMap(byId(name), point, (i, event) => { choose(i); point(i, event); })];
+}));
+for (const type of ["scroll", "focusout"]) addEventListener(type, () => (byId("tip").hidden = true));
+
+function paint(name, values, others, palette, label) {
+  const rows = shownAreas();
+  painted[name] = (i) => (values[i] === null ? words.no_figure : label(values[i]));
+  maps[name].draw(rows, values, [values, ...others].flatMap((own) => rows.map((i) => own[i])), palette, label);
+}
+
+const areaTable = finder([{ values: data.names }, { values: data.codes }], choose);
+
+function drawAnswer() {
+  const now = period(), method = byId("method").value, headline = method === data.headline, decimals = data.decimals;
+  paint("map", now.income[method], [], data.colours.income, money);
+  byId("no-interval").hidden = headline;
+  areaTable.show([
+    { title: words.name, values: data.names },
+    { title: words.income_pc, values: now.income[method], decimals },
+    ...(headline ? ["lower", "upper"] : []).map((name) => ({ title: words[name], values: now[name], decimals })),
+    { title: words.population, values: now.population, decimals: 0 },
+    { title: words.code, values: data.codes },
+    { title: words.region, values: now.place.map((place) => data.regions[place]) },
+    ...(headline && data.grades.length ? [{ title: data.reliability, values: now.grade.map((grade) => data.grades[grade]) }] : []),
+  ], shownAreas());
+  drawCard(chosen);
+}
+
+function drawTrust() {
+  const now = period(), region = byId("region").value, income = now.income[data.headline];
+  const widths = everyArea.map((i) => (now.lower[i] === null ? null : (50 * (now.upper[i] - now.lower[i])) / income[i]));
+  paint("uncertainty", widths, [], data.colours.uncertainty, (value) => `${format(value, 1)}%`);
+  const single = region !== "" || data.regions.length === 1;
+  fillTable(byId("deviations"), [words.method, ...(single ? [data.regions[+region]] : [words.lowest, words.median, words.highest])], methods.map((method) => {
+    const all = now.deviation[method].filter((ratio) => ratio !== null).sort((a, b) => a - b);
+    const ratios = single ? [now.deviation[method][+region]] : [all[0], all[all.length >> 1], all.at(-1)];
+    return [data.methods[method], ...ratios.map((ratio) => format(ratio, 3))];
+  }), 1);
+}
+
+function drawTableOne() {
+  const now = period(), region = byId("table-region").value;
+  const rows = shownAreas(region).map((i) => [data.names[i], ...methods.map((method) => money(now.income[method][i]))]);
+  const footer = [words.deviation_row, ...methods.map((method) => format(now.deviation[method][region], 3))];
+  fillTable(byId("methods"), [words.name, ...Object.values(data.methods)], rows, 1, footer);
+}
+
+function drawFigureOne() {
+  const [left, right] = ["left", "right"].map((side) => period().income[byId(`${side}-method`).value]);
+  paint("left", left, [right], data.colours.income, money);
+  paint("right", right, [left], data.colours.income, money);
+}
+
+function drawAll() {
+  for (const node of document.querySelectorAll("[data-period]")) node.hidden = node.dataset.period !== byId("period").value;
+  for (const node of document.querySelectorAll(".period")) node.textContent = period().name;
+  if (byId("region").value !== "") byId("table-region").value = byId("region").value;
+  drawAnswer();
+  drawTrust();
+  drawTableOne();
+  drawFigureOne();
+}
+
+const regionPairs = data.regions.map((name, r) => [r, name]), methodPairs = Object.entries(data.methods);
+offer("region", [["", words.all_regions], ...regionPairs], "");
+offer("table-region", regionPairs, 0);
+offer("period", data.periods.map((one, t) => [t, one.name]), data.periods.length - 1);
+offer("method", methodPairs, data.headline);
+offer("left-method", methodPairs, methods.findLast((method) => method !== data.headline) ?? data.headline);
+offer("right-method", methodPairs, data.headline);
+byId("region").onchange = byId("period").onchange = drawAll;
+byId("method").onchange = drawAnswer;
+byId("table-region").onchange = drawTableOne;
+byId("left-method").onchange = byId("right-method").onchange = drawFigureOne;
+drawAll();

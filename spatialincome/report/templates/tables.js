@@ -1,0 +1,89 @@
+// Numbers, and the table that readers search and sort. Names only ever reach the page as text.
+const data = JSON.parse(document.getElementById("data").textContent);
+const words = data.words;
+const byId = (id) => document.getElementById(id);
+
+function element(tag, text = "", className = "") {
+  const node = document.createElement(tag);
+  node.textContent = text;
+  if (className) node.className = className;
+  return node;
+}
+
+function format(value, decimals = 0) {
+  if (value === null || value === undefined) return "";
+  const [whole, fraction] = value.toFixed(decimals).split(".");
+  return whole.replace(/\B(?=(\d{3})+$)/g, words.thousands_mark) + (fraction ? words.decimal_mark + fraction : "");
+}
+
+const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+
+function row(tag, cells, labels) {
+  const line = element("tr");
+  cells.forEach((cell, j) => line.append(element(tag, cell, j < labels ? "" : "n")));
+  return line;
+}
+
+function fillTable(table, header, rows, labels, footer) {
+  table.replaceChildren();
+  table.createTHead().append(row("th", header, labels));
+  table.createTBody().append(...rows.map((cells) => row("td", cells, labels)));
+  if (footer) table.createTFoot().append(row("td", footer, labels));
+}
+
+// A column is {title, values}, with `decimals` if it holds numbers. `choose` makes the first one a button.
+function finder(searched, choose) {
+  const page = 15, table = byId("areas"), collator = new Intl.Collator(document.documentElement.lang);
+  const haystack = searched[0].values.map((_, i) => plain(searched.map((column) => column.values[i]).join(" ")));
+  let columns = [], rows = [], limit = page, sorted = null, direction = 1;
+
+  function heading(column, j) {
+    const cell = element("th", "", column.decimals === undefined ? "" : "n"), button = element("button", column.title);
+    cell.scope = "col";
+    if (column.title === sorted) cell.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
+    button.onclick = () => {
+      direction = column.title === sorted ? -direction : column.decimals === undefined ? 1 : -1;
+      sorted = column.title;
+      draw();
+      table.tHead.querySelectorAll("button")[j].focus();
+    };
+    cell.append(button);
+    return cell;
+  }
+
+  function line(i) {
+    const node = element("tr");
+    columns.forEach(({ values, decimals }, j) => {
+      const text = decimals === undefined ? values[i] : format(values[i], decimals);
+      const cell = element("td", choose && !j ? "" : text, decimals === undefined ? "" : "n");
+      if (choose && !j) cell.append(element("button", text));
+      node.append(cell);
+    });
+    if (choose) node.onclick = () => choose(i);
+    return node;
+  }
+
+  function draw() {
+    const query = plain(byId("search").value.trim()), terms = query.split(/\s+/);
+    const found = rows.filter((i) => terms.every((term) => haystack[i].includes(term)));
+    const by = columns.find((column) => column.title === sorted);
+    if (by) {
+      const compare = by.decimals === undefined ? collator.compare : (a, b) => a - b, v = by.values;
+      found.sort((a, b) => (v[a] === null) - (v[b] === null) || direction * compare(v[a], v[b]));
+    } else if (query) {
+      const exact = new Set(found.filter((i) => searched.some((column) => plain(column.values[i]) === query)));
+      found.sort((a, b) => exact.has(b) - exact.has(a));
+    }
+    const header = element("tr");
+    header.append(...columns.map(heading));
+    table.tHead.replaceChildren(header);
+    table.tBodies[0].replaceChildren(...found.slice(0, limit).map(line));
+    const counts = words.showing.replace("{shown}", format(Math.min(limit, found.length)));
+    byId("count").textContent = found.length ? counts.replace("{total}", format(found.length)) : words.nothing_found;
+    byId("more").hidden = found.length <= limit;
+  }
+
+  byId("search").oninput = () => { limit = page; draw(); };
+  byId("more").onclick = () => { limit *= 4; draw(); };
+  return { show(newColumns, newRows) { columns = newColumns; rows = newRows; draw(); } };
+}

@@ -1,0 +1,166 @@
+"""`estimates.xlsx`. Every cell is written by its type, so codes stay text and no name becomes a formula."""
+
+import io
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xlsxwriter
+
+from spatialincome.report import findings
+from spatialincome.report.language import Language, decimals_for
+from spatialincome.report.pages import flattened
+from spatialincome.sur.summary import name_of_test
+
+if TYPE_CHECKING:
+    from spatialincome.study.result import StudyResult
+
+_MOST_ROWS = 1_048_000
+_TRANSLATED = ("method", "model", "reliability", "interval", "term", "test")
+
+
+class _Book:
+    def __init__(self, buffer: io.BytesIO, words: Language, money_decimals: int) -> None:
+        self.book, self.words = xlsxwriter.Workbook(buffer, {"in_memory": True}), words
+        self.book.set_properties({"created": datetime(2000, 1, 1)})  # the same inputs give the same bytes
+        style = self.book.add_format
+        self.text, self.wrapped = style({"num_format": "@"}), style({"text_wrap": True, "valign": "top"})
+        self.title, self.bold = style({"bold": True, "font_size": 14}), style({"bold": True})
+        heading = {
+            "bold": True,
+            "bg_color": "#253494",
+            "font_color": "white",
+            "text_wrap": True,
+            "valign": "top",
+        }
+        self.heading = [style(heading), style(heading | {"align": "right"})]
+        self.ratio = style({"num_format": "0.000", "italic": True, "top": 1})
+        money, whole = (
+            style({"num_format": f"#,##0.{'0' * money_decimals}".rstrip(".")}),
+            style({"num_format": "#,##0"}),
+        )
+        self.money, self.other = money, style({"num_format": "#,##0.000"})
+        self.formats = dict.fromkeys(("income_pc", "lower", "upper", "rmse", "bias"), money)
+        self.formats |= dict.fromkeys(("population", "income_total", "n", "df"), whole)
+        self.formats |= {
+            "cv": style({"num_format": "0.0%"}),
+            **dict.fromkeys(("period", "equation"), style({"num_format": "0"})),
+        }
+        self.formats |= dict.fromkeys(
+            ("mape", "weighted_mape", "relative_mape", "coverage"), style({"num_format": "0.0"})
+        )
+
+    def sheet(self, name: str) -> Any:
+        sheet = self.book.add_worksheet(self.words(f"sheet_{name}"))
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        return sheet
+
+    def table(self, sheet: Any, top: int, frame: pd.DataFrame, numbers: Any = None) -> int:
+        """Write a frame under its translated header, and return the first free row."""
+        if top + len(frame) > _MOST_ROWS:
+            sheet.write_string(min(top, _MOST_ROWS), 0, self.words("too_many_rows"))
+            return top + 1
+        for j, (name, column) in enumerate(frame.items()):
+            is_number = column.dtype.kind in "fiu"
+            sheet.write_string(top, j, self.words.term(name), self.heading[is_number])
+            if column.dtype.kind == "b":
+                column = column.map({True: self.words.term("yes"), False: None})
+            elif name in _TRANSLATED:
+                column = column.map({value: self.words.term(value) for value in column.dropna().unique()})
+            style = numbers or self.formats.get(str(name), self.other)
+            for i, value in enumerate(column.tolist(), top + 1):
+                if isinstance(value, str):
+                    sheet.write_string(i, j, value, self.text)
+                elif value is not None and value == value:
+                    sheet.write_number(i, j, value, style)
+        return top + len(frame) + 1
+
+
+def study_workbook(result: "StudyResult") -> bytes:
+    buffer, words = io.BytesIO(), Language(result._language)
+    book = _Book(buffer, words, decimals_for(result.estimates["income_pc"]))
+    _notes(book, result)
+    sheet = book.sheet("estimates")
+    end = book.table(sheet, 0, result.estimates)
+    sheet.autofilter(0, 0, end - 1, result.estimates.shape[1] - 1)
+    sheet.freeze_panes(1, 2)
+    sheet.repeat_rows(0)
+    for first, last, width in ((0, 0, 10), (1, 1, 34), (2, 3, 10), (4, 20, 15), (9, 9, 19)):
+        sheet.set_column(first, last, width)
+    _table_1(book, result)
+    sheet = book.sheet("models")
+    sheet.set_column(0, 8, 22)
+    if result._comparison is not None:
+        end = book.table(sheet, 0, result._comparison.coefficients.astype({"equation": str}), book.other)
+        tests = result._comparison.diagnostics
+        book.table(
+            sheet,
+            end + 1,
+            tests.assign(test=[name_of_test(row) for row in tests.itertuples()]).drop(columns="term"),
+        )
+    sheet = book.sheet("validation")
+    sheet.set_column(0, 14, 18)
+    if result.validation is None:
+        sheet.write_string(0, 0, words("plain_unchecked"))
+    else:
+        end = book.table(sheet, 0, result.validation.overall)
+        book.table(sheet, end + 1, result.validation.by_size)
+    book.book.close()
+    return buffer.getvalue()
+
+
+def _notes(book: _Book, result: "StudyResult") -> None:
+    sheet, words, record = book.sheet("notes"), book.words, result._record
+    sheet.set_column(0, 0, 125)
+    sheet.hide_gridlines(2)
+    sheet.write_string(0, 0, result._settings.title or words("default_title"), book.title)
+    sections = {
+        "": [
+            findings.subtitle(result, words),
+            words("columns_help", level=findings.level_of(result)),
+            *filter(None, [result._settings.note]),
+        ],
+        words("read_first"): findings.cautions(result, words),
+        words("warnings"): result.warnings,
+        words("settings"): [
+            *(f"{name} = {value}" for name, value in flattened(record["settings"])),
+            words("made_with", version=record["versions"]["spatialincome"]),
+        ],
+    }
+    row = 0
+    for heading, lines in ((heading, lines) for heading, lines in sections.items() if lines):
+        row += 1 + bool(heading)
+        sheet.write_string(row, 0, heading, book.bold)
+        for line in lines:
+            row += 1
+            sheet.write_string(row, 0, line, book.wrapped)
+
+
+def _table_1(book: _Book, result: "StudyResult") -> None:
+    """Write a block for each region: its areas by period and method, with the deviation row."""
+    sheet, words, names = book.sheet("table_1"), book.words, list(result.methods.columns[4:])
+    periods = result.methods["period"].unique().tolist()
+    columns = pd.MultiIndex.from_tuples([(name, period) for period in periods for name in names])
+    titles = [f"{words.term(name)} {period}" for name, period in columns]
+    wide = (
+        result.methods.pivot(index=["region", "area"], columns="period", values=names)
+        .reindex(columns=columns)
+        .set_axis(titles, axis=1)
+        .reset_index()
+    )
+    wide.insert(2, "name", wide["area"].map(result.methods.groupby("area")["name"].last()))
+    ratios = result.deviations.pivot(index="region", columns=["method", "period"], values="ratio").reindex(
+        columns=columns
+    )
+    labels, row = result._inputs.regions.groupby("region")["name"].last(), 0
+    for first, last, width in ((0, 0, 10), (1, 1, 34), (2, len(titles) + 1, 13)):
+        sheet.set_column(first, last, width)
+    for region, block in wide.groupby("region"):
+        sheet.write_string(row, 0, " ".join(dict.fromkeys([region, labels[region]])), book.title)
+        row = book.table(sheet, row + 1, block.drop(columns="region"), book.money)
+        sheet.write_string(row, 1, words("deviation_row"), book.ratio)
+        for j, ratio in enumerate(ratios.loc[region], 2):
+            if ratio == ratio:
+                sheet.write_number(row, j, ratio, book.ratio)
+        row += 2
