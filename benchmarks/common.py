@@ -79,3 +79,17 @@ def true_params(model, periods):
 
 def correlated(periods, correlation=0.9):
     return correlation + (1 - correlation) * np.eye(periods)
+
+
+def read_set(name):
+    """Return the areas, regions, truth and indicators of "us" (bundled) or "spain" (in ../shared)."""
+    folder = ROOT / "data/us" if name == "us" else SHARED / "data/sets/spain"
+    areas, regions, truth = (
+        pd.read_csv(folder / f"{file}.csv", dtype={"area": str, "region": str})
+        for file in ("areas", "regions", "truth")
+    )
+    return areas.rename(columns={"x_km": "x", "y_km": "y"}), regions, truth, list(areas.columns[7:])
+
+
+def available_sets():
+    return ["spain", "us"] if SHARED.is_dir() else ["us"]

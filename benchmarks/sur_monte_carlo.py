@@ -37,14 +37,18 @@ def outcomes(table, truth):
     return table[["equation", "term"]].assign(bias=table["estimate"] - value, covered=100.0 * covered)
 
 
+def refitter_of(fit):
+    """Return a function that fits the same model to new outcomes, without checking the same frame again."""
+    problem = fit._problem
+    order = problem.panel.units.to_numpy()
+    return lambda y: Fit(replace(problem, y=y[order]).solve())
+
+
 def refitter(model, n, periods):
-    """Return a function that fits the model to new outcomes. Checking the same frame each time is skipped."""
     frame, options, truth = setting(model, n, periods)
     data = si.simulate(FORMULA, frame, params=truth, seed=0, **options)
     with warnings.catch_warnings(action="ignore", category=si.ResultWarning):
-        problem = si.fit_sur(FORMULA, data, **options)._problem
-    order = problem.panel.units.to_numpy()
-    return lambda y: Fit(replace(problem, y=y[order]).solve())
+        return refitter_of(si.fit_sur(FORMULA, data, **options))
 
 
 def run(model, n, periods, replicates):

@@ -1,5 +1,7 @@
 """Array types, and sums by group."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -7,6 +9,11 @@ from scipy import sparse
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
+
+
+def sums_by(group: Ints, values: Any, n_groups: int = 0) -> Floats:
+    """Return the sum of `values` in each group."""
+    return np.asarray(np.bincount(group, values, n_groups), dtype=float)
 
 
 def averaging_matrix(group: Ints, weight: Floats, n_groups: int) -> sparse.csr_array:

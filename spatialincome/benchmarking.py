@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Bools, Floats, Ints, averaging_matrix
+from spatialincome.arrays import Bools, Floats, Ints, averaging_matrix, sums_by
 from spatialincome.errors import InputError, check_choice, listing, warn
 from spatialincome.frames import Rows, period_column, unmatched
 
@@ -63,7 +63,7 @@ def benchmark(
     official = Rows(regions, "regions", region, period_column(regions, period), "region")
     people = areas.numbers(population, sign="non-negative")
     group = link_regions(areas, region, official, people)
-    target = regional_income(official, income, total, np.bincount(group, people))
+    target = regional_income(official, income, total, sums_by(group, people))
     values, ratio, bad = adjust(areas.numbers(prediction), people, group, target, method)
     if bad.any():
         problem = non_positive_message(areas, np.flatnonzero(bad), method)
@@ -106,7 +106,7 @@ def link_regions(areas: Rows, column: str, regions: Rows, people: Floats, *, par
             else "Add those rows, or correct the codes."
         )
         raise InputError(" ".join([*problems, fix]))
-    deserted = np.setdiff1d(np.flatnonzero(np.bincount(group, people, len(regions)) == 0), unused)
+    deserted = np.setdiff1d(np.flatnonzero(sums_by(group, people, len(regions)) == 0), unused)
     if len(deserted):
         raise InputError(
             f"{areas.source}: the population of {regions.describe(deserted)} is 0. Correct the populations."

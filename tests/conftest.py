@@ -2,6 +2,11 @@ import os
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
+
+from spatialincome.cli import app
+
+os.environ["MPLBACKEND"] = "Agg"
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -14,3 +19,19 @@ def shared():
             pytest.fail(f"{SHARED} is required but missing")
         pytest.skip("needs the reference data in ../shared")
     return SHARED
+
+
+@pytest.fixture
+def command():
+    """Run the command line in this process."""
+
+    def run(*arguments):
+        return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+    return run
+
+
+@pytest.fixture
+def atlas(shared, monkeypatch):
+    """Point the Spanish demos at local copies of their downloads."""
+    monkeypatch.setenv("SPATIALINCOME_DATA", str(shared / "data/spain/adrh"))

@@ -111,4 +111,4 @@ def _respelled(labels: pd.Series, known: pd.Series) -> pd.Series:
         for ours, theirs in codes.respelled(labels.unique(), known.unique()).items()
         if theirs.endswith(ours)
     }
-    return labels.map(spelled).fillna(labels) if spelled else labels
+    return codes.mapped(labels, spelled)

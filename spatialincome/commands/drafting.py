@@ -184,8 +184,7 @@ def _tables(
         else "NOT FOUND: name the column of population."
     )
     used, indicators, found = (
-        {population, areas.keys.get("region")},
-        [],
+        {population, areas.keys.get("region")}, list[str](),,
         [("[regions]", regions), ("[areas]", areas)],
     )
     for draft in [areas, *extras]:
@@ -241,6 +240,8 @@ def _tables(
     )
     fitted = [draft for title, draft in found if title != "[reference]"]
     _common_periods(fitted)
+    if not indicators:
+        areas.said["indicators"] = "NOT FOUND: add a file with columns that vary with income, such as schooling."
     gaps = any(
         draft.table[draft.numbers].isna().any(axis=None)
         or (draft is not regions and not areas.codes <= draft.codes)

@@ -138,9 +138,15 @@ def balance(warnings: list[str], **arguments: Any) -> str:
 
     support = arguments["support"] and [-arguments["support"], 0.0, arguments["support"]]
     found = fill(
-        cells(arguments["prior"]), *margins, arguments["method"],  # type: ignore[call-arg]
-        known=cells(arguments["known"]), population=cells(arguments["population"]), support=support, rescale=arguments["rescale"],
-    )  # fmt: skip
+        cells(arguments["prior"]),
+        margins[0],
+        margins[1],
+        arguments["method"],
+        known=cells(arguments["known"]),
+        population=cells(arguments["population"]),
+        support=support,
+        rescale=arguments["rescale"],
+    )
     wide = {"table": found.table, "shares": found.shares, "per_head": found.per_head}
     tables = {name: table.reset_index() for name, table in wide.items() if table is not None}
     return found.summary() + saved("balance", arguments, warnings, tables | {"gaps": found.gaps})

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Floats, Ints
+from spatialincome.arrays import Floats, Ints, sums_by
 from spatialincome.calibration.results import Calibration
 from spatialincome.distribution.measures import CUTS, SPANS, summarise
 from spatialincome.errors import InputError, listing
@@ -43,7 +43,7 @@ class Sample:
         else:
             group, labels = records.groups(by)
         blank = np.isnan(weights)
-        mixed = np.intersect1d(group[blank], group[~blank]) if blank.any() else []
+        mixed = np.intersect1d(group[blank], group[~blank]) if blank.any() else group[:0]
         if len(mixed):
             where = f" of {listing(labels.iloc[mixed, 0])}" if len(labels.columns) else ""
             raise InputError(
@@ -68,7 +68,7 @@ class Sample:
         return np.repeat(np.arange(len(self.labels)), np.diff(self.starts))
 
     def sums(self, values: Floats) -> Floats:
-        return np.bincount(self.group, values, len(self.labels))
+        return sums_by(self.group, values, len(self.labels))
 
     def summarised(self, cuts: Floats, weights: Floats | None = None) -> tuple[Floats, Floats, Ints, Ints]:
         return summarise(

@@ -13,7 +13,7 @@ from spatialincome.distribution.measures import CUTS, INDICES, REASONS, SHARES, 
 from spatialincome.distribution.sample import By, Sample
 from spatialincome.errors import InputError, check_choice, check_level, counted, listing, warn
 
-# Below these numbers of records, intervals cover clearly less than they claim (benchmarks/inequality_coverage.py).
+# Below these numbers of records, intervals cover clearly less than they claim (docs/calibration.md).
 FEW_RECORDS, FEW_AT_THE_TOP = 100, 30
 
 

@@ -1,7 +1,7 @@
 """Area codes as offices write them: beside a name, split in two, without their zeros, or at several levels."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -95,6 +95,15 @@ def has_spanish_check_digit(codes: Collection[str]) -> bool:
 
     whole = [code for code in codes if re.fullmatch("[0-9]{6}", code)]
     return len(whole) == len(codes) >= 8 and sum(map(passes, whole)) >= 0.9 * len(whole)
+
+
+def mapped(labels: pd.Series, spelled: Mapping[str, str]) -> pd.Series:
+    """Replace the labels that `spelled` names."""
+    return (
+        labels.map({label: spelled.get(label, label) for label in labels.unique().tolist()})
+        if spelled
+        else labels
+    )
 
 
 def respelled(codes: Iterable[str], known: Iterable[str]) -> dict[str, str]:

@@ -117,7 +117,7 @@ def without_notes(body: pd.DataFrame, header: Header) -> tuple[pd.DataFrame, lis
     if label:
         sure &= pc.not_equal(text, label[-1]).to_numpy(zero_copy_only=False)
     unsure = np.flatnonzero(~sure)
-    keep, notes, ended = np.ones(len(body), dtype=bool), [], True
+    keep, notes, ended = np.ones(len(body), dtype=bool), list[str](), True
     numeric, names = set(header.numeric), [parts[-1] if parts else "" for parts in header.parts]
     for i, raw in zip(unsure[::-1], body.iloc[unsure].to_numpy()[::-1], strict=True):
         row = [*map(text_of, raw)]

@@ -35,7 +35,7 @@ def checked(schema: type[Schema], content: Any, source: str) -> Schema:
     try:
         return schema.model_validate(content)
     except ValidationError as error:
-        problems = {}
+        problems: dict[tuple[str, ...], str] = {}
         for item in error.errors():
             path, owner = _located(schema, item["loc"])
             problems.setdefault(tuple(path), _described(item, path, owner))

@@ -214,24 +214,20 @@ def _totals(sheet: Sheet, code: pd.Series, distinct: list[str], strict: bool) ->
         return np.zeros(len(code), dtype=bool)
     marked = code.isin(odd).to_numpy(copy=True)
     texts = [name for name in sheet.cells if not sheet.looks_numeric(name)]
-    sums = [
-        sheet.reading(name).values
+    period = period_column(sheet)
+    n_periods, sums = sheet.labels(period).nunique() if period else 1, []
+    for name in (
+        name
         for name in sheet.cells
-        if name not in texts and name != period_column(sheet)
-    ]
-    n_periods = sheet.labels(period_column(sheet)).nunique() if period_column(sheet) else 1
-    with np.errstate(over="ignore"):
-        enough = [
-            (v, 0.95 * np.nansum(v[~marked]) / n_periods)
-            for both in sums
-            for v in both.values()
-            if (~marked).sum() > 2 * n_periods
-        ]
+        if name not in (*texts, period, sheet.code) and (~marked).sum() > 2 * n_periods
+    ):
+        values = min(sheet.reading(name).values.values(), key=lambda found: np.isnan(found).sum())
+        sums.append((values > 0) & (values >= 0.95 * np.nansum(np.abs(values[~marked]) / n_periods)))
+    as_large = np.mean(sums, axis=0) > 0.5 if sums else np.zeros(len(code), dtype=bool)
     names = []
     for i in np.flatnonzero(marked):
         words = [code.iloc[i], *(text_of(sheet.cells[name].iloc[i]) for name in texts)]
-        named = codes.is_total(words[0]) or any(codes.is_total(word) for word in words[1:2])
-        marked[i] = named or (not words[0] and (not strict or any(0 < least <= v[i] for v, least in enough)))
+        marked[i] = any(map(codes.is_total, words[:2])) or (not words[0] and (not strict or as_large[i]))
         names += [next(filter(None, words), f"line {code.index[i]}")] if marked[i] else []
     if names:
         sheet.note(f"{counted(len(names), 'total row')} set aside: {listing(dict.fromkeys(names), 5)}.")

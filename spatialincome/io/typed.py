@@ -31,7 +31,7 @@ def read_typed(content: Content) -> pd.DataFrame:
             path = Path(folder) / "table"
             path.write_bytes(content.data)
             about = read(str(path), metadataonly=True)[1]
-            check_shape(content.name, about.number_rows or 0, about.number_columns)
+            check_shape(content.name, about.number_rows or 0, about.number_columns or 0)
             return pd.DataFrame(read(str(path))[0])
     except (
         pa.ArrowException,

@@ -49,6 +49,8 @@ def render(
             ],
         }
     )
+    if (table["reason"] != "").any():
+        columns.append({"title": words.term("reason"), "values": list(map(words.term, table["reason"]))})
     charts, density = [], result.densities(income)
     if len(density):
         for kind, curves in (("lorenz", result._lorenz(income)), ("density", density)):

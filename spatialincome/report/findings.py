@@ -14,9 +14,8 @@ def level_of(result: "StudyResult") -> str:
 
 
 def subtitle(result: "StudyResult", words: Language) -> str:
-    table = result.estimates
-    counts = {name: words.number(table[name.removesuffix("s")].nunique()) for name in ("areas", "regions")}
-    return words("subtitle", method=words.term(result._settings.model.method), **counts)
+    areas = words.number(result.estimates["area"].nunique())
+    return words("subtitle", areas=areas, method=words.term(result._settings.model.method))
 
 
 def cautions(result: "StudyResult", words: Language) -> list[str]:

@@ -28,7 +28,8 @@ class Drawing:
 def drawing(areas: pd.DataFrame, boundaries: Any) -> Drawing:
     """`areas` has one row for each `area`, with its location."""
     places = read_places(Rows(areas, "areas", "area", None))
-    shapes, spare = np.full(len(areas), None), []
+    shapes: Any = np.full(len(areas), None)
+    spare = []
     if boundaries is not None:
         spare = boundaries.index[~boundaries.index.isin(areas["area"])].tolist()
         own = boundaries[boundaries.index.isin(areas["area"])].reindex(areas["area"])

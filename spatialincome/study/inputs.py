@@ -10,7 +10,7 @@ import pandas as pd
 from spatialincome.benchmarking import link_regions
 from spatialincome.errors import InputError, listing, warn
 from spatialincome.frames import Rows, check_indicators, in_time_order, keys
-from spatialincome.io.codes import respelled
+from spatialincome.io.codes import mapped, respelled
 from spatialincome.io.links import read_links
 from spatialincome.places import read_places
 from spatialincome.study import locations, plausibility
@@ -281,15 +281,13 @@ def _respell_areas(inputs: StudyInputs) -> None:
                 for ours, theirs in spelled.items()
                 if theirs.lstrip("0") == ours.lstrip("0") and len(theirs) > len(ours)
             }
-            inputs.areas["area"] = inputs.areas["area"].map(longer).fillna(inputs.areas["area"])
+            inputs.areas["area"] = mapped(inputs.areas["area"], longer)
             inputs.shapes = (
                 inputs.shapes if inputs.shapes is None or not longer else inputs.shapes.rename(longer)
             )
     for name, table in inputs.known.items():
         if name != "margin":
-            table["area"] = (
-                table["area"].map(respelled(table["area"], inputs.areas["area"])).fillna(table["area"])
-            )
+            table["area"] = mapped(table["area"], respelled(table["area"], inputs.areas["area"]))
 
 
 def _ordered(frame: pd.DataFrame, code: str) -> pd.DataFrame:

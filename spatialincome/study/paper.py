@@ -10,7 +10,7 @@ import pandas as pd
 
 from spatialincome.arrays import Floats, averaging_matrix, group_members
 from spatialincome.benchmarking import adjust, link_regions, non_positive_message
-from spatialincome.errors import InputError, warn
+from spatialincome.errors import InputError, listing, warn
 from spatialincome.extrapolation.kriging.field import normalised
 from spatialincome.extrapolation.kriging.imputation import impute
 from spatialincome.extrapolation.prediction import Extrapolation
@@ -74,35 +74,27 @@ def run_paper(inputs: StudyInputs, model: Model) -> PaperResults:
         runs["draws"] = Extrapolation(
             rule_of(results.fits[model.method], min(model.draws, _MOST_DRAWS), model.seed), rows, model.seed
         )
-    predicted = {name: np.empty((len(areas), run.rule.lag.shape[2])) for name, run in runs.items()}
-
-    def extrapolate(name: str, members: Any, w: Any) -> bool:
-        run = runs[name]
-        present = run.present[members]
-        predicted[name][run.row[members][present]] = run.on_block(members, w)[present]
-        return True
-
-    def with_multiplier() -> bool:
-        within = _weights(areas, "area", model, "region")
-        for members, w in track(blocks_of(within), "Extrapolating to areas", areas["region"].nunique()):
-            for name in [name for name in runs if name != "ols"]:
-                if not attempt(
-                    (model.method if name == "draws" else name,), partial(extrapolate, name, members, w)
-                ):
-                    del runs[name]
-        return True
-
-    if "ols" in runs:
-        extrapolate("ols", np.arange(len(runs["ols"].codes)), None)
-    if not attempt(METHODS[1:], with_multiplier):
-        runs = {name: run for name, run in runs.items() if name == "ols"}
-        if model.method == "ols":
-            runs["draws"] = Extrapolation(
-                rule_of(results.fits["ols"], _MOST_DRAWS, model.seed), rows, model.seed
-            )
-            extrapolate("draws", np.arange(len(runs["ols"].codes)), None)
-    _benchmark(results, {name: predicted[name] for name in runs}, rows, inputs.regions, model)
+    within = attempt(METHODS[1:], lambda: _weights(areas, "area", model, "region"))
+    runs = {name: run for name, run in runs.items() if within is not None or not run.rule.needs_weights}
+    _benchmark(results, _extrapolated(runs, within, areas, model.method), rows, inputs.regions, model)
     return results
+
+
+def _extrapolated(
+    runs: dict[str, Extrapolation], within: Weights | None, areas: pd.DataFrame, headline: str
+) -> dict[str, Floats]:
+    """Predict by every run, building each region's weights once. A side method is NaN where it has no multiplier."""
+    predicted = {name: np.full((len(areas), run.rule.lag.shape[2]), np.nan) for name, run in runs.items()}
+    blocks: Any = [(np.arange(areas["area"].nunique()), None)] if within is None else blocks_of(within)
+    for members, w in track(blocks, "Extrapolating to areas", areas["region"].nunique()):
+        for name, run in runs.items():
+            present = run.present[members]
+            try:
+                predicted[name][run.row[members][present]] = run.on_block(members, w)[present]
+            except InputError:
+                if name in (headline, "draws"):
+                    raise
+    return predicted
 
 
 def _converged(
@@ -165,7 +157,10 @@ def _benchmark(
         if wrong.any():
             problem = non_positive_message(rows, np.flatnonzero(bad), model.benchmark)
             if not bad.any():
-                problem = f"There is no prediction for {rows.describe(np.flatnonzero(wrong))}, whose region lacks earlier periods."
+                problem = (
+                    f"The multiplier is undefined in region {listing(official['region'][group[wrong]].unique())}: the areas' "
+                    "weights do not allow this ρ, or an earlier period has no areas there. Use another method."
+                )
             if name == model.method:
                 raise InputError(f"{name}: {problem}")
             warn(f"{name}: {problem} Those regions are left empty in that column.")

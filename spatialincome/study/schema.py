@@ -39,7 +39,7 @@ class Source(File):
     id: Names
     period: str | int | None = None
     pivot: str | None = None
-    digits: int | None = Field(None, ge=1, le=30)
+    digits: int | None = Field(default=None, ge=1, le=30)
 
 
 class Located(Source):
@@ -67,7 +67,7 @@ class Income(Source):
     income: str | None = None
     total: str | None = None
     population: str | None = None
-    multiply: float = Field(1.0, gt=0)
+    multiply: float = Field(default=1.0, gt=0)
 
     @model_validator(mode="after")
     def _one_measure(self) -> Self:
@@ -82,7 +82,7 @@ class Regions(Located, Income):
 
 class Areas(Located):
     region: str | None = None
-    region_digits: int | None = Field(None, ge=1)
+    region_digits: int | None = Field(default=None, ge=1)
     population: str
     indicators: Names
     counts: list[str] = []
@@ -145,15 +145,15 @@ class Margin(Income):
 
 class Model(Table):
     method: Annotated[Method, Word] = "area-to-point"
-    factors: int | None = Field(None, ge=1)
+    factors: int | None = Field(default=None, ge=1)
     transform: Annotated[Literal["none", "log"], Word] = "none"
     benchmark: Annotated[Literal["ratio", "additive"], Word] = "ratio"
     missing: Annotated[Literal["error", "impute"], Word] = "error"
-    level: float = Field(0.9, gt=0, lt=1)
-    seed: int = Field(0, ge=0)
-    draws: int = Field(1000, ge=100, le=100_000)
-    folds: int = Field(5, ge=0)
-    min_distance: float | None = Field(None, gt=0)
+    level: float = Field(default=0.9, gt=0, lt=1)
+    seed: int = Field(default=0, ge=0)
+    draws: int = Field(default=1000, ge=100, le=100_000)
+    folds: int = Field(default=5, ge=0)
+    min_distance: float | None = Field(default=None, gt=0)
     language: Annotated[Literal["en", "es"], Word] | None = None
 
     @model_validator(mode="after")

@@ -117,4 +117,4 @@ def respell(labels: pd.Series, known: Collection[str], sheet: Sheet) -> pd.Serie
         warn(
             f"{sheet.source}: codes such as {ours} were joined to {theirs}, taking the last digit for a check digit."
         )
-    return labels.map(spelled).fillna(labels)
+    return codes.mapped(labels, spelled)

@@ -72,8 +72,7 @@ def maximise(system: System, free: Subspace) -> Maximum:
 
 
 def _joined(first: Climbs, second: Climbs) -> Climbs:
-    theta, value, converged = map(np.concatenate, zip(first, second, strict=True))
-    return theta, value, converged
+    return np.vstack([first[0], second[0]]), np.append(first[1], second[1]), np.append(first[2], second[2])
 
 
 def _first_starts(system: System) -> Floats:

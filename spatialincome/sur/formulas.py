@@ -120,7 +120,8 @@ class Formula:
 
     def check_safe(self) -> None:
         """Refuse a formula from a file if evaluating it could do more than arithmetic."""
-        for factor in (factor for side in self._sides.values() for term in side for factor in term.factors):
+        sides = [getattr(side, "formula", side) for side in self._sides.values()]
+        for factor in (factor for side in sides for term in side for factor in term.factors):
             if factor.eval_method.value == "python" and not _is_arithmetic(_parsed(factor.expr)):
                 raise InputError(
                     f"{factor.expr!r} in the formula is not plain arithmetic, so a saved fit may not run it. "
@@ -167,7 +168,7 @@ def _variables(terms: Any) -> list[str]:
             return [name for child in [*node.args, *node.keywords] for name in names(child)]
         return [name for child in ast.iter_child_nodes(node) for name in names(child)]
 
-    found = []
+    found: list[str] = []
     for factor in (factor for term in terms for factor in term.factors):
         if factor.eval_method.value != "literal":
             found += [factor.expr] if factor.eval_method.value == "lookup" else names(_parsed(factor.expr))

@@ -104,7 +104,7 @@ def _block_traces(
         return np.zeros((1, size)), np.full((1, size, size), (w.values * w.values).sum())
 
     def measure(probes: Floats) -> tuple[Floats, Floats]:
-        lagged, images = w @ probes, {}
+        lagged, images = w @ probes, dict[tuple[int, int, int], Floats]()
         for side, s, r in blocks:
             earlier = [sides[side][s, q] * images[side, q, r] for q in range(r, s)]
             images[side, s, r] = solvers[side][s](w @ np.sum(earlier, axis=0) if earlier else lagged)
@@ -114,7 +114,8 @@ def _block_traces(
     if system.exact_traces:
         width = max(1, 10_000_000 // (n * size))
         parts = [measure(np.eye(n, min(width, n - i), -i)) for i in range(0, n, width)]
-        return sum(part[0] for part in parts)[None], sum(part[1] for part in parts)[None]
+        traces, grams = (np.sum(values, axis=0)[None] for values in zip(*parts, strict=True))
+        return traces, grams
     # Hutchinson's estimator. Its relative error falls with N times the number of probes.
     width = int(np.clip(400_000 // (n * N_BATCHES), 2, 64))
     signs = np.random.default_rng(0)

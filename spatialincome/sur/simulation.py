@@ -55,7 +55,7 @@ def simulate(
     y = draw_outcomes(
         panel.w, mean, lag, error, _covariance(sigma, panel.equations), np.random.default_rng(seed)
     )
-    rows, columns = Rows(data, "data", unit, time), {}
+    rows, columns = Rows(data, "data", unit, time), dict[str, Floats]()
     for t, (equation, one) in enumerate(zip(panel.equations, panel.formulas, strict=True)):
         if not one.outcome.isidentifier():
             raise InputError(f"simulate needs a column's name on the left, not {one.outcome!r}.")

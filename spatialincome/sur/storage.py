@@ -71,8 +71,11 @@ def read_fit(path: str | PathLike[str]) -> Estimated:
 
 
 def _from_record(record: dict[str, Any]) -> Estimated:
-    settings = {name: tuple(v) if isinstance(v, list) else v for name, v in record["specification"].items()}
-    spec = Specification(**settings | {"formula": dict(settings["formula"])})
+    settings: dict[str, Any] = {
+        name: tuple(v) if isinstance(v, list) else v for name, v in record["specification"].items()
+    }
+    settings["formula"] = dict(settings["formula"])
+    spec = Specification(**settings)
     for text in spec.formula.values():
         Formula(text).check_safe()
     data = pd.DataFrame({name: _column(column) for name, column in record["data"].items()})

@@ -71,7 +71,7 @@ def diagnostic_table(estimated: Estimated) -> pd.DataFrame:
         if spec.model in ("ols", "sur"):
             found.append(("moran", equation, *tests.moran_test(errors, x, problem.panel.w), None))
     for t, (system, free, theta, solution) in enumerate(estimated.parts()):
-        named = []
+        named: list[tuple[str, Test]] = []
         if spec.estimator == "ml" and solution.converged:
             named += tests.spatial_tests(system, free, theta, solution.sigma, spec.model)
         if system.layout.n_equations > 1:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Floats, Ints
+from spatialincome.arrays import Bools, Floats, Ints, sums_by
 from spatialincome.benchmarking import link_regions, regional_income
 from spatialincome.errors import InputError, listing, warn
 from spatialincome.extrapolation.kriging.territory import Territory
@@ -51,7 +51,7 @@ def territories(inputs: Inputs, anchors: Rows | None, same_concept: bool) -> lis
         )
         region, population = np.append(region, bare), np.append(people[rows], extra[0])
         income = regional_income(
-            regions.take(region_rows), inputs.income, inputs.total, np.bincount(region, population)
+            regions.take(region_rows), inputs.income, inputs.total, sums_by(region, population)
         )
         territory = Territory(
             period, rows, areas.codes[rows], region_rows, region, population,
@@ -144,7 +144,7 @@ def _check_anchors(regions: Rows, source: str, territory: Territory) -> None:
     gap = np.where(people > 0, 0.0, np.abs(mean / official - 1))
     fix = "Anchors must measure the same income, in the same unit, as the regions."
 
-    def named(mask: Floats) -> str:
+    def named(mask: Bools) -> str:
         return listing(
             f"{regions.describe([territory.region_rows[r]])} (official {official[r]:,.6g}, anchors {mean[r]:,.6g}"
             + (f", leaving {rest[r]:,.6g} for the other areas)" if people[r] > 0 else ", no other area)")

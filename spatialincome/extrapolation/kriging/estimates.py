@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Floats, Ints, averaging_matrix, group_members
+from spatialincome.arrays import Floats, Ints, averaging_matrix, group_members, sums_by
 from spatialincome.errors import InputError, check_level, counted, listing
 from spatialincome.extrapolation.kriging import explanation
 from spatialincome.extrapolation.kriging.entrance import Inputs
@@ -49,7 +49,7 @@ class AreaEstimates(Printable):
             territory, own = period.territory, slice(period.territory.n_areas)
             estimate, people = period.estimate[own], territory.population[own]
             lower, upper, cv = spread(estimate, period.draws(self._n_draws), level)
-            flags = {
+            flags: dict[str, Any] = {
                 "known": period.anchored[own],
                 "imputed": np.isnan(territory.indicators[own]).any(axis=1),
                 "outlying": explanation.outlying(territory)[own],
@@ -244,7 +244,7 @@ class AreaEstimates(Printable):
     @staticmethod
     def _pooled(period: Period, members: Ints, group: Ints, draws: Floats) -> tuple[Floats, Floats, Floats]:
         people = period.territory.population[members]
-        totals = np.bincount(group, people)
+        totals = sums_by(group, people)
         if not len(totals) or not totals.all():
             raise InputError("A group has no inhabitants, so it has no income per head. Change the grouping.")
         averaging = averaging_matrix(group, people, len(totals))

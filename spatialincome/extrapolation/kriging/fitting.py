@@ -88,6 +88,8 @@ def area_to_point(
     found = territories(inputs, None if anchors is None else rows(anchors, "anchors"), not rescale_anchors)
     _check_enough(found, base is not None)
     fitter = _Fitter(inputs, found, None if base is None else rows(base, "base"), int(seed))
+    if rescale_anchors:
+        found = [_rescaled(one, fitter) for one in found]
     periods = [
         fitter.fit(one) for one in track(found, "Fitting the area-to-point model", len(found), progress)
     ]

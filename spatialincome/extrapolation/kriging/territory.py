@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Bools, Floats, Ints
+from spatialincome.arrays import Bools, Floats, Ints, sums_by
 from spatialincome.extrapolation.kriging.field import Field, normalised
 from spatialincome.extrapolation.kriging.imputation import Imputation, impute
 from spatialincome.extrapolation.kriging.model import Evidence, Model
@@ -83,7 +83,7 @@ class Territory:
     def remainders(self, anchored: Bools) -> tuple[Floats, Floats]:
         """Return each region's population and income per head outside its anchors (NaN if none is left)."""
         size = len(self.income)
-        people = np.bincount(self.region, self.population * ~anchored, size)
+        people = sums_by(self.region, self.population * ~anchored, size)
         taken = np.bincount(self.region[anchored], (self.population * self.anchors)[anchored], size)
         rest = self.income * np.bincount(self.region, self.population, size) - taken
         return people, rest / np.where(people > 0, people, np.nan)

@@ -1,0 +1,19 @@
+"""Calibrate a sample of US tax units to each state's totals, and measure inequality with intervals.
+
+The records stand in for a tax agency's: they come from Tax-Calculator's Current Population Survey file.
+"""
+
+from importlib.resources import files
+
+import spatialincome as si
+
+data = files("spatialincome.data") / "microdata"
+sample, totals = si.read_table(data / "sample.csv.gz"), si.read_table(data / "totals.csv")
+
+calibration = si.calibrate(sample, totals)
+print(calibration, end="\n\n")
+
+# Given the calibration itself, every replicate is calibrated again.
+states = si.inequality(calibration, bootstrap=200, strata="stratum", seed=0)
+print(states[["area", "n", "mean", "gini", "gini_lower", "gini_upper", "top_1", "caution"]].head(10).round(3))
+print(si.inequality_split(calibration).round(3))
