@@ -1,4 +1,4 @@
-# The R side of calibration_speed.py: Rscript calibration_speed.R FOLDER REPLICATES
+# The R side of calibration_speed.py: Rscript calibration_speed.R FOLDER
 suppressMessages({library(sampling); library(survey); library(laeken)})
 arguments <- commandArgs(trailingOnly = TRUE)
 folder <- arguments[1]
@@ -7,7 +7,8 @@ totals <- as.matrix(read.csv(file.path(folder, "totals.csv"))[, c("count", "inco
 bounds <- c(0.2, 3)
 minimum_entropy <- make.calfun(function(u, bounds) 1 / (1 - u) - 1, function(u, bounds) 1 / (1 - u)^2, "minimum entropy")
 
-by_sampling <- function(method) function(x, w, total) calib(x, w, total, method = method, bounds = bounds)
+by_sampling <- function(method) function(x, w, total) 
+  if (method == "logit") calib(x, w, total, method = method, bounds = bounds) else calib(x, w, total, method = method)
 by_survey <- function(calfun, limits = c(-Inf, Inf)) function(x, w, total)
   grake(x, w, calfun, bounds = list(lower = limits[1], upper = limits[2]), population = total,
         epsilon = 1e-9, verbose = FALSE, maxit = 100)
@@ -33,8 +34,9 @@ for (name in names(solvers)) {
   writeBin(c(seconds, weights), file.path(folder, paste0(name, ".bin")))
 }
 
+# One call an area is far faster than laeken's own `breakdown`.
 seconds <- system.time({
-  found <- gini(records$income, records$weight, breakdown = records$area, design = records$stratum,
-                var = "bootstrap", bootType = "naive", R = as.integer(arguments[2]), ciType = "norm", seed = 1)
+  found <- sapply(split(records, records$area), function(own)
+    suppressWarnings(gini(own$income, own$weight, var = "bootstrap", bootType = "naive", R = 100, ciType = "norm"))$value)
 })[["elapsed"]]
-writeBin(c(seconds, found$valueByStratum$value / 100), file.path(folder, "laeken.bin"))
+writeBin(c(seconds, found / 100), file.path(folder, "laeken.bin"))

@@ -1,9 +1,9 @@
 """Calibration and the bootstrap at the papers' size, beside R's sampling, survey and laeken.
 
     apt-get install r-cran-sampling r-cran-survey r-cran-laeken
-    python benchmarks/calibration_speed.py [LAEKEN_REPLICATES]
+    python benchmarks/calibration_speed.py
 
-Neither side's time includes reading files or compiling. laeken runs 100 replicates unless told otherwise.
+Neither side's time includes reading files or compiling.
 """
 
 import subprocess
@@ -49,11 +49,11 @@ def bootstrapped(sample, totals, replicates=100):
     )
 
 
-def beside_r(sample, totals, folder, replicates):
+def beside_r(sample, totals, folder):
     sample.to_csv(folder / "sample.csv", index=False)
     totals.to_csv(folder / "totals.csv", index=False)
     subprocess.run(
-        ["Rscript", Path(__file__).with_suffix(".R"), folder, str(replicates)],
+        ["Rscript", Path(__file__).with_suffix(".R"), folder],
         check=True,
         stdout=subprocess.DEVNULL,
     )
@@ -87,9 +87,7 @@ def beside_r(sample, totals, folder, replicates):
     seconds = best_time(lambda: bootstrapped(sample, totals), 1)[0]
     difference = np.abs(si.inequality(sample)["gini"] - laeken[1:]).max()
     print(f"100 replicates of all measures, recalibrated: {seconds:.1f} s")
-    print(
-        f"laeken, {replicates} replicates of Gini: {laeken[0]:.1f} s. The Ginis differ by {difference:.0e}."
-    )
+    print(f"laeken, 100 replicates of Gini: {laeken[0]:.1f} s. The Ginis differ by {difference:.0e}.")
 
 
 if __name__ == "__main__":
@@ -99,7 +97,7 @@ if __name__ == "__main__":
     if "--alone" not in sys.argv:
         print(machine(), end="\n\n")
         with tempfile.TemporaryDirectory() as scratch:
-            beside_r(sample, totals, Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 100)
+            beside_r(sample, totals, Path(scratch))
         print(f"Peak memory with the bootstrap: {measured(__file__, '--alone')[1]:.2f} GB")
         small, large = (
             best_time(lambda pair=pair: si.calibrate(*pair), 2)[0]

@@ -65,7 +65,8 @@ def run(model, n, periods, replicates):
         multiplier @ (truth["Intercept"] + x @ [truth["x1"], truth["x2"]]),
         multiplier @ inverse_filter("lambda"),
     )
-    random = np.random.default_rng([n, periods, MODELS.index(model)])
+    # A last entry of 0 would repeat the stream that drew the regressors.
+    random = np.random.default_rng([n, periods, MODELS.index(model) or len(MODELS)])
 
     def draw(sigma):
         shocks = np.linalg.cholesky(sigma) @ random.standard_normal((periods, n))

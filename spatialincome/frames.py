@@ -22,8 +22,15 @@ def key(label: Any) -> str:
 
 def keys(labels: Any) -> pd.Index:
     """Apply `key` to a column of labels."""
+    if getattr(labels, "dtype", None) == np.int64 and len(labels) < 100_000:
+        return pd.Index(list(map(str, labels.tolist())), dtype=object)
     position, distinct = pd.factorize(np.asarray(labels, dtype=object), use_na_sentinel=False)
-    return pd.Index(np.array([key(label) for label in distinct], dtype=object)[position], dtype=object)
+    return pd.Index(
+        np.array([label.strip() if type(label) is str else key(label) for label in distinct], dtype=object)[
+            position
+        ],
+        dtype=object,
+    )
 
 
 def in_time_order(periods: pd.Series) -> list[Any]:

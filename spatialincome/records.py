@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numba import njit
 
 from spatialincome.arrays import Floats, Ints
 from spatialincome.errors import InputError, counted
@@ -60,7 +61,22 @@ class Records:
         return group, labels
 
 
-def grouped_order(group: Ints, n_groups: int) -> tuple[Ints, Ints]:
-    """Return the stable order that gathers each group, and where each starts in it."""
-    small = group.astype(np.uint16) if n_groups < 2**16 else group  # NumPy sorts 16-bit keys in linear time
-    return np.argsort(small, kind="stable"), np.append(0, np.cumsum(np.bincount(group, minlength=n_groups)))
+@njit(cache=True, nogil=True)
+def grouped_positions(group: Ints, n_groups: int) -> tuple[Ints, Ints]:
+    """Return where each record goes when groups are gathered, keeping their order, and where each starts."""
+    starts, position = np.zeros(n_groups + 1, dtype=np.intp), np.empty(len(group), dtype=np.intp)
+    for g in group:
+        starts[g + 1] += 1
+    starts = np.cumsum(starts)
+    free = starts.copy()
+    for i, g in enumerate(group):
+        position[i] = free[g]
+        free[g] += 1
+    return position, starts
+
+
+def placed(values: Any, position: Ints) -> Any:
+    """Return `values` moved to their positions."""
+    moved = np.empty(len(values), dtype=values.dtype)
+    moved[position] = values
+    return moved

@@ -12,7 +12,7 @@ from spatialincome.calibration.selection import Design, Selection, select
 from spatialincome.calibration.totals import COUNT, auxiliary, check_margins, total_names
 from spatialincome.errors import InputError, check_choice, counted, listing, warn
 from spatialincome.frames import Rows, keys, unmatched
-from spatialincome.records import Records, grouped_order
+from spatialincome.records import Records, grouped_positions, placed
 
 Distance = Literal["auto", "chi_squared", "minimum_entropy", "modified_minimum_entropy", "logit"]
 _REASONS = {
@@ -78,15 +78,14 @@ def calibrate(
             f"No area of {records.source} is in {known.source}. {unmatched(codes[:3], known.codes[:3], records.source, known.source)}"
         )
     # Records that no area takes gather in one more group, at the end.
-    order, starts = grouped_order(
-        np.where(codes == "", len(everyone), everyone.get_indexer(codes))[group], len(everyone) + 1
-    )
+    slot = np.where(codes == "", len(everyone), everyone.get_indexer(codes))
+    position, starts = grouped_positions(slot[group], len(everyone) + 1)
     row = np.append(known.codes.get_indexer(everyone), -1)
     targets = np.where(row[:, None] >= 0, given[row], np.nan)
-    grouped = np.empty((len(x), len(order)))
+    grouped = np.empty((len(x), len(position)))
     for name, column, out in zip(names, x, grouped, strict=True):
-        out[:] = 1.0 if name == COUNT else column[order]
-    design = Design(grouped, design_weights[order], starts, targets, COUNT in names)
+        out[slice(None) if name == COUNT else position] = column
+    design = Design(grouped, placed(design_weights, position), starts, targets, COUNT in names)
     n = (
         np.diff(np.append(0, np.cumsum(design.weights > 0))[starts])
         if not design.weights.all()
@@ -100,14 +99,13 @@ def calibrate(
     limits = (float(bounds[0]), float(bounds[1]))
     found = select(design, np.flatnonzero(status == ""), distance, limits)
 
-    spelled = dict(zip(codes, labels[area] if crosswalk is None else codes, strict=True)) | dict(
-        zip(known.codes, known.frame[known.unit], strict=True)
-    )
+    spelled = dict(zip(codes.tolist(), (labels[area] if crosswalk is None else codes).tolist(), strict=True))
+    spelled |= dict(zip(known.codes.tolist(), known.frame[known.unit].tolist(), strict=True))
     table = _area_table(design, found, status, n, names, distance).iloc[:-1]
-    table.insert(0, "area", [spelled[code] for code in everyone])
+    table.insert(0, "area", [spelled[code] for code in everyone.tolist()])
     _warn_of_failures(table, lost)
     return Calibration(
-        Problem(records, weight, known, row[:-1], order, design, distance, limits), found, table, lost
+        Problem(records, weight, known, row[:-1], position, design, distance, limits), found, table, lost
     )
 
 

@@ -14,7 +14,7 @@ from spatialincome.calibration import diagnostics
 from spatialincome.calibration.selection import Design, Selection, recalibrate
 from spatialincome.errors import ResultWarning, check_choice
 from spatialincome.frames import Rows
-from spatialincome.records import Records
+from spatialincome.records import Records, placed
 from spatialincome.rendering import Page, Printable, Table, number
 
 
@@ -24,7 +24,7 @@ class Problem:
     weight: str
     totals: Rows
     total_row: Ints  # each area's row in the totals, or -1
-    order: Ints  # the sample's rows, grouped by area
+    position: Ints  # where each of the sample's rows is in the design
     design: Design
     distance: str
     bounds: tuple[float, float]
@@ -73,7 +73,9 @@ class Calibration(Printable):
         """Return the density of `income` over the solved areas, `before` and `after` calibration."""
         problem = self._problem
         return diagnostics.densities(
-            problem.records.numbers(income)[problem.order], problem.design.weights, self._selection.weights
+            placed(problem.records.numbers(income), problem.position),
+            problem.design.weights,
+            self._selection.weights,
         )
 
     def table(
@@ -141,9 +143,7 @@ class Calibration(Printable):
             return self.table(min_population=0)
 
     def _in_sample_order(self, grouped: Any) -> Any:
-        values = np.empty(len(grouped), dtype=grouped.dtype)
-        values[self._problem.order] = grouped
-        return values
+        return grouped[self._problem.position]
 
     def _recalibrated(self, factors: Floats) -> Floats:
         """Calibrate again, with the design weights (grouped by area) multiplied by `factors`."""

@@ -82,6 +82,9 @@ def select(
         better = (outcome == OK) & ~(auto & (below > 0)) & (moved + margin < least[areas])
         won = areas[better]
         chosen[won], gap[won], least[won] = kind, gaps[better], moved[better]
+        if kind == plan[0][0] and len(won) == len(areas) and design.sizes[won].sum() == len(weights):
+            weights, scratch = scratch, weights
+            continue
         np.copyto(weights, scratch, where=np.repeat(np.isin(np.arange(n_areas), won), design.sizes))
     return Selection(weights, chosen, limits, gap, outcomes, negatives)
 

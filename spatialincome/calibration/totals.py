@@ -36,7 +36,7 @@ def category_of(name: str, columns: pd.Index) -> tuple[str, str] | None:
 def auxiliary(sample: Records, name: str, source: str) -> Floats:
     """Return what one total adds up, for each record."""
     if name == COUNT:
-        return np.ones(len(sample.frame))
+        return np.broadcast_to(1.0, len(sample.frame))
     if name in sample.frame:
         return sample.numbers(name)
     category = category_of(str(name), sample.frame.columns)

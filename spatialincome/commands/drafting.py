@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.errors import InputError, listing
-from spatialincome.io import codes, shapes
-from spatialincome.io.cells import plain
+from spatialincome.io import codes
+from spatialincome.io.cells import is_period_name, plain
 from spatialincome.io.containers import open_content
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.output import write_file
@@ -45,7 +45,7 @@ class Draft:
 
     @property
     def periods(self) -> set[Any]:
-        column = next(filter(shapes.is_period_name, self.table), None)
+        column = next(filter(is_period_name, self.table), None)
         return set(self.table[column]) if column else set()
 
     @property
@@ -54,7 +54,7 @@ class Draft:
         return [
             name
             for name in numeric
-            if not shapes.is_period_name(name)
+            if not is_period_name(name)
             and not codes.CODE_NAME.search(plain(name))
             and plain(name) not in ("dc", "region")
         ]
@@ -111,7 +111,7 @@ def init(warnings: list[str], files: list[Path], out: Path, force: bool, decimal
     for title, draft in tables:
         lines += ["", title, f"file = {_toml(_relative(draft.path, out.parent))}"] if draft else ["", title]
         for name, value in draft.keys.items() if draft else ():
-            lines += [f"# {draft.said[name]}"] * (name in draft.said) + [f"{name} = {_toml(value)}"]
+            lines += [f"# {draft.said.get(name)}"] * (name in draft.said) + [f"{name} = {_toml(value)}"]
         guesses += (
             [f"{title} {draft.path.name}", *(f"  {note}" for note in draft.said.values())] if draft else []
         )
@@ -126,7 +126,7 @@ def _draft(path: Path, decimal: str | None) -> Draft:
     sheet = open_sheet(path, decimal=decimal)
     ids = guess_id(sheet) or [sheet.cells.columns[0]]
     table = tidy(sheet, ids, {}, None, None)
-    code, period = table.attrs["code"], next(filter(shapes.is_period_name, table), None)
+    code, period = table.attrs["code"], next(filter(is_period_name, table), None)
     about = plain(" ".join([path.stem, *sheet.found["titles"], *sheet.cells.columns[:4]]))
     draft = Draft(
         path,
@@ -184,7 +184,8 @@ def _tables(
         else "NOT FOUND: name the column of population."
     )
     used, indicators, found = (
-        {population, areas.keys.get("region")}, list[str](),,
+        {population, areas.keys.get("region")},
+        list[str](),
         [("[regions]", regions), ("[areas]", areas)],
     )
     for draft in [areas, *extras]:
@@ -241,7 +242,9 @@ def _tables(
     fitted = [draft for title, draft in found if title != "[reference]"]
     _common_periods(fitted)
     if not indicators:
-        areas.said["indicators"] = "NOT FOUND: add a file with columns that vary with income, such as schooling."
+        areas.said["indicators"] = (
+            "NOT FOUND: add a file with columns that vary with income, such as schooling."
+        )
     gaps = any(
         draft.table[draft.numbers].isna().any(axis=None)
         or (draft is not regions and not areas.codes <= draft.codes)

@@ -9,7 +9,7 @@ from spatialincome.commands.files import renamed, saved
 from spatialincome.errors import InputError, counted, listing, warn
 from spatialincome.frames import keys
 from spatialincome.io import codes, shapes
-from spatialincome.io.cells import match_name
+from spatialincome.io.cells import is_period_name, match_name
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.output import csv_text, write_file
 from spatialincome.io.tables import guess_id, read_table, tidy
@@ -31,7 +31,7 @@ def read(warnings: list[str], file: Path, out: Path | None, where: list[str] | N
         is_number, few = pd.api.types.is_numeric_dtype(column), column.nunique() <= min(60, len(table) / 5)
         values = (
             listing(column.dropna().unique()[:61], 3)
-            if few and (not is_number or shapes.is_period_name(name))
+            if few and (not is_number or is_period_name(name))
             else ""
         )
         rows.append(
@@ -57,7 +57,7 @@ def _dated(path: Path, decimal: str | None, code: str | None, name: str) -> pd.D
     sheet = open_sheet(path, decimal=decimal)
     columns = [code] if code else [name] if sheet.has(name) else guess_id(sheet) or [name]
     table = tidy(sheet, columns, {}, None, None)
-    period = next(filter(shapes.is_period_name, table), None)
+    period = next(filter(is_period_name, table), None)
     return renamed(
         table,
         {name: table.attrs["code"]} | ({"period": period} if period else {}),

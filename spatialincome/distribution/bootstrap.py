@@ -7,7 +7,7 @@ import numpy as np
 from spatialincome.arrays import Floats, Ints
 from spatialincome.distribution.sample import By, Sample
 from spatialincome.progress import track
-from spatialincome.records import grouped_order
+from spatialincome.records import grouped_positions, placed
 
 
 class Resampler:
@@ -15,11 +15,11 @@ class Resampler:
 
     def __init__(self, stratum: Ints, n_strata: int, position: Ints, size: int) -> None:
         """`position` is where each record's factor goes, in a vector of length `size`."""
-        order, starts = grouped_order(stratum, n_strata)
+        gathered, starts = grouped_positions(stratum, n_strata)
         sizes = np.diff(starts)
         draws = np.where(sizes > 1, sizes - 1, sizes)
         self.members, self.first, self.width = (
-            position[order],
+            placed(position, gathered),
             np.repeat(starts[:-1], draws),
             np.repeat(sizes, draws),
         )
@@ -48,7 +48,7 @@ def replicates(
     stratum = sample.group
     if calibration:  # work in its order, where records are grouped by area
         size, sizes = len(calibration.weights), calibration._problem.design.sizes
-        position = calibration._in_sample_order(np.arange(size))[sample.order]
+        position = calibration._problem.position[sample.order]
         stratum = np.repeat(np.arange(len(sizes)), sizes)[position]
     if strata is not None:
         stratum = sample.records.groups(strata)[0][sample.order]

@@ -12,7 +12,7 @@ from spatialincome.arrays import Floats, Ints, sums_by
 from spatialincome.calibration.results import Calibration
 from spatialincome.distribution.measures import CUTS, SPANS, summarise
 from spatialincome.errors import InputError, listing
-from spatialincome.records import Records, grouped_order
+from spatialincome.records import Records, grouped_positions, placed
 
 By = str | Sequence[str] | None
 
@@ -55,8 +55,8 @@ class Sample:
         used = np.flatnonzero((weights != 0) & (group < len(labels)))
         # Sorting complex numbers breaks ties in income by weight, in one pass.
         used = used[np.argsort(np.nan_to_num(values[used]) + 1j * np.nan_to_num(weights[used]))]
-        gathered, starts = grouped_order(group[used], len(labels))
-        order = used[gathered]
+        position, starts = grouped_positions(group[used], len(labels))
+        order = placed(used, position)
         return cls(records, calibration, labels, order, starts, values[order], weights[order])
 
     @cached_property

@@ -17,6 +17,11 @@ FLAG = r"( [bdefprsu]{1,3}|\*+| ?\((?i:[apes])\))$"  # provisional, estimated, b
 _MISSING, _DECORATION = re.compile(MISSING), re.compile(f"{CURRENCY}|{FLAG}")
 _NUMERIC = re.compile(r"[-+−–(]? ?[0-9.,'’ ]*[0-9][0-9.,]*([eE][-+]?[0-9]+)?[-)]?")
 _YEAR = re.compile(r"(?i)(?:y|x|yr|year|a[ñn]o|any)? ?((?:19|20)\d\d)(?:\.0)? ?(?:\*+|\(?[ape]\)?)?")
+_PERIOD_NAME = re.compile(
+    r"(period[oe]?|year|ano|anio|any|annee|anno|jahr|ejercicio|time|timeperiod|fecha|date)"
+)
+# A number whose point cannot be a thousands mark.
+PROVES_POINT = r"\.([0-9]{1,2}|[0-9]{4,})\b|(^|[ -])(0|[0-9]{4,})\."
 _CODE = re.compile(r"\d{2,}([ \-].*)?|\S*\d\S*")
 
 
@@ -49,6 +54,10 @@ def plain(name: Any) -> str:
     """Reduce a name to what matters for matching: no case, accents, spacing or punctuation."""
     letters = unicodedata.normalize("NFKD", str(name)).casefold()
     return "".join(character for character in letters if character.isalnum() or character in "%+<>")
+
+
+def is_period_name(name: Any) -> bool:
+    return bool(_PERIOD_NAME.fullmatch(plain(name)))
 
 
 def match_name(wanted: Any, names: Iterable[str]) -> str | None:

@@ -59,15 +59,11 @@ def composed(parts: list[pd.Series], digits: int | None) -> pd.Series:
 
 def lost_width(codes: Collection[str]) -> int | None:
     """Return the width to pad to, where codes have clearly lost a leading zero."""
-    if (
-        not codes
-        or not all(code.isdecimal() for code in codes)
-        or len({int(code) for code in codes}) < len(codes)
-    ):
+    widths = set(map(len, codes))
+    if len(widths) < 2 or not all(map(str.isdecimal, codes)) or len(set(map(int, codes))) < len(codes):
         return None
-    widths = {len(code) for code in codes}
     width = max(widths)
-    if len(widths) > 1 and any(code[0] == "0" and len(code) == width for code in codes) and not levels(codes):
+    if any(code[0] == "0" and len(code) == width for code in codes) and not levels(codes):
         return width
     # Running numbers also grow by a digit, but they leave no gaps.
     sparse = max(map(int, codes)) - min(map(int, codes)) > 2 * len(codes)

@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -14,9 +15,10 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from spatialincome.errors import InputError, listing, warn
+from spatialincome.errors import InputError
+from spatialincome.io.cells import PROVES_POINT, is_period_name
 from spatialincome.io.layout import HEAD_ROWS, Header, find_header
-from spatialincome.io.limits import check_limit, check_shape
+from spatialincome.io.limits import LIMITS, check_limit, check_shape
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -24,7 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_HEAD_BYTES = 1 << 20
+_HEAD_BYTES, _TEXT = 1 << 19, pa.large_string()
 
 
 def to_utf8(data: bytes, source: str, encoding: str | None = None) -> tuple[bytes, str]:
@@ -51,9 +53,12 @@ def to_utf8(data: bytes, source: str, encoding: str | None = None) -> tuple[byte
 
 
 def read_delimited(
-    data: bytes, source: str, separator: str | None, header: Sequence[int] | None
+    data: bytes, source: str, separator: str | None, header: Sequence[int] | None, points: bool
 ) -> tuple[Header, pd.DataFrame, str]:
-    """Return the header, the rows below it as text indexed by line, and the separator."""
+    """Return the header, the rows below it indexed by line, and the separator.
+
+    Cells are text. In a large file, unless `points` is false, plain decimals and years come parsed.
+    """
     data = data.rstrip(b"\x1a\x00") if data[-1:] in b"\x1a\x00" else data
     head = data[:_HEAD_BYTES].decode(errors="ignore")
     if "\x00" in head:
@@ -64,33 +69,37 @@ def read_delimited(
     )
     if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
         raise InputError(f'separator = {separator!r} must be one character, such as ";".')
-    check_limit(source, "columns", head.splitlines()[0].count(separator) + 1)
+    check_limit(source, "columns", head.partition("\n")[0].partition("\r")[0].count(separator) + 1)
     first = list(islice(_rows(data, source, separator), HEAD_ROWS))
     found = find_header([row for _, row in first], source, header)
     skipped, below = first[found.rows[-1]][0], [row for _, row in first[found.rows[-1] + 1 :] if row]
     width = max((j + 1 for j, parts in enumerate(found.parts) if parts), default=1)
-    check_shape(source, data.count(b"\n") or data.count(b"\r"), width)
-    regular = len({len(row) for row in below}) == 1 and len(below[0]) == width and separator != " "
-    # Arrow is strict about none of a quote's misuses, so only a file that pairs its quotes goes to it.
-    regular = (
-        regular
-        and b', "' not in data[:_HEAD_BYTES].replace(separator.encode(), b",")
-        and data.count(b'"') % 2 == 0
-    )
-    table = _by_arrow(data, separator, skipped, width) if regular else None
+    if len(data) > min(LIMITS["rows"], LIMITS["cells"] / width):  # a row takes at least a byte
+        check_shape(source, data.count(b"\n") or data.count(b"\r"), width)
+    regular = {len(row) for row in below} == {width} and separator != " "
+    if (
+        regular and data.find(b'"', len(head.partition("\n")[0].encode())) >= 0
+    ):  # Arrow forgives an open quote, and keeps one that follows a space
+        regular = f'{separator} "' not in head and data.count(b'"') % 2 == 0
+    table, short = None, list[int]()
+    if regular and len(data) > _HEAD_BYTES and points:
+        types = [_plain_type(*pair) for pair in zip(found.parts, zip(*below, strict=True), strict=False)]
+        table = _by_arrow(data, separator, skipped, types)
+    if regular and table is None:
+        table = _by_arrow(data, separator, skipped, [_TEXT] * width)
     if table is None:
-        table, lines = _by_rows(
+        table, lines, short = _by_rows(
             islice(_rows(data, source, separator), found.rows[-1] + 1, None), source, width
         )
     else:
         lines = pd.RangeIndex(skipped + 1, skipped + 1 + len(table))
-    body = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
-    return found, body.set_axis(lines), separator
+    body = table.to_pandas(split_blocks=True, types_mapper={_TEXT: pd.StringDtype("pyarrow", np.nan)}.get)
+    return replace(found, short_lines=tuple(short)), body.set_axis(lines), separator
 
 
 def _sniffed(head: str) -> str:
     """Choose the separator that gives the most rows the same number of cells. Commas also sit in numbers."""
-    lines, scores = head.splitlines()[:HEAD_ROWS], {}
+    lines, scores = re.split(r"\r\n|\r|\n", head, maxsplit=HEAD_ROWS)[:HEAD_ROWS], {}
     for candidate, bonus in (("\t", 1.25), (";", 1.25), ("|", 1.25), (",", 1.0)):
         try:
             counts = Counter(
@@ -131,25 +140,37 @@ def _rows(data: bytes, source: str, separator: str) -> Iterator[tuple[int, list[
         ) from None
 
 
-def _by_arrow(data: bytes, separator: str, skipped: int, width: int) -> Any:
-    """Read the rows after the first `skipped` lines, or return None unless all have `width` cells."""
+def _by_arrow(data: bytes, separator: str, skipped: int, types: list[Any]) -> Any:
+    """Read the rows after the first `skipped` lines, or return None unless all fit these column types."""
     start = next(islice(re.finditer(rb"\r\n|\r|\n", data), skipped - 1, None)).end()
-    names = [str(j) for j in range(width)]
+    columns = {str(j): kind for j, kind in enumerate(types)}
     try:
         return arrow_csv.read_csv(
             pa.py_buffer(data)[start:],
-            arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
+            arrow_csv.ReadOptions(column_names=list(columns), block_size=1 << 21),
             arrow_csv.ParseOptions(
-                delimiter=separator, newlines_in_values=b'"' in data, ignore_empty_lines=False
+                delimiter=separator, newlines_in_values=data.find(b'"', start) >= 0, ignore_empty_lines=False
             ),
-            arrow_csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.large_string())),
+            arrow_csv.ConvertOptions(check_utf8=False, column_types=columns, null_values=["", "NA"]),
         )
     except pa.ArrowInvalid:
         return None
 
 
-def _by_rows(rows: Iterator[tuple[int, list[str]]], source: str, width: int) -> tuple[Any, Any]:
-    """Read rows of uneven length. Extra cells are an error; a short row with data gets a warning."""
+def _plain_type(label: tuple[str, ...], cells: Sequence[str]) -> Any:
+    """Return the type that Arrow may parse a column as: a number only if its first cells leave no doubt."""
+    text = " ".join(cells)
+    if re.fullmatch(r"(-?\d+\.?\d*( |$))+", text) and re.search(PROVES_POINT, text):
+        return pa.float64()
+    return (
+        pa.int64()
+        if re.fullmatch(r"((0|-?[1-9]\d*)( |$))+", text) and label and is_period_name(label[-1])
+        else _TEXT
+    )
+
+
+def _by_rows(rows: Iterator[tuple[int, list[str]]], source: str, width: int) -> tuple[Any, Any, list[int]]:
+    """Read rows of uneven length. Extra cells are an error; the lines of short rows are returned."""
     names, batches, lines, short, long = [str(j) for j in range(width)], [], [], [], []
     while chunk := list(islice(rows, 100_000)):
         cells = []
@@ -179,10 +200,6 @@ def _by_rows(rows: Iterator[tuple[int, list[str]]], source: str, width: int) -> 
             f"{source}: line {long[0][0]} has {long[0][1]} cells, but the header has {width}. "
             "Put quotes around a name or number that holds the separator, or name the extra column."
         )
-    if short:
-        warn(
-            f"{source}: line {listing(short)} has fewer cells than the header, so the last columns are read as blank."
-        )
     if not batches:
         raise InputError(f"{source} has a header but no rows.")
-    return pa.concat_tables(batches), np.concatenate(lines)
+    return pa.concat_tables(batches), np.concatenate(lines), short

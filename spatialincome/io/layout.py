@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class Header:
     parts: list[tuple[str, ...]]  # each column's labels, from the top row down
     titles: list[str]
     numeric: list[int]  # the columns that hold numbers
+    short_lines: tuple[int, ...] = ()  # rows below that have fewer cells
 
 
 def find_header(grid: Sequence[Sequence[Any]], source: str, given: Sequence[int] | None) -> Header:
@@ -58,11 +60,7 @@ def find_header(grid: Sequence[Sequence[Any]], source: str, given: Sequence[int]
                 f"{source}: header = {list(given)} is outside its first {len(rows)} rows. Correct it."
             )
     else:
-        ends = [
-            i
-            for i, below in zip(full, full[1:], strict=False)
-            if not is_data(rows[i]) and is_data(rows[below])
-        ]
+        ends = [i for i, below in pairwise(full) if not is_data(rows[i]) and is_data(rows[below])]
         if numeric and not ends and is_data(rows[full[0]]):
             raise InputError(
                 f"{source} starts with data in line {full[0] + 1}. Add a header row, or name it with the setting header."
@@ -105,17 +103,19 @@ def _labels(rows: list[list[str]]) -> list[tuple[str, ...]]:
 
 def without_notes(body: pd.DataFrame, header: Header) -> tuple[pd.DataFrame, list[str]]:
     """Remove empty rows, repeated headers and notes. The index keeps each row's line."""
-    # A row with digits in a late numeric column is data, which settles nearly all of them at once.
+    # A row with a number in a late column is data, which settles nearly all of them at once.
     probe = body.iloc[:, max((j for j in header.numeric if j < body.shape[1]), default=body.shape[1] - 1)]
-    text = as_text(probe)
-    sure = (
-        pc.ascii_is_decimal(pc.utf8_slice_codeunits(text, -1)) if header.numeric else pc.not_equal(text, "")
-    )
-    sure = np.array(sure.to_numpy(zero_copy_only=False), dtype=bool)
+    if pd.api.types.is_numeric_dtype(probe):
+        sure = probe.notna().to_numpy(copy=True)
+    else:
+        text, label = as_text(probe), header.parts[list(body).index(probe.name)]
+        last = (
+            pc.ascii_is_decimal(pc.utf8_slice_codeunits(text, -1))
+            if header.numeric
+            else pc.not_equal(text, "")
+        )
+        sure = np.array(pc.and_(last, pc.not_equal(text, label[-1] if label else "")), dtype=bool)
     sure[-30:] = False
-    label = header.parts[list(body).index(probe.name)]
-    if label:
-        sure &= pc.not_equal(text, label[-1]).to_numpy(zero_copy_only=False)
     unsure = np.flatnonzero(~sure)
     keep, notes, ended = np.ones(len(body), dtype=bool), list[str](), True
     numeric, names = set(header.numeric), [parts[-1] if parts else "" for parts in header.parts]

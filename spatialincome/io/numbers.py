@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spatialincome.arrays import Bools, Floats
-from spatialincome.io.cells import CURRENCY, FLAG, MISSING
+from spatialincome.io.cells import CURRENCY, FLAG, MISSING, PROVES_POINT
 
 OTHER = {".": ",", ",": "."}
 
@@ -104,7 +104,7 @@ def _plain_numbers(text: Any) -> Reading | None:
     head = text[:2000]
     if not _matches(head, r"^(-?[0-9]+\.?[0-9]*([eE][-+]?[0-9]+)?|NA|)$").all():
         return None
-    proved = _matches(head, r"\.([0-9]{1,2}|[0-9]{4,})($|[eE])|^-?(0|[0-9]{4,})\.").any()
+    proved = _matches(head, PROVES_POINT).any()
     if not proved and pc.any(pc.match_substring(text, ".")).as_py():
         return None
     for marks in ((), ("", "NA")):

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from spatialincome.errors import InputError, check_choice
+from spatialincome.errors import InputError, check_choice, listing, warn
 from spatialincome.io.cells import text_of
 from spatialincome.io.containers import open_content
 from spatialincome.io.delimited import read_delimited, to_utf8
@@ -37,7 +37,8 @@ def open_sheet(
     if content.format in ("text", "px"):
         data, found["encoding"] = to_utf8(content.data, source, encoding)
     if content.format == "text":
-        labels, body, found["separator"] = read_delimited(data, source, separator, rows)
+        labels, body, found["separator"] = read_delimited(data, source, separator, rows, decimal != ",")
+        found["points"] = any(kind.kind == "f" for kind in body.dtypes)
     elif content.format == "workbook":
         labels, body, found["sheet"] = read_workbook(content.data, source, sheet, rows)
     elif content.format == "px":
@@ -56,6 +57,8 @@ def open_sheet(
         )
     if labels.rows and len(body):
         body, found["notes"] = without_notes(body, labels)
+    if short := [line for line in labels.short_lines if line in body.index]:
+        warn(f"{source}: line {listing(short)} has fewer cells than the header; the rest are read as blank.")
     if not len(body):
         raise InputError(f"{source} has a header but no rows.")
     found |= {"titles": labels.titles, "header": [i + 1 for i in labels.rows]}

@@ -10,17 +10,10 @@ import pandas as pd
 
 from spatialincome.errors import InputError, counted, listing, warn
 from spatialincome.io import codes
-from spatialincome.io.cells import find_name, plain, text_of, year_of
+from spatialincome.io.cells import find_name, is_period_name, text_of, year_of
 from spatialincome.io.sheet import Sheet
 
 CODE, NAME, PERIOD = "code", "name", "period"
-_PERIOD_NAME = re.compile(
-    r"(period[oe]?|year|ano|anio|any|annee|anno|jahr|ejercicio|time|timeperiod|fecha|date)"
-)
-
-
-def is_period_name(name: Any) -> bool:
-    return bool(_PERIOD_NAME.fullmatch(plain(name)))
 
 
 def period_column(sheet: Sheet) -> str | None:
@@ -134,7 +127,7 @@ def with_codes(
     if len(names) > 1:
         code, target = composed_code(sheet, names, digits), _free(CODE, cells)
         cells.insert(0, target, code.array)
-    elif codes.split_names(pd.Series(sheet.distinct_labels(target)[1])) and (
+    elif codes.split_names(pd.Series(sheet.distinct_labels(target)[1][:500])) and (
         split := codes.split_names(sheet.labels(target))
     ):
         code, target, strict = split[0], _free(CODE, cells), False
@@ -151,7 +144,7 @@ def with_codes(
         whole = {
             label: label[:-2]
             for label in sheet.distinct_labels(target)[1]
-            if re.fullmatch(r"\d+[.,]0", label)
+            if label[-2:] in (".0", ",0") and label[:-2].isdecimal()
         }
         code = code.replace(whole) if whole else code
     distinct = (
@@ -160,14 +153,14 @@ def with_codes(
         else list(dict.fromkeys(sheet.distinct_labels(target)[1]))
     )
     keep = ~_totals(sheet, code, distinct, strict)
-    distinct = distinct if keep.all() else code[keep].unique().tolist()
+    distinct = list(filter(None, distinct if keep.all() else code[keep].unique().tolist()))
     width = codes.lost_width(distinct) if not digits or codes.levels(distinct) else digits
     if width and any(len(one) < width and one.isdecimal() for one in distinct):
         code = code.where(~code.str.isdigit(), code.str.zfill(width))
         sheet.note(f"Leading zeros were restored, to {width} digits.")
     elif widths := codes.levels(distinct):
         chosen = digits or _likely_level(widths, distinct, known)
-        other = keep & (code.str.len() != chosen).to_numpy()
+        other = keep & ~code.str.len().isin((0, chosen)).to_numpy()
         message = f"Codes of {listing(widths)} digits are mixed. Those of {chosen} are kept, and {counted(other.sum(), 'row')} set aside"
         sheet.note(f"{message}.")
         sheet.found["digits"] = chosen
@@ -204,12 +197,10 @@ def _likely_level(widths: list[int], distinct: list[str], known: Collection[str]
 
 def _totals(sheet: Sheet, code: pd.Series, distinct: list[str], strict: bool) -> Any:
     """Mark the rows that are totals: named so, or without a code and as large as all the others together."""
-    mostly_digits = sum(any(map(str.isdigit, one)) for one in distinct) > len(distinct) / 2
-    odd = [
-        one
-        for one in distinct
-        if not one.strip("0") or codes.is_total(one) or (mostly_digits and not any(map(str.isdigit, one)))
-    ]
+    worded = [one for one in distinct if not one.isdecimal() or not one.strip("0")]
+    digitless = [one for one in worded if not any(map(str.isdigit, one))]
+    odd = [one for one in worded if not one.strip("0") or codes.is_total(one)]
+    odd += digitless if len(digitless) < len(distinct) / 2 else []
     if sheet.private or not odd:
         return np.zeros(len(code), dtype=bool)
     marked = code.isin(odd).to_numpy(copy=True)
@@ -236,6 +227,9 @@ def _totals(sheet: Sheet, code: pd.Series, distinct: list[str], strict: bool) ->
 
 def period_labels(sheet: Sheet, column: str) -> pd.Series:
     """Return periods as whole numbers where they are, or where each names a different year."""
+    cells = sheet.cells[sheet.name_of(column)]
+    if cells.dtype == np.int64 and cells.max() < 10_000:
+        return cells
     position, labels = sheet.distinct_labels(column)
     years = [
         re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", re.sub(r"^([12])[., ](\d{3})$", r"\1\2", label))

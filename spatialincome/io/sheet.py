@@ -129,6 +129,7 @@ class Sheet:
             evidence = whole.reading(name).evidence
         if not evidence:
             evidence = set().union(*(whole.reading(other).evidence for other in whole.numeric_columns()))
+            evidence |= {"."} if self.found.get("points") else set()
             evidence |= {reading.hint} if evidence and reading.hint else set()
         if len(evidence) != 1:
             raise InputError(

@@ -105,7 +105,7 @@ def tidy(
 
 def guess_id(sheet: Sheet) -> list[str]:
     """Return the column that most finely identifies areas, the pair that does, or nothing."""
-    head = sheet.with_cells(sheet.cells.iloc[:: len(sheet) // 3000 + 1, :12])
+    head = sheet.with_cells(sheet.cells.iloc[:: len(sheet) // 1000 + 1, :12])
     candidates = {}
     for position, name in enumerate(head.cells):
         if name == shapes.period_column(sheet) or not (position < 4 or codes.looks_like_code_column(name)):
@@ -120,7 +120,7 @@ def guess_id(sheet: Sheet) -> list[str]:
     best = max(candidates, key=lambda name: candidates[name].nunique())
     for first, second in combinations(candidates, 2):
         a, b = candidates[first], candidates[second]
-        short = a.str.len().max() <= 3 and b.str.len().max() <= 4 and second == best
+        short = a.str.len().max() <= 3 and b.str.len().max() <= 4
         n_pairs = (a + " " + b).nunique()
         finest = all(
             n_pairs >= (other + " " + b).nunique()
@@ -130,7 +130,10 @@ def guess_id(sheet: Sheet) -> list[str]:
         named = re.match("cmun|countyfp|cvemun", plain(second)) and re.match(
             "cpro|statefp|cveent", plain(first)
         )
-        if short and (named or (n_pairs > b.nunique() and finest and not re.match("cmun", plain(second)))):
+        if short and (
+            named
+            or (second == best and n_pairs > b.nunique() and finest and not re.match("cmun", plain(second)))
+        ):
             return [first, second]
     return [best]
 
@@ -140,7 +143,7 @@ def _typed(sheet: Sheet, name: str) -> Any:
     cells = sheet.cells[name]
     if pd.api.types.is_bool_dtype(cells) or pd.api.types.is_datetime64_any_dtype(cells):
         return cells
-    head = [text_of(cell) for cell in cells.iloc[:500]]
+    head = [text_of(cell) for cell in cells.iloc[: 500 if codes.CODE_NAME.search(plain(name)) else 0]]
     is_code = codes.CODE_NAME.search(plain(name)) and all(text.isdecimal() or not text for text in head)
     if (
         is_code
@@ -154,6 +157,12 @@ def _typed(sheet: Sheet, name: str) -> Any:
             else None
         )
         return (labels.str.zfill(width) if width else labels).mask(labels == "")
+    if (
+        cells.dtype == float
+        and (cells.to_numpy()[:500] % 1 > 0).any()
+        and not np.isinf(cells.to_numpy()).any()
+    ):
+        return cells
     reading = sheet.reading(name)
     unread = np.flatnonzero(reading.invalid(".") & reading.invalid(","))
     words = [text for text in map(text_of, cells.iloc[unread[:1000]]) if not is_numeric(text)]

@@ -83,7 +83,8 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
                 if inputs:
                     inputs.known[name] = found
     problems.stop_if_any()
-    assert inputs is not None and table is not None
+    assert inputs is not None
+    assert table is not None
     _respell_areas(inputs)
     inputs.areas, inputs.regions = _ordered(inputs.areas, "area"), _ordered(inputs.regions, "region")
     plausibility.warn_of_oddities(inputs, table, settings)
