@@ -85,7 +85,7 @@ def beside_r(sample, totals, folder):
     )
     laeken = np.fromfile(folder / "laeken.bin")
     seconds = best_time(lambda: bootstrapped(sample, totals), 1)[0]
-    difference = np.abs(si.inequality(sample)["gini"] - laeken[1:]).max()
+    difference = np.abs(si.inequality(sample).sort_values("area")["gini"] - laeken[1:]).max()
     print(f"100 replicates of all measures, recalibrated: {seconds:.1f} s")
     print(f"laeken, 100 replicates of Gini: {laeken[0]:.1f} s. The Ginis differ by {difference:.0e}.")
 

@@ -16,7 +16,10 @@ SHARED = ROOT.parent / "shared"
 
 
 def machine():
-    return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}"
+    return (
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, "
+        f"NumPy {np.__version__}"
+    )
 
 
 def show(table, decimals=2):

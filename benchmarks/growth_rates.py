@@ -129,7 +129,8 @@ if __name__ == "__main__":
     print("MAPE(d1): ours (published), by k")
     show(both.pivot(index=["p", "sigma"], columns="k", values="cell").reset_index(), 3)
     print(
-        f"Differences in simulation errors: mean {cells['z'].mean():.2f}, s.d. {cells['z'].std():.2f}, largest {cells['z'].abs().max():.1f}"
+        f"Differences in simulation errors: mean {cells['z'].mean():.2f}, s.d. {cells['z'].std():.2f}, "
+        f"largest {cells['z'].abs().max():.1f}"
     )
     if SHARED.is_dir():
         print("\nMean absolute error in growth, percentage points")

@@ -35,7 +35,7 @@ if __name__ == "__main__":
         for n in (1_000_000, 10_000_000, 15_000_000):
             write(path, n)
             theirs, ours = (
-                best_time(lambda read=read: len(read(path)), 5 if n == 1_000_000 else 1)[0]
+                best_time(lambda read=read: len(read(path)), 7 if n == 1_000_000 else 3)[0]
                 for read in (pd.read_csv, si.read_table)
             )
             memory = measured("-c", "import sys, spatialincome as si; si.read_table(sys.argv[1])", path)[1]

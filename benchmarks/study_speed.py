@@ -15,7 +15,10 @@ from common import SHARED, best_time, machine, measured, read_set, show
 import spatialincome as si
 from spatialincome.report import study_report
 
-ALONE = "import sys; sys.path.insert(0, sys.argv[1]); import common, spatialincome as si; a, r, _, i = common.read_set('spain'); si.area_to_point(a, r, i)"
+ALONE = (
+    "import sys; sys.path.insert(0, sys.argv[1]); import common, spatialincome as si; a, r, _, "
+    "i = common.read_set('spain'); si.area_to_point(a, r, i)"
+)
 
 
 def tenfold(folder):
@@ -52,7 +55,8 @@ if __name__ == "__main__":
     dense = best_time(lambda: np.linalg.solve(matrix, np.ones(size)), 2)[0]
     ours = best_time(lambda: si.area_to_point(areas, regions, indicators), 2)[0]
     print(
-        f"area_to_point on Spain: {ours:.2f} s, {measured('-c', ALONE, Path(__file__).parent)[1]:.2f} GB; dense solve of {size:,}: {dense:.2f} s"
+        f"area_to_point on Spain: {ours:.2f} s, {measured('-c', ALONE, Path(__file__).parent)[1]:.2f} GB; "
+        f"dense solve of {size:,}: {dense:.2f} s"
     )
     estimation, result = best_time(si.Study.from_file(studies["spain"]).run, 1)
     writing, page = best_time(lambda: study_report.render(result), 1)

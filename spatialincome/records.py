@@ -23,7 +23,8 @@ class Records:
     def refuse(self, wrong: Any, column: str, state: str, fix: str = "Correct or remove") -> None:
         if wrong.any():
             raise InputError(
-                f"{self.source}: column {column!r} is {state} in {counted(wrong.sum(), 'record')}, first in data "
+                f"{self.source}: column {column!r} is {state} in {counted(wrong.sum(), 'record')}, "
+                "first in data "
                 f"row {np.argmax(wrong) + 1:,}. {fix} those records."
             )
 

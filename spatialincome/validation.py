@@ -231,7 +231,8 @@ def _join(
         total = offered[0]
         if len(offered) > 1:
             warn(
-                f"{theirs.source} has no income per head, so {total!r} is divided by population. Choose another with total."
+                f"{theirs.source} has no income per head, so {total!r} is divided by population. "
+                "Choose another with total."
             )
     values = theirs.numbers(total or income, sign="positive", blanks=True)
     spelled = respelled(theirs.codes, ours.codes)

@@ -73,6 +73,30 @@ def test_an_ambiguous_number_stops_until_the_file_or_the_user_decides(read):
         read("code;v\n01001;2,5\n01002;3,5\n01003;1.5\n")
 
 
+def test_units_rows_formatted_codes_and_other_encodings(read):
+    assert read("code;people;rate\n;persons;%\n1.001;5;2,5\n28.079;7;3,5\n").to_numpy().tolist() == [
+        ["01001", 5, 2.5],
+        ["28079", 7, 3.5],
+    ]
+    text = "code,name,v\n01,{},1\n02,x,2\n"
+    assert read(text.format("Pen\u0303a"))["name"][0] == "Peña"
+    assert read(text.format("Москва").encode("cp1251"), encoding="cp1251")["name"][0] == "Москва"
+    for content, message in (
+        (text.format("Москва").encode("cp1251"), "Set encoding"),
+        (text.format("Peña Ávila").encode() + b"\xe9", "mixes"),
+    ):
+        with pytest.raises(si.InputError, match=message):
+            read(content)
+
+
+def test_a_large_file_reads_as_its_parts_do(read):
+    rows = [f"{1001 + i % 900 * 37:05},2021,{i % 7}.25,1.{i % 1000:03}" for i in range(40_000)]
+    text = "\n".join(["area,year,income,weight", *rows])
+    same(read(text)[:500], read("\n".join(text.split("\n")[:501])))
+    with pytest.raises(si.InputError, match="'income' is '1,5' for 01001 .line 40002"):
+        read(text + '\n01001,2021,"1,5",2')
+
+
 def test_signs_and_marks(read):
     cells = {
         "12,5 %": 12.5,
@@ -255,7 +279,10 @@ def test_short_codes_and_years_in_names(read):
 
 
 def test_a_pc_axis_cube_with_areas_across_the_top(read):
-    text = 'CHARSET="ANSI";\nSTUB="año";\nHEADING="municipio";\nVALUES("año")="2020","2021";\nVALUES("municipio")="01001 A; b",\n"01002 Lar"\n"go";\nDATA=\n1.234 ".."\n3 4;'
+    text = (
+        'CHARSET="ANSI";\nSTUB="año";\nHEADING="municipio";\nVALUES("año")="2020","2021";\nVALUES("municipio")="01001 '
+        'A; b",\n"01002 Lar"\n"go";\nDATA=\n1.234 ".."\n3 4;'
+    )
     table = read(text.encode("cp1252"), "t.px")
     same(
         table,

@@ -95,7 +95,10 @@ def test_a_reader_finds_the_figures_of_the_csv_files(written, visit):
 
 def test_the_map_answers_the_pointer_and_the_keyboard(written, visit):
     page = visit(written["en"][1])
-    spot = "i => { const p = new DOMPoint(...pointOf(i)).matrixTransform(document.querySelector('#map svg').getScreenCTM()); return [p.x, p.y] }"
+    spot = (
+        "i => { const p = new DOMPoint(...pointOf(i)).matrixTransform(document.querySelector('#map "
+        "svg').getScreenCTM()); return [p.x, p.y] }"
+    )
     page.mouse.move(*page.evaluate(spot, 41))
     assert page.inner_text("#card h3") == "Peña 41"
     page.mouse.move(0, 0)

@@ -360,9 +360,9 @@ def test_boundaries_that_lack_an_area_and_hold_a_nameless_polygon(tmp_path, suff
 def test_two_margins_at_once(clean, tmp_path, method):
     size = np.where(AREAS["population"] < 1500, "under 1,500", "1,500 or more")
     classes = regional_means(AREAS.assign(size=size, income_pc=TRUTH["income_pc"]), by=("size", "year"))
-    text = (
-        STUDY
-        + f'method = "{method}"\n[margin]\nfile = "classes.csv"\nid = "size"\nperiod = "year"\nincome = "income_pc"\nsize_classes = [1500]\n'
+    text = STUDY + (
+        f'method = "{method}"\n[margin]\nfile = "classes.csv"\nid = "size"\nperiod = "year"\nincome = '
+        '"income_pc"\nsize_classes = [1500]\n'
     )
     table = run(tmp_path, text, classes=classes).estimates.assign(size=size)
     for by, expected in (("size", classes), ("region", REGIONS)):

@@ -6,6 +6,7 @@ miss its margin by an error whose distribution over a support v is ∝ exp(λ_i 
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -25,10 +26,13 @@ def solve(
     prior: Floats, rows: Floats, columns: Floats, exponents: Floats, support: Floats | None = None
 ) -> Solution:
     """Solve for positive `rows` and `columns` that each sum to one. Every row and column has a positive cell."""
-    with np.errstate(divide="ignore"):
-        log_prior = np.log(prior)
     slack = 0.0 if support is None else support.max()
     uniform = np.ptp(exponents) == 0
+
+    @cache
+    def log_prior() -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(prior)
 
     def evaluate(point: Floats) -> tuple[Floats, Floats, Floats, float]:
         """Return p, the gap in each row, the errors' variance, and the dual's value."""
@@ -36,7 +40,7 @@ def solve(
             shift = np.full(len(columns), point.max() * exponents[0])
             p = prior * np.exp(point * exponents[0] - shift[0])[:, None]
         else:
-            p = np.outer(point, exponents) + log_prior
+            p = np.outer(point, exponents) + log_prior()
             shift = p.max(axis=0)
             np.exp(p - shift, out=p)
         sums = p.sum(axis=0)
@@ -55,9 +59,11 @@ def solve(
             gap, variance = gap - odds @ support, np.maximum(odds @ support**2 - (odds @ support) ** 2, 0.0)
         return p, gap, variance, value
 
-    point = np.zeros(len(rows))
+    point = (
+        _scaled(prior, rows, columns) / exponents[0] if uniform and support is None else np.zeros(len(rows))
+    )
     p, gap, variance, value = evaluate(point)
-    if support is None:  # scaling each row to its margin is a good first step
+    if support is None and not uniform:  # scaling each row to its margin is a good first step
         trial = np.log(rows / (rows - gap)) * (rows - gap) / (p @ (columns * exponents))
         if (found := evaluate(trial))[3] < value:
             point, (p, gap, variance, value) = trial, found
@@ -80,6 +86,16 @@ def solve(
             break
         point, (p, gap, variance, value) = point + length * step, found
     return Solution(p, bool(np.abs(gap / rows).max() < 100 * TOLERANCE), np.empty(0, dtype=np.intp))
+
+
+def _scaled(prior: Floats, rows: Floats, columns: Floats) -> Floats:
+    """Return λ after some rounds of scaling rows and columns in turn, which are cheap and often enough."""
+    factor = np.ones(len(rows))
+    for _ in range(25):
+        previous, factor = factor, rows / (prior @ (columns / (factor @ prior)))
+        if np.abs(factor / previous - 1).max() < TOLERANCE / 10 or factor.max() > 1e60 * factor.min():
+            break
+    return np.log(factor)
 
 
 def _newton_step(p: Floats, weight: Floats, variance: Floats, gap: Floats, ridge: float) -> Floats:

@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from spatialincome.arrays import Floats
 from spatialincome.balancing.solver import solve
@@ -48,7 +47,8 @@ class Balanced(Printable):
             .max()
         )
         lines = [
-            f"Balanced by {self.method}: {len(self.table):,} rows, {self.table.shape[1]:,} columns. Divergence from the prior: {self.divergence:.4g}.",
+            f"Balanced by {self.method}: {len(self.table):,} rows, {self.table.shape[1]:,} columns. "
+            f"Divergence from the prior: {self.divergence:.4g}.",
             f"Largest relative gap: {worst['row']:.1e} in the rows, {worst['column']:.1e} in the columns.",
         ]
         rows = [
@@ -111,16 +111,12 @@ def balance(
         )
     rows = rows * (columns.sum() / rows.sum())
     fixed = _known(known, prior)
-    start = np.where(np.isnan(fixed), cells > 0 if method == "me" else cells, 0.0)
-    table = np.nan_to_num(fixed) + _filled(start, rows, columns, np.nan_to_num(fixed), method, support, prior)
-
-    shares = table / np.where(columns > 0, columns, np.nan)
-    free = np.where(np.isnan(fixed), table, 0.0)
-    live = free.sum(axis=0) > 0
-    each = special.rel_entr(*(part[:, live] / part[:, live].sum(axis=0) for part in (free, start))).sum(
-        axis=0
-    )
-    divergence = each @ free.sum(axis=0)[live] / free.sum() if method == "ras" and live.any() else each.sum()
+    start = (cells > 0).astype(float) if method == "me" else cells
+    start = np.where(np.isnan(fixed), start, 0.0) if fixed.size else start
+    taken = (np.nansum(fixed, axis=1), np.nansum(fixed, axis=0)) if fixed.size else (0 * rows, 0 * columns)
+    free = _filled(start, rows, columns, taken, method, support, prior)
+    table = free + np.nan_to_num(fixed) if fixed.size else free
+    shares, divergence = table / np.where(columns > 0, columns, np.nan), _divergence(free, start, method)
     target, achieved = np.append(rows, columns), np.append(table.sum(axis=1), table.sum(axis=0))
     labels = {"margin": np.repeat(["row", "column"], table.shape), "label": [*prior.index, *prior.columns]}
     gaps = pd.DataFrame(labels | {"target": target, "achieved": achieved, "gap": achieved - target})
@@ -132,14 +128,22 @@ def balance(
         None if population is None else _cells(pd.DataFrame(population), "population", prior, blanks=True)
     )
     per_head = None if people is None else frame(table / np.where(people > 0, people, np.nan))
-    return Balanced(frame(table), frame(shares), per_head, gaps, float(divergence), method)
+    return Balanced(frame(table), frame(shares), per_head, gaps, divergence, method)
+
+
+def _divergence(table: Floats, prior: Floats, method: str) -> float:
+    totals = table.sum(axis=0)
+    live, ratio = totals > 0, np.divide(table, prior, out=np.ones(table.shape), where=table > 0)
+    each = np.einsum("ij,ij->j", table, np.log(ratio, out=ratio))[live] / totals[live]
+    each += np.log(prior.sum(axis=0)[live] / totals[live])
+    return float(each @ totals[live] / totals.sum() if method == "ras" and live.any() else each.sum())
 
 
 def _filled(
     start: Floats,
     rows: Floats,
     columns: Floats,
-    fixed: Floats,
+    taken: tuple[Floats, Floats],
     method: str,
     support: Any,
     prior: pd.DataFrame,
@@ -149,18 +153,20 @@ def _filled(
         raise InputError('support is for method "gce", and needs values on both sides of zero.')
     spread = 3 * rows.std(ddof=1) if len(rows) > 1 else 0.0
     left = []
-    for name, labels, totals, taken in (
-        ("row", prior.index, rows, fixed.sum(axis=1)),
-        ("column", prior.columns, columns, fixed.sum(axis=0)),
+    for name, labels, totals, known in (
+        ("row", prior.index, rows, taken[0]),
+        ("column", prior.columns, columns, taken[1]),
     ):
-        for i in np.flatnonzero(taken > totals * (1 + 1e-9))[:1]:
+        for i in np.flatnonzero(known > totals * (1 + 1e-9))[:1]:
             raise InputError(
-                f"The known cells of {name} {labels[i]} add up to {taken[i]:,.12g}, above its total of {totals[i]:,.12g}. Correct one of them."
+                f"The known cells of {name} {labels[i]} add up to {known[i]:,.12g}, "
+                f"above its total of {totals[i]:,.12g}. Correct one of them."
             )
-        left.append(np.where(totals - taken > 1e-9 * totals, totals - taken, 0.0))
+        left.append(np.where(totals - known > 1e-9 * totals, totals - known, 0.0))
     rows, columns = left
     down, across = np.flatnonzero(rows), np.flatnonzero(columns)
-    table, live = np.zeros(start.shape), start[down][:, across]
+    whole = rows.all() and columns.all()
+    table, live = np.zeros(start.shape), start if whole else start[down][:, across]
     for name, labels, totals, open_cells in (
         ("row", prior.index[down], rows[down], live.any(axis=1)),
         ("column", prior.columns[across], columns[across], live.any(axis=0)),
@@ -184,15 +190,17 @@ def _filled(
     if len(found.blocked):
         reach = across[live[found.blocked].any(axis=0)]
         raise InputError(
-            f"The prior's zeros make the margins unreachable: row {listing(prior.index[down[found.blocked]])} must get "
-            f"{rows[down[found.blocked]].sum():,.12g}, but only from column {listing(prior.columns[reach])}, with "
+            "The prior's zeros make the margins unreachable: "
+            f"row {listing(prior.index[down[found.blocked]])} must get "
+            f"{rows[down[found.blocked]].sum():,.12g}, but only from column "
+            f"{listing(prior.columns[reach])}, with "
             f"{columns[reach].sum():,.12g}. Replace some zeros, or correct the totals."
         )
     if not found.converged:
         raise InputError(
             'The table did not settle on its margins. Check the prior for cells near zero, or use "ras".'
         )
-    table[np.ix_(down, across)] = found.shares * columns[across]
+    table[... if whole else np.ix_(down, across)] = found.shares * columns[across]
     return table
 
 
@@ -239,7 +247,8 @@ def _cells(table: pd.DataFrame, name: str, prior: pd.DataFrame, blanks: bool = F
     wrong = ~(np.isfinite(values) & (values >= 0))
     for i, j in np.argwhere(wrong & ~(table.isna().to_numpy() & blanks))[:1] if wrong.any() else ():
         raise InputError(
-            f"The {name} is {table.iloc[i, j]} in row {prior.index[i]}, column {prior.columns[j]}, but it must be "
+            f"The {name} is {table.iloc[i, j]} in row {prior.index[i]}, column {prior.columns[j]}, "
+            "but it must be "
             "a number, zero or more. Write 0 for a cell that cannot hold anything."
         )
     return values
@@ -247,13 +256,14 @@ def _cells(table: pd.DataFrame, name: str, prior: pd.DataFrame, blanks: bool = F
 
 def _known(known: Any, prior: pd.DataFrame) -> Floats:
     if known is None or not len(known):
-        return np.full(prior.shape, np.nan)
+        return np.empty((0, 0))
     table = known if isinstance(known, pd.DataFrame) else pd.Series(known).unstack()
     table = table.set_axis(keys(table.index)).set_axis(keys(table.columns), axis=1)
     rows, columns = keys(prior.index), keys(prior.columns)
     stray = [*table.index.difference(rows), *table.columns.difference(columns)]
     if stray or table.index.has_duplicates or table.columns.has_duplicates:
         raise InputError(
-            f"known repeats a label, or has one that the prior lacks: {listing(stray)}. Use the prior's labels."
+            f"known repeats a label, or has one that the prior lacks: {listing(stray)}. "
+            "Use the prior's labels."
         )
     return _cells(table.reindex(rows, columns=columns), "known table", prior, blanks=True)

@@ -75,7 +75,8 @@ def calibrate(
     everyone = known.codes.union(codes[codes != ""].unique()).sort_values()
     if not codes.isin(known.codes).any():
         raise InputError(
-            f"No area of {records.source} is in {known.source}. {unmatched(codes[:3], known.codes[:3], records.source, known.source)}"
+            f"No area of {records.source} is in {known.source}. "
+            f"{unmatched(codes[:3], known.codes[:3], records.source, known.source)}"
         )
     # Records that no area takes gather in one more group, at the end.
     slot = np.where(codes == "", len(everyone), everyone.get_indexer(codes))
@@ -172,11 +173,13 @@ def _warn_of_failures(table: pd.DataFrame, lost: pd.DataFrame) -> None:
             f"{status}: {listing(part['area'], 5)}" for status, part in unsolved.groupby("status")
         )
         warn(
-            f"{len(unsolved):,} of {counted(len(table), 'area')} got no weights ({kinds}). The table of areas gives each reason."
+            f"{len(unsolved):,} of {counted(len(table), 'area')} got no weights ({kinds}). "
+            "The table of areas gives each reason."
         )
     if len(negative):
         warn(f'The chi-squared distance gives negative weights in {listing(negative)}. "auto" never does.')
     if len(lost):
         warn(
-            f"The crosswalk places no area for {counted(len(lost), 'code')}, with {counted(lost['records'].sum(), 'record')}; they are listed as unmatched."
+            f"The crosswalk places no area for {counted(len(lost), 'code')}, "
+            f"with {counted(lost['records'].sum(), 'record')}; they are listed as unmatched."
         )

@@ -109,6 +109,7 @@ def _population(calibration: Calibration, given: Any, rules: Rules) -> Any:
         )
     if rules.min_population > 0:
         warn(
-            "No population is given, so the population threshold is not applied and income per head is blank. Add a column 'population' to the totals."
+            "No population is given, so the population threshold is not applied and income per head is "
+            "blank. Add a column 'population' to the totals."
         )
     return np.full(len(codes), np.nan)

@@ -28,7 +28,7 @@ def total_names(totals: Rows) -> list[str]:
 def category_of(name: str, columns: pd.Index) -> tuple[str, str] | None:
     """Read "sex=F" or "sex_F" as the number of records whose `sex` is F."""
     for column in sorted(map(str, columns), key=len, reverse=True):
-        if found := re.fullmatch(rf"{re.escape(column)} ?[=_] ?(.+)", name):
+        if found := re.fullmatch(rf"{re.escape(column)} ?[=_] ?(.+)", name, flags=re.I):
             return column, found[1]
     return None
 
@@ -82,6 +82,7 @@ def check_margins(x: list[Floats], targets: Floats, names: list[str], totals: Ro
             sides = [" + ".join(names[j] for j in part) for part in (whole[0], members)]
             others = f" So do {listing(totals.codes[wrong[1:]])}." if len(wrong) > 1 else ""
             raise InputError(
-                f"{totals.source}: the totals of {totals.describe(wrong[:1])} disagree: {sides[0]} = {first[wrong[0]]:,.12g}, "
+                f"{totals.source}: the totals of {totals.describe(wrong[:1])} disagree: "
+                f"{sides[0]} = {first[wrong[0]]:,.12g}, "
                 f"but {sides[1]} = {second[wrong[0]]:,.12g}.{others} Make them add up to the same number."
             )

@@ -90,6 +90,9 @@ def _totals(path: Path, sample: Sheet, area: str, decimal: str | None) -> pd.Dat
     for step in (step for step in sheet.found.get("steps", ()) if "total row" in step):
         warn(f"{sheet.source}: {step}")
     words = {match_name(name, sheet.cells) for name in DESCRIPTIVE if name != "population"} | {sheet.code}
+    for name in [name for name in sheet.cells if name not in words and not sheet.looks_numeric(name)]:
+        warn(f"{sheet.source}: column {name!r} holds text, so it is no total and was left out.")
+        sheet = sheet.with_cells(sheet.cells.drop(columns=name))
     table = pd.DataFrame(
         {
             name: sheet.labels(name).to_numpy() if name in words else sheet.numbers(name)

@@ -80,7 +80,8 @@ def init(warnings: list[str], files: list[Path], out: Path, force: bool, decimal
     drafts = [_draft(file, decimal) for file in files if file not in maps or len(files) - len(maps) < 2]
     if len(drafts) < 2:
         raise InputError(
-            "A study needs at least two tables: the regions' income, and the areas' population and indicators."
+            "A study needs at least two tables: the regions' income, "
+            "and the areas' population and indicators."
         )
     regions = min(
         drafts,
@@ -103,7 +104,8 @@ def init(warnings: list[str], files: list[Path], out: Path, force: bool, decimal
     tables = _tables(regions, areas, population[areas], extras, maps, out.parent)
     lines, guesses = (
         [
-            "# Written by `spatialincome init`. Read each guess, then run `spatialincome run --check` on this file.",
+            "# Written by `spatialincome init`. Read each guess, "
+            "then run `spatialincome run --check` on this file.",
             "format = 1",
         ],
         [],
@@ -193,7 +195,8 @@ def _tables(
         if draft is not areas and income and len(draft.codes) > len(regions.codes):
             draft.keys["income"] = income
             draft.said["income"] = (
-                "Guessed: areas' own incomes, kept only for scoring. Rename the table [anchors] or [base] to fit on them."
+                "Guessed: areas' own incomes, kept only for scoring. "
+                "Rename the table [anchors] or [base] to fit on them."
             )
             found += [("[reference]", draft)] * all(title != "[reference]" for title, _ in found)
             continue
@@ -237,7 +240,8 @@ def _tables(
         )
     areas.keys["indicators"] = indicators
     areas.said["indicators"] = (
-        f"Guessed: every other number is an indicator ({listing(indicators)}). Turn counts into rates under [derived]."
+        f"Guessed: every other number is an indicator ({listing(indicators)}). "
+        "Turn counts into rates under [derived]."
     )
     fitted = [draft for title, draft in found if title != "[reference]"]
     _common_periods(fitted)
@@ -250,7 +254,10 @@ def _tables(
         or (draft is not regions and not areas.codes <= draft.codes)
         for draft in fitted
     )
-    hint = '[model]\n# Some areas lack an indicator. They will be filled in and flagged; "error" refuses them.\nmissing = "impute"'
+    hint = (
+        "[model]\n# Some areas lack an indicator. They will be filled in and flagged; "
+        '"error" refuses them.\nmissing = "impute"'
+    )
     return [*found, (hint if gaps else '[model]\n# language = "es"\n# level = 0.9', None)]
 
 

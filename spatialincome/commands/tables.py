@@ -121,7 +121,8 @@ def balance(warnings: list[str], **arguments: Any) -> str:
         table = _grid(arguments[name], decimal)
         if table.shape[1] != 1:
             raise InputError(
-                f"{arguments[name].name} must have two columns, a label and a total, but has {table.shape[1] + 1}."
+                f"{arguments[name].name} must have two columns, a label and a total, "
+                f"but has {table.shape[1] + 1}."
             )
         margins.append(table.iloc[:, 0])
 

@@ -47,7 +47,8 @@ class Sample:
         if len(mixed):
             where = f" of {listing(labels.iloc[mixed, 0])}" if len(labels.columns) else ""
             raise InputError(
-                f"{records.source}: some records{where} have a weight and others have none, as when an area was "
+                f"{records.source}: some records{where} have a weight and others have none, "
+                "as when an area was "
                 "not solved. Measure by area, or remove those areas from the sample."
             )
         values = records.numbers(income, blanks=True)

@@ -88,7 +88,8 @@ def measured(
     }
     if (reason == 3).any():
         warn(
-            f"{counted((reason == 3).sum(), 'group')} with negative weights is not a distribution, and is left blank."
+            f"{counted((reason == 3).sum(), 'group')} with negative weights is not a distribution, "
+            "and is left blank."
         )
     if bootstrap:
         draws = replicates(sample, quantiles, bootstrap, strata, seed, n_jobs, progress)
@@ -143,7 +144,8 @@ def _cautions(sample: Sample, defined: Any, often_failed: Any) -> list[str]:
             if count
         ]
         warn(
-            f"Some intervals rest on too few records and cover less than they claim: {listing(counts)} of {counted(len(cautions), 'group')}. See the column 'caution'."
+            "Some intervals rest on too few records and cover less than they claim: "
+            f"{listing(counts)} of {counted(len(cautions), 'group')}. See the column 'caution'."
         )
     return cautions
 

@@ -88,7 +88,8 @@ class Extrapolation:
             for rho in (spatial[t, t].min(), spatial[t, t].max()):
                 if not w.admits(rho):
                     raise InputError(
-                        f"The spatial coefficient of {self.rule.equations[t]} is {rho:.4g}, outside the range "
+                        f"The spatial coefficient of {self.rule.equations[t]} is {rho:.4g}, "
+                        "outside the range "
                         f"({w.bounds[0]:.4g}, 1) that the areas' weights allow, so the multiplier is "
                         "undefined. Use a model without a spatial lag."
                     )

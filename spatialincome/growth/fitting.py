@@ -61,14 +61,16 @@ def disaggregate_growth(
             else ""
         )
         raise InputError(
-            f"{rows.source}: {value!r} must be known for every region up to some period, and blank for all after it.{where}"
+            f"{rows.source}: {value!r} must be known for every region up to some period, "
+            f"and blank for all after it.{where}"
         )
     growth, drivers = values[1:n_known] / values[: n_known - 1] - 1, levels[1:] / levels[:-1] - 1
     national = values[1:n_known].sum(axis=1) / values[: n_known - 1].sum(axis=1) - 1
     given = None if prior is None else _given_prior(prior, keys(labels), names)
     if given is None and len(growth) < LEAST_HISTORY:
         raise InputError(
-            f"A prior from history needs {LEAST_HISTORY + 1} known periods, and {rows.source} has {n_known}. Add periods, or give a prior."
+            f"A prior from history needs {LEAST_HISTORY + 1} known periods, "
+            f"and {rows.source} has {n_known}. Add periods, or give a prior."
         )
 
     def prior_before(t: int) -> Prior:
@@ -81,7 +83,8 @@ def disaggregate_growth(
         base = base * (1 + found.mean[: len(base)])
         if (base <= 0).any():
             raise InputError(
-                f"The estimate for {listing(labels[base <= 0])} in {periods[t]} is not positive. Check its indicators."
+                f"The estimate for {listing(labels[base <= 0])} in {periods[t]} is not positive. "
+                "Check its indicators."
             )
     backtest = _backtest(
         prior_before, range(0 if given else LEAST_HISTORY, len(growth)), values, drivers, level
@@ -99,7 +102,8 @@ def _panel(rows: Rows, value: str, names: list[str]) -> tuple[list[Any], pd.Inde
     for period, at in zip(periods, positions, strict=True):
         if len(at) < len(codes):
             raise InputError(
-                f"{rows.source} has no row for region {listing(codes.difference(rows.codes[at]))} in {period}. Add it."
+                f"{rows.source} has no row for region {listing(codes.difference(rows.codes[at]))} in "
+                f"{period}. Add it."
             )
     if len(codes) < 2:
         raise InputError(f"{rows.source} has one region, so there is nothing to share out.")
@@ -108,7 +112,8 @@ def _panel(rows: Rows, value: str, names: list[str]) -> tuple[list[Any], pd.Inde
         and len(set(np.diff([int(key(p)) for p in periods]))) > 1
     ):
         warn(
-            f"{rows.source}: the periods {listing(periods, 25)} are unevenly spaced, but each step counts as one."
+            f"{rows.source}: the periods {listing(periods, 25)} are unevenly spaced, "
+            "but each step counts as one."
         )
     levels = np.stack([rows.numbers(name, sign="positive") for name in names], axis=1)
     labels = pd.Index(rows.frame[rows.unit].to_numpy()[positions[0]])
@@ -124,13 +129,16 @@ def _national_rates(totals: Any, rates: Any, periods: list[Any], regional_sum: f
     values = series.reindex(keys(periods)).to_numpy(dtype=float, copy=True)
     if not np.isfinite(values[1:]).all():
         raise InputError(
-            f"{name} has no figure for {listing(np.array(periods[1:], dtype=object)[~np.isfinite(values[1:])])}. Add it, or remove that period."
+            f"{name} has no figure for "
+            f"{listing(np.array(periods[1:], dtype=object)[~np.isfinite(values[1:])])}. Add it, "
+            "or remove that period."
         )
     if totals is not None:
         values[0] = regional_sum if np.isnan(values[0]) else values[0]
         if abs(values[0] / regional_sum - 1) > 1e-6:
             warn(
-                f"In {periods[0]} the national total is {values[0]:,.8g} and the regions add up to {regional_sum:,.8g}. They follow its growth, not its level."
+                f"In {periods[0]} the national total is {values[0]:,.8g} and the regions add up to "
+                f"{regional_sum:,.8g}. They follow its growth, not its level."
             )
         values[1:] = values[1:] / values[:-1] - 1
     if not ((values[1:] > -0.9) & (values[1:] < 1)).all():
@@ -169,7 +177,8 @@ def _given_prior(prior: Mapping[str, Any], codes: pd.Index, names: list[str]) ->
             square and not (np.allclose(values, values.T, atol=0) and np.linalg.eigvalsh(values)[0] > 0)
         ):
             raise InputError(
-                f"The prior's {name} must cover {listing(labels)}{', and be symmetric and positive definite' * square}."
+                f"The prior's {name} must cover "
+                f"{listing(labels)}{', and be symmetric and positive definite' * square}."
             )
         return values
 

@@ -81,7 +81,8 @@ def prior_from_history(rates: Floats, national: Floats, indicators: Floats, shri
             or np.linalg.eigvalsh(shrunk / np.sqrt(np.outer(diagonal, diagonal)))[0] < 1e-10
         ):
             raise InputError(
-                f"The covariance of {years} years of history is singular. Leave shrinkage unset, or give a prior."
+                f"The covariance of {years} years of history is singular. Leave shrinkage unset, "
+                "or give a prior."
             )
         return np.asarray(variances.mean() * np.linalg.inv(shrunk))
 

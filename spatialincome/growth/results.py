@@ -101,12 +101,17 @@ class Disaggregation(Printable):
         """The backtest's outcome in words."""
         test, errors = self.backtest, self.errors
         if test.empty:
-            return "There is too little history for a backtest, so nothing shows that this method beats pro rata here."
+            return (
+                "There is too little history for a backtest, "
+                "so nothing shows that this method beats pro rata here."
+            )
         rival = errors[list(_RIVALS)].idxmin()
         covered = test["actual"].between(test["lower"], test["upper"]).mean()
         return (
-            f"{'Pro rata wins' if self.pro_rata_wins else 'This method wins'} the backtest of {counted(test['period'].nunique(), 'period')}: "
-            f"its mean error in growth is {errors['estimate' if not self.pro_rata_wins else rival]:.2f} points, against "
+            f"{'Pro rata wins' if self.pro_rata_wins else 'This method wins'} the backtest of "
+            f"{counted(test['period'].nunique(), 'period')}: "
+            f"its mean error in growth is {errors['estimate' if not self.pro_rata_wins else rival]:.2f} "
+            "points, against "
             + (
                 f"{errors['estimate']:.2f} for this method, so prefer {_RIVALS[rival]}. "
                 if self.pro_rata_wins

@@ -29,7 +29,10 @@ def text_of(cell: Any) -> str:
     """Return a cell as trimmed text; a whole number loses its decimal point."""
     if isinstance(cell, float):
         return "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(cell)
-    return "" if cell is None else " ".join(str(cell).replace("\ufeff", "").replace("\u200b", "").split())
+    text = "" if cell is None else str(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
+    return " ".join(text.split())
 
 
 def is_missing(text: str) -> bool:

@@ -57,6 +57,18 @@ def composed(parts: list[pd.Series], digits: int | None) -> pd.Series:
     return code.where(np.all([part != "" for part in parts], axis=0), "")
 
 
+def undecorated(codes: Collection[str]) -> dict[str, str]:
+    """Map codes that a spreadsheet formatted as numbers, such as 1001.0 or 1,001, to their digits."""
+    marked = [code for code in codes if not code.isalnum()]
+    whole = {code: code[:-2] for code in marked if re.fullmatch(r"\d+[.,]0", code)}
+    grouped = {
+        code: re.sub(r"\D", "", code) for code in marked if re.fullmatch(r"[1-9]\d{0,2}([., ]\d{3})+", code)
+    }
+    return whole or (
+        grouped if len(grouped) > len(marked) / 2 and not set(grouped.values()) & set(codes) else {}
+    )
+
+
 def lost_width(codes: Collection[str]) -> int | None:
     """Return the width to pad to, where codes have clearly lost a leading zero."""
     widths = set(map(len, codes))

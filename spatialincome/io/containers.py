@@ -97,7 +97,8 @@ def _chosen(name: str, archive: zipfile.ZipFile, member: str | None) -> zipfile.
     readable = [i for i in readable if not i.filename.lower().endswith(".txt")] or readable
     if len(readable) != 1:
         raise InputError(
-            f"{name} holds {listing(i.filename for i in readable) or 'no file'}. Name one with the setting member."
+            f"{name} holds {listing(i.filename for i in readable) or 'no file'}. "
+            "Name one with the setting member."
         )
     return readable[0]
 

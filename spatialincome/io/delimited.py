@@ -39,6 +39,8 @@ def to_utf8(data: bytes, source: str, encoding: str | None = None) -> tuple[byte
     if encoding is None and data.isascii():
         return data, "utf-8"
     for name in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
+        if name == "cp1252" and not encoding:
+            _check_western(data, source)
         try:
             return data.decode(name).encode().removeprefix(codecs.BOM_UTF8), name
         except (UnicodeError, LookupError) as error:
@@ -48,8 +50,23 @@ def to_utf8(data: bytes, source: str, encoding: str | None = None) -> tuple[byte
                 else "it is unknown"
             )
     raise InputError(
-        f"{source} cannot be read as {encoding}: {problem}. Correct the setting encoding, or save it as UTF-8."
+        f"{source} cannot be read as {encoding}: {problem}. Correct the setting encoding, "
+        "or save it as UTF-8."
     )
+
+
+def _check_western(data: bytes, source: str) -> None:
+    """Refuse to guess cp1252 for text that is plainly something else."""
+    pairs, high = (
+        len(re.findall(pattern, data[:_HEAD_BYTES]))
+        for pattern in (rb"[\xc2-\xc3][\x80-\xbf]", rb"[\x80-\xff]")
+    )
+    if pairs > high / 4:
+        raise InputError(f"{source} mixes UTF-8 with another encoding. Save it again as UTF-8.")
+    if re.search(rb"[\xa1-\xff]{4}", data[:_HEAD_BYTES]):
+        raise InputError(
+            f'{source} is neither UTF-8 nor Western European. Set encoding, such as "cp1251", or save it as UTF-8.'
+        )
 
 
 def read_delimited(

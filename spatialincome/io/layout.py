@@ -63,7 +63,8 @@ def find_header(grid: Sequence[Sequence[Any]], source: str, given: Sequence[int]
         ends = [i for i, below in pairwise(full) if not is_data(rows[i]) and is_data(rows[below])]
         if numeric and not ends and is_data(rows[full[0]]):
             raise InputError(
-                f"{source} starts with data in line {full[0] + 1}. Add a header row, or name it with the setting header."
+                f"{source} starts with data in line {full[0] + 1}. Add a header row, "
+                "or name it with the setting header."
             )
         typical = Counter(filled[i] for i in full).most_common(1)[0][0]
         last = max(ends or full, key=lambda i: (min(filled[i], typical - bool(ends) * (typical > 3)), -i))
@@ -71,7 +72,29 @@ def find_header(grid: Sequence[Sequence[Any]], source: str, given: Sequence[int]
         while len(chosen) < 3 and chosen[0] and _needs_row_above(rows, chosen, values):
             chosen.insert(0, chosen[0] - 1)
     titles = [" ".join(filter(None, row)) for row in rows[: chosen[0]] if any(row)]
-    return Header(chosen, _labels([rows[i] for i in chosen]), titles, numeric)
+    named = chosen
+    if not given and len(chosen) == 2 and _gives_units(rows[chosen[1]], rows[chosen[0]], values):
+        named = chosen[:1]
+    elif (
+        not given
+        and numeric
+        and chosen[-1] + 1 < len(rows)
+        and _gives_units(rows[chosen[-1] + 1], rows[chosen[-1]], values)
+    ):
+        chosen = [*chosen, chosen[-1] + 1]
+    return Header(chosen, _labels([rows[i] for i in named]), titles, numeric)
+
+
+def _gives_units(row: list[str], above: list[str], values: list[list[str]]) -> bool:
+    """Tell a row of units from a header: it has no digits or label, under one that names every column."""
+    names = [name for name, cells in zip(above, values, strict=True) if cells]
+    return (
+        all(names)
+        and len(set(names)) == len(names)
+        and any(row)
+        and is_missing(row[0])
+        and not re.search(r"\d", "".join(row))
+    )
 
 
 def _needs_row_above(rows: list[list[str]], chosen: list[int], values: list[list[str]]) -> bool:

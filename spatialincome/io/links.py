@@ -5,7 +5,7 @@ import pandas as pd
 
 from spatialincome.errors import InputError, listing
 from spatialincome.frames import keys
-from spatialincome.io.codes import lost_width
+from spatialincome.io.codes import lost_width, mapped, undecorated
 from spatialincome.io.sheet import Sheet
 
 
@@ -16,6 +16,7 @@ def read_links(sheet: Sheet, old: str, new: str, share: str | None) -> pd.DataFr
 
 
 def padded(labels: pd.Series) -> pd.Series:
+    labels = mapped(labels, undecorated(labels.unique().tolist()))
     width = lost_width([label for label in labels.unique().tolist() if label])
     return labels.str.zfill(width).where(labels != "", "") if width else labels
 

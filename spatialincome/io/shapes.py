@@ -42,7 +42,8 @@ def years_to_rows(sheet: Sheet) -> Sheet:
         return sheet
     if len(set(dated.values())) < len(dated):
         raise InputError(
-            f"{sheet.source} has two columns for the same indicator and year. Name its header rows with the setting header."
+            f"{sheet.source} has two columns for the same indicator and year. "
+            "Name its header rows with the setting header."
         )
     fixed, blocks = sheet.cells.drop(columns=list(dated)), []
     for year in sorted({year for year, _ in dated.values()}):
@@ -78,13 +79,15 @@ def rows_to_columns(sheet: Sheet, pivot: str, keys: list[str]) -> Sheet:
     ]
     if len(measures) != 1:
         raise InputError(
-            f"{sheet.source}: pivot needs one column of values, but there are {len(measures)}: {listing(measures)}."
+            f"{sheet.source}: pivot needs one column of values, but there are {len(measures)}: "
+            f"{listing(measures)}."
         )
     long = pd.DataFrame({key: sheet.labels(key) for key in [*keys, name]})
     twice = long.duplicated().to_numpy()
     if twice.any():
         raise InputError(
-            f"{sheet.source} has more than one row for {listing(long[twice].iloc[0])}. {narrowing_advice(sheet, [*keys, name])}"
+            f"{sheet.source} has more than one row for {listing(long[twice].iloc[0])}. "
+            f"{narrowing_advice(sheet, [*keys, name])}"
         )
     sheet.numbers(measures[0])  # so that a bad cell is reported with its own line
     group = long.groupby(keys, sort=False).ngroup().to_numpy()
@@ -110,7 +113,10 @@ def narrowing_advice(sheet: Sheet, keys: list[str]) -> str:
         if (labels.groupby(groups).nunique() > 1).mean() > 0.5:
             if name == period_column(sheet):
                 return f'Name its period column: period = "{name}".'
-            return f'They differ in {name!r} ({listing(labels.unique(), 4)}). Set where = {{"{name}" = "{labels.iloc[0]}"}} or pivot = "{name}".'
+            return (
+                f"They differ in {name!r} ({listing(labels.unique(), 4)}). "
+                f'Set where = {{"{name}" = "{labels.iloc[0]}"}} or pivot = "{name}".'
+            )
     return "Keep one row for each."
 
 
@@ -141,12 +147,8 @@ def with_codes(
         )
     else:
         code = sheet.labels(target)
-        whole = {
-            label: label[:-2]
-            for label in sheet.distinct_labels(target)[1]
-            if label[-2:] in (".0", ",0") and label[:-2].isdecimal()
-        }
-        code = code.replace(whole) if whole else code
+        whole = codes.undecorated(sheet.distinct_labels(target)[1])
+        code = codes.mapped(code, whole)
     distinct = (
         code.unique().tolist()
         if target != names[0] or whole
@@ -161,7 +163,10 @@ def with_codes(
     elif widths := codes.levels(distinct):
         chosen = digits or _likely_level(widths, distinct, known)
         other = keep & ~code.str.len().isin((0, chosen)).to_numpy()
-        message = f"Codes of {listing(widths)} digits are mixed. Those of {chosen} are kept, and {counted(other.sum(), 'row')} set aside"
+        message = (
+            f"Codes of {listing(widths)} digits are mixed. Those of {chosen} are kept, "
+            f"and {counted(other.sum(), 'row')} set aside"
+        )
         sheet.note(f"{message}.")
         sheet.found["digits"] = chosen
         if not (digits or known):
@@ -170,7 +175,8 @@ def with_codes(
     cells[target] = code.array
     if not keep.any():
         raise InputError(
-            f"{sheet.source}: column {names[0]!r} holds no codes{f' of {digits} digits' if digits else ''}. Name the right column."
+            f"{sheet.source}: column {names[0]!r} holds no codes{f' of {digits} digits' if digits else ''}. "
+            "Name the right column."
         )
     return sheet.with_cells(cells if keep.all() else cells[keep], code=target)
 

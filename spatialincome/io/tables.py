@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from itertools import combinations
+from itertools import permutations
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -111,6 +111,8 @@ def guess_id(sheet: Sheet) -> list[str]:
         if name == shapes.period_column(sheet) or not (position < 4 or codes.looks_like_code_column(name)):
             continue
         labels = head.labels(name)
+        if codes.CODE_NAME.search(plain(name)):
+            labels = codes.mapped(labels, codes.undecorated(labels.unique().tolist()))
         split = None if re.search("edad|^age|edat", plain(name)) else codes.split_names(labels)
         coded = labels.str.fullmatch(r"[A-Z]{0,4}\d[\dA-Z]*").mean() > 0.6
         if split or (coded and (codes.looks_like_code_column(name) or labels.str.match(r"0\d").any())):
@@ -118,7 +120,7 @@ def guess_id(sheet: Sheet) -> list[str]:
     if not candidates:
         return []
     best = max(candidates, key=lambda name: candidates[name].nunique())
-    for first, second in combinations(candidates, 2):
+    for first, second in permutations(candidates, 2):
         a, b = candidates[first], candidates[second]
         short = a.str.len().max() <= 3 and b.str.len().max() <= 4
         n_pairs = (a + " " + b).nunique()
@@ -130,9 +132,16 @@ def guess_id(sheet: Sheet) -> list[str]:
         named = re.match("cmun|countyfp|cvemun", plain(second)) and re.match(
             "cpro|statefp|cveent", plain(first)
         )
+        in_order = list(candidates).index(first) < list(candidates).index(second)
         if short and (
             named
-            or (second == best and n_pairs > b.nunique() and finest and not re.match("cmun", plain(second)))
+            or (
+                in_order
+                and second == best
+                and n_pairs > b.nunique()
+                and finest
+                and not re.match("cmun", plain(second))
+            )
         ):
             return [first, second]
     return [best]

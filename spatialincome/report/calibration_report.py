@@ -77,12 +77,13 @@ def render(
         "records": settings["min_records"],
         "share": 100 * settings["max_share"],
     }
+    statuses = result.areas["status"].value_counts().reset_index(name="areas")
     return rendered(
         "calibration.html", words, record, {"columns": columns},
         title=words("calibration_title"), note=None, charts=charts,
         subtitle=words("calibration_subtitle", **{name: words.number(count) for name, count in counts.items()}),
         rules=words("withheld_help", **{name: words.number(limit) for name, limit in limits.items()}),
-        statuses=table_of(result.areas["status"].value_counts().reset_index(name="areas"), words, ["status"], {"areas": 0}),
+        statuses=table_of(statuses, words, ["status"], {"areas": 0}),
         distances=table_of(result.distances(), words, ["distance"], dict.fromkeys(("tried", "solved", "chosen"), 0)),
         ratios=words.translated(result._page().tables[1]),
     )  # fmt: skip

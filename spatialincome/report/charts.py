@@ -48,18 +48,22 @@ class Chart:
         ]
         for x, label in zip(xs, labels[0], strict=True):
             parts.append(
-                f'<path class="grid" d="M{x:.1f} {ys[0]:.1f}V{ys[-1]:.1f}"/><text x="{x:.1f}" y="{ys[0] + 16:.1f}">{label}</text>'
+                f'<path class="grid" d="M{x:.1f} {ys[0]:.1f}V{ys[-1]:.1f}"/><text x="{x:.1f}" '
+                f'y="{ys[0] + 16:.1f}">{label}</text>'
             )
         for y, label in zip(ys, labels[1], strict=True):
             parts.append(
-                f'<path class="grid" d="M{xs[0]:.1f} {y:.1f}H{xs[-1]:.1f}"/><text class="end" x="{_LEFT - 6}" y="{y + 4:.1f}">{label * bool(y_label)}</text>'
+                f'<path class="grid" d="M{xs[0]:.1f} {y:.1f}H{xs[-1]:.1f}"/><text class="end" '
+                f'x="{_LEFT - 6}" y="{y + 4:.1f}">{label * bool(y_label)}</text>'
             )
         parts.append(f'<text x="{(xs[0] + xs[-1]) / 2:.0f}" y="{_HEIGHT - 6}">{escape(x_label)}</text>')
         parts.append(
-            f'<text transform="translate(12 {(ys[0] + ys[-1]) / 2:.0f}) rotate(-90)">{escape(y_label or "")}</text>'
+            f'<text transform="translate(12 {(ys[0] + ys[-1]) / 2:.0f}) '
+            f'rotate(-90)">{escape(y_label or "")}</text>'
         )
         return Markup(
-            f'<svg class="chart" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}">{"".join(parts + self.marks)}</svg>'
+            f'<svg class="chart" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" '
+            f'aria-label="{escape(title)}">{"".join(parts + self.marks)}</svg>'
         )
 
 

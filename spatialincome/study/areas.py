@@ -66,7 +66,8 @@ def assemble(
             with problems.collected():
                 if not own.sheet.has(name):
                     raise InputError(
-                        f"{own.source} has no column {name!r}. {suggestion(name, [*own.sheet.cells, *offered, *steps])}"
+                        f"{own.source} has no column {name!r}. "
+                        f"{suggestion(name, [*own.sheet.cells, *offered, *steps])}"
                     )
                 frame[f"_{name}"], table.origins[name] = own.numbers(name), own.source
     before = frame
@@ -83,7 +84,8 @@ def assemble(
                 for used in {one for one in wanted if match_name(one, offered) == name}:
                     if used in table.origins:
                         raise InputError(
-                            f"{used!r} comes from both {table.origins[used]} and {loaded.source}. Give one another name."
+                            f"{used!r} comes from both {table.origins[used]} and {loaded.source}. "
+                            "Give one another name."
                         )
                     with problems.collected():
                         added[f"_{used}"] = loaded.numbers(column)
@@ -106,7 +108,8 @@ def assemble(
         with problems.collected():
             if later:
                 raise InputError(
-                    f"[derived] {name} uses {later[0]!r} before it is defined. Give it another name, or reorder the steps."
+                    f"[derived] {name} uses {later[0]!r} before it is defined. Give it another name, "
+                    "or reorder the steps."
                 )
             if all(one in table.origins for one in step.inputs):
                 table.frame[f"_{name}"] = step.multiply * _derived(table, step.sum, step.ratio, step.log)
@@ -153,7 +156,8 @@ def _join(table: AreaTable, added: pd.DataFrame, source: str, settings: Settings
     if "period" in added and (frame["period"] == UNDATED).all():
         if added["period"].nunique() > 1:
             raise InputError(
-                f"{source} has several periods, but {table.source} has none. Name its period, or choose one with where."
+                f"{source} has several periods, but {table.source} has none. Name its period, "
+                "or choose one with where."
             )
         added = added.drop(columns="period")
     by = KEYS if "period" in added else ["code"]
@@ -163,12 +167,14 @@ def _join(table: AreaTable, added: pd.DataFrame, source: str, settings: Settings
     absent = sorted(set(keys(frame["period"])) - set(keys(added["period"]))) if "period" in added else []
     if absent:
         raise InputError(
-            f"{source} has no rows for {listing(absent)}. Leave out its period to use it in every period, or choose periods with where."
+            f"{source} has no rows for {listing(absent)}. Leave out its period to use it in every period, "
+            "or choose periods with where."
         )
     if (position < 0).any() and (settings.model.missing == "error" or (position < 0).all()):
         lacking = listing(f"{code} in {period}" for code, period in frame.loc[position < 0, KEYS].to_numpy())
         raise InputError(
-            f"{problem or f'{source} has no row for {lacking}.'} If areas merged or split, add a [crosswalk]; "
+            f"{problem or f'{source} has no row for {lacking}.'} If areas merged or split, "
+            "add a [crosswalk]; "
             'otherwise add the rows, or set missing = "impute".'
         )
     if problem:

@@ -41,8 +41,10 @@ def recoded(
                 row[name] = values @ group["share"].to_numpy()
             elif len(group) > 1 and not weights.sum() > 0:
                 raise InputError(
-                    f"{source}: merging {listing(group['old'])} into {row['code']} needs their populations, to "
-                    f"average {name!r}. Name a population column for this file, or list it under [areas] counts."
+                    f"{source}: merging {listing(group['old'])} into {row['code']} needs their populations, "
+                    "to "
+                    f"average {name!r}. Name a population column for this file, "
+                    "or list it under [areas] counts."
                 )
             elif len(group) > 1:
                 row[name] = values @ weights / weights.sum()

@@ -73,7 +73,8 @@ def _spanish_tables(name: str) -> dict[str, pd.DataFrame]:
     placeless = sorted(set(areas["area"]) - set(places.index))
     if name == "spain":
         warn(
-            f"{counted(len(placeless), 'municipality')} with no shape in the boundaries are left out: {listing(placeless)}."
+            f"{counted(len(placeless), 'municipality')} with no shape in the boundaries are left out: "
+            f"{listing(placeless)}."
         )
     areas = areas.join(places, on="area", how="inner")
     # These tables hold no provinces, so each is the mean of its municipalities that have a figure.

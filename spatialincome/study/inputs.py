@@ -191,7 +191,8 @@ def _add_regions(inputs: StudyInputs, folder: Path, settings: Settings, official
             axes = {axis: getattr(source, axis) for axis in ("x", "y", "lon", "lat") if getattr(source, axis)}
             if not axes:
                 raise InputError(
-                    "[regions] has its own indicators, so it needs a location too: x and y, lon and lat, or geometry."
+                    "[regions] has its own indicators, so it needs a location too: x and y, lon and lat, "
+                    "or geometry."
                 )
             regions = regions.assign(**{axis: column(name) for axis, name in axes.items()})
     regions.attrs["source"] = official.source
@@ -210,11 +211,13 @@ def _same_periods(table: pd.DataFrame, areas: pd.DataFrame, source: str) -> tupl
     used = keys(table["period"]).isin(periods)
     if not used.any():
         raise InputError(
-            f"{source} has the periods {listing(table['period'].unique())}, but the areas have {listing(periods)}. Correct one of them."
+            f"{source} has the periods {listing(table['period'].unique())}, "
+            f"but the areas have {listing(periods)}. Correct one of them."
         )
     if not used.all():
         warn(
-            f"{source}: {listing(table['period'][~used].unique())} is not used, since there are no areas in that period."
+            f"{source}: {listing(table['period'][~used].unique())} is not used, "
+            "since there are no areas in that period."
         )
     kept = table[used].reset_index(drop=True)
     return kept.assign(period=keys(kept["period"]).map(periods)), used
@@ -255,8 +258,10 @@ def _incomes(
         and any(map(loaded.sheet.has, ("filers", "returns")))
     ):
         warn(
-            f"{loaded.source} looks like a tax table, whose income is seldom the regions' concept. Set rescale = true "
-            "under [anchors] to use only its differences between areas, or rescale = false to keep its levels."
+            f"{loaded.source} looks like a tax table, whose income is seldom the regions' concept. "
+            "Set rescale = true "
+            "under [anchors] to use only its differences between areas, "
+            "or rescale = false to keep its levels."
         )
     found.attrs["source"] = loaded.source
     return found

@@ -70,11 +70,13 @@ def centres(shapes: Any, frame: pd.DataFrame, noun: str) -> pd.DataFrame:
     ):
         other = f" It has {listing(rivals or spare)}, which no {noun} has." if spare else ""
         raise InputError(
-            f"{source} has no shape for {listing(names)}.{other} If areas merged or split, add a [crosswalk]; "
+            f"{source} has no shape for {listing(names)}.{other} If areas merged or split, "
+            "add a [crosswalk]; "
             "or give coordinates (x and y, or lon and lat) beside the geometry."
         )
     warn(
-        f"{source} has no shape for {listing(names)}, so {counted(len(names), noun)} was placed at its region's centre."
+        f"{source} has no shape for {listing(names)}, so {counted(len(names), noun)} was placed at its "
+        "region's centre."
     )
     # A little apart from each other and from the rest, so that no distance is zero.
     nudge = 1e-4 * found.std().fillna(1.0).max() * (1 + codes.map({name: i for i, name in enumerate(names)}))

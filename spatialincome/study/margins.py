@@ -53,7 +53,8 @@ class TwoMargins:
             balance(pd.DataFrame(priors[0], groups.index, regions.index), groups, regions, rescale=True)
         except InputError as error:
             raise InputError(
-                f"[margin] cannot be met together with the regions (rows are groups, columns regions). {error}"
+                "[margin] cannot be met together with the regions (rows are groups, columns regions). "
+                f"{error}"
             ) from None
         live, factors = np.ix_(groups > 0, regions > 0), np.ones(priors.shape)
         x, y = groups[groups > 0].to_numpy(), regions[regions > 0].to_numpy()
@@ -98,7 +99,10 @@ def two_margins(inputs: StudyInputs, settings: Margin) -> list[TwoMargins]:
             labels,
         )
         gap = totals.sum() / official.sum() - 1
-        message = f"{source}: in {period} the groups add up to {totals.sum():,.12g}, but the regions to {official.sum():,.12g}."
+        message = (
+            f"{source}: in {period} the groups add up to {totals.sum():,.12g}, "
+            f"but the regions to {official.sum():,.12g}."
+        )
         if abs(gap) > _ROUNDING:
             raise InputError(f"{message} Correct one of them, or scale the groups with multiply.")
         if abs(gap) > 1e-6:

@@ -158,8 +158,10 @@ def _benchmark(
             problem = non_positive_message(rows, np.flatnonzero(bad), model.benchmark)
             if not bad.any():
                 problem = (
-                    f"The multiplier is undefined in region {listing(official['region'][group[wrong]].unique())}: the areas' "
-                    "weights do not allow this ρ, or an earlier period has no areas there. Use another method."
+                    "The multiplier is undefined in region "
+                    f"{listing(official['region'][group[wrong]].unique())}: the areas' "
+                    "weights do not allow this ρ, or an earlier period has no areas there. "
+                    "Use another method."
                 )
             if name == model.method:
                 raise InputError(f"{name}: {problem}")

@@ -129,7 +129,8 @@ def _paper_headline(
     lower, upper, cv = spread(values, draws, settings.model.level)
     if not (lower > 0).all():
         warn(
-            f'The interval of {counted((~(lower > 0)).sum(), "row")} reaches below zero, so its lower limit is left blank. Set transform = "log".'
+            f"The interval of {counted((~(lower > 0)).sum(), 'row')} reaches below zero, "
+            'so its lower limit is left blank. Set transform = "log".'
         )
     table = areas[LABELS].assign(
         method=method, income_pc=values, lower=np.where(lower > 0, lower, np.nan), upper=upper

@@ -25,7 +25,8 @@ def warn_of_oddities(inputs: "StudyInputs", table: AreaTable, settings: Settings
     typical = income.median()
     if typical < 100:
         warn(
-            f"{source}: income per head comes to about {typical:.3g}. If the file is in thousands or millions, "
+            f"{source}: income per head comes to about {typical:.3g}. "
+            "If the file is in thousands or millions, "
             "set multiply = 1000 or 1000000 under [regions]; otherwise the estimates are in that unit too."
         )
     covered = ~np.isnan(summed)
@@ -33,18 +34,21 @@ def warn_of_oddities(inputs: "StudyInputs", table: AreaTable, settings: Settings
         slope = np.polyfit(np.log(summed[covered]), np.log(income[covered]), 1)[0]
         if slope > 0.7:
             warn(
-                f"{source}: {settings.regions.income!r} rises in step with population, as a total does. If it is one, name it as total, not income."
+                f"{source}: {settings.regions.income!r} rises in step with population, as a total does. "
+                "If it is one, name it as total, not income."
             )
     odd = np.abs(np.log(income / typical)) > np.log(_OTHER_UNIT) * 0.8
     if odd.any():
         warn(
-            f"{source}: the income of {_named(regions[odd], 'region')} is far from the typical {typical:,.6g}. Check its unit."
+            f"{source}: the income of {_named(regions[odd], 'region')} is far from the typical "
+            f"{typical:,.6g}. Check its unit."
         )
     for role, known in inputs.known.items():
         theirs = known["income_pc"].median() if "income_pc" in known else typical
         if abs(np.log(theirs / typical)) > np.log(_OTHER_UNIT):
             warn(
-                f"Income per head is about {typical:,.6g} in {source} but {theirs:,.6g} in {known.attrs['source']}. "
+                f"Income per head is about {typical:,.6g} in {source} but {theirs:,.6g} in "
+                f"{known.attrs['source']}. "
                 f"If one is in thousands, set multiply = 1000 under [regions] or [{role}]."
             )
     if "population" in regions:
@@ -69,7 +73,8 @@ def warn_of_oddities(inputs: "StudyInputs", table: AreaTable, settings: Settings
     counts = areas.groupby("area")["period"].size()
     if (counts < areas["period"].nunique()).any():
         warn(
-            f"These areas are not in every period, and are estimated only where they are: {listing(counts.index[counts < areas['period'].nunique()])}."
+            "These areas are not in every period, and are estimated only where they are: "
+            f"{listing(counts.index[counts < areas['period'].nunique()])}."
         )
 
 
@@ -81,7 +86,8 @@ def _compare(
     if apart.any():
         worst = int(np.nanargmax(gap))
         warn(
-            f"The populations in {here} and in {there} differ by over {_DISAGREEMENT:.0%} for {_named(frame[apart], code)} "
+            f"The populations in {here} and in {there} differ by over {_DISAGREEMENT:.0%} for "
+            f"{_named(frame[apart], code)} "
             f"(at worst {first[worst]:,.0f} against {second[worst]:,.0f}). The areas' own are used."
         )
 

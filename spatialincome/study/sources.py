@@ -87,7 +87,8 @@ def load(
         blank = sheet.cells.index[(sheet.labels(column) == "").to_numpy()]
         if len(blank):
             raise InputError(
-                f"{sheet.source}: column {column!r} is blank in line {listing(blank)}. Fill it in, or remove the row."
+                f"{sheet.source}: column {column!r} is blank in line {listing(blank)}. Fill it in, "
+                "or remove the row."
             )
     keys = pd.DataFrame({"code": respell(sheet.labels(by[0]), known, sheet).array})
     if period is not None:
@@ -115,6 +116,7 @@ def respell(labels: pd.Series, known: Collection[str], sheet: Sheet) -> pd.Serie
     sheet.note(f"Codes such as {ours} were joined to {theirs}.")
     if ours.lstrip("0") != theirs.lstrip("0"):
         warn(
-            f"{sheet.source}: codes such as {ours} were joined to {theirs}, taking the last digit for a check digit."
+            f"{sheet.source}: codes such as {ours} were joined to {theirs}, "
+            "taking the last digit for a check digit."
         )
     return codes.mapped(labels, spelled)

@@ -30,7 +30,8 @@ class Study:
         content = read_toml(path)
         if isinstance(content.get("format"), int) and content["format"] > FORMAT:
             raise InputError(
-                f"{path.name} has format {content['format']}, and this release reads up to {FORMAT}. Upgrade spatialincome."
+                f"{path.name} has format {content['format']}, and this release reads up to {FORMAT}. "
+                "Upgrade spatialincome."
             )
         return cls(checked(Settings, content, path.name), path)
 

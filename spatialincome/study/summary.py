@@ -21,9 +21,11 @@ def study_page(result: "StudyResult") -> Page:
     width = ((last["upper"] - last["lower"]) / last["income_pc"]).median() / 2
     lines = [
         *filter(None, [settings.title]),
-        f"{counted(estimates['area'].nunique(), 'area')} in {counted(estimates['region'].nunique(), 'region')}; "
+        f"{counted(estimates['area'].nunique(), 'area')} in "
+        f"{counted(estimates['region'].nunique(), 'region')}; "
         f"periods: {listing(estimates['period'].unique())}. Headline: {settings.model.method}.",
-        f"In {period}, income per head runs from {number(last['income_pc'].min())} to {number(last['income_pc'].max())}, "
+        f"In {period}, income per head runs from {number(last['income_pc'].min())} to "
+        f"{number(last['income_pc'].max())}, "
         f"and the median {settings.model.level:.0%} interval is ±{width:.0%}.",
     ]
     tables = (

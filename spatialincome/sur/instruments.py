@@ -29,7 +29,8 @@ def three_stage(system: System, free: Subspace, kind: str) -> tuple[Floats, Floa
         if not (equation == t).sum() <= basis.shape[1] < n:
             raise InputError(
                 f"3SLS finds {basis.shape[1]} instruments for {(equation == t).sum()} coefficients and {n} "
-                'units. It needs a regressor that varies in space, and more units than instruments; or use "ml".'
+                "units. It needs a regressor that varies in space, and more units than instruments; "
+                'or use "ml".'
             )
         projected[:, equation == t] = basis @ (basis.T @ projected[:, equation == t])
     gram, moments = projected.T @ projected, projected.T @ system.y

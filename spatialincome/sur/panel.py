@@ -63,7 +63,8 @@ def build_panel(spec: Specification, data: pd.DataFrame, weights: Weights) -> Pa
     for period, part in zip(periods, parts, strict=True):
         if len(part) < len(codes):
             raise InputError(
-                f"{rows.source} has no row for {spec.unit} {listing(codes.difference(part.codes))} in {period}. "
+                f"{rows.source} has no row for {spec.unit} {listing(codes.difference(part.codes))} in "
+                f"{period}. "
                 "Every unit needs a row in every period: add it, or remove that unit or period."
             )
     check_codes(weights, codes, rows.source)

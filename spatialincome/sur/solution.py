@@ -62,7 +62,8 @@ def solve(system: System, rows: Floats, spec: Specification) -> Solution:
         )
         llf += gaps.sum()
         approximations.append(
-            f"The log-determinant was interpolated from {N_FACTORISATIONS} sparse factorisations; its error at "
+            f"The log-determinant was interpolated from {N_FACTORISATIONS} sparse factorisations; "
+            "its error at "
             f"the estimates is {np.abs(gaps).max():.1e}, and the log-likelihood shown is exact."
         )
         if np.abs(gaps).max() > 1e-3 * np.sqrt(n):

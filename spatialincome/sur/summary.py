@@ -43,7 +43,8 @@ def fit_page(fit: "Fit", estimated: Estimated) -> Page:
     lines = [
         f"{spec.label}: {'log of ' if spec.transform == 'log' else ''}{outcome}, by {method}"
         f"{'' if spec.joint else ', each equation alone'}",
-        f"{counted(panel.w.size, 'unit')}, {counted(len(panel.equations), 'equation')}; covariance: {spec.covariance}",
+        f"{counted(panel.w.size, 'unit')}, {counted(len(panel.equations), 'equation')}; covariance: "
+        f"{spec.covariance}",
     ]
     if spec.estimator == "ml":
         lines.append(f"Log-likelihood {fit.llf:,.2f}, AIC {fit.aic:,.2f}, BIC {fit.bic:,.2f}")

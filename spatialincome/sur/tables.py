@@ -53,7 +53,8 @@ def wald_from_text(estimated: Estimated, texts: tuple[str, ...]) -> Test:
     involved = {problem.names[i][0] for i in np.flatnonzero(rows[:, :-1].any(axis=0))}
     if not problem.spec.joint and len(involved) > 1:
         raise InputError(
-            "A yearly fit ignores the correlation between periods, so it cannot test across them. Use fit_sur."
+            "A yearly fit ignores the correlation between periods, so it cannot test across them. "
+            "Use fit_sur."
         )
     test = wald_test(estimated, rows)
     if test is None:

@@ -93,7 +93,8 @@ def _check_indicators(inputs: Inputs, territory: Territory) -> None:
         if not len(given) or np.ptp(given) <= 1e-10 * np.abs(given).max():
             state = "has one value" if len(given) else "is blank"
             raise InputError(
-                f"{inputs.areas.source}: column {name!r} {state} for every area{when}. Remove it from the indicators."
+                f"{inputs.areas.source}: column {name!r} {state} for every area{when}. "
+                "Remove it from the indicators."
             )
 
 
@@ -105,7 +106,8 @@ def _anchor_values(areas: Rows, anchors: Rows, income: str) -> Floats:
         due = anchors.periods.isin(areas.periods)
         if due.any() and not due.all():
             warn(
-                f"{anchors.source}: the anchors of {listing(anchors.periods[~due].unique())} are not used, since no areas are estimated then."
+                f"{anchors.source}: the anchors of {listing(anchors.periods[~due].unique())} are not used, "
+                "since no areas are estimated then."
             )
         values[~due] = np.nan if due.any() else values[~due]
     elif areas.periods.nunique() == anchors.periods.nunique() == 1:
@@ -146,7 +148,8 @@ def _check_anchors(regions: Rows, source: str, territory: Territory) -> None:
 
     def named(mask: Bools) -> str:
         return listing(
-            f"{regions.describe([territory.region_rows[r]])} (official {official[r]:,.6g}, anchors {mean[r]:,.6g}"
+            f"{regions.describe([territory.region_rows[r]])} (official {official[r]:,.6g}, "
+            f"anchors {mean[r]:,.6g}"
             + (f", leaving {rest[r]:,.6g} for the other areas)" if people[r] > 0 else ", no other area)")
             for r in np.flatnonzero(mask)
         )
@@ -157,7 +160,8 @@ def _check_anchors(regions: Rows, source: str, territory: Territory) -> None:
         )
     if (gap > 1e-6).any():
         warn(
-            f"{source}: the anchors are kept as published, so they miss by up to {gap.max():.3%} the figure of {named(gap > 1e-6)}."
+            f"{source}: the anchors are kept as published, "
+            f"so they miss by up to {gap.max():.3%} the figure of {named(gap > 1e-6)}."
         )
     odd = np.abs(np.log(rest / official)) > max(np.log(2), 5 * np.log(official).std())
     if odd.any():
@@ -177,6 +181,7 @@ def base_incomes(base: Rows, period: object, territory: Territory, income: str) 
         )
     if problem:
         warn(
-            f"The base does not match the areas. {problem} Areas without a base are estimated from their indicators."
+            f"The base does not match the areas. {problem} Areas without a base are estimated from their "
+            "indicators."
         )
     return values

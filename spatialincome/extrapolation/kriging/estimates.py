@@ -187,7 +187,8 @@ class AreaEstimates(Printable):
         plan, territory, tables = list(folds_of(one, folds)), one.territory, []
         if one.is_base or not plan:
             raise InputError(
-                "There is nothing to leave out: this is a base period, or has under four regions and no anchors."
+                "There is nothing to leave out: this is a base period, "
+                "or has under four regions and no anchors."
             )
         codes = {"region": self._inputs.regions.codes[territory.region_rows], "anchor": territory.codes}
         for kind, out in track(plan, "Leaving regions and anchors out", len(plan), self._progress):
@@ -258,7 +259,8 @@ class AreaEstimates(Printable):
             f"{count:,} {grade}" for grade, count in table["reliability"].value_counts().items()
         )
         lines = [
-            f"Area-to-point estimates for {counted(last.n_areas, 'area')}{'' if last.period is None else f' in {last.period}'}",
+            "Area-to-point estimates for "
+            f"{counted(last.n_areas, 'area')}{'' if last.period is None else f' in {last.period}'}",
             f"The median {self._level:.0%} interval is ±{width:.0%}. Reliability: {grades}.",
         ]
         rows = [

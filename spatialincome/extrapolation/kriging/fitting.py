@@ -105,7 +105,8 @@ def _check_enough(found: list[Territory], has_base: bool) -> None:
         )
     if count < _FEW and not has_base:
         warn(
-            f"With only {count} regions and anchors, the estimates and their intervals rest largely on the prior."
+            f"With only {count} regions and anchors, the estimates and their intervals rest largely on the "
+            "prior."
         )
 
 
@@ -149,7 +150,8 @@ class _Fitter:
         worst = np.nanmax(np.abs(factors - 1))
         if worst > 0.005:
             warn(
-                f"{self.base.source} does not add up to the regions in {label}; its incomes were scaled by up to {worst:.1%}."
+                f"{self.base.source} does not add up to the regions in {label}; "
+                f"its incomes were scaled by up to {worst:.1%}."
             )
         return period
 
