@@ -97,6 +97,11 @@ def test_a_large_file_reads_as_its_parts_do(read):
         read(text + '\n01001,2021,"1,5",2')
 
 
+def test_a_large_file_with_a_late_missing_mark_among_whole_numbers(read):
+    rows = [f"{1001 + i:05},{'NA' if i == 200 else 15_000 + i}" for i in range(60_000)]
+    assert read("\n".join(["area,income", *rows]))["income"].isna().sum() == 1
+
+
 def test_signs_and_marks(read):
     cells = {
         "12,5 %": 12.5,

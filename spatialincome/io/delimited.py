@@ -176,14 +176,12 @@ def _by_arrow(data: bytes, separator: str, skipped: int, types: list[Any]) -> An
 
 def _plain_type(label: tuple[str, ...], cells: Sequence[str]) -> Any:
     """Return the type that Arrow may parse a column as: a number only if its first cells leave no doubt."""
-    text = " ".join(cells)
-    if re.fullmatch(r"(-?\d+\.?\d*( |$))+", text) and re.search(PROVES_POINT, text):
+    if all(re.fullmatch(r"-?\d+(\.\d*)?", cell) for cell in cells) and re.search(
+        PROVES_POINT, " ".join(cells)
+    ):
         return pa.float64()
-    return (
-        pa.int64()
-        if re.fullmatch(r"((0|-?[1-9]\d*)( |$))+", text) and label and is_period_name(label[-1])
-        else _TEXT
-    )
+    whole = all(re.fullmatch(r"0|-?[1-9]\d*", cell) for cell in cells)
+    return pa.int64() if whole and label and is_period_name(label[-1]) else _TEXT
 
 
 def _by_rows(rows: Iterator[tuple[int, list[str]]], source: str, width: int) -> tuple[Any, Any, list[int]]:
