@@ -33,6 +33,14 @@ class Design:
     def sizes(self) -> Ints:
         return np.diff(self.starts)
 
+    def solve(
+        self, areas: Ints, kind: int, bounds: tuple[float, float], out: Floats
+    ) -> tuple[Ints, Floats, Floats, Ints]:
+        """Solve some areas by one distance, writing their weights to `out`. See `solve_areas`."""
+        return solve_areas(
+            self.x, self.weights, self.starts, self.targets, self.counted, areas, kind, *bounds, out
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Selection:
@@ -57,18 +65,7 @@ def select(
     plan += [(LOGIT, (min(low, bounds[0]), max(high, bounds[1]))) for low, high in WIDER_BOUNDS if auto]
     for kind, (lower, upper) in plan:
         areas = which[np.isin(outcomes[kind, which], (-1, SEPARATED, UNSETTLED))]
-        outcome, gaps, moved, below = solve_areas(
-            design.x,
-            design.weights,
-            design.starts,
-            design.targets,
-            design.counted,
-            areas,
-            kind,
-            lower,
-            upper,
-            scratch,
-        )
+        outcome, gaps, moved, below = design.solve(areas, kind, (lower, upper), scratch)
         for i in np.flatnonzero(outcome == UNSETTLED) if prove and kind != CHI_SQUARED else ():
             if _is_infeasible(design, areas[i], *((lower, upper) if kind == LOGIT else (0.0, np.inf))):
                 outcome[i] = SEPARATED
@@ -94,17 +91,7 @@ def recalibrate(design: Design, first: Selection, distance: str, bounds: tuple[f
     weights, failed = np.full(len(design.weights), np.nan), np.zeros(len(first.kind), dtype=bool)
     for kind in np.unique(first.kind[first.kind >= 0]):
         areas = np.flatnonzero(first.kind == kind)
-        outcome, _, _, below = solve_areas(
-            design.x,
-            design.weights,
-            design.starts,
-            design.targets,
-            design.counted,
-            areas,
-            kind,
-            *bounds,
-            weights,
-        )
+        outcome, _, _, below = design.solve(areas, kind, bounds, weights)
         failed[areas] = (outcome != OK) | (below > 0)
     again = (
         select(design, np.flatnonzero(failed), distance, bounds, prove=False).weights

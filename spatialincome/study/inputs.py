@@ -1,6 +1,7 @@
 """Everything that a study reads, checked and joined, under fixed column names."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -79,7 +80,7 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
     for name in ("anchors", "base", "reference", "margin"):
         if getattr(settings, name):
             with problems.collected():
-                found = _incomes(folder, name, getattr(settings, name), inputs, table, links, settings)
+                found = _incomes(folder, name, getattr(settings, name), inputs, table, links)
                 if inputs:
                     inputs.known[name] = found
     problems.stop_if_any()
@@ -135,10 +136,8 @@ def _add_regions(inputs: StudyInputs, folder: Path, settings: Settings, official
     regions, used = _same_periods(regions, areas, official.source)
     regions.attrs["source"] = official.source
 
-    def column(name: str, **checks: Any) -> np.ndarray:
-        return Loaded(
-            official.sheet.with_cells(official.sheet.cells[used]), official.keys[used], "region"
-        ).numbers(name, blanks=False, **checks)
+    current = Loaded(official.sheet.with_cells(official.sheet.cells[used]), official.keys[used], "region")
+    column = partial(current.numbers, blanks=False)
 
     # Only where some region has no areas are the regions' own indicators and places needed.
     rows, people = Rows(areas, "areas", "area", "period"), areas["population"].to_numpy()
@@ -230,7 +229,6 @@ def _incomes(
     inputs: StudyInputs | None,
     table: AreaTable | None,
     links: pd.DataFrame | None,
-    settings: Settings,
 ) -> pd.DataFrame:
     """Read anchors, a base, a reference or a second margin as `area`, `period` and `income_pc` or `total`."""
     is_margin = role == "margin"
