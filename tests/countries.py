@@ -90,3 +90,43 @@ def small_country():
 
 def income_table(role, file="truth", more=""):
     return f'\n[{role}]\nfile = "{file}.csv"\nid = "area"\nperiod = "year"\nincome = "income_pc"\n{more}\n'
+
+
+def economy(seed, n=8, years=15, noise=0.004, unknown=1):
+    """Return regions whose value follows their jobs and is blank at the end, and the national totals."""
+    random = np.random.default_rng(seed)
+    drive = random.normal(0.02, 0.03, (years, n))
+    value = random.uniform(50, 500, n) * np.cumprod(1 + drive + random.normal(0, noise, drive.shape), axis=0)
+    index = pd.MultiIndex.from_product(
+        [range(2000, 2000 + years), [f"r{i}" for i in range(n)]], names=["year", "region"]
+    )
+    frame = pd.DataFrame(
+        {"value": value.ravel(), "jobs": np.cumprod(1 + drive, axis=0).ravel()}, index
+    ).reset_index()
+    frame["other"] = random.uniform(100, 104, len(frame))
+    return frame.assign(value=frame["value"].where(frame["year"] < 2000 + years - unknown)), frame.groupby(
+        "year"
+    )["value"].sum()
+
+
+def tax_files(folder, suffix="csv"):
+    """Write a sample of tax records and its totals, with the spellings that an office might use."""
+    random = np.random.default_rng(0)
+    areas = small_country()[0].query("year == 2021")[:24]
+    sizes = np.resize([60, 45, 2, 80], len(areas))
+    sample = pd.DataFrame(
+        {
+            "Area": np.repeat(areas["area"].astype(int).to_numpy(), sizes),
+            "sex": random.choice(list("MF"), sizes.sum()),
+        }
+    )
+    sample = sample.assign(Weight=10.0, Income=(random.lognormal(10, 0.5, len(sample)) + 0.137).round(3))
+    sums = sample.assign(women=sample["sex"] == "F").groupby("Area")[["Income", "women"]].sum().to_numpy()
+    totals = areas[["area", "name"]].assign(
+        population=6000, count=10.0 * sizes, income=10.2 * sums[:, 0], **{"sex=F": 10.0 * sums[:, 1]}
+    )
+    totals.to_csv(folder / "totals.csv", index=False)
+    sample.to_csv(folder / "sample.csv", index=False) if suffix == "csv" else sample.to_stata(
+        folder / "sample.dta", write_index=False
+    )
+    return sample, totals

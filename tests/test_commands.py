@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from countries import regional_means, small_country, write_study
+from countries import economy, regional_means, small_country, tax_files, write_study
 
 import spatialincome as si
 
@@ -92,28 +92,6 @@ def test_read_shows_its_reasoning_and_writes_a_tidy_file(command, tmp_path):
         read(tmp_path / "tidy.csv").sort_values(["Periodo", "code"])["Total"].tolist()
         == small_country()[0]["population"].tolist()
     )
-
-
-def tax_files(folder, suffix="csv"):
-    random = np.random.default_rng(0)
-    areas = small_country()[0].query("year == 2021")[:24]
-    sizes = np.resize([60, 45, 2, 80], len(areas))
-    sample = pd.DataFrame(
-        {
-            "Area": np.repeat(areas["area"].astype(int).to_numpy(), sizes),
-            "sex": random.choice(list("MF"), sizes.sum()),
-        }
-    )
-    sample = sample.assign(Weight=10.0, Income=(random.lognormal(10, 0.5, len(sample)) + 0.137).round(3))
-    sums = sample.assign(women=sample["sex"] == "F").groupby("Area")[["Income", "women"]].sum().to_numpy()
-    totals = areas[["area", "name"]].assign(
-        population=6000, count=10.0 * sizes, income=10.2 * sums[:, 0], **{"sex=F": 10.0 * sums[:, 1]}
-    )
-    totals.to_csv(folder / "totals.csv", index=False)
-    sample.to_csv(folder / "sample.csv", index=False) if suffix == "csv" else sample.to_stata(
-        folder / "sample.dta", write_index=False
-    )
-    return sample, totals
 
 
 @pytest.mark.parametrize("suffix", ["csv", "dta"])
@@ -204,8 +182,6 @@ def test_balance(command, tmp_path):
 
 
 def test_disaggregate(command, tmp_path):
-    from test_growth import economy
-
     frame, totals = economy(0)
     frame.to_csv(tmp_path / "regions.csv", index=False)
     totals.to_csv(tmp_path / "national.csv")

@@ -1,26 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from countries import economy
 
 import spatialincome as si
 
 PRIOR = {"alpha": 3.0, "beta": 0.002, "precision": 0.7, "coefficients": 0.8, "coefficient_precision": 0.01}
-
-
-def economy(seed, n=8, years=15, noise=0.004, unknown=1):
-    random = np.random.default_rng(seed)
-    drive = random.normal(0.02, 0.03, (years, n))
-    value = random.uniform(50, 500, n) * np.cumprod(1 + drive + random.normal(0, noise, drive.shape), axis=0)
-    index = pd.MultiIndex.from_product(
-        [range(2000, 2000 + years), [f"r{i}" for i in range(n)]], names=["year", "region"]
-    )
-    frame = pd.DataFrame(
-        {"value": value.ravel(), "jobs": np.cumprod(1 + drive, axis=0).ravel()}, index
-    ).reset_index()
-    frame["other"] = random.uniform(100, 104, len(frame))
-    return frame.assign(value=frame["value"].where(frame["year"] < 2000 + years - unknown)), frame.groupby(
-        "year"
-    )["value"].sum()
 
 
 def test_moments_and_intervals_agree_with_quadrature_of_the_unnormalised_density():

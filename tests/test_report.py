@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from countries import STUDY, income_table, small_country, write_study
+from countries import STUDY, income_table, small_country, tax_files, write_study
 
 import spatialincome as si
 from spatialincome.report import figures
@@ -183,8 +183,6 @@ def test_figures_save_as_png_and_pdf(written, tmp_path):
 
 
 def test_the_calibration_report(command, visit, tmp_path):
-    from test_commands import tax_files
-
     tax_files(tmp_path)
     command("calibrate", tmp_path / "sample.csv", tmp_path / "totals.csv", "--out", tmp_path / "out")
     page = visit(tmp_path / "out")
