@@ -11,7 +11,7 @@ import pandas as pd
 from common import SHARED, show
 
 import spatialincome as si
-from spatialincome.growth.posterior import Prior, posterior
+from spatialincome.growth.growth_posterior import Prior, posterior
 
 SIZES, SIGMAS, RATIOS = (
     (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5),

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Floats, Ints, averaging_matrix, group_members
-from spatialincome.errors import InputError, counted, warn
-from spatialincome.frames import Rows, key, period_column, unmatched
-from spatialincome.io.codes import respelled
-from spatialincome.rendering import Page, Printable, Table, fixed, number
+from spatialincome.core.arrays import Floats, Ints, averaging_matrix, group_members
+from spatialincome.core.codes import key, respelled, unmatched
+from spatialincome.core.errors import InputError, counted, warn
+from spatialincome.core.frames import Rows
+from spatialincome.core.periods import period_column
+from spatialincome.core.text_tables import Page, Printable, Table, fixed, number
 
 BASELINE = "region-mean"
 MEASURES = [

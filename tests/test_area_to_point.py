@@ -5,7 +5,7 @@ from countries import INDICATORS, country, regional_means
 from scipy import sparse
 
 import spatialincome as si
-from spatialincome.extrapolation.kriging.observations import Covariance, Observations
+from spatialincome.area_model.observations import Covariance, Observations
 
 AREAS, REGIONS, TRUTH = country()
 LAST = (AREAS["year"] == 2021).to_numpy()

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-pytestmark = pytest.mark.filterwarnings("ignore::spatialincome.errors.ResultWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::spatialincome.ResultWarning")
 
 
 def run_example(name, monkeypatch, capsys, *arguments):
@@ -71,7 +71,7 @@ def test_the_code_on_a_page_runs(page, request, command, tmp_path, monkeypatch):
 
 def test_every_link_and_public_name_is_in_the_manual():
     import spatialincome as si
-    from spatialincome.study import schema
+    from spatialincome.study import study_schema
 
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8")):
@@ -80,7 +80,7 @@ def test_every_link_and_public_name_is_in_the_manual():
         (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("python.md", "study-file.md")
     )
     assert [name for name in si.__all__ if f"`{name}" not in python] == []
-    tables = [value for value in vars(schema).values() if hasattr(value, "model_fields")]
+    tables = [value for value in vars(study_schema).values() if hasattr(value, "model_fields")]
     keys = {field.alias or name for table in tables for name, field in table.model_fields.items()}
     assert [key for key in keys if not re.search(rf"`\[*{key}\b", study)] == []
 

@@ -14,7 +14,7 @@ import pytest
 import xlsxwriter
 
 import spatialincome as si
-from spatialincome.io import limits
+from spatialincome.io import size_limits
 
 TABLE = pd.DataFrame(
     {
@@ -309,7 +309,7 @@ def test_limits_refuse_before_the_work(read, monkeypatch):
         read(workbook(A={0: ["code", "v"], 1: [1, 2], 1_000_000: [None] * 5000 + [1]}), "t.xlsx")
     with pytest.raises(si.InputError, match="20,000 columns"):
         read(",".join("a" * 20_000) + "\n" + ",".join("1" * 20_000))
-    monkeypatch.setitem(limits.LIMITS, "bytes", 10_000)
+    monkeypatch.setitem(size_limits.LIMITS, "bytes", 10_000)
     buffer, text = io.BytesIO(), b"code,v\n" + b"01,1\n" * 50_000
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("t.csv", text)

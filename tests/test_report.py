@@ -10,8 +10,8 @@ import pytest
 from countries import STUDY, income_table, small_country, tax_files, write_study
 
 import spatialincome as si
-from spatialincome.report import figures
-from spatialincome.report.language import Language
+from spatialincome.core import figures
+from spatialincome.core.language import Language
 
 NAMES = {"01001": "=1+1", "01002": "<b>x</b>", "01003": "</script><script>window.ran=1</script>"}
 

@@ -16,7 +16,7 @@ from scipy import stats
 
 import spatialincome as si
 from spatialincome.sur.likelihood import derivatives, log_likelihood
-from spatialincome.weights.labelled import as_weights
+from spatialincome.weights.labelled_weights import as_weights
 
 VARIANTS = [(model, {}) for model in MODELS] + [
     ("lag*", {"lags": 2}),

@@ -7,9 +7,9 @@ import pytest
 from libpysal.graph import Graph
 
 import spatialincome as si
-from spatialincome.frames import Rows
-from spatialincome.places import read_places
-from spatialincome.weights.labelled import as_weights, blocks_of
+from spatialincome.core.frames import Rows
+from spatialincome.core.places import read_places
+from spatialincome.weights.labelled_weights import as_weights, blocks_of
 
 
 def scattered(n=12, seed=0):

@@ -2,10 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from typing import Any
-
-from spatialincome.errors import InputError, listing, suggestion
 
 # Offices' marks for a value that is missing or secret. "-" can mean zero, so it is never taken for one.
 MISSING = (
@@ -17,9 +14,6 @@ FLAG = r"( [bdefprsu]{1,3}|\*+| ?\((?i:[apes])\))$"  # provisional, estimated, b
 _MISSING, _DECORATION = re.compile(MISSING), re.compile(f"{CURRENCY}|{FLAG}")
 _NUMERIC = re.compile(r"[-+−–(]? ?[0-9.,'’ ]*[0-9][0-9.,]*([eE][-+]?[0-9]+)?[-)]?")
 _YEAR = re.compile(r"(?i)(?:y|x|yr|year|a[ñn]o|any)? ?((?:19|20)\d\d)(?:\.0)? ?(?:\*+|\(?[ape]\)?)?")
-_PERIOD_NAME = re.compile(
-    r"(period[oe]?|year|ano|anio|any|annee|anno|jahr|ejercicio|time|timeperiod|fecha|date)"
-)
 # A number whose point cannot be a thousands mark.
 PROVES_POINT = r"\.([0-9]{1,2}|[0-9]{4,})\b|(^|[ -])(0|[0-9]{4,})\."
 _CODE = re.compile(r"\d{2,}([ \-].*)?|\S*\d\S*")
@@ -51,32 +45,3 @@ def year_of(text: str) -> int | None:
 
 def is_code(text: str) -> bool:
     return bool(_CODE.fullmatch(text)) and not text.startswith(("http", "(", "#"))
-
-
-def plain(name: Any) -> str:
-    """Reduce a name to what matters for matching: no case, accents, spacing or punctuation."""
-    letters = unicodedata.normalize("NFKD", str(name)).casefold()
-    return "".join(character for character in letters if character.isalnum() or character in "%+<>")
-
-
-def is_period_name(name: Any) -> bool:
-    return bool(_PERIOD_NAME.fullmatch(plain(name)))
-
-
-def match_name(wanted: Any, names: Iterable[str]) -> str | None:
-    """Return the name that `wanted` means, or None."""
-    names = list(names)
-    if str(wanted) in names:
-        return str(wanted)
-    found = [name for name in dict.fromkeys(names) if plain(name) == plain(wanted) != ""]
-    if len(found) > 1:
-        raise InputError(f"{wanted!r} could mean {listing(map(repr, found))}. Write it exactly.")
-    return found[0] if found else None
-
-
-def find_name(wanted: Any, names: Iterable[str], source: str, noun: str = "column") -> str:
-    names = list(names)
-    found = match_name(wanted, names)
-    if found is None:
-        raise InputError(f"{source} has no {noun} {wanted!r}. {suggestion(wanted, names)}")
-    return found

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from spatialincome.errors import InputError, listing, suggestion
-from spatialincome.io.limits import LIMITS, check_limit
+from spatialincome.core.errors import InputError, listing, suggestion
+from spatialincome.io.size_limits import LIMITS, check_limit
 
 GEOMETRY_SUFFIXES = (".gpkg", ".shp", ".geojson", ".topojson", ".json", ".fgb")
 _TABLE_SUFFIXES = (

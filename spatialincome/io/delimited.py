@@ -15,10 +15,11 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from spatialincome.errors import InputError
-from spatialincome.io.cells import PROVES_POINT, is_period_name
-from spatialincome.io.layout import HEAD_ROWS, Header, find_header
-from spatialincome.io.limits import LIMITS, check_limit, check_shape
+from spatialincome.core.errors import InputError
+from spatialincome.core.periods import is_period_name
+from spatialincome.io.cells import PROVES_POINT
+from spatialincome.io.size_limits import LIMITS, check_limit, check_shape
+from spatialincome.io.table_layout import HEAD_ROWS, Header, find_header
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -4,7 +4,7 @@ import hashlib
 import os
 from pathlib import Path
 
-from spatialincome.errors import InputError
+from spatialincome.core.errors import InputError
 
 BASE_URL = (
     "https://raw.githubusercontent.com/pablogguz/ineAtlas.data/ed7ecbd2e2abc29065d515b2396af6f82b1352b0/data"

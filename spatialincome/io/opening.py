@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from spatialincome.errors import InputError, check_choice, listing, warn
+from spatialincome.core.errors import InputError, check_choice, listing, warn
 from spatialincome.io.cells import text_of
 from spatialincome.io.containers import open_content
 from spatialincome.io.delimited import read_delimited, to_utf8
-from spatialincome.io.layout import Header, without_notes
 from spatialincome.io.pcaxis import read_pcaxis
 from spatialincome.io.sheet import Sheet
-from spatialincome.io.typed import read_typed
-from spatialincome.io.workbooks import read_workbook
+from spatialincome.io.spreadsheets import read_workbook
+from spatialincome.io.table_layout import Header, without_notes
+from spatialincome.io.typed_formats import read_typed
 
 
 def open_sheet(
@@ -44,7 +44,7 @@ def open_sheet(
     elif content.format == "px":
         labels, body = read_pcaxis(data.decode(), source)
     else:
-        from spatialincome.io.geometry import read_shapes
+        from spatialincome.io.boundaries import read_shapes
 
         body = (
             pd.DataFrame(read_shapes(path, member, sheet)).drop(columns="geometry")

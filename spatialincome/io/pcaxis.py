@@ -7,10 +7,10 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from spatialincome.errors import InputError
+from spatialincome.core.errors import InputError
 from spatialincome.io.cells import is_code, text_of
-from spatialincome.io.layout import Header
-from spatialincome.io.limits import check_shape
+from spatialincome.io.size_limits import check_shape
+from spatialincome.io.table_layout import Header
 
 _STATEMENT = re.compile(
     r'\s*([A-Z][A-Z0-9_-]*)(\[[^\]]*\])?(?:\(((?:"[^"]*"|[^)"])*)\))?\s*=((?:"[^"]*"|[^;"])*+);'

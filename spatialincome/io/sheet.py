@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Floats, Ints
-from spatialincome.errors import InputError, counted
-from spatialincome.io.cells import find_name, is_numeric, match_name, text_of
-from spatialincome.io.numbers import OTHER, Reading, read_column
+from spatialincome.core.arrays import Floats, Ints
+from spatialincome.core.errors import InputError, counted
+from spatialincome.core.names import find_name, match_name
+from spatialincome.io.cells import is_numeric, text_of
+from spatialincome.io.number_formats import OTHER, Reading, read_column
 
 _GUARD = re.compile(r"""^'(?=[-+=@\d])|^="(.*)"$""")
 _NAMES = {".": "point", ",": "comma"}

@@ -1,1 +1,1 @@
-"""Results for people: the HTML reports, the workbook and the figures. They only read results."""
+"""Results for people: plain tables in; a page, a workbook or a map layer out."""

@@ -1,13 +1,14 @@
 """`report.html` for a calibration. It holds only the published table and figures pooled over many records."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from spatialincome.calibration.results import Calibration
-from spatialincome.report.charts import Chart
-from spatialincome.report.language import Language
-from spatialincome.report.pages import listed, rendered, table_of
+from spatialincome.core.language import Language
+from spatialincome.core.text_tables import Table
+from spatialincome.report.html_pages import listed, rendered, table_of
+from spatialincome.report.svg_charts import Chart
 
 _DECIMALS = {
     "records": 0,
@@ -21,69 +22,83 @@ _DECIMALS = {
     "theil": 3,
     "top_1": 3,
 }
+_TITLES = {"gini_lower": "lower", "gini_upper": "upper"}  # they stand beside the Gini
 
 
-def render(
-    result: Calibration, table: pd.DataFrame, income: str, record: dict[str, Any], language: str
-) -> str:
-    words, settings = Language(language), record["settings"]
-    texts = {name: table[name].fillna("").astype(str).tolist() for name in ("area", "name") if name in table}
-    columns: list[dict[str, Any]] = [
-        {"title": words.term(name), "values": values} for name, values in texts.items()
-    ]
+@dataclass(frozen=True, eq=False)
+class CalibrationContents:
+    """What the page shows. None of it is a single record's."""
+
+    table: pd.DataFrame  # the municipal table, as published
+    statuses: pd.Series  # of each area
+    distances: pd.DataFrame
+    ratios: Table
+    densities: pd.DataFrame  # empty where too few records were solved to draw any curve
+    lorenz: pd.DataFrame
+    n_records: int
+    min_population: float
+    min_records: int
+    max_share: float
+
+
+def calibration_page(contents: CalibrationContents, record: dict[str, Any], language: str) -> str:
+    words, table = Language(language), contents.table
+    subtitle = words(
+        "calibration_subtitle",
+        records=words.number(contents.n_records),
+        solved=words.number((contents.statuses == "ok").sum()),
+        areas=words.number(len(table)),
+        published=words.number(table["filers"].notna().sum()),
+    )
+    rules = words(
+        "withheld_help",
+        population=words.number(contents.min_population),
+        records=words.number(contents.min_records),
+        share=words.number(100 * contents.max_share),
+    )
+    statuses = contents.statuses.value_counts().reset_index(name="areas")
+    return rendered(
+        "calibration.html",
+        words,
+        record,
+        {"columns": _columns(table, words)},
+        title=words("calibration_title"),
+        subtitle=subtitle,
+        note=None,
+        rules=rules,
+        charts=_charts(contents, words) if len(contents.densities) else [],
+        statuses=table_of(statuses, words, ["status"], {"areas": 0}),
+        distances=table_of(contents.distances, words, ["distance"], {"tried": 0, "solved": 0, "chosen": 0}),
+        ratios=words.translated(contents.ratios),
+    )
+
+
+def _columns(table: pd.DataFrame, words: Language) -> list[dict[str, Any]]:
+    """Return the columns of the searchable table, as the page's script takes them."""
+    columns: list[dict[str, Any]] = []
+    for name in ("area", "name"):
+        if name in table:
+            columns.append({"title": words.term(name), "values": table[name].fillna("").astype(str).tolist()})
     for name, decimals in _DECIMALS.items():
         if name in table and table[name].notna().any():
-            columns.append(
-                {
-                    "title": words.term(name.removeprefix("gini_")),
-                    "values": listed(table[name], decimals),
-                    "decimals": decimals,
-                }
-            )
-    columns.append(
-        {
-            "title": words.term("withheld"),
-            "values": [
-                ", ".join(map(words.term, text.split(", "))).replace("top_", "top ")
-                for text in table["withheld"]
-            ],
-        }
-    )
+            title = words.term(_TITLES.get(name, name))
+            columns.append({"title": title, "values": listed(table[name], decimals), "decimals": decimals})
+    withheld = [
+        ", ".join(map(words.term, text.split(", "))).replace("top_", "top ") for text in table["withheld"]
+    ]
+    columns.append({"title": words.term("withheld"), "values": withheld})
     if (table["reason"] != "").any():
         columns.append({"title": words.term("reason"), "values": list(map(words.term, table["reason"]))})
-    charts, density = [], result.densities(income)
-    if len(density):
-        for kind, curves in (("lorenz", result._lorenz(income)), ("density", density)):
-            x, is_lorenz = curves.iloc[:, 0], kind == "lorenz"
-            chart = Chart(x, [0, *curves["before"], *curves["after"]], words)
-            chart = chart.line([0, 1], [0, 1], "grid") if is_lorenz else chart
-            chart.line(x, curves["after"], "after").line(x, curves["before"], "before")
-            charts.append(
-                (
-                    words(kind),
-                    chart.svg(
-                        words(kind), words(curves.columns[0]), words("income_share") if is_lorenz else None
-                    ),
-                )
-            )
-    counts = {
-        "records": len(result.weights),
-        "solved": (result.areas["status"] == "ok").sum(),
-        "areas": len(table),
-        "published": table["filers"].notna().sum(),
-    }
-    limits = {
-        "population": settings["min_population"],
-        "records": settings["min_records"],
-        "share": 100 * settings["max_share"],
-    }
-    statuses = result.areas["status"].value_counts().reset_index(name="areas")
-    return rendered(
-        "calibration.html", words, record, {"columns": columns},
-        title=words("calibration_title"), note=None, charts=charts,
-        subtitle=words("calibration_subtitle", **{name: words.number(count) for name, count in counts.items()}),
-        rules=words("withheld_help", **{name: words.number(limit) for name, limit in limits.items()}),
-        statuses=table_of(statuses, words, ["status"], {"areas": 0}),
-        distances=table_of(result.distances(), words, ["distance"], dict.fromkeys(("tried", "solved", "chosen"), 0)),
-        ratios=words.translated(result._page().tables[1]),
-    )  # fmt: skip
+    return columns
+
+
+def _charts(contents: CalibrationContents, words: Language) -> list[tuple[str, str]]:
+    charts: list[tuple[str, str]] = []
+    for kind, curves in (("lorenz", contents.lorenz), ("density", contents.densities)):
+        x, y_label = curves.iloc[:, 0], words("income_share") if kind == "lorenz" else None
+        chart = Chart(x, [0, *curves["before"], *curves["after"]], words)
+        if kind == "lorenz":
+            chart.line([0, 1], [0, 1], "grid")
+        chart.line(x, curves["after"], "after").line(x, curves["before"], "before")
+        charts.append((words(kind), chart.svg(words(kind), words(str(x.name)), y_label)))
+    return charts

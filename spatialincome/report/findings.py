@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from spatialincome.errors import listing
-from spatialincome.report.language import Language
+from spatialincome.core.errors import listing
+from spatialincome.core.language import Language
 
 if TYPE_CHECKING:
-    from spatialincome.study.result import StudyResult
+    from spatialincome.study.study_result import StudyResult
 
 
 def level_of(result: "StudyResult") -> str:

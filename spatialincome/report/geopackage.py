@@ -5,7 +5,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from spatialincome.study.result import StudyResult
+    from spatialincome.study.study_result import StudyResult
 
 
 def study_layer(result: "StudyResult") -> bytes:

@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialincome.frames import key, keys
-from spatialincome.rendering import Table
-from spatialincome.report import figures, findings
-from spatialincome.report.charts import Chart
-from spatialincome.report.language import Language, decimals_for
-from spatialincome.report.mapping import Drawing, drawing, svg_paths
-from spatialincome.report.pages import listed, rendered, table_of
+from spatialincome.core import figures
+from spatialincome.core.codes import key, keys
+from spatialincome.core.language import Language, decimals_for
+from spatialincome.core.map_layout import Drawing, drawing, svg_paths
+from spatialincome.core.text_tables import Table
+from spatialincome.report import findings
+from spatialincome.report.html_pages import listed, rendered, table_of
+from spatialincome.report.svg_charts import Chart
 
 if TYPE_CHECKING:
-    from spatialincome.study.result import StudyResult
+    from spatialincome.study.study_result import StudyResult
 
 
 def render(result: "StudyResult") -> str:

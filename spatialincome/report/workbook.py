@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xlsxwriter
 
+from spatialincome.core.language import Language, decimals_for
 from spatialincome.report import findings
-from spatialincome.report.language import Language, decimals_for
-from spatialincome.report.pages import flattened
-from spatialincome.sur.summary import name_of_test
+from spatialincome.report.html_pages import flattened
+from spatialincome.sur.fit_summary import name_of_test
 
 if TYPE_CHECKING:
-    from spatialincome.study.result import StudyResult
+    from spatialincome.study.study_result import StudyResult
 
 _MOST_ROWS = 1_048_000
 _TRANSLATED = ("method", "model", "reliability", "interval", "term", "test")

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spatialincome.errors import counted, listing, warn
-from spatialincome.frames import Rows
+from spatialincome.core.errors import counted, listing, recorded_warnings, warn
+from spatialincome.core.frames import Rows
+from spatialincome.core.places import read_places, to_columns
+from spatialincome.io.boundaries import read_shapes
 from spatialincome.io.downloads import atlas_file
-from spatialincome.io.geometry import read_shapes
-from spatialincome.io.output import csv_text
-from spatialincome.places import read_places, to_columns
-from spatialincome.study.result import StudyResult
+from spatialincome.io.result_files import csv_text
 from spatialincome.study.study import Study
+from spatialincome.study.study_result import StudyResult, write_study_files
 
 _YEARS, _MURCIA = (2016, 2021), "30"
 _INDICATORS = {
@@ -33,23 +33,30 @@ def shipped(package: str, name: str) -> Path:
     return Path(str(resources.files(f"spatialincome.{package}") / name))
 
 
-def run_demo(name: str) -> tuple[StudyResult, dict[str, str | bytes]]:
-    """Return the result, and any inputs that were prepared for it, to be kept beside it."""
-    if name == "us":
-        return Study.from_file(shipped("models", "us.toml")).run(), {}
-    files: dict[str, str | bytes] = {
-        f"{table}.csv": csv_text(frame) for table, frame in _spanish_tables(name).items()
-    }
-    files |= {
-        "study.toml": shipped("models", f"{name}.toml").read_bytes(),
-        "boundaries.zip": shipped("data", "spain/boundaries.zip").read_bytes(),
-    }
+def run_demo(name: str, out: Path) -> StudyResult:
+    """Run a demo and write its results, with any inputs that were prepared for it under `inputs/`."""
+    with recorded_warnings() as messages:
+        files = {} if name == "us" else _spanish_files(name)
+        result = _run_from(files) if files else Study.from_file(shipped("models", "us.toml")).run()
+    for message in messages:
+        warn(message)
+    result.warnings[:] = messages  # those of preparing the inputs, too
+    write_study_files(result, out, {f"inputs/{file}": content for file, content in files.items()})
+    return result
+
+
+def _spanish_files(name: str) -> dict[str, bytes]:
+    files = {f"{table}.csv": csv_text(frame).encode() for table, frame in _spanish_tables(name).items()}
+    files["study.toml"] = shipped("models", f"{name}.toml").read_bytes()
+    files["boundaries.zip"] = shipped("data", "spain/boundaries.zip").read_bytes()
+    return files
+
+
+def _run_from(files: dict[str, bytes]) -> StudyResult:
     with tempfile.TemporaryDirectory() as folder:
         for file, content in files.items():
-            (Path(folder) / file).write_bytes(content.encode() if isinstance(content, str) else content)
-        return Study.from_file(Path(folder) / "study.toml").run(), {
-            f"inputs/{file}": content for file, content in files.items()
-        }
+            (Path(folder) / file).write_bytes(content)
+        return Study.from_file(Path(folder) / "study.toml").run()
 
 
 def _spanish_tables(name: str) -> dict[str, pd.DataFrame]:

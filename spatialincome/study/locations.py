@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.errors import InputError, counted, listing, warn
-from spatialincome.frames import Rows
-from spatialincome.io.geometry import read_shapes, shapes_by_code
-from spatialincome.places import read_places, to_columns
-from spatialincome.study.schema import Located
+from spatialincome.core.errors import InputError, counted, listing, warn
+from spatialincome.core.frames import Rows
+from spatialincome.core.places import read_places, to_columns
+from spatialincome.io.boundaries import read_shapes, shapes_by_code
 from spatialincome.study.sources import Loaded, located
+from spatialincome.study.study_schema import Located
 
 
 def boundaries(

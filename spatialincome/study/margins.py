@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spatialincome.arrays import Bools, Floats, Ints
-from spatialincome.balancing.solver import solve
-from spatialincome.balancing.tables import balance
-from spatialincome.errors import InputError, listing, warn
-from spatialincome.frames import key, keys, unmatched
-from spatialincome.study.inputs import StudyInputs
-from spatialincome.study.schema import Margin
-
-_ROUNDING = 0.005
+from spatialincome.balancing.balance_table import balance
+from spatialincome.balancing.entropy_solver import solve
+from spatialincome.core.arrays import Bools, Floats, Ints
+from spatialincome.core.benchmarking import NEGLIGIBLE_GAP, ROUNDING_ALLOWANCE
+from spatialincome.core.codes import key, keys, unmatched
+from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.study.study_inputs import StudyInputs
+from spatialincome.study.study_schema import Margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +102,9 @@ def two_margins(inputs: StudyInputs, settings: Margin) -> list[TwoMargins]:
             f"{source}: in {period} the groups add up to {totals.sum():,.12g}, "
             f"but the regions to {official.sum():,.12g}."
         )
-        if abs(gap) > _ROUNDING:
+        if abs(gap) > ROUNDING_ALLOWANCE:
             raise InputError(f"{message} Correct one of them, or scale the groups with multiply.")
-        if abs(gap) > 1e-6:
+        if abs(gap) > NEGLIGIBLE_GAP:
             warn(f"{message} The groups were scaled by {-gap:+.4%} to match.")
         found.append(TwoMargins(rows, people, group, region, totals / (1 + gap), official))
     if not found:

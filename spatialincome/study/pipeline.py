@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.errors import InputError, counted, warn
-from spatialincome.extrapolation.kriging.estimates import METHOD, AreaEstimates
-from spatialincome.extrapolation.kriging.fitting import area_to_point
-from spatialincome.extrapolation.kriging.holdout import CrossValidation
-from spatialincome.frames import key
-from spatialincome.intervals import reliability, spread
-from spatialincome.study import paper
-from spatialincome.study.inputs import StudyInputs
+from spatialincome.area_model.area_estimates import METHOD, AreaEstimates
+from spatialincome.area_model.area_to_point import area_to_point
+from spatialincome.area_model.cross_validation import CrossValidation
+from spatialincome.core.codes import key
+from spatialincome.core.errors import InputError, counted, warn
+from spatialincome.core.intervals import reliability, spread
+from spatialincome.study import paper_methods
 from spatialincome.study.margins import TwoMargins, two_margins
-from spatialincome.study.schema import Settings
+from spatialincome.study.study_inputs import StudyInputs
+from spatialincome.study.study_schema import Settings
 from spatialincome.validation import Validation, validate
 
 LABELS = ["area", "name", "region", "period"]
-METHODS = [*paper.METHODS, METHOD]
+METHODS = [*paper_methods.METHODS, METHOD]
 
 
 @dataclass(eq=False)
@@ -29,7 +29,7 @@ class Outcome:
     estimates: pd.DataFrame
     methods: pd.DataFrame
     deviations: pd.DataFrame
-    paper: paper.PaperResults
+    paper: paper_methods.PaperResults
     kriged: AreaEstimates | None
     cross_validation: CrossValidation | None = None
     validation: Validation | None = None
@@ -39,9 +39,9 @@ def run_study(inputs: StudyInputs, settings: Settings) -> Outcome:
     model, areas = settings.model, inputs.areas
     margins = two_margins(inputs, settings.margin) if settings.margin else []
     # The headline goes first, so that its failure costs no waiting.
-    classic = paper.run_paper(inputs, model) if model.method != METHOD else None
+    classic = paper_methods.run_paper(inputs, model) if model.method != METHOD else None
     kriged = _kriged(inputs, settings)
-    classic = classic or paper.run_paper(inputs, model)
+    classic = classic or paper_methods.run_paper(inputs, model)
     incomes = classic.incomes | (
         {METHOD: kriged.estimates["income_pc"].to_numpy(copy=True)} if kriged else {}
     )
@@ -117,7 +117,7 @@ def _kriged_headline(
 
 
 def _paper_headline(
-    classic: paper.PaperResults, inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]
+    classic: paper_methods.PaperResults, inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]
 ) -> pd.DataFrame:
     method, areas = settings.model.method, inputs.areas
     values, draws = classic.incomes[method], classic.draws

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from spatialincome.errors import InputError
+from spatialincome.core.errors import InputError
 
 
 class Problems:

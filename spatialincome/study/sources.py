@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Floats
-from spatialincome.errors import InputError, listing, warn
-from spatialincome.frames import Rows, Sign
-from spatialincome.io import codes, shapes
+from spatialincome.core.arrays import Floats
+from spatialincome.core.codes import mapped, respelled
+from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.frames import Rows, Sign
+from spatialincome.io import code_cells, reshaping
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.sheet import Sheet
-from spatialincome.study.schema import File, Source
+from spatialincome.study.study_schema import File, Source
 
 UNDATED = "all"  # the period of a study that has none
 
@@ -64,25 +65,25 @@ def load(
     """Read a table. Its codes are spelled as in `known`, where they differ only in zeros or a check digit."""
     sheet, period = opened(folder, settings), settings.period
     if isinstance(period, str) and not sheet.has(period):
-        sheet = shapes.years_to_rows(sheet)
+        sheet = reshaping.years_to_rows(sheet)
         if sheet.found.get("melted"):
-            period = shapes.PERIOD
+            period = reshaping.PERIOD
         elif period.isdecimal():
             period = int(period)
-    sheet = shapes.select(sheet, settings.where)
+    sheet = reshaping.select(sheet, settings.where)
     ids = [
         sheet.cells.columns[0] if one == "code" and not sheet.has(one) and "column 1" in sheet.cells else one
         for one in settings.id
     ]
     if noun == "group":
         sheet = sheet.with_cells(
-            sheet.cells[~sheet.labels(ids[0]).map(codes.is_total).to_numpy()], code=sheet.name_of(ids[0])
+            sheet.cells[~sheet.labels(ids[0]).map(code_cells.is_total).to_numpy()], code=sheet.name_of(ids[0])
         )
     else:
-        sheet = shapes.with_codes(sheet, ids, settings.digits, known)
+        sheet = reshaping.with_codes(sheet, ids, settings.digits, known)
     by = [str(sheet.code), *([sheet.name_of(period)] if isinstance(period, str) else [])]
     if settings.pivot:
-        sheet = shapes.rows_to_columns(sheet, settings.pivot, by)
+        sheet = reshaping.rows_to_columns(sheet, settings.pivot, by)
     for column in by:
         blank = sheet.cells.index[(sheet.labels(column) == "").to_numpy()]
         if len(blank):
@@ -92,12 +93,12 @@ def load(
             )
     keys = pd.DataFrame({"code": respell(sheet.labels(by[0]), known, sheet).array})
     if period is not None:
-        keys["period"] = shapes.period_labels(sheet, period).array if isinstance(period, str) else period
+        keys["period"] = reshaping.period_labels(sheet, period).array if isinstance(period, str) else period
     twice = keys.duplicated().to_numpy()
     if twice.any():
         cells = listing(" in ".join(map(str, row)) for row in keys[twice].drop_duplicates().to_numpy())
         raise InputError(
-            f"{sheet.source} has more than one row for {noun} {cells}. {shapes.narrowing_advice(sheet, by)}"
+            f"{sheet.source} has more than one row for {noun} {cells}. {reshaping.narrowing_advice(sheet, by)}"
         )
     if "split" in sheet.found and (name is None or not sheet.has(name)):
         name = sheet.cells.columns[list(sheet.cells).index(by[0]) + 1]
@@ -109,7 +110,7 @@ def load(
 
 
 def respell(labels: pd.Series, known: Collection[str], sheet: Sheet) -> pd.Series:
-    spelled = codes.respelled(labels.unique().tolist(), known) if known else {}
+    spelled = respelled(labels.unique().tolist(), known) if known else {}
     if not spelled:
         return labels
     ours, theirs = next(iter(sorted(spelled.items())))
@@ -119,4 +120,4 @@ def respell(labels: pd.Series, known: Collection[str], sheet: Sheet) -> pd.Serie
             f"{sheet.source}: codes such as {ours} were joined to {theirs}, "
             "taking the last digit for a check digit."
         )
-    return codes.mapped(labels, spelled)
+    return mapped(labels, spelled)

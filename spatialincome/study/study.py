@@ -3,18 +3,19 @@
 from os import PathLike
 from pathlib import Path
 
-from spatialincome.errors import InputError, recorded_warnings, warn
-from spatialincome.extrapolation.kriging import entrance
-from spatialincome.frames import Rows, period_column
-from spatialincome.io.output import run_record
-from spatialincome.io.settings import checked, read_toml
-from spatialincome.study.inputs import StudyInputs, read_inputs
+from spatialincome.area_model import area_inputs
+from spatialincome.core.errors import InputError, recorded_warnings, warn
+from spatialincome.core.frames import Rows
+from spatialincome.core.periods import period_column
+from spatialincome.io.result_files import run_record
+from spatialincome.io.toml_files import checked, read_toml
 from spatialincome.study.margins import two_margins
 from spatialincome.study.pipeline import run_study
 from spatialincome.study.problems import Problems
-from spatialincome.study.result import StudyResult
-from spatialincome.study.schema import FORMAT, Settings
 from spatialincome.study.sources import located
+from spatialincome.study.study_inputs import StudyInputs, read_inputs
+from spatialincome.study.study_result import StudyResult
+from spatialincome.study.study_schema import FORMAT, Settings
 
 
 class Study:
@@ -82,12 +83,12 @@ class Study:
             Rows(inputs.regions, "regions", "region", "period", "region"),
         )
         rescaled = bool(self._settings.anchors and self._settings.anchors.rescale)
-        columns = entrance.Inputs(
+        columns = area_inputs.Inputs(
             areas, regions, inputs.indicators, "region", "population", "income_pc", None, True
         )
-        found = entrance.territories(columns, known.get("anchors"), not rescaled)
+        found = area_inputs.territories(columns, known.get("anchors"), not rescaled)
         for period in known["base"].period_labels() if "base" in known else ():
-            entrance.base_incomes(
+            area_inputs.base_incomes(
                 known["base"],
                 period,
                 next((one for one in found if one.period == period), found[-1]),

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from spatialincome.errors import InputError, listing
-from spatialincome.rendering import Page, Printable, Table, number, p_value
-from spatialincome.sur.results import Fit
-from spatialincome.sur.summary import name_of_test
+from spatialincome.core.errors import InputError, listing
+from spatialincome.core.text_tables import Page, Printable, Table, number, p_value
+from spatialincome.sur.fit_result import Fit
+from spatialincome.sur.fit_summary import name_of_test
 
 
 @dataclass(frozen=True, eq=False, repr=False)

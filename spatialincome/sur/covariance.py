@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spatialincome.arrays import Floats
+from spatialincome.core.arrays import Floats
 from spatialincome.sur.information import expected_information, own_products
 from spatialincome.sur.likelihood import derivatives, whitened
 from spatialincome.sur.restrictions import Subspace

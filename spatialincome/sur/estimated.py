@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from spatialincome.arrays import Floats
-from spatialincome.frames import key
+from spatialincome.core.arrays import Floats
+from spatialincome.core.codes import key
 from spatialincome.sur.panel import Panel
 from spatialincome.sur.restrictions import Subspace, hypothesis_rows
 from spatialincome.sur.solution import Solution, free_space, solve

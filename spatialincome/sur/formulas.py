@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Floats
-from spatialincome.errors import InputError, listing
-from spatialincome.frames import Rows, key, require_columns
+from spatialincome.core.arrays import Floats
+from spatialincome.core.codes import key
+from spatialincome.core.errors import InputError, listing
+from spatialincome.core.frames import Rows, require_columns
 
 INTERCEPT = "Intercept"
 _NAME = r"\s*[^\W\d]\w*\s*"

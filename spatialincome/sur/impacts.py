@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Floats
-from spatialincome.errors import InputError, check_level
-from spatialincome.extrapolation.multiplier import propagate
+from spatialincome.core.arrays import Floats
+from spatialincome.core.errors import InputError, check_level
 from spatialincome.sur.estimated import Estimated
 from spatialincome.sur.formulas import INTERCEPT
+from spatialincome.sur.multiplier import propagate
 from spatialincome.sur.panel import DURBIN
 from spatialincome.sur.simulation import draw_coefficients
-from spatialincome.weights.matrix import WeightMatrix
 from spatialincome.weights.spectrum import multiplier_blocks
+from spatialincome.weights.weight_matrix import WeightMatrix
 
 
 def impact_table(estimated: Estimated, level: float, n_draws: int, seed: int | None) -> pd.DataFrame:

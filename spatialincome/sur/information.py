@@ -13,11 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialincome.arrays import Floats
-from spatialincome.extrapolation.multiplier import Solver, propagate
+from spatialincome.core.arrays import Floats
+from spatialincome.sur.multiplier import Solver, propagate
 from spatialincome.sur.system import System
-from spatialincome.weights.matrix import Eigenbasis, WeightMatrix
 from spatialincome.weights.spectrum import multiplier_blocks
+from spatialincome.weights.weight_matrix import Eigenbasis, WeightMatrix
 
 N_BATCHES = 8
 

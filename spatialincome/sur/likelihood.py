@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialincome.arrays import Floats
+from spatialincome.core.arrays import Floats
 from spatialincome.sur.system import System
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Floats
-from spatialincome.errors import InputError, listing, suggestion, warn
-from spatialincome.frames import Rows
+from spatialincome.core.arrays import Floats
+from spatialincome.core.errors import InputError, listing, suggestion, warn
+from spatialincome.core.frames import Rows
 from spatialincome.sur.formulas import INTERCEPT, Formula, formulas_by_equation
 from spatialincome.sur.specification import Layout, Specification
-from spatialincome.weights.labelled import Weights, check_codes, whole_matrix
-from spatialincome.weights.matrix import WeightMatrix
+from spatialincome.weights.labelled_weights import Weights, check_codes, whole_matrix
+from spatialincome.weights.weight_matrix import WeightMatrix
 
 DURBIN = "W."
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from spatialincome.arrays import Floats
-from spatialincome.errors import InputError, listing, suggestion
+from spatialincome.core.arrays import Floats
+from spatialincome.core.errors import InputError, listing, suggestion
 
 Names = Sequence[tuple[Any, str]]
 

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.arrays import Floats
-from spatialincome.errors import InputError, listing, suggestion
-from spatialincome.extrapolation.multiplier import propagate
-from spatialincome.frames import Rows, key, keys
+from spatialincome.core.arrays import Floats
+from spatialincome.core.codes import key, keys
+from spatialincome.core.errors import InputError, listing, suggestion
+from spatialincome.core.frames import Rows
 from spatialincome.sur.estimated import Estimated
+from spatialincome.sur.multiplier import propagate
 from spatialincome.sur.panel import build_panel
 from spatialincome.sur.specification import Model, Specification, durbin_terms
-from spatialincome.weights.labelled import as_weights
-from spatialincome.weights.matrix import WeightMatrix
+from spatialincome.weights.labelled_weights import as_weights
+from spatialincome.weights.weight_matrix import WeightMatrix
 
 
 def simulate(

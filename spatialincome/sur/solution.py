@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialincome.arrays import Floats
+from spatialincome.core.arrays import Floats
 from spatialincome.sur.covariance import covariance_of
-from spatialincome.sur.estimation import maximise
-from spatialincome.sur.instruments import three_stage
+from spatialincome.sur.maximisation import maximise
 from spatialincome.sur.restrictions import Subspace
 from spatialincome.sur.specification import Specification
 from spatialincome.sur.system import System
+from spatialincome.sur.three_stage import three_stage
 from spatialincome.weights.spectrum import N_FACTORISATIONS
 
 

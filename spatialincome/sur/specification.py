@@ -6,8 +6,8 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from spatialincome.arrays import Floats, Ints
-from spatialincome.errors import InputError, check_choice
+from spatialincome.core.arrays import Floats, Ints
+from spatialincome.core.errors import InputError, check_choice
 
 Model = Literal["sur", "lag", "error", "lag*", "error*", "sarar"]
 Transform = Literal["none", "log"]

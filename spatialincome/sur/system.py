@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from spatialincome.arrays import Floats
+from spatialincome.core.arrays import Floats
 from spatialincome.sur.specification import Layout
-from spatialincome.weights.matrix import WeightMatrix
 from spatialincome.weights.spectrum import Spectrum, spectrum_of
+from spatialincome.weights.weight_matrix import WeightMatrix
 
 
 @dataclass(frozen=True, eq=False)

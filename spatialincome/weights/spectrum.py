@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from spatialincome.arrays import Floats
-from spatialincome.errors import InputError
-from spatialincome.weights.labelled import MAX_DENSE
-from spatialincome.weights.matrix import WeightMatrix
+from spatialincome.core.arrays import Floats
+from spatialincome.core.errors import InputError
+from spatialincome.weights.labelled_weights import MAX_DENSE
+from spatialincome.weights.weight_matrix import WeightMatrix
 
 N_FACTORISATIONS = 25
 

@@ -1,0 +1,185 @@
+"""Check the frames given to the area-to-point model, and join them by code into one territory a period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.area_model.territory import Territory
+from spatialincome.core.arrays import Bools, Floats, Ints, sums_by
+from spatialincome.core.benchmarking import NEGLIGIBLE_GAP, ROUNDING_ALLOWANCE, link_regions, regional_income
+from spatialincome.core.codes import differ_in_zeros, unmatched
+from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.frames import Rows
+from spatialincome.core.places import read_places
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    areas: Rows
+    regions: Rows
+    indicators: Sequence[str]
+    region: str
+    population: str
+    income: str
+    total: str | None
+    impute: bool
+
+
+def territories(inputs: Inputs, anchors: Rows | None, same_concept: bool) -> list[Territory]:
+    areas, regions = inputs.areas, inputs.regions
+    people = areas.numbers(inputs.population, sign="non-negative")
+    standing_in = len(inputs.indicators) > 0 and all(name in regions.frame for name in inputs.indicators)
+    group = link_regions(areas, inputs.region, regions, people, partial=standing_in)
+    fix = 'Fill in the value, or set missing = "impute".'
+    values, places = areas.matrix(inputs.indicators, blanks=inputs.impute, fix=fix), read_places(areas).points
+    published = (
+        np.full(len(areas), np.nan) if anchors is None else _anchor_values(areas, anchors, inputs.income)
+    )
+    found = []
+    for period in areas.period_labels():
+        rows, region_rows = areas.positions_in(period), regions.positions_in(period)
+        number = np.full(len(regions), -1)
+        number[region_rows] = np.arange(len(region_rows))
+        region = number[group[rows]]
+        bare = np.setdiff1d(np.arange(len(region_rows)), region)
+        extra = _stand_ins(
+            inputs, region_rows[bare], people[rows].sum() / len(np.unique(region)), places.shape[1]
+        )
+        region, population = np.append(region, bare), np.append(people[rows], extra[0])
+        income = regional_income(
+            regions.take(region_rows), inputs.income, inputs.total, sums_by(region, population)
+        )
+        territory = Territory(
+            period, rows, areas.codes[rows], region_rows, region, population,
+            np.vstack([places[rows], extra[1]]), np.vstack([values[rows], extra[2]]), income,
+            np.append(published[rows], np.full(len(bare), np.nan)),
+        )  # fmt: skip
+        _check_indicators(inputs, territory)
+        if anchors is not None and same_concept:
+            _check_anchors(regions, anchors.source, territory)
+        found.append(territory)
+    return found
+
+
+def _stand_ins(
+    inputs: Inputs, rows: Ints, typical_population: float, n_axes: int
+) -> tuple[Floats, Floats, Floats]:
+    """Return the population, place and indicators of the regions that have no areas."""
+    if not len(rows):
+        return np.empty(0), np.empty((0, n_axes)), np.empty((0, len(inputs.indicators)))
+    bare = inputs.regions.take(rows)
+    places = read_places(bare).points
+    if places.shape[1] != n_axes:
+        raise InputError(
+            f"Locate {bare.source} and {inputs.areas.source} the same way: both planar, or both on the globe."
+        )
+    counted = inputs.population in bare.frame or inputs.total is not None
+    people = (
+        bare.numbers(inputs.population, sign="positive")
+        if counted
+        else np.full(len(rows), typical_population)
+    )
+    return people, places, bare.matrix(inputs.indicators)
+
+
+def _check_indicators(inputs: Inputs, territory: Territory) -> None:
+    when = f" in {territory.period}" if inputs.areas.time else ""
+    for name, column in zip(inputs.indicators, territory.indicators.T, strict=True):
+        given = column[~np.isnan(column)]
+        if not len(given) or np.ptp(given) <= 1e-10 * np.abs(given).max():
+            state = "has one value" if len(given) else "is blank"
+            raise InputError(
+                f"{inputs.areas.source}: column {name!r} {state} for every area{when}. "
+                "Remove it from the indicators."
+            )
+
+
+def _anchor_values(areas: Rows, anchors: Rows, income: str) -> Floats:
+    """Return each area's published income, or NaN. A blank income means that it is not published."""
+    values = anchors.numbers(income, sign="positive", blanks=True)
+    if areas.time and anchors.time:
+        position = areas.index.get_indexer(anchors.index)
+        due = anchors.periods.isin(areas.periods)
+        if due.any() and not due.all():
+            warn(
+                f"{anchors.source}: the anchors of {listing(anchors.periods[~due].unique())} are not used, "
+                "since no areas are estimated then."
+            )
+        values[~due] = np.nan if due.any() else values[~due]
+    elif areas.periods.nunique() == anchors.periods.nunique() == 1:
+        position = areas.codes.get_indexer(anchors.codes)
+    else:
+        raise InputError(
+            f"Only one of {areas.source} and {anchors.source} has periods. Name the period column."
+        )
+    given = ~np.isnan(values)
+    stray = np.flatnonzero(given & (position < 0))
+    if len(stray):
+        zeros = differ_in_zeros(anchors.codes[stray], areas.codes)
+        raise InputError(
+            f"{anchors.source} has {anchors.describe(stray)}, which {areas.source} lacks. "
+            + (
+                "Keep the codes' leading zeros on both sides."
+                if zeros
+                else "Correct the code, or remove the row."
+            )
+        )
+    if not given.any():
+        raise InputError(f"{anchors.source}: column {income!r} is blank in every row. Name the right column.")
+    found = np.full(len(areas), np.nan)
+    found[position[given]] = values[given]
+    return found
+
+
+def _check_anchors(regions: Rows, source: str, territory: Territory) -> None:
+    """Refuse anchors that cannot be reconciled with their region, and warn of those that barely can."""
+    anchored, official = ~np.isnan(territory.anchors), territory.income
+    people, rest = territory.remainders(anchored)
+    weights = territory.population * anchored
+    mean = np.bincount(territory.region, weights * np.nan_to_num(territory.anchors)) / np.maximum(
+        np.bincount(territory.region, weights), 1e-300
+    )
+    gap = np.where(people > 0, 0.0, np.abs(mean / official - 1))
+    fix = "Anchors must measure the same income, in the same unit, as the regions."
+
+    def named(mask: Bools) -> str:
+        return listing(
+            f"{regions.describe([territory.region_rows[r]])} (official {official[r]:,.6g}, "
+            f"anchors {mean[r]:,.6g}"
+            + (f", leaving {rest[r]:,.6g} for the other areas)" if people[r] > 0 else ", no other area)")
+            for r in np.flatnonzero(mask)
+        )
+
+    if ((rest <= 0) | (gap > ROUNDING_ALLOWANCE)).any():
+        raise InputError(
+            f"{source}: the anchors cannot add up to {named((rest <= 0) | (gap > ROUNDING_ALLOWANCE))}. {fix}"
+        )
+    if (gap > NEGLIGIBLE_GAP).any():
+        warn(
+            f"{source}: the anchors are kept as published, "
+            f"so they miss by up to {gap.max():.3%} the figure of {named(gap > NEGLIGIBLE_GAP)}."
+        )
+    odd = np.abs(np.log(rest / official)) > max(np.log(2), 5 * np.log(official).std())
+    if odd.any():
+        warn(f"{source}: the anchors leave an implausible income in {named(odd)}. {fix}")
+
+
+def base_incomes(base: Rows, period: object, territory: Territory, income: str) -> Floats:
+    """Return a base period's income for each of a territory's areas, with NaN where it has none."""
+    rows = base.take(base.positions_in(period))
+    given = pd.Series(rows.numbers(income, sign="positive", blanks=True), rows.codes).dropna()
+    values = given.reindex(territory.codes).to_numpy()
+    problem = unmatched(territory.codes, given.index, "the areas", base.source)
+    if np.isnan(values).mean() > 0.5 or (~np.isnan(values)).sum() < 2:
+        raise InputError(
+            f"{base.source} has an income for only {(~np.isnan(values)).sum():,} of {len(values):,} areas. "
+            f"{problem} A base must cover most areas; give a few published ones as anchors."
+        )
+    if problem:
+        warn(
+            f"The base does not match the areas. {problem} Areas without a base are estimated from their "
+            "indicators."
+        )
+    return values

@@ -1,0 +1,154 @@
+"""The posterior of log income in one period, given the means of some groups of areas.
+
+    ln y_i = offset_i + μ + terms_i·β + field_i + e_i
+
+A group's log mean is nearly linear in its areas' logs, with their shares of its income as weights. Those
+shares are unknown, so the fit linearises around its last estimate, three times.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse, special
+
+from spatialincome.area_model.area_prior import Evidence, Model
+from spatialincome.area_model.gibbs_sampler import Sample, sample_coefficients
+from spatialincome.area_model.observations import Covariance, Observations, posterior_mode
+from spatialincome.core.arrays import Bools, Floats, Ints, group_members
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Log income of every area, split by source. Each part is (n,) or (n, draws)."""
+
+    regression: Floats  # the offset, the intercept and the terms
+    field: Floats
+    own: Floats
+
+    @property
+    def total(self) -> Floats:
+        return self.regression + self.field + self.own
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    model: Model
+    shares: sparse.csr_array  # (r, n): the linearisation
+    observations: Observations
+    candidates: list[Covariance]
+    sample: Sample
+    extra: Floats  # (n,) variance that is known, not estimated
+
+    @property
+    def beta(self) -> Floats:
+        return self.sample.expected.mean(axis=0)
+
+    @property
+    def variances(self) -> Floats:
+        return np.array([candidate.variances for candidate in self.candidates])[self.sample.candidate].mean(
+            axis=0
+        )
+
+    def mean(self) -> Parts:
+        """Return the posterior mean, averaged over coefficients and variances."""
+        used, position, counts = np.unique(self.sample.candidate, return_inverse=True, return_counts=True)
+        betas = np.array([self.sample.expected[members].mean(axis=0) for members in group_members(position)])
+        parts, weights = self._conditioned(used, betas, None), counts / counts.sum()
+        return Parts(parts.regression @ weights, parts.field @ weights, parts.own @ weights)
+
+    def draws(self, positions: Ints, random: np.random.Generator) -> Floats:
+        """Return log income, (n, len(positions)), for these draws of the coefficients."""
+        return self._conditioned(self.sample.candidate[positions], self.sample.beta[positions], random).total
+
+    def _conditioned(self, which: Ints, betas: Floats, random: np.random.Generator | None) -> Parts:
+        """Draw from the prior (or take its mean), and krige the gap to the observations (Matheron's rule)."""
+        model, seen, field = self.model, self.observations, self.model.field
+        variances = np.array([self.candidates[i].variances for i in which]).T
+        of_kernels, of_nuggets, of_leverage = np.split(variances, [len(field.kernels), -1])
+        nugget = model.nuggets.T @ of_nuggets + self.extra[:, None]
+        latent, own = np.zeros((field.basis.shape[1], len(which))), np.zeros((len(nugget), 1))
+        gap = seen.y[:, None] - seen.x[:, 1:] @ betas.T
+        if random is not None:
+            for root, variance in zip(field.roots, of_kernels, strict=True):
+                latent += root @ random.standard_normal(latent.shape) * np.sqrt(variance)
+            own = np.sqrt(nugget) * random.standard_normal(nugget.shape)
+            misfit = np.sqrt(seen.diagonals[-1][:, None] * of_leverage) * random.standard_normal(gap.shape)
+            gap -= seen.loadings @ latent + self.shares @ own + misfit
+        alpha, intercept = np.empty(gap.shape), np.empty(len(which))
+        for i in np.unique(which):
+            at = which == i
+            solved = self.candidates[i].solve(np.column_stack([seen.x[:, 0], gap[:, at]]))
+            intercept[at] = solved[:, 1:].sum(axis=0) / solved[:, 0].sum()
+            alpha[:, at] = solved[:, 1:] - solved[:, :1] * intercept[at]
+        pull = seen.loadings.T @ alpha
+        for kernel, variance in zip(field.kernels, of_kernels, strict=True):
+            latent += kernel @ pull * variance
+        regression = model.terms.values @ betas.T + intercept + model.offset[:, None]
+        return Parts(regression, field.basis @ latent, own + nugget * (self.shares.T @ alpha))
+
+
+def fit_posterior(model: Model, evidence: Evidence, seed: int) -> Posterior:
+    estimate, extra = model.offset, model.known_variance
+    scales = model.coefficient_scale * model.terms.scales
+    point, precision = model.hyperprior().mean, 1 / (3 * scales) ** 2
+    for last in (False, False, True):
+        shares, observations = _linearised(model, evidence, estimate, extra)
+        prior = model.hyperprior()
+        point, curvature = posterior_mode(observations, prior, precision, point, 8)
+        points, log_weights = point[None], np.zeros(1)
+        if last:
+            normal = _even_normals(96 if len(observations.y) < 200 else 24, len(point))
+            points = point + np.linalg.solve(np.linalg.cholesky(curvature).T, normal.T).T
+            log_weights = prior.log_density(points) + (normal**2).sum(axis=1) / 2
+        candidates = [Covariance(observations, np.exp(one)) for one in points]
+        sample = sample_coefficients(
+            observations, candidates, log_weights, scales, 120 if last else 20, [seed, 0]
+        )
+        posterior = Posterior(model, shares, observations, candidates, sample, extra)
+        if not last:
+            estimate = posterior.mean().total
+            extra = model.known_variance + model.imputation_variance(sample.beta)
+            model = replace(model, explained=model.spread_within(model.terms.values @ posterior.beta))
+    return posterior
+
+
+def _linearised(
+    model: Model, evidence: Evidence, estimate: Floats, extra: Floats
+) -> tuple[sparse.csr_array, Observations]:
+    areas = np.flatnonzero(evidence.group >= 0)
+    group, people = evidence.group[areas], model.people[areas]
+    centred = estimate - estimate[areas].mean()
+    income = people * np.exp(centred[areas])
+    totals = np.bincount(group, income)
+    shares = sparse.csr_array((income / totals[group], (group, areas)), (len(totals), len(estimate)))
+    y = np.log(evidence.target * np.bincount(group, people) / totals) + shares @ (centred - model.offset)
+    x, squared = shares @ model.terms.values, shares.power(2)
+    misfit = leverage(x[:, : model.terms.n_main], evidence.pooled) * evidence.pooled
+    return shares, Observations(
+        y,
+        np.column_stack([np.ones(len(y)), x]),
+        shares @ model.field.basis,
+        model.field.kernels,
+        np.vstack([(squared @ model.nuggets.T).T, misfit]),
+        squared @ extra,
+    )
+
+
+def leverage(main: Floats, seen: Bools) -> Floats:
+    """Return the shape of the variance that a region adds by having indicators far from those `seen`.
+
+    A linear relation is trusted least there, so that one odd region cannot set a slope.
+    """
+    if seen.sum() < 2:
+        return np.zeros(len(main))
+    distance = ((main - main[seen].mean(axis=0)) ** 2).sum(axis=1)
+    return (distance / (distance[seen].mean() + 1e-12)) ** 1.5
+
+
+def _even_normals(count: int, size: int) -> Floats:
+    """Return fixed points that fill a standard normal evenly, with its exact mean and covariance."""
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:size])
+    half = special.ndtri((0.5 + np.arange(1, count // 2 + 1)[:, None] * steps) % 1)
+    left, _, right = np.linalg.svd(half, full_matrices=False)
+    half = left @ right * np.sqrt(len(half))
+    return np.vstack([half, -half])

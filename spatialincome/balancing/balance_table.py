@@ -1,0 +1,269 @@
+"""Balancing of labelled tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.balancing.entropy_solver import solve
+from spatialincome.core.arrays import Floats
+from spatialincome.core.codes import keys, unmatched
+from spatialincome.core.errors import InputError, check_choice, listing
+from spatialincome.core.text_tables import Page, Printable, Table, number
+
+Method = Literal["ras", "me", "ce", "gce"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Balanced(Printable):
+    """A table that meets its margins.
+
+    Attributes
+    ----------
+    table, shares, per_head
+        Each cell's total, its share of its column, and its total ÷ its population (None without populations).
+    gaps
+        For each `margin` ("row" or "column") and `label`: `target`, `achieved` and `gap`. Only "gce" leaves any.
+    divergence
+        Kullback-Leibler divergence of the column shares from the prior's, summed over columns. For "ras"
+        each column is weighted by its share of the total, as that method's objective is.
+    """
+
+    table: pd.DataFrame
+    shares: pd.DataFrame
+    per_head: pd.DataFrame | None
+    gaps: pd.DataFrame
+    divergence: float
+    method: str
+
+    def _page(self) -> Page:
+        shown = self.table if self.per_head is None else self.per_head
+        shown = shown.T if shown.shape[1] > len(shown) else shown
+        worst = (
+            (self.gaps["gap"].abs() / self.gaps["target"].where(self.gaps["target"] > 0))
+            .groupby(self.gaps["margin"])
+            .max()
+        )
+        lines = [
+            f"Balanced by {self.method}: {len(self.table):,} rows, {self.table.shape[1]:,} columns. "
+            f"Divergence from the prior: {self.divergence:.4g}.",
+            f"Largest relative gap: {worst['row']:.1e} in the rows, {worst['column']:.1e} in the columns.",
+        ]
+        rows = [
+            [str(label), *map(number, values)]
+            for label, values in zip(shown.index[:60], shown.to_numpy()[:, :10], strict=False)
+        ]
+        title = ("Totals" if self.per_head is None else "Per head") + (
+            ", first cells" if len(shown) > 60 or shown.shape[1] > 10 else ""
+        )
+        return Page(lines, [Table(title, ["", *map(str, shown.columns[:10])], rows)])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def balance(
+    prior: Any,
+    row_totals: Any,
+    column_totals: Any,
+    method: Method = "ras",
+    *,
+    known: pd.DataFrame | Mapping[tuple[Any, Any], float] | None = None,
+    population: pd.DataFrame | None = None,
+    support: Sequence[float] | None = None,
+    rescale: bool = False,
+) -> Balanced:
+    """Find the table nearest to `prior` that has these margins (Fernández-Vázquez 2013).
+
+    Parameters
+    ----------
+    prior
+        A labelled table in any unit, such as last year's income or this year's employment. Zeros stay zero.
+        `"me"` uses only its zeros, and accepts None.
+    row_totals, column_totals
+        Series or dicts, joined to the prior by label.
+    method
+        Maximum entropy, cross-entropy and generalised cross-entropy treat each column as a distribution, as
+        the paper does. `"ras"` weighs each column by its money. `"gce"` lets the row totals hold noise.
+    known
+        Cells known beforehand: `{(row, column): value}`, or a table that is blank elsewhere.
+    support
+        The values that a row's noise can take, in the unit of the totals. By default 0 and ±3 standard
+        deviations of the row totals.
+    rescale
+        Scale the row totals to the columns' sum, where the two come from different sources.
+    """
+    check_choice("method", method, ("ras", "me", "ce", "gce"))
+    if prior is None and method == "me":
+        prior = pd.DataFrame(1.0, pd.Series(row_totals).index, pd.Series(column_totals).index)
+    if prior is None:
+        raise InputError(f'method "{method}" needs a prior. Give one, or use "me".')
+    labelled, prior = isinstance(prior, pd.DataFrame), pd.DataFrame(prior)
+    cells = _cells(prior, "prior", prior)
+    rows = _margin(row_totals, prior.index, "row_totals", "the prior's rows", labelled)
+    columns = _margin(column_totals, prior.columns, "column_totals", "the prior's columns", labelled)
+    if not (rows.any() and columns.any()) or (abs(rows.sum() / columns.sum() - 1) > 1e-9 and not rescale):
+        raise InputError(
+            f"The row totals add up to {rows.sum():,.12g}, but the column totals to {columns.sum():,.12g}. "
+            "Correct one of them, or set rescale to scale the rows to the columns."
+        )
+    rows = rows * (columns.sum() / rows.sum())
+    fixed = _known(known, prior)
+    start = (cells > 0).astype(float) if method == "me" else cells
+    start = np.where(np.isnan(fixed), start, 0.0) if fixed.size else start
+    taken = (np.nansum(fixed, axis=1), np.nansum(fixed, axis=0)) if fixed.size else (0 * rows, 0 * columns)
+    free = _filled(start, rows, columns, taken, method, support, prior)
+    table = free + np.nan_to_num(fixed) if fixed.size else free
+    shares, divergence = table / np.where(columns > 0, columns, np.nan), _divergence(free, start, method)
+    target, achieved = np.append(rows, columns), np.append(table.sum(axis=1), table.sum(axis=0))
+    labels = {"margin": np.repeat(["row", "column"], table.shape), "label": [*prior.index, *prior.columns]}
+    gaps = pd.DataFrame(labels | {"target": target, "achieved": achieved, "gap": achieved - target})
+
+    def frame(values: Floats) -> pd.DataFrame:
+        return pd.DataFrame(values, prior.index, prior.columns, copy=False)
+
+    people = (
+        None if population is None else _cells(pd.DataFrame(population), "population", prior, blanks=True)
+    )
+    per_head = None if people is None else frame(table / np.where(people > 0, people, np.nan))
+    return Balanced(frame(table), frame(shares), per_head, gaps, divergence, method)
+
+
+def _divergence(table: Floats, prior: Floats, method: str) -> float:
+    totals = table.sum(axis=0)
+    live, ratio = totals > 0, np.divide(table, prior, out=np.ones(table.shape), where=table > 0)
+    each = np.einsum("ij,ij->j", table, np.log(ratio, out=ratio))[live] / totals[live]
+    each += np.log(prior.sum(axis=0)[live] / totals[live])
+    return float(each @ totals[live] / totals.sum() if method == "ras" and live.any() else each.sum())
+
+
+def _filled(
+    start: Floats,
+    rows: Floats,
+    columns: Floats,
+    taken: tuple[Floats, Floats],
+    method: str,
+    support: Any,
+    prior: pd.DataFrame,
+) -> Floats:
+    """Return the cells that are not known beforehand."""
+    if support is not None and (method != "gce" or not min(support) < 0 < max(support) < np.inf):
+        raise InputError('support is for method "gce", and needs values on both sides of zero.')
+    spread = 3 * rows.std(ddof=1) if len(rows) > 1 else 0.0
+    left = []
+    for name, labels, totals, known in (
+        ("row", prior.index, rows, taken[0]),
+        ("column", prior.columns, columns, taken[1]),
+    ):
+        for i in np.flatnonzero(known > totals * (1 + 1e-9))[:1]:
+            raise InputError(
+                f"The known cells of {name} {labels[i]} add up to {known[i]:,.12g}, "
+                f"above its total of {totals[i]:,.12g}. Correct one of them."
+            )
+        left.append(np.where(totals - known > 1e-9 * totals, totals - known, 0.0))
+    rows, columns = left
+    down, across = np.flatnonzero(rows), np.flatnonzero(columns)
+    whole = rows.all() and columns.all()
+    table, live = np.zeros(start.shape), start if whole else start[down][:, across]
+    for name, labels, totals, open_cells in (
+        ("row", prior.index[down], rows[down], live.any(axis=1)),
+        ("column", prior.columns[across], columns[across], live.any(axis=0)),
+    ):
+        if not open_cells.all():
+            raise InputError(
+                f"The prior leaves no cell for {name} {listing(labels[~open_cells])}, which must still get "
+                f"{totals[~open_cells].sum():,.12g}. Give it a positive cell, or correct its total."
+            )
+    if not live.size:
+        return table
+    y = columns[across] / columns.sum()
+    noise = np.asarray([-spread, 0, spread] if support is None else support, dtype=float) / columns.sum()
+    found = solve(
+        live,
+        rows[down] / rows.sum(),
+        y,
+        np.ones(len(y)) if method == "ras" else y,
+        noise if method == "gce" else None,
+    )
+    if len(found.blocked):
+        reach = across[live[found.blocked].any(axis=0)]
+        raise InputError(
+            "The prior's zeros make the margins unreachable: "
+            f"row {listing(prior.index[down[found.blocked]])} must get "
+            f"{rows[down[found.blocked]].sum():,.12g}, but only from column "
+            f"{listing(prior.columns[reach])}, with "
+            f"{columns[reach].sum():,.12g}. Replace some zeros, or correct the totals."
+        )
+    if not found.converged:
+        raise InputError(
+            'The table did not settle on its margins. Check the prior for cells near zero, or use "ras".'
+        )
+    table[... if whole else np.ix_(down, across)] = found.shares * columns[across]
+    return table
+
+
+def _positions(own: pd.Index, wanted: pd.Index, name: str, other: str) -> Any:
+    if own.equals(wanted) and own.is_unique:
+        return slice(None)
+    ours, theirs = keys(own), keys(wanted)
+    for labels, where in ((ours, name), (theirs, other)):
+        if labels.has_duplicates:
+            raise InputError(
+                f"{listing(labels[labels.duplicated()].unique())} is twice in {where}. Keep each label once."
+            )
+    if problem := unmatched(ours, theirs, name, other):
+        raise InputError(f"{problem} Use the same labels in both.")
+    return ours.get_indexer(theirs)
+
+
+def _margin(totals: Any, labels: pd.Index, name: str, other: str, labelled: bool) -> Floats:
+    if isinstance(totals, pd.DataFrame) and totals.shape[1] == 1:
+        totals = totals.iloc[:, 0]
+    if not isinstance(totals, pd.Series | Mapping) and labelled and not isinstance(labels, pd.RangeIndex):
+        raise InputError(
+            f"{name} has no labels, and the prior has. Give a Series or a dict, so that they join by label."
+        )
+    given = pd.Series(totals)
+    given = given.iloc[_positions(given.index, labels, name, other)]
+    values = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    for i in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
+        raise InputError(
+            f"{name} is {given.iloc[i]} for {labels[i]}, but it must be a number, zero or more. Correct it."
+        )
+    return np.asarray(values)
+
+
+def _cells(table: pd.DataFrame, name: str, prior: pd.DataFrame, blanks: bool = False) -> Floats:
+    table = table.iloc[_positions(table.index, prior.index, f"the {name}'s rows", "the prior's")]
+    table = table.iloc[:, _positions(table.columns, prior.columns, f"the {name}'s columns", "the prior's")]
+    numeric = (
+        table
+        if all(map(pd.api.types.is_numeric_dtype, table.dtypes))
+        else table.apply(pd.to_numeric, errors="coerce")
+    )
+    values = np.ascontiguousarray(numeric.to_numpy(dtype=float, na_value=np.nan))
+    wrong = ~(np.isfinite(values) & (values >= 0))
+    for i, j in np.argwhere(wrong & ~(table.isna().to_numpy() & blanks))[:1] if wrong.any() else ():
+        raise InputError(
+            f"The {name} is {table.iloc[i, j]} in row {prior.index[i]}, column {prior.columns[j]}, "
+            "but it must be "
+            "a number, zero or more. Write 0 for a cell that cannot hold anything."
+        )
+    return values
+
+
+def _known(known: Any, prior: pd.DataFrame) -> Floats:
+    if known is None or not len(known):
+        return np.empty((0, 0))
+    table = known if isinstance(known, pd.DataFrame) else pd.Series(known).unstack()
+    table = table.set_axis(keys(table.index)).set_axis(keys(table.columns), axis=1)
+    rows, columns = keys(prior.index), keys(prior.columns)
+    stray = [*table.index.difference(rows), *table.columns.difference(columns)]
+    if stray or table.index.has_duplicates or table.columns.has_duplicates:
+        raise InputError(
+            f"known repeats a label, or has one that the prior lacks: {listing(stray)}. "
+            "Use the prior's labels."
+        )
+    return _cells(table.reindex(rows, columns=columns), "known table", prior, blanks=True)

@@ -1,0 +1,69 @@
+"""Read a command's files as the frames that a method expects."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from spatialincome.core.codes import without_zeros
+from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.names import find_name, match_name
+from spatialincome.core.periods import period_heading
+from spatialincome.io import code_cells
+from spatialincome.io.code_guessing import guess_id
+from spatialincome.io.opening import open_sheet
+from spatialincome.io.read_table import tidy
+
+_DEEPEST_HEADER = 12  # rows; offices put a few lines of titles above a table, not more
+
+
+def renamed(frame: pd.DataFrame, names: Mapping[str, str], optional: tuple[str, ...] = ()) -> pd.DataFrame:
+    """Give columns the names that the library expects, whatever their case, accents and spacing."""
+    source = frame.attrs.get("source", "The table")
+    found = {find_name(given, frame.columns, source): wanted for wanted, given in names.items()}
+    found |= {
+        match: name for name in optional if (match := match_name(name, frame.columns)) and match not in found
+    }
+    return frame.drop(
+        columns=[name for name in found.values() if name in frame and name not in found]
+    ).rename(columns=found)
+
+
+def read_dated(path: Path, decimal: str | None, code: str | None, name: str) -> pd.DataFrame:
+    """Read a table with its codes under `name` and its periods under "period"."""
+    sheet = open_sheet(path, decimal=decimal)
+    columns = [code] if code else [name] if sheet.has(name) else guess_id(sheet) or [name]
+    table = tidy(sheet, columns, {}, None, None)
+    period = period_heading(table)
+    return renamed(
+        table,
+        {name: table.attrs["code"]} | ({"period": period} if period else {}),
+        ("name", "region", "population"),
+    )
+
+
+def read_grid(path: Path, decimal: str | None, header: int | None = None) -> pd.DataFrame:
+    """Read a table whose first column labels its rows."""
+    sheet = open_sheet(path, decimal=decimal, header=header)
+    first, *rest = sheet.cells.columns
+    sheet = sheet.with_cells(sheet.cells, code=first)
+    table = pd.DataFrame(
+        {name: sheet.numbers(name) for name in rest}, pd.Index(sheet.labels(first).to_numpy(), name=first)
+    )
+    totals = [label for label in table.index if code_cells.is_total(label)]
+    if totals:
+        warn(f"{sheet.source}: the row {listing(totals)} is a total, and was set aside.")
+    return table.drop(index=totals)
+
+
+def header_holding(path: Path, labels: set[str]) -> int | None:
+    """Return the first of a file's top rows whose cells, after the first, are mostly these labels."""
+    bare = {without_zeros(label) for label in labels}
+    for row in range(1, _DEEPEST_HEADER + 1):
+        try:
+            names = open_sheet(path, header=row).cells.columns[1:]
+        except InputError:
+            continue
+        if len(names) and sum(without_zeros(name) in bare for name in names) > len(names) / 2:
+            return row
+    return None

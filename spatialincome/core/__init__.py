@@ -1,0 +1,1 @@
+"""What every layer shares: errors, checked frames, codes, periods, places, text tables and figures."""

@@ -1,0 +1,162 @@
+"""Make areas add up to their region's official income."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix, sums_by
+from spatialincome.core.codes import differ_in_zeros
+from spatialincome.core.errors import InputError, check_choice, listing, warn
+from spatialincome.core.frames import Rows
+from spatialincome.core.periods import period_column
+
+Adjustment = Literal["ratio", "additive"]
+# Published figures are rounded, so two that should agree may differ by this share of their size.
+ROUNDING_ALLOWANCE = 0.005
+# A relative gap below this is floating-point error, and worth no message.
+NEGLIGIBLE_GAP = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Benchmarked:
+    """Areas that add up to their regions.
+
+    Attributes
+    ----------
+    estimates
+        The rows given, with `income_pc` and `income_total` added.
+    deviations
+        For each region and period, `ratio`: the predicted total before benchmarking ÷ the official total.
+    """
+
+    estimates: pd.DataFrame
+    deviations: pd.DataFrame
+
+
+def benchmark(
+    predictions: pd.DataFrame,
+    regions: pd.DataFrame,
+    *,
+    method: Adjustment = "ratio",
+    non_positive: Literal["error", "empty"] = "error",
+    area: str = "area",
+    region: str = "region",
+    period: str | None = None,
+    prediction: str = "prediction",
+    population: str = "population",
+    income: str = "income_pc",
+    total: str | None = None,
+) -> Benchmarked:
+    """Scale (`"ratio"`) or shift (`"additive"`) predicted income per head to meet each region's figure.
+
+    Parameters
+    ----------
+    predictions
+        One row for each area and period, with its region, population and prediction.
+    regions
+        One row for each region and period, with `income` per head, or the column named by `total`.
+    non_positive
+        What to do when an area's income is zero or less, before or after the adjustment: stop, or leave
+        its whole region empty in that period, with a warning.
+    period
+        The period column of both frames. By default "period" or "year", where there is one.
+    """
+    check_choice("method", method, ("ratio", "additive"))
+    check_choice("non_positive", non_positive, ("error", "empty"))
+    areas = Rows(predictions, "predictions", area, period_column(predictions, period))
+    official = Rows(regions, "regions", region, period_column(regions, period), "region")
+    people = areas.numbers(population, sign="non-negative")
+    group = link_regions(areas, region, official, people)
+    target = regional_income(official, income, total, sums_by(group, people))
+    values, ratio, bad = adjust(areas.numbers(prediction), people, group, target, method)
+    if bad.any():
+        problem = non_positive_message(areas, np.flatnonzero(bad), method)
+        if non_positive == "error":
+            raise InputError(problem)
+        warn(f"{problem} Their regions are left empty.")
+        values[np.isin(group, group[bad])] = np.nan
+    labels = [region, official.time] if official.time else [region]
+    return Benchmarked(
+        predictions.assign(income_pc=values, income_total=values * people),
+        official.frame[labels].assign(ratio=ratio).reset_index(drop=True),
+    )
+
+
+def link_regions(areas: Rows, column: str, regions: Rows, people: Floats, *, partial: bool = False) -> Ints:
+    """Return the row of `regions` for each row of `areas`. With `partial`, a region may have no areas."""
+    if bool(areas.time) != bool(regions.time):
+        dated, undated = (areas, regions) if areas.time else (regions, areas)
+        raise InputError(
+            f"{dated.source} has periods, but {undated.source} has none. Name its period column."
+        )
+    wanted = pd.MultiIndex.from_arrays([areas.labels(column), areas.periods])
+    group = regions.index.get_indexer(wanted)
+    orphans = np.flatnonzero(group < 0)
+    unused = np.setdiff1d(np.arange(len(regions)), group)
+    problems = []
+    if len(orphans):
+        lacking = wanted[orphans].unique()
+        named = listing(f"region {code}{f' in {when}' if when else ''}" for code, when in lacking)
+        problems.append(
+            f"{regions.source} has no income for {named}, the region of {areas.describe(orphans)}."
+        )
+    if len(unused) and not partial:
+        problems.append(f"{areas.source} has no areas in {regions.describe(unused)}.")
+    if problems:
+        zeros = differ_in_zeros(wanted.get_level_values(0), regions.codes)
+        fix = (
+            "Keep the codes' leading zeros on both sides."
+            if zeros
+            else "Add those rows, or correct the codes."
+        )
+        raise InputError(" ".join([*problems, fix]))
+    deserted = np.setdiff1d(np.flatnonzero(sums_by(group, people, len(regions)) == 0), unused)
+    if len(deserted):
+        raise InputError(
+            f"{areas.source}: the population of {regions.describe(deserted)} is 0. Correct the populations."
+        )
+    return group
+
+
+def regional_income(regions: Rows, income: str, total: str | None, people: Floats) -> Floats:
+    """Return each region's official income per head, from that column or from a total."""
+    if total is None:
+        return regions.numbers(income, sign="positive")
+    return regions.numbers(total, sign="positive") / people
+
+
+def adjust(
+    predicted: Floats,  # (n,) or (n, n_draws)
+    people: Floats,  # (n,)
+    group: Ints,  # (n,), every group present
+    target: Floats,  # (n_groups,) income per head
+    method: Adjustment,
+) -> tuple[Floats, Floats, Bools]:
+    """Return the adjusted incomes, each group's ratio before adjustment, and the unpublishable cells.
+
+    A group of one area gets its official figure whatever was predicted.
+    """
+    if predicted.ndim == 2:
+        target = target[:, None]
+    mean = averaging_matrix(group, people, len(target)) @ predicted
+    ratio = mean / target
+    if method == "ratio":
+        values = predicted / np.where(ratio > 0, ratio, np.nan)[group]
+    else:
+        values = predicted + (target - mean)[group]
+    alone = np.bincount(group)[group] == 1
+    values[alone] = target[group[alone]]
+    bad = (predicted <= 0) | (values <= 0)
+    bad[alone] = False
+    return values, ratio, bad
+
+
+def non_positive_message(areas: Rows, positions: Ints, method: Adjustment) -> str:
+    """Name the areas whose income cannot be published, and the way out."""
+    ratio = ' and benchmark by "ratio"' if method == "additive" else ""
+    return (
+        f"Estimated income is zero or negative for {areas.describe(positions)}. "
+        f'Fit the logarithm of income (transform = "log"){ratio}.'
+    )

@@ -1,0 +1,129 @@
+"""Codes as text, and the one place where two tables' spellings of them are reconciled."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.errors import listing
+
+# Up to this many whole numbers, converting each is quicker than finding the distinct ones first.
+_FEW_LABELS = 100_000
+# Offices add a check digit to codes of five digits or more; a shorter code would match too easily.
+_SHORTEST_CHECKED_CODE = 6
+# The share of codes that must join before their last digit is taken for a check digit.
+_CHECK_DIGIT_MATCHES = 0.8
+# The share of areas whose codes must start with their region's to show that code's lost zeros.
+_PREFIX_MATCHES = 0.99
+_USUAL_REGION_WIDTHS = (2, 3)
+
+
+def key(label: Any) -> str:
+    """Return a code or period as text, so that 7, 7.0 and "7" join."""
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return str(int(label))
+    return str(label).strip()
+
+
+def keys(labels: Any) -> pd.Index:
+    """Apply `key` to a column of labels."""
+    if getattr(labels, "dtype", None) == np.int64 and len(labels) < _FEW_LABELS:
+        return pd.Index(list(map(str, labels.tolist())), dtype=object)
+    position, distinct = pd.factorize(np.asarray(labels, dtype=object), use_na_sentinel=False)
+    return pd.Index(
+        np.array([label.strip() if type(label) is str else key(label) for label in distinct], dtype=object)[
+            position
+        ],
+        dtype=object,
+    )
+
+
+def without_zeros(code: str) -> str:
+    """Return what is left of a code once a spreadsheet has taken it for a number."""
+    return code.lstrip("0")
+
+
+def differ_in_zeros(left: Iterable[str], right: Iterable[str]) -> bool:
+    """Tell whether some codes that only one side has would join but for their leading zeros."""
+    ours, theirs = set(left), set(right)
+    return not set(map(without_zeros, ours - theirs)).isdisjoint(map(without_zeros, theirs - ours))
+
+
+def unmatched(left: Iterable[str], right: Iterable[str], left_name: str, right_name: str) -> str:
+    """Describe the codes that only one side has; empty when both have the same."""
+    ours, theirs = set(left), set(right)
+    sentences = []
+    if ours - theirs:
+        sentences.append(f"In {left_name} but not in {right_name}: {listing(sorted(ours - theirs))}.")
+    if theirs - ours:
+        sentences.append(f"In {right_name} but not in {left_name}: {listing(sorted(theirs - ours))}.")
+    if differ_in_zeros(ours, theirs):
+        sentences.append("Some differ only in leading zeros: keep codes as text on both sides.")
+    return " ".join(sentences)
+
+
+def respelled(codes: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """Map codes to the way `known` spells them, where they differ only by leading zeros or a check digit."""
+    ours, theirs = set(codes), set(known)
+    numeric = [code for code in theirs if code.isdecimal()]
+    spelling = {without_zeros(code): code for code in numeric}
+    if len(spelling) < len(numeric):  # "01" and "1" are different areas there
+        return {}
+    by_zeros = {
+        code: spelling[without_zeros(code)]
+        for code in ours - theirs
+        if code.isdecimal() and without_zeros(code) in spelling
+    }
+    if by_zeros or ours & theirs:
+        return by_zeros
+    return _by_check_digit(ours, theirs, spelling)
+
+
+def _by_check_digit(ours: set[str], theirs: set[str], spelling: Mapping[str, str]) -> dict[str, str]:
+    """Join two sets of codes of which one, either ours or theirs, has a last digit more."""
+
+    def stems(codes: set[str]) -> dict[str, str]:
+        return {code: without_zeros(code[:-1]) for code in codes if len(code) >= _SHORTEST_CHECKED_CODE}
+
+    guesses = [{code: spelling.get(stem) for code, stem in stems(ours).items()}]
+    their_stems = {stem: code for code, stem in stems(theirs).items()}
+    if len(their_stems) == len(theirs):
+        guesses.append({code: their_stems.get(without_zeros(code)) for code in ours})
+    for guess in guesses:
+        matches = {code: other for code, other in guess.items() if other}
+        is_one_to_one = len(set(matches.values())) == len(matches)
+        if is_one_to_one and len(matches) >= _CHECK_DIGIT_MATCHES * min(len(ours), len(theirs)):
+            return matches
+    return {}
+
+
+def restored_zeros(codes: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """Map the codes that lost leading zeros to the longer spelling that `known` kept."""
+    return {
+        ours: theirs
+        for ours, theirs in respelled(codes, known).items()
+        if len(theirs) > len(ours) and without_zeros(theirs) == without_zeros(ours)
+    }
+
+
+def trusted_spelling(codes: Collection[str]) -> set[str]:
+    """Return codes to respell others by, or none if their uneven lengths suggest that they lost zeros."""
+    return set(codes) if len(set(map(len, codes))) == 1 else set()
+
+
+def padded_as_prefixes(regions: pd.Series, areas: pd.Series) -> pd.Series:
+    """Restore the regions' leading zeros, where the areas' codes start with their region's and show them."""
+    longest = int(regions.str.len().max())
+    for width in (longest, *(width for width in _USUAL_REGION_WIDTHS if width > longest)):
+        padded = regions.str.zfill(width)
+        if np.mean(list(map(str.startswith, areas.tolist(), padded.tolist()))) > _PREFIX_MATCHES:
+            return padded
+    return regions
+
+
+def mapped(labels: pd.Series, spelled: Mapping[str, str]) -> pd.Series:
+    """Replace the labels that `spelled` names."""
+    if not spelled:
+        return labels
+    return labels.map({label: spelled.get(label, label) for label in labels.unique().tolist()})

@@ -1,0 +1,113 @@
+"""Where areas are: points on a plane or on the sphere, and the distances between them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from spatialincome.core.arrays import Floats
+from spatialincome.core.errors import InputError, warn
+from spatialincome.core.frames import Rows
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Planar points (n, 2) in the user's unit, or points on the Earth (n, 3) in km from its centre."""
+
+    points: Floats
+
+    @property
+    def on_sphere(self) -> bool:
+        return self.points.shape[1] == 3
+
+    def take(self, positions: Any) -> "Places":
+        return Places(self.points[positions])
+
+    def distances(self) -> Floats:
+        """Return every pairwise distance: straight on the plane, great-circle on the sphere."""
+        return self.along_surface(cdist(self.points, self.points))
+
+    def along_surface(self, straight: Floats) -> Floats:
+        """Turn straight-line distances into distances over the ground, in place."""
+        if self.on_sphere:
+            straight /= 2 * EARTH_RADIUS_KM
+            np.arcsin(np.minimum(straight, 1.0, out=straight), out=straight)
+            straight *= 2 * EARTH_RADIUS_KM
+        return straight
+
+    def centres(self, averaging: Any) -> "Places":
+        """Return the weighted centre of each group, given the matrix that averages over groups."""
+        centres = averaging @ self.points
+        if self.on_sphere:
+            centres *= EARTH_RADIUS_KM / np.linalg.norm(centres, axis=1, keepdims=True)
+        return Places(centres)
+
+
+def read_places(rows: Rows) -> Places:
+    """Locate each row by a GeoDataFrame's geometry, else by `x` and `y`, else by `lon` and `lat`."""
+    frame = rows.frame
+    if getattr(frame, "active_geometry_name", None) is not None:
+        return _from_geometry(rows)
+    if "x" in frame and "y" in frame:
+        return Places(rows.matrix(["x", "y"]))
+    if "lon" in frame and "lat" in frame:
+        return from_degrees(rows, "lon", "lat")
+    raise InputError(
+        f"{rows.source} has no locations. Give a GeoDataFrame, planar columns 'x' and 'y', "
+        "or columns 'lon' and 'lat' in degrees."
+    )
+
+
+def from_degrees(rows: Rows, lon: str, lat: str) -> Places:
+    """Read longitude and latitude, refusing values that cannot be degrees."""
+    degrees = rows.matrix([lon, lat])
+    fix = "which is not in degrees. Give projected coordinates as x and y, or correct the cell."
+    rows.refuse((degrees[:, 0] < -180) | (degrees[:, 0] > 360), lon, fix)
+    rows.refuse(np.abs(degrees[:, 1]) > 90, lat, fix)
+    return _on_sphere(degrees)
+
+
+def _on_sphere(degrees: Floats) -> Places:
+    lon, lat = np.radians(degrees).T
+    directions = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return Places(EARTH_RADIUS_KM * directions)
+
+
+def _from_geometry(rows: Rows) -> Places:
+    shapes = rows.frame.geometry
+    empty = np.flatnonzero((shapes.isna() | shapes.is_empty).to_numpy())
+    if len(empty):
+        raise InputError(f"{rows.source}: the geometry is empty for {rows.describe(empty)}. Give it a point.")
+    if shapes.crs is None:
+        if np.abs(shapes.total_bounds).max() <= 180:
+            warn(
+                f"{rows.source} has no CRS, so its coordinates are taken as planar. "
+                "If they are degrees, call set_crs(4326) first."
+            )
+        return Places(shapes.centroid.get_coordinates().to_numpy())
+    # Distances are taken on the sphere whatever the CRS, so a distorting projection changes nothing.
+    shapes = shapes.to_crs(4326)
+    west, south, east, north = shapes.bounds.to_numpy().T
+    outside = np.flatnonzero(~((west >= -180.5) & (east <= 360) & (south >= -90) & (north <= 90)))
+    if len(outside):
+        raise InputError(
+            f"{rows.source}: the coordinates of {rows.describe(outside)} do not fit its CRS "
+            f"({rows.frame.crs.name}); they may be metres labelled as degrees. Set the right CRS."
+        )
+    if (shapes.geom_type != "Point").any():
+        x, y, z = _on_sphere(np.column_stack([west, south])).points.mean(axis=0)
+        lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+        equal_area = f"+proj=laea +lat_0={lat:.0f} +lon_0={lon:.0f} +datum=WGS84"
+        shapes = shapes.to_crs(equal_area).centroid.to_crs(4326)
+    return _on_sphere(shapes.get_coordinates().to_numpy())
+
+
+def to_columns(places: Places) -> dict[str, Floats]:
+    """Return places as `x` and `y`, or as `lon` and `lat`."""
+    if not places.on_sphere:
+        return dict(zip(("x", "y"), places.points.T, strict=True))
+    x, y, z = places.points.T
+    return {"lon": np.degrees(np.arctan2(y, x)), "lat": np.degrees(np.arctan2(z, np.hypot(x, y)))}

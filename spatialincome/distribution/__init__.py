@@ -1,1 +1,0 @@
-"""Inequality of weighted incomes, with bootstrap intervals."""

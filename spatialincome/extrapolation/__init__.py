@@ -1,1 +1,0 @@
-"""From regions to areas: the recursive multiplier and the area-to-point model."""

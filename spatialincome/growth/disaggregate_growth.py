@@ -1,0 +1,234 @@
+"""The entrance to growth disaggregation: its chain of years, and its backtest."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from spatialincome.core.arrays import Floats
+from spatialincome.core.benchmarking import NEGLIGIBLE_GAP
+from spatialincome.core.codes import key, keys
+from spatialincome.core.errors import InputError, check_level, listing, suggestion, warn
+from spatialincome.core.frames import Rows, check_indicators
+from spatialincome.core.periods import period_column
+from spatialincome.growth.growth_posterior import (
+    LEAST_HISTORY,
+    Posterior,
+    Prior,
+    posterior,
+    prior_from_history,
+)
+from spatialincome.growth.growth_result import Disaggregation
+
+_PRIOR_KEYS = ("alpha", "beta", "precision", "coefficients", "coefficient_precision")
+
+
+def disaggregate_growth(
+    regions: pd.DataFrame,
+    indicators: Sequence[str],
+    *,
+    totals: Mapping[Any, float] | pd.Series | None = None,
+    rates: Mapping[Any, float] | pd.Series | None = None,
+    value: str = "value",
+    region: str = "region",
+    period: str | None = None,
+    prior: Mapping[str, Any] | None = None,
+    shrinkage: float | None = None,
+    level: float = 0.9,
+) -> Disaggregation:
+    """Share national growth among regions, from the growth of their indicators (Rojo and Sanz 2004).
+
+    Parameters
+    ----------
+    regions
+        One row for each region and period. `value` is a total, such as income or GDP, and is blank in the
+        last periods, which are estimated one after another. Indicators are levels, known in every period.
+    totals, rates
+        By period, the national total or else its growth rate (0.03 for 3%), for those last periods.
+    prior
+        `alpha`, `beta`, `precision` (P), `coefficients` and `coefficient_precision`; the last three may be
+        single numbers, or labelled. By default they are built from the periods whose values are known.
+    shrinkage
+        How far historical covariances move towards their diagonal, from 0 (the paper) to 1. By default
+        n / (n + years) for n variables, since they are singular when years are few.
+    """
+    check_level(level)
+    names = check_indicators(indicators)
+    if not names or (totals is None) == (rates is None) or not 0 <= (shrinkage or 0) <= 1:
+        raise InputError(
+            "Give at least one indicator, exactly one of totals and rates, and a shrinkage from 0 to 1."
+        )
+    rows = Rows(regions, "regions", region, period_column(regions, period) or "period", "region")
+    periods, labels, values, levels = _panel(rows, value, names)
+    n_known = int((~np.isnan(values).any(axis=1)).cumprod().sum())
+    if not 0 < n_known < len(periods) or not np.isnan(values[n_known:]).all():
+        where = (
+            f" In {periods[n_known]} it is blank for {listing(labels[np.isnan(values[n_known])])}."
+            if n_known < len(periods)
+            else ""
+        )
+        raise InputError(
+            f"{rows.source}: {value!r} must be known for every region up to some period, "
+            f"and blank for all after it.{where}"
+        )
+    growth, drivers = values[1:n_known] / values[: n_known - 1] - 1, levels[1:] / levels[:-1] - 1
+    national = values[1:n_known].sum(axis=1) / values[: n_known - 1].sum(axis=1) - 1
+    given = None if prior is None else _given_prior(prior, keys(labels), names)
+    if given is None and len(growth) < LEAST_HISTORY:
+        raise InputError(
+            f"A prior from history needs {LEAST_HISTORY + 1} known periods, "
+            f"and {rows.source} has {n_known}. Add periods, or give a prior."
+        )
+
+    def prior_before(t: int) -> Prior:
+        return given or prior_from_history(growth[:t], national[:t], drivers[:t], shrinkage)
+
+    used, base, steps = prior_before(len(growth)), values[n_known - 1], []
+    for t, rate in enumerate(_national_rates(totals, rates, periods[n_known - 1 :], base.sum()), n_known):
+        found = posterior(used, base / base.sum(), rate, drivers[t - 1])
+        steps.append((periods[t], base, found))
+        base = base * (1 + found.mean[: len(base)])
+        if (base <= 0).any():
+            raise InputError(
+                f"The estimate for {listing(labels[base <= 0])} in {periods[t]} is not positive. "
+                "Check its indicators."
+            )
+    backtest = _backtest(
+        prior_before, range(0 if given else LEAST_HISTORY, len(growth)), values, drivers, level
+    )
+    backtest["period"], backtest["region"] = pd.Index(periods)[backtest["period"]], labels[backtest["region"]]
+    result = Disaggregation(steps, labels, names, level, backtest)
+    if result.pro_rata_wins:
+        warn(result.verdict)
+    return result
+
+
+def _panel(rows: Rows, value: str, names: list[str]) -> tuple[list[Any], pd.Index, Floats, Floats]:
+    periods, codes = rows.period_labels(), rows.codes.unique()
+    positions = [rows.positions_in(period) for period in periods]
+    for period, at in zip(periods, positions, strict=True):
+        if len(at) < len(codes):
+            raise InputError(
+                f"{rows.source} has no row for region {listing(codes.difference(rows.codes[at]))} in "
+                f"{period}. Add it."
+            )
+    if len(codes) < 2:
+        raise InputError(f"{rows.source} has one region, so there is nothing to share out.")
+    if (
+        all(key(period).isdecimal() for period in periods)
+        and len(set(np.diff([int(key(p)) for p in periods]))) > 1
+    ):
+        warn(
+            f"{rows.source}: the periods {listing(periods, 25)} are unevenly spaced, "
+            "but each step counts as one."
+        )
+    levels = np.stack([rows.numbers(name, sign="positive") for name in names], axis=1)
+    labels = pd.Index(rows.frame[rows.unit].to_numpy()[positions[0]])
+    return periods, labels, rows.numbers(value, sign="positive", blanks=True)[positions], levels[positions]
+
+
+def _national_rates(totals: Any, rates: Any, periods: list[Any], regional_sum: float) -> Floats:
+    """Return the rate into each period after the first, which is the last known one."""
+    name, series = ("rates", pd.Series(rates)) if totals is None else ("totals", pd.Series(totals))
+    series = pd.to_numeric(series, errors="coerce").set_axis(keys(series.index))
+    if series.index.has_duplicates:
+        raise InputError(f"{name} has a period twice. Keep one figure for each.")
+    values = series.reindex(keys(periods)).to_numpy(dtype=float, copy=True)
+    if not np.isfinite(values[1:]).all():
+        raise InputError(
+            f"{name} has no figure for "
+            f"{listing(np.array(periods[1:], dtype=object)[~np.isfinite(values[1:])])}. Add it, "
+            "or remove that period."
+        )
+    if totals is not None:
+        values[0] = regional_sum if np.isnan(values[0]) else values[0]
+        if abs(values[0] / regional_sum - 1) > NEGLIGIBLE_GAP:
+            warn(
+                f"In {periods[0]} the national total is {values[0]:,.8g} and the regions add up to "
+                f"{regional_sum:,.8g}. They follow its growth, not its level."
+            )
+        values[1:] = values[1:] / values[:-1] - 1
+    if not ((values[1:] > -0.9) & (values[1:] < 1)).all():
+        unit = "Write 0.03 for 3%." if totals is None else "Give the totals in the regions' unit."
+        message = f"National growth would be {listing(f'{rate:.0%}' for rate in values[1:])}. {unit}"
+        if not ((values[1:] > -0.9) & (values[1:] < 50)).all():
+            raise InputError(message)
+        warn(message)
+    return values[1:]
+
+
+def _given_prior(prior: Mapping[str, Any], codes: pd.Index, names: list[str]) -> Prior:
+    for name in set(prior) ^ set(_PRIOR_KEYS):
+        raise InputError(
+            f"prior has the unknown key {name!r}. {suggestion(name, _PRIOR_KEYS)}"
+            if name in prior
+            else f"prior lacks {name!r}. Add it."
+        )
+    if not (prior["alpha"] > 0 and prior["beta"] > 0):
+        raise InputError("The prior's alpha and beta must be positive.")
+
+    def aligned(name: str, labels: Any, square: bool) -> Floats:
+        given = pd.Series(prior[name]) if isinstance(prior[name], Mapping) else prior[name]
+        if isinstance(given, pd.Series | pd.DataFrame):
+            given = given.rename(key).reindex(labels)
+            given = given.rename(columns=key).reindex(columns=labels) if given.ndim == 2 else given
+        elif np.ndim(given) and name == "precision":
+            raise InputError(
+                "The prior's precision has no region codes. Give one number, a Series or a labelled frame."
+            )
+        values = np.asarray(given, dtype=float)
+        values = np.full(len(labels), values) if not values.ndim else values
+        values = np.diag(values) if square and values.ndim == 1 else values
+        fits = values.shape == (len(labels),) * (1 + square) and np.isfinite(values).all()
+        if not fits or (
+            square and not (np.allclose(values, values.T, atol=0) and np.linalg.eigvalsh(values)[0] > 0)
+        ):
+            raise InputError(
+                f"The prior's {name} must cover "
+                f"{listing(labels)}{', and be symmetric and positive definite' * square}."
+            )
+        return values
+
+    return Prior(
+        prior["alpha"],
+        prior["beta"],
+        aligned("precision", codes, True),
+        aligned("coefficients", names, False),
+        aligned("coefficient_precision", names, True),
+    )
+
+
+def _backtest(
+    prior_before: Callable[[int], Prior], steps: range, values: Floats, drivers: Floats, level: float
+) -> pd.DataFrame:
+    """Estimate each known step from the ones before it, beside the two pro rata rules."""
+    n, tables = values.shape[1], []
+    for t in steps:
+        weights, actual = values[t] / values[t].sum(), values[t + 1] / values[t] - 1
+        try:
+            found: Posterior = posterior(prior_before(t), weights, weights @ actual, drivers[t])
+        except InputError:  # with no shrinkage, the first years are too few
+            continue
+        margin = special.stdtrit(2 * found.shape, 0.5 + level / 2) * np.sqrt(np.diag(found.scale)[:n])
+        followed = 1 + drivers[t][:, 0]
+        estimate, by_indicator = found.mean[:n], followed * (1 + weights @ actual) / (weights @ followed) - 1
+        tables.append(
+            np.column_stack(
+                [
+                    np.full(n, t + 1),
+                    np.arange(n),
+                    actual,
+                    estimate,
+                    estimate - margin,
+                    estimate + margin,
+                    np.full(n, weights @ actual),
+                    by_indicator,
+                ]
+            )
+        )
+    columns = ["period", "region", "actual", "estimate", "lower", "upper", "pro_rata", "indicator_pro_rata"]
+    return pd.DataFrame(np.vstack(tables) if tables else None, columns=columns, dtype=float).astype(
+        {"period": int, "region": int}
+    )

@@ -1,0 +1,150 @@
+"""The result of growth disaggregation: Tables 1 to 3 of Rojo and Sanz (2004), and a backtest."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from spatialincome.core.arrays import Floats
+from spatialincome.core.errors import counted
+from spatialincome.core.text_tables import Page, Printable, Table, number
+from spatialincome.growth.growth_posterior import Posterior
+
+_RIVALS = {
+    "pro_rata": "pro rata (every region at the national rate)",
+    "indicator_pro_rata": "pro rata by the first indicator",
+}
+
+
+class Disaggregation(Printable):
+    """Regional values and growth rates that add up to the national ones.
+
+    Attributes
+    ----------
+    estimates
+        For each region and estimated period: `previous`, `value` with `lower` and `upper`, and `rate` with
+        `rate_std_error`, `rate_lower` and `rate_upper`. Later values carry the earlier steps' uncertainty.
+    coefficients
+        For each period and indicator: `estimate`, `std_error`, `lower`, `upper`.
+    correlations, coefficient_correlations
+        Posterior correlations between regions and between coefficients, indexed by period and label.
+    backtest
+        For each known period that has enough history before it: the `actual` rate, the `estimate` with its
+        limits, and the rates of `pro_rata` and `indicator_pro_rata`.
+    errors
+        The backtest's mean absolute error of each of the three, in percentage points.
+    """
+
+    def __init__(
+        self,
+        steps: list[tuple[Any, Floats, Posterior]],
+        regions: pd.Index,
+        indicators: list[str],
+        level: float,
+        backtest: pd.DataFrame,
+    ) -> None:
+        self.backtest, self._level = backtest, level
+        n, carried = len(regions), np.zeros(len(regions))
+        estimates, coefficients, between, among = [], [], {}, {}
+        for period, base, found in steps:
+            error = np.sqrt(np.diag(found.covariance))
+            margin = special.stdtrit(2 * found.shape, 0.5 + level / 2) * np.sqrt(np.diag(found.scale))
+            table = pd.DataFrame(
+                {
+                    "estimate": found.mean,
+                    "std_error": error,
+                    "lower": found.mean - margin,
+                    "upper": found.mean + margin,
+                }
+            )
+            carried = np.hypot(carried, margin[:n] / (1 + found.mean[:n]))
+            value = base * (1 + found.mean[:n])
+            levels = {
+                "region": regions,
+                "period": period,
+                "previous": base,
+                "value": value,
+                "lower": value * (1 - carried),
+                "upper": value * (1 + carried),
+            }
+            estimates.append(
+                pd.DataFrame(levels).join(
+                    table[:n].add_prefix("rate_").rename(columns={"rate_estimate": "rate"})
+                )
+            )
+            coefficients.append(
+                pd.DataFrame({"period": period, "indicator": indicators}).join(
+                    table[n:].reset_index(drop=True)
+                )
+            )
+            correlation = found.covariance / np.outer(error, error)
+            between[period], among[period] = (
+                pd.DataFrame(correlation[:n, :n], regions, regions),
+                pd.DataFrame(correlation[n:, n:], indicators, indicators),
+            )
+        self.estimates, self.coefficients = (
+            pd.concat(estimates, ignore_index=True),
+            pd.concat(coefficients, ignore_index=True),
+        )
+        self.correlations = pd.concat(between, names=["period", "region"])
+        self.coefficient_correlations = pd.concat(among, names=["period", "indicator"])
+        self.errors = 100 * backtest[["estimate", *_RIVALS]].sub(backtest["actual"], axis=0).abs().mean()
+
+    @property
+    def pro_rata_wins(self) -> bool:
+        """Whether either pro rata rule had the smaller error in the backtest."""
+        return bool((self.errors[list(_RIVALS)] < self.errors["estimate"]).any())
+
+    @property
+    def verdict(self) -> str:
+        """The backtest's outcome in words."""
+        test, errors = self.backtest, self.errors
+        if test.empty:
+            return (
+                "There is too little history for a backtest, "
+                "so nothing shows that this method beats pro rata here."
+            )
+        rival = errors[list(_RIVALS)].idxmin()
+        covered = test["actual"].between(test["lower"], test["upper"]).mean()
+        return (
+            f"{'Pro rata wins' if self.pro_rata_wins else 'This method wins'} the backtest of "
+            f"{counted(test['period'].nunique(), 'period')}: "
+            f"its mean error in growth is {errors['estimate' if not self.pro_rata_wins else rival]:.2f} "
+            "points, against "
+            + (
+                f"{errors['estimate']:.2f} for this method, so prefer {_RIVALS[rival]}. "
+                if self.pro_rata_wins
+                else f"{errors[rival]:.2f} for {_RIVALS[rival]}. "
+            )
+            + f"The {self._level:.0%} intervals covered {covered:.0%} of the actual rates."
+        )
+
+    def _page(self) -> Page:
+        estimates = [
+            [
+                str(r.region),
+                str(r.period),
+                number(r.previous),
+                number(r.value),
+                *(f"{100 * v:.2f}" for v in (r.rate, r.rate_lower, r.rate_upper)),
+            ]
+            for r in self.estimates.itertuples()
+        ]
+        coefficients = [
+            [str(r.period), r.indicator, *map(number, (r.estimate, r.lower, r.upper))]
+            for r in self.coefficients.itertuples()
+        ]
+        tables = [
+            Table(
+                "Estimates",
+                ["region", "period", "previous", "value", "growth %", "lower", "upper"],
+                estimates,
+                2,
+            ),
+            Table("Coefficients", ["period", "indicator", "estimate", "lower", "upper"], coefficients, 2),
+        ]
+        return Page([], tables, [self.verdict])
+
+    def __repr__(self) -> str:
+        return self.summary()

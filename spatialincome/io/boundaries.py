@@ -1,0 +1,87 @@
+"""Boundaries from GeoPackage, Shapefile, GeoJSON or TopoJSON, joined to areas by code."""
+
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spatialincome.core.codes import respelled
+from spatialincome.core.errors import InputError, listing
+from spatialincome.core.names import find_name
+from spatialincome.io.cells import text_of
+from spatialincome.io.containers import open_content
+
+
+def read_shapes(path: Path, member: str | None = None, layer: str | None = None) -> Any:
+    """Return a GeoDataFrame. Of several layers, the one with most features is the areas'."""
+    import pyogrio
+
+    content = open_content(path, member)
+    if content.format != "geometry":
+        raise InputError(
+            f"{content.name} holds no boundaries. Give a GeoPackage, Shapefile, GeoJSON or TopoJSON file."
+        )
+    # GDAL follows links inside some formats, so it only gets files that start as one of ours.
+    if (
+        not content.data.removeprefix(b"\xef\xbb\xbf")
+        .lstrip()
+        .startswith((b"{", b"SQLite format", b"\x00\x00\x27\x0a", b"fgb"))
+    ):
+        raise InputError(
+            f"{content.name} is damaged, or not the format that its name says. Download it again."
+        )
+    is_shapefile = content.data.startswith(b"\x00\x00\x27\x0a")
+    source = (
+        content.data
+        if not is_shapefile
+        else f"/vsizip/{path.resolve()}/{content.member}"
+        if content.member
+        else path.resolve()
+    )
+    try:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            layers = [name for name, kind in pyogrio.list_layers(source) if kind]
+            if layer is None:
+                layer = max(layers, key=lambda name: pyogrio.read_info(source, layer=name)["features"])
+            shapes = pyogrio.read_dataframe(
+                source, layer=find_name(layer, layers, content.name, "layer"), on_invalid="ignore"
+            )
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"{content.name} cannot be read as boundaries. A Shapefile needs its .shx and .dbf beside it."
+        ) from None
+    if (
+        shapes.crs is None
+        and b'"Topology"' in content.data[:200] + content.data[-200:]
+        and abs(shapes.total_bounds).max() <= 180
+    ):
+        shapes = shapes.set_crs(
+            4326
+        )  # TopoJSON names no CRS; like GeoJSON, it is in degrees unless projected
+    shapes.attrs["source"] = content.name
+    return shapes
+
+
+def shapes_by_code(shapes: Any, column: str | None, known: Collection[str]) -> Any:
+    """Return the geometry indexed by code, spelled as in `known`. A shape with no code gets ""."""
+    source = shapes.attrs["source"]
+    names = [name for name in shapes.columns if name != shapes.active_geometry_name]
+    candidates = {}
+    for name in [find_name(column, names, source)] if column else names:
+        labels = pd.Series([text_of(None if pd.isna(cell) else cell) for cell in shapes[name]], dtype=object)
+        spelled = respelled(labels, known)
+        candidates[name] = labels.map(lambda code, spelled=spelled: spelled.get(code, code))
+    hits = {name: len(set(labels) & set(known)) for name, labels in candidates.items()}
+    best = [name for name in hits if hits[name] == max(hits.values()) > 0]
+    if not best or not all(candidates[name].equals(candidates[best[0]]) for name in best):
+        problem = (
+            f"has the areas' codes in both {listing(best)}"
+            if best
+            else f"has no column with codes such as {listing(sorted(known), 3)}"
+        )
+        raise InputError(f"{source} {problem}. Name the right one of {listing(names)} with geometry_id.")
+    return shapes.geometry.set_axis(pd.Index(candidates[best[0]], dtype=object))

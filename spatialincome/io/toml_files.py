@@ -1,0 +1,83 @@
+"""TOML files checked against a schema, with errors that name the key and suggest a fix."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from spatialincome.core.errors import InputError, suggestion
+from spatialincome.io.containers import check_file
+from spatialincome.io.delimited import to_utf8
+
+
+class Table(BaseModel):
+    """A TOML table that refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+Schema = TypeVar("Schema", bound=Table)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    check_file(path)
+    text = to_utf8(path.read_bytes(), path.name)[0].decode().replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text.replace("\u00a0", " ").rstrip("\x1a"))
+    except tomllib.TOMLDecodeError as error:
+        hint = 'Put text in straight double quotes, and write paths with "/".'
+        raise InputError(f"{path.name} is not valid TOML: {error}. {hint}") from None
+
+
+def checked(schema: type[Schema], content: Any, source: str) -> Schema:
+    """Return `content` as the schema, or raise one error that lists everything wrong with it."""
+    try:
+        return schema.model_validate(content)
+    except ValidationError as error:
+        problems: dict[tuple[str, ...], str] = {}
+        for item in error.errors():
+            path, owner = _located(schema, item["loc"])
+            problems.setdefault(tuple(path), _described(item, path, owner))
+        raise InputError("\n".join(f"{source}: {problem}" for problem in problems.values())) from None
+
+
+def _located(schema: Any, location: tuple[Any, ...]) -> tuple[list[str], Any]:
+    """Return the keys that lead to an error, without pydantic's names for union members, and their table."""
+    path, owner, inner, mapping = [], schema, schema, False
+    for part in location:
+        if mapping or (inner is not None and isinstance(part, str)):
+            path.append(str(part))
+        if mapping:
+            mapping = False
+        elif inner is not None and isinstance(part, str):
+            owner = inner
+            field = next((f for name, f in inner.model_fields.items() if part == (f.alias or name)), None)
+            inner = _table_in(field.annotation) if field else None
+            mapping = (
+                field is not None
+                and inner is not None
+                and getattr(field.annotation, "__origin__", None) is dict
+            )
+    return path, owner
+
+
+def _table_in(annotation: Any) -> Any:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)
+
+
+def _described(item: Any, path: list[str], owner: Any) -> str:
+    table = f"[{'.'.join(path[:-1])}] " if len(path) > 1 else ""
+    if item["type"] == "extra_forbidden":
+        known = [field.alias or name for name, field in owner.model_fields.items()]
+        return f"{table}has the unknown key {path[-1]!r}. {suggestion(path[-1], known)}"
+    if item["type"] == "missing":
+        return f"{table}lacks the key {path[-1]!r}. Add it." if table else f"[{path[-1]}] is missing. Add it."
+    if item["type"] == "value_error":
+        return f"{'[' + '.'.join(path) + '] ' if path else ''}{item['ctx']['error']}"
+    reason = (
+        item["msg"].replace("Input should", "it should").replace("dictionary or instance of", "table like")
+    )
+    return f"{table}{path[-1] if path else 'the file'} = {item['input']!r} is not allowed: {reason}."

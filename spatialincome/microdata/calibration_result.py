@@ -1,0 +1,128 @@
+"""The result of a calibration."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Literal
+
+import pandas as pd
+
+from spatialincome.core.errors import ResultWarning, check_choice
+from spatialincome.core.text_tables import Page, Printable, Table
+from spatialincome.microdata import calibration_checks
+from spatialincome.microdata.municipal_table import municipal_table
+from spatialincome.microdata.records import placed
+from spatialincome.microdata.resampling import BootstrapPlan
+from spatialincome.microdata.reweighting import Reweighting
+from spatialincome.microdata.secrecy import SecrecyRules
+
+
+class Calibration(Printable):
+    """Calibrated weights, and what became of every area.
+
+    Attributes
+    ----------
+    weights
+        On the sample's index; NaN in areas that were not solved.
+    areas
+        `area`, `status`, the chosen `distance`, `reason`, `max_gap`, `records`, `negative_weights`, the
+        logit's `lower_bound` and `upper_bound`, and Kish's `effective_size`. The status is "ok",
+        "infeasible" (proved), "not_converged", "too_few_records", "no_records" or "no_totals".
+    unmatched
+        The sample's codes that the crosswalk could not place: `code`, `records`, `reason`.
+    """
+
+    weights: pd.Series
+    unmatched: pd.DataFrame
+
+    def __init__(self, reweighting: Reweighting, unmatched: pd.DataFrame) -> None:
+        self._reweighting, self._problem, self._selection = (
+            reweighting,
+            reweighting.problem,
+            reweighting.selection,
+        )
+        self.weights = pd.Series(
+            reweighting.weights, self._problem.records.frame.index, name=self._problem.weight, copy=True
+        )
+        self.unmatched = unmatched
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        return self._reweighting.area_table()
+
+    def distances(self) -> pd.DataFrame:
+        """Return, for each distance tried, in how many areas it `solved` with no negative weight, and was `chosen`."""
+        return calibration_checks.by_distance(self._selection)
+
+    def ratios(self) -> pd.Series:
+        """Return percentiles, the mean and the standard deviation of new ÷ design weight."""
+        return calibration_checks.ratio_summary(self._problem.design.weights, self._selection.weights)
+
+    def densities(self, income: str = "income") -> pd.DataFrame:
+        """Return the density of `income` over the solved areas, `before` and `after` calibration."""
+        problem = self._problem
+        return calibration_checks.densities(
+            placed(problem.records.numbers(income), problem.position),
+            problem.design.weights,
+            self._selection.weights,
+        )
+
+    def table(
+        self,
+        income: str = "income",
+        *,
+        population: pd.Series | None = None,
+        min_population: float = 5000,
+        min_records: int = 30,
+        max_share: float = 0.5,
+        bootstrap: int = 0,
+        strata: str | Sequence[str] | None = None,
+        interval: Literal["percentile", "normal"] = "percentile",
+        level: float = 0.95,
+        seed: int | None = 0,
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """Return the municipal table, safe to publish. `withheld` says what was left blank, and why.
+
+        An area is withheld if it is unsolved, has fewer than `min_population` inhabitants or `min_records`
+        records, or if one record carries more than `max_share` of its income. `population` is indexed by
+        area code, and defaults to that column of the totals. The other options are those of `inequality`.
+        """
+        rules = SecrecyRules(min_population, min_records, max_share)
+        plan = BootstrapPlan(bootstrap, strata, interval, level, seed, n_jobs)
+        return municipal_table(self._reweighting, income, population, rules, plan)
+
+    def plot(
+        self, kind: Literal["density", "lorenz"] = "density", income: str = "income", *, ax: Any = None
+    ) -> Any:
+        """Draw the density or Lorenz curve of all solved areas, before and after, and return the matplotlib axes."""
+        from spatialincome.core import figures
+
+        check_choice("kind", kind, ("density", "lorenz"))
+        if kind == "density":
+            return figures.curves(self.densities(income), kind, ax)
+        return figures.curves(calibration_checks.lorenz_curves(self._reweighting, income), kind, ax)
+
+    def _per_head(self) -> pd.DataFrame:
+        """Return the table for use as a reference: secret, but with no population threshold."""
+        with warnings.catch_warnings(action="ignore", category=ResultWarning):
+            return self.table(min_population=0)
+
+    def _page(self) -> Page:
+        statuses = ", ".join(
+            f"{count:,} {status}" for status, count in self.areas["status"].value_counts().items()
+        )
+        distances = [[r.distance, f"{r.solved:,}", f"{r.chosen:,}"] for r in self.distances().itertuples()]
+        tables = [
+            Table("Areas by distance", ["distance", "solved", "chosen"], distances),
+            calibration_checks.ratio_table(self.ratios()),
+        ]
+        return Page([f"Calibration of {len(self.weights):,} records. Areas: {statuses}."], tables)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def reweighting_of(calibration: Calibration) -> Reweighting:
+    """Return a calibration's arrays, which are no part of the public interface."""
+    return calibration._reweighting

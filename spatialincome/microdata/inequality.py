@@ -1,0 +1,113 @@
+"""Tables of inequality: by group, along the Lorenz curve, and split within and between groups."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.arrays import Floats
+from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.microdata.calibration_result import Calibration, reweighting_of
+from spatialincome.microdata.inequality_measures import CUTS, INDICES, NO_WEIGHTS, REASONS, summarise
+from spatialincome.microdata.measure_table import measured
+from spatialincome.microdata.records import Records
+from spatialincome.microdata.resampling import BootstrapPlan
+from spatialincome.microdata.sorted_sample import By, Sample
+
+
+def inequality(
+    data: Any,
+    income: str = "income",
+    weight: str | None = "weight",
+    by: By = "area",
+    bootstrap: int = 0,
+    seed: int | None = None,
+    *,
+    strata: By = None,
+    interval: Literal["percentile", "normal"] = "percentile",
+    level: float = 0.95,
+    quantiles: Sequence[float] = (0.1, 0.25, 0.5, 0.75, 0.9),
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Return one row for each group: `n`, the mean, indices, shares (fractions) and quantiles (`p50`).
+
+    An undefined measure is NaN, and `reason` says why. Records of weight zero are ignored.
+
+    Parameters
+    ----------
+    data
+        A frame of records, or the result of `calibrate`. Only the latter is calibrated again in each
+        replicate, which its intervals need.
+    by
+        The column or columns that make the groups; None for one row.
+    bootstrap
+        The number of replicates. Each measure gains `_se`, `_lower` and `_upper`; `replicates` counts those
+        that could be calibrated, and `caution` names intervals that rest on too few records.
+    strata
+        The sample's strata, within which records are resampled. By default each group is one.
+    """
+    if not all(0 <= q <= 1 for q in quantiles):
+        raise InputError(f"quantiles = {quantiles!r} must be fractions; write 0.5 for the median.")
+    plan = BootstrapPlan(bootstrap, strata, interval, level, seed, n_jobs, progress)
+    return measured(_sample(data, income, weight, by), tuple(quantiles), plan)
+
+
+def _sample(data: Any, income: str, weight: str | None, by: By) -> Sample:
+    source = reweighting_of(data) if isinstance(data, Calibration) else Records(data, "data")
+    return Sample.of(source, income, weight, by)
+
+
+def lorenz_curve(
+    data: Any, income: str = "income", weight: str | None = "weight", by: By = "area", *, points: int = 100
+) -> pd.DataFrame:
+    """Return each group's `income_share` held by its poorest `population_share`, at equal steps. See `inequality`."""
+    if points < 1:
+        raise InputError(f"points = {points!r} must be 1 or more.")
+    sample, cuts = _sample(data, income, weight, by), np.linspace(0, 1, points + 1)
+    table = sample.labels.loc[sample.labels.index.repeat(len(cuts))].reset_index(drop=True)
+    return table.assign(
+        population_share=np.tile(cuts, len(sample.labels)), income_share=sample.summarised(cuts)[1].ravel()
+    )
+
+
+def inequality_split(
+    data: Any, income: str = "income", weight: str | None = "weight", by: By = "area"
+) -> pd.DataFrame:
+    """Split each index of all groups together: `total` = `within` + `between` + `remainder`.
+
+    The remainder is zero for Theil, the overlap of the groups for Gini, and minus the product of the two
+    parts for Atkinson. Groups without weights are left out, with a warning. See `inequality`.
+    """
+    sample = _sample(data, income, weight, by)
+    own, _, _, reason = sample.summarised(CUTS)
+    kept, records = reason != NO_WEIGHTS, ~np.isnan(sample.weights)
+    if (~kept & (np.diff(sample.starts) > 0)).any():
+        warn(f"The split leaves out the groups without weights: {listing(sample.labels.iloc[~kept, 0])}.")
+    people, own = sample.sums(sample.weights)[kept], own[kept]
+
+    def pooled(values: Floats, weights: Floats) -> tuple[Floats, str]:
+        order = np.argsort(values)
+        found = summarise(
+            values[order],
+            np.log(np.where(values > 0, values, 1.0))[order],
+            weights[order],
+            np.array([0, len(order)]),
+            CUTS,
+        )
+        return found[0][0], REASONS[found[3][0]]
+
+    total, why = pooled(sample.income[records], sample.weights[records])
+    between = pooled(np.nan_to_num(own[:, 0]), people)[0]
+    share = people * own[:, 0] / (people @ own[:, 0] or np.nan)
+    own = np.where((share == 0)[:, None], 0.0, own)
+    within = share @ own
+    within[1] = (share * people / people.sum()) @ own[:, 1]
+    with np.errstate(all="ignore"):
+        between[2:4] = 1 - (1 - total[2:4]) / (1 - within[2:4])
+    table = pd.DataFrame({"measure": INDICES, "total": total, "within": within, "between": between}).iloc[1:]
+    table.loc[table["total"].isna(), ["within", "between"]] = np.nan
+    table["remainder"] = table["total"] - table["within"] - table["between"]
+    table["reason"] = np.where(table["remainder"].isna(), why or "undefined_in_a_group", "")
+    return table.reset_index(drop=True)

@@ -1,0 +1,90 @@
+"""Match each known total with what it adds up in the sample, and refuse margins that contradict each other."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.arrays import Floats
+from spatialincome.core.codes import key, keys
+from spatialincome.core.errors import InputError, listing, suggestion
+from spatialincome.core.frames import Rows
+from spatialincome.core.periods import USUAL_PERIOD_COLUMNS
+from spatialincome.microdata.records import Records
+
+COUNT = "count"
+# Columns of the totals that describe an area, and are carried to its table.
+DESCRIPTIVE = ("name", "region", "population", *USUAL_PERIOD_COLUMNS)
+
+
+def total_names(totals: Rows) -> list[str]:
+    """Return the columns to calibrate to, with the count first."""
+    names = [name for name in totals.frame if name not in (totals.unit, *DESCRIPTIVE)]
+    if not names:
+        raise InputError(
+            f"{totals.source} has no totals. Add {COUNT!r}, or a column named like one of the sample's."
+        )
+    return sorted(names, key=lambda name: name != COUNT)
+
+
+def category_of(name: str, columns: pd.Index) -> tuple[str, str] | None:
+    """Read "sex=F" or "sex_F" as the number of records whose `sex` is F."""
+    for column in sorted(map(str, columns), key=len, reverse=True):
+        if found := re.fullmatch(rf"{re.escape(column)} ?[=_] ?(.+)", name, flags=re.I):
+            return column, found[1]
+    return None
+
+
+def auxiliary(sample: Records, name: str, source: str) -> Floats:
+    """Return what one total adds up, for each record."""
+    if name == COUNT:
+        return np.broadcast_to(1.0, len(sample.frame))
+    if name in sample.frame:
+        return sample.numbers(name)
+    category = category_of(str(name), sample.frame.columns)
+    if category is not None:
+        group, labels = sample.groups(category[0])
+        is_it = keys(labels[category[0]]) == key(category[1])
+        if is_it.any() or "=" in name:
+            return is_it[group].astype(float)
+    raise InputError(
+        f"{source} has the total {name!r}, but {sample.source} has no such column. "
+        f"{suggestion(name, [COUNT, *sample.frame.columns])} Count a category as column=value."
+    )
+
+
+def check_margins(x: list[Floats], targets: Floats, names: list[str], totals: Rows) -> None:
+    """Refuse sets of categories that each cover every record, but add up to different numbers."""
+    binary = (
+        [
+            j
+            for j, column in enumerate(x)
+            if all(((part == 0) | (part == 1)).all() for part in (column[:50], column))
+        ]
+        if len(x) > 2
+        else []
+    )
+    empty = [j for j in binary if not x[j].any()]
+    sets: list[tuple[list[int], Floats]] = []
+    for j in (j for j in binary if j not in empty and (names[j] == COUNT or not x[j].all())):
+        home = next((one for one in sets if not one[1] @ x[j]), None)
+        if home is None:
+            sets.append(([j], x[j].copy()))
+        else:
+            home[0].append(j)
+            np.add(home[1], x[j], out=home[1])
+    whole = [members for members, covered in sets if covered.all()]
+    for members in whole[1:]:
+        first, second = targets[:, whole[0]].sum(axis=1), targets[:, members].sum(axis=1)
+        # A category with a total and no record makes an area infeasible, which its status reports.
+        wrong = np.flatnonzero(
+            (np.abs(first - second) > 1e-9 * np.abs(first)) & ~targets[:, empty].any(axis=1)
+        )
+        if len(wrong):
+            sides = [" + ".join(names[j] for j in part) for part in (whole[0], members)]
+            others = f" So do {listing(totals.codes[wrong[1:]])}." if len(wrong) > 1 else ""
+            raise InputError(
+                f"{totals.source}: the totals of {totals.describe(wrong[:1])} disagree: "
+                f"{sides[0]} = {first[wrong[0]]:,.12g}, "
+                f"but {sides[1]} = {second[wrong[0]]:,.12g}.{others} Make them add up to the same number."
+            )

@@ -1,0 +1,88 @@
+"""The table of each group's measures, with their bootstrap intervals and cautions."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from spatialincome.core.arrays import Floats
+from spatialincome.core.errors import counted, listing, warn
+from spatialincome.microdata.inequality_measures import INDICES, NEGATIVE_WEIGHT, REASONS, SHARES, TOP_SHARES
+from spatialincome.microdata.resampling import BootstrapPlan, replicates
+from spatialincome.microdata.sorted_sample import Sample
+
+# Below these numbers of records, intervals cover clearly less than they claim (docs/calibration.md).
+FEW_RECORDS, FEW_AT_THE_TOP = 100, 30
+# Where a smaller share of replicates could be calibrated, those that could are no longer a fair sample.
+_ENOUGH_REPLICATES = 0.9
+
+
+def interval_columns(measure: str) -> tuple[str, str, str]:
+    """Return the names of the columns that the bootstrap adds to a measure."""
+    return f"{measure}_se", f"{measure}_lower", f"{measure}_upper"
+
+
+def measured(sample: Sample, quantiles: tuple[float, ...], plan: BootstrapPlan) -> pd.DataFrame:
+    names = [*INDICES, *SHARES, *(f"p{100 * q:g}" for q in quantiles)]
+    values, reason = sample.statistics(quantiles)
+    columns = {
+        "n": np.diff(sample.starts),
+        **dict(zip(names, values.T, strict=True)),
+        "reason": np.array(REASONS)[reason],
+    }
+    if n_negative := (reason == NEGATIVE_WEIGHT).sum():
+        warn(
+            f"{counted(n_negative, 'group')} with negative weights is not a distribution, and is left blank."
+        )
+    if plan.replicates:
+        draws = replicates(sample, quantiles, plan)
+        for j, name in enumerate(names):
+            interval = _interval(values[:, j], draws[:, :, j], plan.interval, plan.level)
+            columns |= dict(zip(interval_columns(name), interval, strict=True))
+        columns["replicates"] = (~np.isnan(draws[:, :, 0])).sum(axis=0)
+        often_failed = columns["replicates"] < _ENOUGH_REPLICATES * plan.replicates
+        columns["caution"] = _cautions(sample, ~np.isnan(columns["gini"]), often_failed)
+    return sample.labels.join(pd.DataFrame(columns))
+
+
+def _interval(estimate: Floats, draws: Floats, kind: str, level: float) -> Floats:
+    """Return the standard error and limits; NaN where the estimate or most replicates are undefined."""
+    count = (~np.isnan(draws)).sum(axis=0)
+    usable = ~np.isnan(estimate) & (count >= max(2, len(draws) / 2))
+    found, ordered = np.full((3, len(estimate)), np.nan), np.sort(draws[:, usable], axis=0)
+    error = np.nanstd(ordered, axis=0, ddof=1)  # the replicates' own spread, not divided by √B
+    if kind == "normal":
+        limits = estimate[usable] + np.outer([-1, 1], special.ndtri(0.5 + level / 2) * error)
+    else:
+        position = np.clip(
+            np.outer([0.5 - level / 2, 0.5 + level / 2], count[usable] + 1) - 1, 0, count[usable] - 1
+        )
+        below, above = (
+            np.take_along_axis(ordered, side(position).astype(int), axis=0) for side in (np.floor, np.ceil)
+        )
+        limits = below + (above - below) * (position % 1)
+    found[:, usable] = error, *limits
+    return found
+
+
+def _cautions(sample: Sample, defined: Any, often_failed: Any) -> list[str]:
+    thin = (sample.support()[:, : len(TOP_SHARES)] < FEW_AT_THE_TOP) & defined[:, None]
+    everything = ((np.diff(sample.starts) < FEW_RECORDS) | often_failed) & defined
+    cautions = [
+        "all" if whole else ", ".join(np.array(TOP_SHARES)[row])
+        for whole, row in zip(everything, thin, strict=True)
+    ]
+    if any(cautions):
+        counts = [
+            f"{name} in {count:,}"
+            for name, count in zip(
+                ("every measure", *TOP_SHARES), (everything.sum(), *thin.sum(axis=0)), strict=True
+            )
+            if count
+        ]
+        warn(
+            "Some intervals rest on too few records and cover less than they claim: "
+            f"{listing(counts)} of {counted(len(cautions), 'group')}. See the column 'caution'."
+        )
+    return cautions

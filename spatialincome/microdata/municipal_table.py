@@ -1,0 +1,104 @@
+"""The municipal table of Hortas-Rico and Onrubia (2014), with its population threshold and secrecy rules."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.arrays import Floats
+from spatialincome.core.codes import keys
+from spatialincome.core.errors import counted, warn
+from spatialincome.core.frames import Rows
+from spatialincome.microdata.known_totals import DESCRIPTIVE
+from spatialincome.microdata.measure_table import interval_columns, measured
+from spatialincome.microdata.resampling import BootstrapPlan
+from spatialincome.microdata.reweighting import Reweighting
+from spatialincome.microdata.secrecy import SHARE_GROUPS, SecrecyRules, thin_shares
+from spatialincome.microdata.sorted_sample import Sample
+
+_REMARKS = ["reason", "caution"]  # words about the figures, which go with them
+
+
+def municipal_table(
+    reweighting: Reweighting, income: str, population: Any, rules: SecrecyRules, plan: BootstrapPlan
+) -> pd.DataFrame:
+    people = _population(reweighting, population, rules)
+    sample = Sample.of(reweighting, income, None, "area")
+    figures = _figures(sample, people, plan)
+
+    withheld = _reasons_to_withhold(reweighting, sample, people, rules)
+    hidden = withheld != ""
+    figures.loc[hidden, figures.columns.difference([*_REMARKS, "replicates"])] = np.nan
+    figures.loc[hidden, figures.columns.intersection(_REMARKS)] = ""
+    if hidden.any():
+        counts = pd.Series(withheld[hidden]).value_counts()
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+        warn(f"Figures are withheld for {counted(hidden.sum(), 'area')}: {reasons}.")
+
+    for label, thin in thin_shares(sample).items():
+        columns = [column for share in SHARE_GROUPS[label] for column in (share, *interval_columns(share))]
+        figures.loc[thin, figures.columns.intersection(columns)] = np.nan
+        withheld[thin & ~hidden] = [
+            f"{others}, {label}" if others else label for others in withheld[thin & ~hidden]
+        ]
+    return _labels(reweighting).assign(population=people).join(figures).assign(withheld=withheld)
+
+
+def _labels(reweighting: Reweighting) -> pd.DataFrame:
+    """Return each area's code, what the totals say about it, and its number of records."""
+    problem, table = reweighting.problem, reweighting.outcomes[["area"]].copy()
+    for name in DESCRIPTIVE:
+        if name in problem.totals.frame and name != "population":
+            table[name] = problem.totals.frame[name].reset_index(drop=True).reindex(problem.total_row).array
+    return table.assign(records=reweighting.outcomes["records"])
+
+
+def _figures(sample: Sample, people: Floats, plan: BootstrapPlan) -> pd.DataFrame:
+    measures, filers = measured(sample, (), plan), sample.sums(sample.weights)
+    total = filers * measures["mean"]
+    amounts = {
+        "filers": filers,
+        "income_total": total,
+        "mean_per_filer": measures["mean"],
+        "income_pc": total / np.where(people > 0, people, np.nan),
+    }
+    per_filer = dict(zip(interval_columns("mean"), interval_columns("mean_per_filer"), strict=True))
+    return pd.DataFrame(amounts).join(measures.drop(columns=["area", "n", "mean"]).rename(columns=per_filer))
+
+
+def _reasons_to_withhold(
+    reweighting: Reweighting, sample: Sample, people: Floats, rules: SecrecyRules
+) -> Any:
+    """Return, for each area, the first reason to withhold all its figures, or ""."""
+    status, no_population = reweighting.outcomes["status"].to_numpy(dtype=object), np.isnan(people)
+    reasons = {
+        "negative_weights": reweighting.outcomes["negative_weights"].to_numpy() > 0,
+        "small_population": people < rules.min_population,
+        "no_population": no_population & (rules.min_population > 0) & ~no_population.all(),
+        "few_records": rules.too_few_records(reweighting),
+        "dominance": rules.dominated(sample),
+    }
+    return np.where(status != "ok", status, np.select(list(reasons.values()), list(reasons), ""))
+
+
+def _population(reweighting: Reweighting, given: Any, rules: SecrecyRules) -> Any:
+    rows, codes = reweighting.problem.totals, keys(reweighting.outcomes["area"])
+    if given is not None:
+        rows = Rows(
+            pd.Series(given).rename_axis("area").rename("population").reset_index(),
+            "population",
+            "area",
+            None,
+        )
+    if "population" in rows.frame:
+        return (
+            pd.Series(rows.numbers("population", sign="non-negative", blanks=True), rows.codes)
+            .reindex(codes)
+            .to_numpy()
+        )
+    if rules.min_population > 0:
+        warn(
+            "No population is given, so the population threshold is not applied and income per head is "
+            "blank. Add a column 'population' to the totals."
+        )
+    return np.full(len(codes), np.nan)

@@ -1,0 +1,51 @@
+"""The rules that keep a published figure from giving any person's income away."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.arrays import Bools
+from spatialincome.core.errors import InputError
+from spatialincome.microdata.inequality_measures import QUINTILES, SHARES, TOP_SHARES
+from spatialincome.microdata.reweighting import Reweighting
+from spatialincome.microdata.sorted_sample import Sample
+
+# A share or a sum that rests on fewer records would give their incomes away.
+FEWEST_RECORDS_IN_A_FIGURE = 3
+# The shares that are withheld together, by the word that says so. Quintile shares add up to one, so hiding
+# one alone would hide nothing.
+SHARE_GROUPS = {**{name: (name,) for name in TOP_SHARES}, "quintiles": QUINTILES}
+
+
+@dataclass(frozen=True)
+class SecrecyRules:
+    min_population: float
+    min_records: int
+    max_share: float
+
+    def __post_init__(self) -> None:
+        if not 0 < self.max_share <= 1:
+            raise InputError(f"max_share = {self.max_share!r} must be a fraction; write 0.5 for half.")
+
+    def too_few_records(self, reweighting: Reweighting) -> Bools:
+        return np.asarray(reweighting.outcomes["records"] < self.min_records)
+
+    def dominated(self, sample: Sample) -> Bools:
+        """Mark the areas where one record carries too much of the income."""
+        return sample.dominance() > self.max_share
+
+
+def thin_shares(sample: Sample) -> dict[str, Bools]:
+    """Mark, for each of `SHARE_GROUPS`, the areas where one of its shares rests on too few records."""
+    thin = dict(zip(SHARES, (sample.support() < FEWEST_RECORDS_IN_A_FIGURE).T, strict=True))
+    return {label: np.any([thin[name] for name in names], axis=0) for label, names in SHARE_GROUPS.items()}
+
+
+def publishable_areas(reweighting: Reweighting, income: str, rules: SecrecyRules) -> pd.DataFrame:
+    """Return the table of areas, without the gaps that would show a small or dominated sample's sums.
+
+    Only unsolved areas have gaps to show, and those are of the design weights, so dominance is judged by them.
+    """
+    by_design = Sample.of(reweighting.unchanged(), income, None, "area")
+    return reweighting.area_table(secret=rules.too_few_records(reweighting) | rules.dominated(by_design))

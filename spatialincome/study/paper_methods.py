@@ -1,0 +1,171 @@
+"""The four methods of Chasco and López (2004) on a study's inputs: factors, fit, multiplier, benchmark."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.area_model.imputation import impute
+from spatialincome.area_model.spatial_field import normalised
+from spatialincome.core.arrays import Floats, averaging_matrix, group_members
+from spatialincome.core.benchmarking import adjust, link_regions, non_positive_message
+from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.frames import Rows
+from spatialincome.core.places import read_places, to_columns
+from spatialincome.core.progress import track
+from spatialincome.study.study_inputs import StudyInputs
+from spatialincome.study.study_schema import Model
+from spatialincome.sur.factors import Factors, fit_factors
+from spatialincome.sur.fit_result import Fit, rule_of
+from spatialincome.sur.fit_sur import fit_sur, fit_yearly
+from spatialincome.sur.prediction import Extrapolation
+from spatialincome.weights.inverse_distance import inverse_distance
+from spatialincome.weights.labelled_weights import Weights, blocks_of
+
+METHODS = ("ols", "lag", "ssur-lag", "ssur-lag*")
+_MOST_DRAWS = 400  # each needs its own solve of the multiplier
+
+
+@dataclass(eq=False)
+class PaperResults:
+    """A method that failed is missing from every dict."""
+
+    factors: Factors | None = None
+    fits: dict[str, Fit] = field(default_factory=dict)
+    incomes: dict[str, Floats] = field(default_factory=dict)  # benchmarked, for each row of the areas
+    deviations: list[pd.DataFrame] = field(default_factory=list)
+    draws: Floats | None = None  # of the headline, benchmarked
+
+
+def run_paper(inputs: StudyInputs, model: Model) -> PaperResults:
+    """Run all four. A failure stops the study only if it is the headline's; otherwise its column stays empty."""
+    results = PaperResults()
+
+    def attempt(methods: tuple[str, ...], step: Callable[[], Any]) -> Any:
+        try:
+            return step()
+        except InputError as error:
+            if model.method in methods:
+                raise
+            subject = methods[0] if len(methods) == 1 else "The paper's methods"
+            warn(f"{subject} could not be computed: {error}")
+            return None
+
+    prepared = attempt(METHODS, lambda: _prepared(inputs, model))
+    if prepared is None:
+        return results
+    results.factors, areas, regions, between = prepared
+    formula = f"income_pc ~ {' + '.join(results.factors.loadings.columns)}"
+    rows, runs = Rows(areas, "areas", "area", "period"), {}
+    for method in METHODS:
+        function, kind = (
+            (fit_sur, method.removeprefix("ssur-")) if method.startswith("ssur") else (fit_yearly, method)
+        )
+        kind = "lag" if kind == "lag*" and regions["period"].nunique() == 1 else kind
+        fit = attempt(
+            (method,), partial(_converged, function, formula, regions, between, kind, model.transform)
+        )
+        if fit is not None:
+            results.fits[method], runs[method] = fit, Extrapolation(rule_of(fit), rows)
+    if model.method in runs:
+        runs["draws"] = Extrapolation(
+            rule_of(results.fits[model.method], min(model.draws, _MOST_DRAWS), model.seed), rows, model.seed
+        )
+    within = attempt(METHODS[1:], lambda: _weights(areas, "area", model, "region"))
+    runs = {name: run for name, run in runs.items() if within is not None or not run.rule.needs_weights}
+    _benchmark(results, _extrapolated(runs, within, areas, model.method), rows, inputs.regions, model)
+    return results
+
+
+def _extrapolated(
+    runs: dict[str, Extrapolation], within: Weights | None, areas: pd.DataFrame, headline: str
+) -> dict[str, Floats]:
+    """Predict by every run, building each region's weights once. A side method is NaN where it has no multiplier."""
+    predicted = {name: np.full((len(areas), run.rule.lag.shape[2]), np.nan) for name, run in runs.items()}
+    blocks: Any = [(np.arange(areas["area"].nunique()), None)] if within is None else blocks_of(within)
+    for members, w in track(blocks, "Extrapolating to areas", areas["region"].nunique()):
+        for name, run in runs.items():
+            present = run.present[members]
+            try:
+                predicted[name][run.row[members][present]] = run.on_block(members, w)[present]
+            except InputError:
+                if name in (headline, "draws"):
+                    raise
+    return predicted
+
+
+def _converged(
+    function: Any, formula: str, regions: pd.DataFrame, weights: Weights, kind: str, transform: str
+) -> Fit:
+    fit: Fit = function(
+        formula, regions, weights, unit="region", time="period", model=kind, transform=transform
+    )
+    if not fit.converged:
+        raise InputError("The fit did not converge. Use fewer factors or periods, or another method.")
+    return fit
+
+
+def _weights(frame: pd.DataFrame, code: str, model: Model, within: str | None = None) -> Weights:
+    """Return 1/d² weights, from where each unit was last."""
+    last = frame.drop_duplicates(code, keep="last").set_index(code)
+    return inverse_distance(last, within=within, min_distance=model.min_distance)
+
+
+def _prepared(inputs: StudyInputs, model: Model) -> tuple[Factors, pd.DataFrame, pd.DataFrame, Weights]:
+    """Return the factors, the areas and regions with their scores, and the weights between regions."""
+    areas, regions, names = inputs.areas.copy(), inputs.regions.copy(), inputs.indicators
+    rows, people = Rows(areas, "areas", "area", "period"), areas["population"].to_numpy()
+    places, values = read_places(rows), areas[names].to_numpy(copy=True)
+    for members in group_members(pd.factorize(rows.periods)[0]):
+        size = np.maximum(people[members], people[people > 0].min())
+        values[members] = impute(values[members], size, normalised(places.points[members])).values
+    areas[names] = values
+    if names[0] not in regions:
+        group = link_regions(rows, "region", Rows(regions, "regions", "region", "period", "region"), people)
+        averaging = averaging_matrix(group, people, len(regions))
+        regions[names] = averaging @ values
+        regions = regions.assign(**to_columns(places.centres(averaging)))
+    factors = fit_factors(
+        regions, names, unit="region", time="period", factors=model.factors or min(2, len(names))
+    )
+    return (
+        factors,
+        factors.transform(areas, unit="area"),
+        factors.transform(regions),
+        _weights(regions, "region", model),
+    )
+
+
+def _benchmark(
+    results: PaperResults, predicted: dict[str, Floats], rows: Rows, regions: pd.DataFrame, model: Model
+) -> None:
+    people = rows.frame["population"].to_numpy()
+    linked = link_regions(
+        rows, "region", Rows(regions, "regions", "region", "period", "region"), people, partial=True
+    )
+    covered, group = np.unique(linked, return_inverse=True)
+    official = regions.iloc[covered].reset_index(drop=True)
+    for name, raw in predicted.items():
+        values, ratio, bad = adjust(raw, people, group, official["income_pc"].to_numpy(), model.benchmark)
+        if name == "draws":
+            results.draws = values
+            continue
+        wrong = bad[:, 0] | ~np.isfinite(values[:, 0]) & ~np.isin(group, group[bad[:, 0]])
+        if wrong.any():
+            problem = non_positive_message(rows, np.flatnonzero(bad), model.benchmark)
+            if not bad.any():
+                problem = (
+                    "The multiplier is undefined in region "
+                    f"{listing(official['region'][group[wrong]].unique())}: the areas' "
+                    "weights do not allow this ρ, or an earlier period has no areas there. "
+                    "Use another method."
+                )
+            if name == model.method:
+                raise InputError(f"{name}: {problem}")
+            warn(f"{name}: {problem} Those regions are left empty in that column.")
+            values[np.isin(group, group[wrong])] = np.nan
+        results.incomes[name] = values[:, 0]
+        results.deviations.append(official[["region", "period"]].assign(method=name, ratio=ratio[:, 0]))

@@ -1,0 +1,198 @@
+"""The keys of a study file. `docs/study-file.md` explains each one."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from spatialincome.io.toml_files import Table
+
+FORMAT = 1
+Method = Literal["area-to-point", "ssur-lag*", "ssur-lag", "lag", "ols"]
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _lowered(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
+Word = BeforeValidator(_lowered)
+
+
+class File(Table):
+    """A file, and the settings that settle how it is read where the file alone does not."""
+
+    file: str
+    sheet: str | None = None
+    member: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    header: Annotated[list[int], BeforeValidator(_listed)] | None = None
+    where: dict[str, str | int | list[str | int]] = {}
+
+
+class Source(File):
+    id: Names
+    period: str | int | None = None
+    pivot: str | None = None
+    digits: int | None = Field(default=None, ge=1, le=30)
+
+
+class Located(Source):
+    name: str | None = None
+    x: str | None = None
+    y: str | None = None
+    lon: str | None = None
+    lat: str | None = None
+    geometry: str | None = None
+    geometry_id: str | None = None
+    layer: str | None = None
+
+    @model_validator(mode="after")
+    def _coordinates_come_in_pairs(self) -> Self:
+        if (
+            (self.x is None) != (self.y is None)
+            or (self.lon is None) != (self.lat is None)
+            or (self.x and self.lon)
+        ):
+            raise ValueError("needs both x and y, or both lon and lat, but not all four.")
+        return self
+
+
+class Income(Source):
+    income: str | None = None
+    total: str | None = None
+    population: str | None = None
+    multiply: float = Field(default=1.0, gt=0)
+
+    @model_validator(mode="after")
+    def _one_measure(self) -> Self:
+        if self.income and self.total:
+            raise ValueError("has both income (per head) and total. Keep one.")
+        return self
+
+
+class Regions(Located, Income):
+    indicators: Names | None = None
+
+
+class Areas(Located):
+    region: str | None = None
+    region_digits: int | None = Field(default=None, ge=1)
+    population: str
+    indicators: Names
+    counts: list[str] = []
+
+    @model_validator(mode="after")
+    def _has_region_and_place(self) -> Self:
+        if (self.region is None) == (self.region_digits is None):
+            raise ValueError(
+                "needs region (a column) or region_digits (the start of the code), and only one."
+            )
+        if not (self.x or self.lon or self.geometry):
+            raise ValueError("needs a location: x and y, lon and lat, or geometry.")
+        return self
+
+
+class Indicators(Source):
+    columns: Names | dict[str, str]
+    population: str | None = None
+
+
+class Step(Table):
+    """One derived column."""
+
+    sum: Names | None = None
+    ratio: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
+    log: str | None = None
+    multiply: float = 1.0
+
+    @model_validator(mode="after")
+    def _one_operation(self) -> Self:
+        if [self.sum, self.ratio, self.log].count(None) != 2:
+            raise ValueError("needs exactly one of sum, ratio and log.")
+        return self
+
+    @property
+    def inputs(self) -> list[str]:
+        return self.sum or self.ratio or [self.log or ""]
+
+
+class Crosswalk(File):
+    old: str = Field(alias="from")
+    new: str = Field(alias="to")
+    share: str | None = None
+
+
+class Anchors(Income):
+    rescale: bool | None = None
+
+
+class Margin(Income):
+    column: str | None = None
+    size_classes: list[float] | None = None
+
+    @model_validator(mode="after")
+    def _one_grouping(self) -> Self:
+        if (self.column is None) == (self.size_classes is None):
+            raise ValueError("needs column (each area's group) or size_classes, and only one.")
+        return self
+
+
+class Model(Table):
+    method: Annotated[Method, Word] = "area-to-point"
+    factors: int | None = Field(default=None, ge=1)
+    transform: Annotated[Literal["none", "log"], Word] = "none"
+    benchmark: Annotated[Literal["ratio", "additive"], Word] = "ratio"
+    missing: Annotated[Literal["error", "impute"], Word] = "error"
+    level: float = Field(default=0.9, gt=0, lt=1)
+    seed: int = Field(default=0, ge=0)
+    draws: int = Field(default=1000, ge=100, le=100_000)
+    folds: int = Field(default=5, ge=0)
+    min_distance: float | None = Field(default=None, gt=0)
+    language: Annotated[Literal["en", "es"], Word] | None = None
+
+    @model_validator(mode="after")
+    def _folds_split(self) -> Self:
+        if self.folds == 1:
+            raise ValueError("folds = 1 leaves nothing out. Use 0 for no check, or 2 or more.")
+        return self
+
+
+class Settings(Table):
+    format: Literal[1] = 1
+    title: str | None = None
+    note: str | None = None
+    language: Annotated[Literal["en", "es"], Word] | None = None
+    regions: Regions
+    areas: Areas
+    indicators: Annotated[list[Indicators], BeforeValidator(_listed)] = []
+    derived: dict[str, Step] = {}
+    crosswalk: Crosswalk | None = None
+    model: Model = Model()
+    anchors: Anchors | None = None
+    base: Income | None = None
+    reference: Income | None = None
+    margin: Margin | None = None
+
+    def files(self) -> list[str]:
+        """Return every file that the study names."""
+        tables = [
+            self.regions,
+            self.areas,
+            *self.indicators,
+            self.crosswalk,
+            self.anchors,
+            self.base,
+            self.reference,
+            self.margin,
+        ]
+        return list(
+            dict.fromkeys(
+                [*(t.file for t in tables if t), *filter(None, (self.areas.geometry, self.regions.geometry))]
+            )
+        )

@@ -1,0 +1,66 @@
+"""A study's result in one screen."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spatialincome.core.errors import counted, listing
+from spatialincome.core.text_tables import Page, Table, fixed, number
+from spatialincome.study.pipeline import METHODS
+
+if TYPE_CHECKING:
+    from spatialincome.study.study_result import StudyResult
+
+_TABLE_1_AREAS = 60  # one region's areas are printed in full up to this many
+
+
+def study_page(result: "StudyResult") -> Page:
+    settings, estimates = result._settings, result.estimates
+    period = estimates["period"].iloc[-1]
+    last = estimates[estimates["period"] == period]
+    width = ((last["upper"] - last["lower"]) / last["income_pc"]).median() / 2
+    lines = [
+        *filter(None, [settings.title]),
+        f"{counted(estimates['area'].nunique(), 'area')} in "
+        f"{counted(estimates['region'].nunique(), 'region')}; "
+        f"periods: {listing(estimates['period'].unique())}. Headline: {settings.model.method}.",
+        f"In {period}, income per head runs from {number(last['income_pc'].min())} to "
+        f"{number(last['income_pc'].max())}, "
+        f"and the median {settings.model.level:.0%} interval is ±{width:.0%}.",
+    ]
+    tables = (
+        [_table_1(result, period)] if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS else []
+    )
+    if result.cross_validation is not None:
+        tables += result.cross_validation._page().tables
+    notes = [*filter(None, [settings.note])]
+    if len(scores := result._last_scores()):
+        rows = [
+            [
+                r.method,
+                f"{r.n:,}",
+                *(fixed(v, 2) for v in (r.mape, r.weighted_mape, r.relative_mape, r.spearman)),
+                fixed(r.coverage, 0),
+            ]
+            for r in scores.itertuples()
+        ]
+        header = ["method", "areas", "error %", "weighted %", "relative %", "rank corr.", "covered %"]
+        tables.append(Table(f"Against the reference, {scores['period'].iloc[0]}", header, rows))
+        weak = result._weak_methods()
+        notes += [
+            f"Hardly better, or worse, than giving each area its region's mean: {listing(weak)}."
+        ] * bool(len(weak))
+    return Page(lines, tables, notes)
+
+
+def _table_1(result: "StudyResult", period: object) -> Table:
+    methods = result.methods[result.methods["period"] == period]
+    ratios = result.deviations[result.deviations["period"] == period].set_index("method")["ratio"]
+    rows = [
+        [name, *map(number, values)]
+        for name, values in zip(methods["name"], methods[METHODS].to_numpy(), strict=True)
+    ]
+    rows.append(
+        ["Deviation (estimated ÷ official)", *(fixed(ratios.get(name, np.nan), 3) for name in METHODS)]
+    )
+    return Table(f"Income per head by each method, {period}", ["area", *METHODS], rows)

@@ -1,0 +1,132 @@
+"""Principal components with a varimax rotation, fitted on regions and applied to areas."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.arrays import Floats
+from spatialincome.core.codes import key
+from spatialincome.core.errors import InputError, listing
+from spatialincome.core.frames import Rows, check_indicators
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """Rotated components `F1`, `F2`, ... for each period.
+
+    Attributes
+    ----------
+    loadings
+        Correlation of each indicator with each factor, indexed by (period, indicator).
+    explained_variance
+        Share of the indicators' variance that each factor carries, indexed by period.
+    """
+
+    loadings: pd.DataFrame
+    explained_variance: pd.DataFrame
+    _indicators: list[str]
+    _unit: str
+    _time: str | None
+    _scoring: dict[str, tuple[Floats, Floats]]  # period: means (k,), weights (k, n_factors)
+
+    def transform(self, data: pd.DataFrame, *, unit: str | None = None) -> pd.DataFrame:
+        """Return `data` with the factor scores added, using the fitted means, deviations and loadings.
+
+        `unit` names the column of codes, where it differs from the one at fitting.
+        """
+        rows = Rows(data, "data", unit or self._unit, self._time)
+        unknown = sorted(set(rows.periods) - set(self._scoring))
+        if unknown:
+            raise InputError(
+                f"{rows.source} has the periods {listing(unknown)}, but the factors were fitted on "
+                f"{listing(self._scoring)}. Fit them on every period, or remove those rows."
+            )
+        values = rows.matrix(self._indicators)
+        scores = np.empty((len(rows), self.loadings.shape[1]))
+        for period, (means, weights) in self._scoring.items():
+            here = rows.periods == period
+            scores[here] = (values[here] - means) @ weights
+        return data.assign(**dict(zip(self.loadings.columns, scores.T, strict=True)))
+
+
+def fit_factors(
+    data: pd.DataFrame, indicators: Sequence[str], *, unit: str, time: str | None = None, factors: int = 2
+) -> Factors:
+    """Reduce the indicators to `factors` uncorrelated scores of mean 0 and variance 1 in each period.
+
+    Components of the correlation matrix are rotated by varimax with Kaiser normalisation. In the first
+    period they are ordered by variance, and each one's largest loading is positive. A later period takes
+    the order and signs that best match the period before, so that `F1` keeps its meaning.
+    """
+    names = check_indicators(indicators)
+    if not isinstance(factors, int | np.integer) or not 1 <= factors <= len(names):
+        raise InputError(f"factors = {factors!r} must lie between 1 and the {len(names)} indicators.")
+    rows = Rows(data, "data", unit, time, "region")
+    values, periods = rows.matrix(names), rows.period_labels()
+    columns = [f"F{i + 1}" for i in range(factors)]
+    scoring, found, previous = {}, [], None
+    for period in periods:
+        sample = values[rows.positions_in(period)]
+        when = f" in {period}" if time else ""
+        constant = np.ptp(sample, axis=0) <= 1e-12 * np.abs(sample).max(axis=0)
+        if constant.any():
+            raise InputError(
+                f"{rows.source}: {listing(map(repr, np.array(names, dtype=object)[constant]))} has the same "
+                f"value in every region{when}, so it cannot be standardised. Remove it from the indicators."
+            )
+        means, deviations = sample.mean(axis=0), sample.std(axis=0, ddof=1)
+        _, singular, axes = np.linalg.svd((sample - means) / deviations, full_matrices=False)
+        rank = int((singular > 1e-7 * singular[0]).sum())
+        if rank < factors:
+            raise InputError(
+                f"{rows.source}: the indicators {listing(names)} vary in only {rank} independent "
+                f"direction(s){when}, too few for {factors} factors. Set factors = {rank}."
+            )
+        loadings = varimax(axes[:factors].T * singular[:factors] / np.sqrt(len(sample) - 1))
+        previous = loadings = _oriented(loadings, previous)
+        weights = np.linalg.solve(loadings.T @ loadings, loadings.T).T / deviations[:, None]
+        scoring[key(period) if time else ""] = (means, weights)
+        found.append(loadings)
+    index = pd.MultiIndex.from_product([periods, names], names=["period", "indicator"])
+    shares = [(loadings**2).mean(axis=0) for loadings in found]
+    return Factors(
+        pd.DataFrame(np.vstack(found), index=index, columns=columns),
+        pd.DataFrame(shares, index=pd.Index(periods, name="period"), columns=columns),
+        names,
+        unit,
+        time,
+        scoring,
+    )
+
+
+def varimax(loadings: Floats) -> Floats:
+    """Rotate (n_indicators, n_factors) loadings, a pair of factors at a time (Kaiser 1958)."""
+    length = np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1e-12)
+    rotated = loadings / length
+    for _ in range(10_000):
+        largest = 0.0
+        for i, j in combinations(range(rotated.shape[1]), 2):
+            # With the pair as complex numbers, the best angle is a quarter of this sum's argument.
+            pair = rotated[:, i] + 1j * rotated[:, j]
+            spread = (pair**4).sum() - (pair**2).sum() ** 2 / len(pair)
+            angle = np.angle(spread) / 4 if abs(spread) > 1e-12 else 0.0
+            pair *= np.exp(-1j * angle)
+            rotated[:, i], rotated[:, j] = pair.real, pair.imag
+            largest = max(largest, abs(angle))
+        if largest < 1e-11:
+            return rotated * length
+    raise InputError("The varimax rotation did not settle. Ask for fewer factors.")
+
+
+def _oriented(loadings: Floats, previous: Floats | None) -> Floats:
+    if previous is None:
+        loadings = loadings[:, np.argsort(-(loadings**2).sum(axis=0), kind="stable")]
+        largest = np.abs(loadings).round(10).argmax(axis=0)
+        return loadings * np.sign(loadings[largest, np.arange(loadings.shape[1])])
+    from scipy.optimize import linear_sum_assignment
+
+    loadings = loadings[:, linear_sum_assignment(np.abs(previous.T @ loadings), maximize=True)[1]]
+    return loadings * np.where((previous * loadings).sum(axis=0) < 0, -1.0, 1.0)

@@ -1,0 +1,196 @@
+"""The fitted model that users hold."""
+
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.errors import InputError, check_level
+from spatialincome.core.text_tables import Page, Printable
+from spatialincome.sur import fit_tables, saved_fits
+from spatialincome.sur.diagnostic_tests import Test
+from spatialincome.sur.estimated import Estimated
+from spatialincome.sur.fit_summary import fit_page
+from spatialincome.sur.impacts import impact_table
+from spatialincome.sur.likelihood_ratio import likelihood_ratio
+from spatialincome.sur.parametric_bootstrap import Bootstrap, bootstrap
+from spatialincome.sur.prediction import Rule, predict
+from spatialincome.sur.simulation import draw_coefficients
+
+
+class Fit(Printable):
+    """The result of `fit_sur` or `fit_yearly`."""
+
+    def __init__(self, estimated: Estimated) -> None:
+        self._estimated = estimated
+        self._problem = estimated.problem
+
+    @property
+    def model(self) -> str:
+        """The `model` argument."""
+        return self._problem.spec.model
+
+    @property
+    def label(self) -> str:
+        """The model's name in the paper's tables, such as "ssur-lag*"."""
+        return self._problem.spec.label
+
+    @property
+    def params(self) -> pd.Series:
+        """Estimates, indexed by (equation, term)."""
+        return pd.Series(self._estimated.params, self._estimated.index, name="estimate", copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors, indexed like `params`."""
+        return pd.Series(self._estimated.std_errors, self._estimated.index, name="std_error", copy=True)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of `params`."""
+        return pd.DataFrame(
+            self._estimated.covariance, self._estimated.index, self._estimated.index, copy=True
+        )
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, summed over equations in a yearly fit; NaN after 3SLS."""
+        return self._estimated.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting the free entries of Σ."""
+        return 2 * self._problem.n_parameters - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with N·T observations."""
+        return float(np.log(self._problem.y.size) * self._problem.n_parameters - 2 * self.llf)
+
+    @property
+    def sigma(self) -> pd.DataFrame:
+        """The T×T covariance of the errors, with divisor N."""
+        return self._by_equation(self._estimated.sigma)
+
+    @property
+    def spatial(self) -> pd.DataFrame:
+        """Row t, column s: the coefficient on W y_s in equation t, or on W u_s in an error model."""
+        _, lag, error = self._estimated.unpack(self._estimated.params)
+        return self._by_equation(error if self.model.startswith("error") else lag)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The errors ε, with a row for each unit and a column for each equation."""
+        panel = self._problem.panel
+        return pd.DataFrame(self._estimated.errors, panel.units, panel.equations, copy=True)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimates are a maximum, to a ten-thousandth of a standard error or better."""
+        return self._estimated.converged
+
+    @property
+    def notes(self) -> list[str]:
+        """The fit's warnings, and its approximations with their errors."""
+        return self._estimated.notes("problems") + self._estimated.notes("approximations")
+
+    def tidy(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Return one row for each coefficient, with its test against zero and its interval."""
+        return fit_tables.coefficient_table(self._estimated, level)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Return the tests that apply. `equation` is empty for a joint test; `term` names a Wald test's."""
+        return self._diagnostics.copy()
+
+    def goodness(self) -> pd.DataFrame:
+        """Return each equation's own `llf`, `aic`, `bic`, `r2`, and `moran_i` of its residuals."""
+        return fit_tables.goodness_table(self._estimated)
+
+    def wald(self, *hypotheses: Any) -> Test:
+        """Test linear hypotheses jointly, such as `"F1[2016] = F1[2021]"`, or `"F2 = 0"` in every equation."""
+        texts = [text for one in hypotheses for text in (one if isinstance(one, list | tuple) else [one])]
+        return fit_tables.wald_from_text(self._estimated, tuple(texts))
+
+    def lr_test(self, other: "Fit") -> Test:
+        """Return the likelihood-ratio test between this fit and a narrower or wider one."""
+        if not isinstance(other, Fit):
+            raise InputError(f"lr_test needs another fit, not {type(other).__name__}.")
+        return likelihood_ratio(self._estimated, other._estimated)
+
+    def impacts(self, *, level: float = 0.95, draws: int = 2000, seed: int | None = 0) -> pd.DataFrame:
+        """Return each regressor's mean `direct`, `indirect` and `total` effect, with simulated intervals.
+
+        A term such as `F1[2016]` in a later equation is the effect of that earlier period's regressor.
+        """
+        return impact_table(self._estimated, level, draws, seed)
+
+    def bootstrap(
+        self, replicates: int = 999, *, seed: int | None = 0, n_jobs: int | None = None
+    ) -> Bootstrap:
+        """Refit on outcomes simulated from this fit. Any `n_jobs` and joblib backend give the same result."""
+        return bootstrap(self._estimated, replicates, seed, n_jobs)
+
+    def predict(
+        self,
+        new_data: pd.DataFrame,
+        weights: Any = None,
+        *,
+        unit: str | None = None,
+        time: str | None = None,
+        level: float | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Extrapolate by the recursive multiplier; error models predict Xβ.
+
+        Returns `area`, `period` and `prediction` for each row of `new_data`, not yet benchmarked. `weights`
+        are the areas' own. With `level`, `lower` and `upper` come from simulating coefficients and errors,
+        so they hold only if the regional model is true of the areas.
+        """
+        rules, spec = [rule_of(self)], self._problem.spec
+        if level is not None:
+            check_level(level)
+            rules.append(rule_of(self, 1000, seed))
+        if unit is None:
+            unit = "area" if "area" in getattr(new_data, "columns", ()) else spec.unit
+        return predict(rules, new_data, weights, unit, time or spec.time, level, seed)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit, with its data and weights, as JSON that `load` reads."""
+        saved_fits.write_fit(self._estimated, path)
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        return fit_tables.diagnostic_table(self._estimated)
+
+    def _by_equation(self, matrix: Any) -> pd.DataFrame:
+        equations = self._problem.panel.equations
+        return pd.DataFrame(matrix, equations, equations, copy=True)
+
+    def _page(self) -> Page:
+        return fit_page(self, self._estimated)
+
+    def __repr__(self) -> str:
+        n, n_equations = self._problem.y.shape
+        return f"<Fit {self.label}: {n:,} units, {n_equations} equation(s), log-likelihood {self.llf:,.2f}>"
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Read a fit that `save` wrote, with this or any earlier release. Nothing is estimated again."""
+    return Fit(saved_fits.read_fit(path))
+
+
+def rule_of(fit: Fit, n_draws: int = 0, seed: int = 0) -> Rule:
+    """Return a fit's rule for prediction: its estimates, or draws of them with random errors."""
+    estimated, spec, panel = fit._estimated, fit._problem.spec, fit._problem.panel
+    # Every row-standardised W allows (-1, 1), whatever the areas' weights turn out to be.
+    params = (
+        draw_coefficients(estimated, n_draws, (-0.999, 0.999), seed) if n_draws else estimated.params[None]
+    )
+    betas, lag, error = estimated.unpack(params)
+    noise = (np.moveaxis(error, 0, 2), estimated.sigma) if n_draws else (None, None)
+    return Rule(
+        panel.equations, panel.formulas, panel.terms, [beta.T for beta in betas],
+        np.moveaxis(lag, 0, 2), spec.transform, spec.time is not None, *noise,
+    )  # fmt: skip

@@ -1,0 +1,113 @@
+"""The two entrances to estimation: all periods jointly, or each alone."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import pandas as pd
+
+from spatialincome.core.errors import warn
+from spatialincome.sur.estimated import Problem
+from spatialincome.sur.fit_result import Fit
+from spatialincome.sur.panel import build_panel, check_identified, warn_of_weak_design
+from spatialincome.sur.specification import (
+    Algebra,
+    Covariance,
+    Estimator,
+    Model,
+    Specification,
+    Transform,
+    as_tuple,
+    durbin_terms,
+)
+from spatialincome.weights.labelled_weights import as_weights
+
+Formulas = str | Mapping[Any, str] | Sequence[str]
+
+
+def fit_sur(
+    formula: Formulas,
+    data: pd.DataFrame,
+    weights: Any,
+    *,
+    unit: str,
+    time: str | None = None,
+    model: Model = "sur",
+    durbin: bool | Sequence[str] = False,
+    lags: int | None = None,
+    transform: Transform = "none",
+    restrictions: str | Sequence[str] = (),
+    equal: str | Sequence[str] = (),
+    estimator: Estimator = "ml",
+    covariance: Covariance = "expected",
+    algebra: Algebra = "auto",
+) -> Fit:
+    """Fit a spatial system of seemingly unrelated regressions (Chasco and López 2004).
+
+    Parameters
+    ----------
+    formula
+        `"income_pc ~ F1 + F2"`, or `{period: formula}`. Without `time`, a list or dict of formulas makes
+        each outcome an equation.
+    data
+        One row for each unit and period, in any order.
+    weights
+        From `inverse_distance`, a libpysal Graph or W, a labelled square frame, or a frame (focal,
+        neighbor, weight). Rows are standardised to sum to one.
+    model
+        `"sur"` has no spatial term. `"lag"` adds ρ W y, `"error"` adds λ W u, and `"sarar"` both.
+        `"lag*"` and `"error*"` also add W y or W u of earlier periods.
+    durbin
+        Add W x for every regressor (True) or for those listed.
+    lags
+        For the starred models: only the period this many steps back, instead of all earlier ones.
+    transform
+        `"log"` fits the outcome's logarithm; `predict` then returns its exponential.
+    restrictions, equal
+        Linear restrictions such as `"F1[2016] = 2 * F2[2016]"`, and terms held equal across equations.
+    estimator
+        Exact maximum likelihood, or three-stage least squares for `"lag"` and `"lag*"`.
+    covariance
+        From the expected or observed information, or a sandwich that allows non-normal errors of
+        unequal variance.
+    algebra
+        `"exact"` uses W's eigenvalues and exact traces; `"sparse"` interpolates the log-determinant and
+        estimates traces by random probes. `"auto"` chooses by size; the summary names any approximation.
+    """
+    spec = Specification(
+        formula, unit, time, model, True, durbin_terms(durbin), lags, transform,
+        as_tuple(restrictions), as_tuple(equal), estimator, covariance, algebra,
+    )  # fmt: skip
+    return fit(spec, data, weights)
+
+
+def fit_yearly(
+    formula: Formulas,
+    data: pd.DataFrame,
+    weights: Any,
+    *,
+    unit: str,
+    time: str | None = None,
+    model: Literal["ols", "lag", "error"] = "ols",
+    durbin: bool | Sequence[str] = False,
+    transform: Transform = "none",
+    covariance: Covariance = "expected",
+    algebra: Algebra = "auto",
+) -> Fit:
+    """Fit each period alone, by least squares or as a spatial lag or error model. See `fit_sur`."""
+    spec = Specification(
+        formula, unit, time, model, False, durbin_terms(durbin),
+        transform=transform, covariance=covariance, algebra=algebra,
+    )  # fmt: skip
+    return fit(spec, data, weights)
+
+
+def fit(spec: Specification, data: pd.DataFrame, weights: Any) -> Fit:
+    panel = build_panel(spec, data, as_weights(weights))
+    y = panel.outcomes(spec.transform)
+    check_identified(panel, y, spec.joint)
+    if spec.joint and spec.estimator == "ml":
+        warn_of_weak_design(panel, y, spec.covariance)
+    estimated = Problem(spec, panel, y).solve()
+    for problem in estimated.notes("problems"):
+        warn(f"{spec.label}: {problem}")
+    return Fit(estimated)

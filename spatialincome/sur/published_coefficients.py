@@ -1,0 +1,64 @@
+"""Coefficients that were published, not fitted here."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.errors import InputError, listing
+from spatialincome.core.periods import in_time_order
+from spatialincome.sur.formulas import INTERCEPT, Formula
+from spatialincome.sur.panel import DURBIN
+from spatialincome.sur.prediction import Rule, predict
+
+
+class Coefficients:
+    """A lag model's coefficients by period, ready to extrapolate.
+
+    Attributes
+    ----------
+    params
+        Indexed by (equation, term).
+    spatial
+        Row t, column s: the coefficient on W y_s in equation t.
+    """
+
+    def __init__(self, periods: Mapping[str, Mapping[str, float]], transform: str, source: str) -> None:
+        names = in_time_order(pd.Series(list(periods), dtype=object))
+        equations = [int(name) if re.fullmatch(r"[1-9]\d*", name) else name for name in names]
+        lag, formulas, terms, betas = np.zeros((len(names), len(names), 1)), [], [], []
+        for t, name in enumerate(names):
+            values = {INTERCEPT: 0.0} | dict(periods[name])
+            for s in range(t + 1):
+                lag[t, s] = values.pop("rho" if s == t else f"rho[{names[s]}]", 0.0)
+            stray = [term for term in values if re.fullmatch(r"rho\[.*\]|lambda(\[.*\])?", term)]
+            plain = [term for term in values if not term.startswith(DURBIN)]
+            lagged = [term for term in values if term.startswith(DURBIN)]
+            stray += [term for term in lagged if term.removeprefix(DURBIN) not in plain]
+            if stray:
+                raise InputError(
+                    f"{source}: {listing(map(repr, stray))} has no meaning in {name}. Terms are columns, "
+                    "W.column for a column that is also a term, rho, and rho[an earlier period]."
+                )
+            formulas.append(Formula.of_columns(plain[1:]))
+            terms.append(plain + lagged)
+            betas.append(np.array([[values[term]] for term in terms[-1]], dtype=float))
+        given = {
+            (e, term): value
+            for e, name in zip(equations, names, strict=True)
+            for term, value in periods[name].items()
+        }
+        self.params = pd.Series(given, dtype=float).rename_axis(["equation", "term"])
+        self.spatial = pd.DataFrame(lag[:, :, 0], index=equations, columns=equations)
+        self._rule = Rule(equations, formulas, terms, betas, lag, transform, dated=True)
+
+    def predict(
+        self, new_data: pd.DataFrame, weights: Any = None, *, unit: str = "area", time: str | None = None
+    ) -> pd.DataFrame:
+        """Return `area`, `period` and `prediction`, as a fit's `predict` does."""
+        return predict([self._rule], new_data, weights, unit, time or "period", None, 0)
+
+    def __repr__(self) -> str:
+        return self.params.unstack("equation", sort=False).to_string(na_rep="")

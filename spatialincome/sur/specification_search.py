@@ -1,0 +1,136 @@
+"""The specification search of Chasco and López (2004, §4.2): from least squares up, one test at a time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from spatialincome.core.errors import InputError
+from spatialincome.core.text_tables import Page, Printable, Table, number, p_value
+from spatialincome.sur.fit_result import Fit
+from spatialincome.sur.fit_summary import TEST_NAMES
+from spatialincome.sur.fit_sur import fit
+from spatialincome.sur.specification import Specification, Transform
+from spatialincome.weights.labelled_weights import as_weights
+
+_COLUMNS = ["model", "test", "equation", "statistic", "df", "p_value", "decision"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Search(Printable):
+    """The path to a model.
+
+    Attributes
+    ----------
+    steps
+        Each test in order: `model`, `test`, `equation`, `statistic`, `df`, `p_value`, `decision`.
+    fit
+        The chosen fit. Its p-values take no account of the search.
+    fits
+        Every fit on the way, by label.
+    """
+
+    steps: pd.DataFrame
+    fit: Fit
+    fits: dict[str, Fit]
+
+    def _page(self) -> Page:
+        rows = [
+            [
+                r.model,
+                TEST_NAMES[r.test],
+                "all" if pd.isna(r.equation) else str(r.equation),
+                r.decision,
+                number(r.statistic),
+                p_value(r.p_value),
+            ]
+            for r in self.steps.itertuples()
+        ]
+        table = Table("Steps", ["model", "test", "equation", "decision", "statistic", "p"], rows, 4)
+        return Page([f"Chosen model: {self.fit.label}"], [table])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def search_specification(
+    formula: str | Mapping[Any, str],
+    data: pd.DataFrame,
+    weights: Any,
+    *,
+    unit: str,
+    time: str,
+    alpha: float = 0.05,
+    transform: Transform = "none",
+) -> Search:
+    """Choose among the spatial SUR models by tests at level `alpha`.
+
+    Least squares in each period shows whether the errors are normal, of equal variance, and correlated
+    between periods. Joint LM tests then choose a lag, an error or neither; if both are significant, the
+    smaller p-value of the robust forms decides. Last, the model gains its space-time terms, or else the
+    other spatial term, if the test for them is significant.
+    """
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha = {alpha!r} must lie between 0 and 1; write 0.05 for 5%.")
+    labelled, fits, steps = as_weights(weights), {}, []
+
+    def fitted(model: str, joint: bool = True) -> Fit:
+        spec = Specification(formula, unit, time, model, joint, transform=transform)
+        if spec.label not in fits:
+            fits[spec.label] = fit(spec, data, labelled)
+        return fits[spec.label]
+
+    def run(current: Fit, test: str, rejected: str, accepted: str) -> float:
+        """Record a test in each equation that has it, and return its least p-value."""
+        table = current.diagnostics()
+        rows = table[table["test"] == test]
+        for r in rows.itertuples():
+            decision = "undefined" if pd.isna(r.p_value) else rejected if r.p_value < alpha else accepted
+            steps.append([current.label, test, r.equation, r.statistic, r.df, r.p_value, decision])
+        return float(rows["p_value"].fillna(1.0).min()) if len(rows) else 1.0
+
+    ols = fitted("ols", joint=False)
+    run(ols, "jarque_bera", "not normal: read the LM tests with care", "normal errors")
+    for test in ("breusch_pagan", "white"):
+        run(ols, test, 'unequal variance: prefer covariance="sandwich"', "equal variance")
+    for test in ("lm_error", "lm_lag"):
+        run(ols, test, "dependence in this period; test jointly", "none in this period; test jointly")
+    current = fitted("sur")
+    joint = (
+        run(current, "lm_diagonal_ols", "periods are correlated: fit jointly", "periods may be fitted alone")
+        < alpha
+    )
+    p = {
+        kind: run(current, f"lm_{kind}", f"spatial {kind} is a candidate", f"no spatial {kind}")
+        for kind in ("lag", "error")
+    }
+    candidates = [kind for kind in p if p[kind] < alpha]
+    if len(candidates) == 2:
+        robust = {
+            kind: run(
+                current, f"robust_lm_{kind}", f"{kind} remains", f"{kind} is not needed beside the other"
+            )
+            for kind in p
+        }
+        # Far in the tail both p-values are 0; the plain statistics then rank them the same way.
+        plain = current.diagnostics().set_index("test")["statistic"]
+        candidates = [min(p, key=lambda kind: (robust[kind], -plain[f"lm_{kind}"]))]
+        steps[-1][-1] += f"; {candidates[0]} is stronger"
+    model = candidates[0] if candidates else "sur"
+    if candidates:
+        current, other = fitted(model), "error" if model == "lag" else "lag"
+        joint = run(current, "lm_diagonal", "still correlated: fit jointly", "no correlation is left") < alpha
+        if run(current, "lm_space_time", f"add earlier periods: {model}*", "no space-time terms") < alpha:
+            model, joint = f"{model}*", True
+            run(
+                fitted(model),
+                "lm_error",
+                "error dependence remains: review the weights",
+                "no dependence is left",
+            )
+        elif run(current, f"lm_{other}", f"add the spatial {other}: sarar", "no dependence is left") < alpha:
+            model, joint = "sarar", True
+    chosen = fitted(model) if joint else fitted("ols" if model == "sur" else model, joint=False)
+    table = pd.DataFrame(steps, columns=_COLUMNS, dtype=object)
+    return Search(table.astype({"statistic": float, "df": float, "p_value": float}), chosen, fits)

@@ -1,0 +1,130 @@
+"""Inverse-distance weights (Chasco and López 2004, eq. 35)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from spatialincome.core.arrays import Floats, Ints, group_members
+from spatialincome.core.codes import keys
+from spatialincome.core.errors import InputError, listing
+from spatialincome.core.frames import Rows
+from spatialincome.core.places import Places, read_places
+from spatialincome.weights.labelled_weights import MAX_DENSE, Weights
+from spatialincome.weights.weight_matrix import WeightMatrix
+
+_CODE = "index"
+
+
+def inverse_distance(
+    points: pd.DataFrame,
+    power: float = 2,
+    *,
+    cutoff: float | None = None,
+    within: str | pd.Series | None = None,
+    min_distance: float | None = None,
+    allow_islands: bool = False,
+) -> Weights:
+    """Return row-standardised weights proportional to 1 / distance ** power.
+
+    Parameters
+    ----------
+    points
+        Indexed by area code: a GeoDataFrame in any CRS, or a frame with planar `x`, `y` or with `lon`,
+        `lat` in degrees. Planar distances keep the coordinates' unit; the others are great-circle km.
+    cutoff
+        Areas further apart than this are not neighbours.
+    within
+        Each area's region, as a column name or a Series indexed by code. Only areas of one region are
+        neighbours, so a region's only area has none.
+    min_distance
+        Shorter distances count as this one. Without it, two areas at one point are an error.
+    allow_islands
+        Keep an area that the cutoff leaves without neighbours, as a row of zeros.
+    """
+    if isinstance(points, pd.Series) and hasattr(points, "crs"):
+        points = points.to_frame()
+    if not isinstance(points, pd.DataFrame):
+        raise InputError(f"points must be a frame indexed by area code, not {type(points).__name__}.")
+    rows = Rows(points.assign(**{_CODE: list(points.index)}).reset_index(drop=True), "points", _CODE, None)
+    if isinstance(within, pd.Series):
+        by_code = Rows(pd.DataFrame({_CODE: list(within.index)}), "within", _CODE, None).codes
+        rows.frame["within"] = within.set_axis(by_code).reindex(rows.codes).to_numpy()
+        within = "within"
+    groups = None if within is None else pd.factorize(rows.labels(within), sort=True)[0]
+    decay = Decay(read_places(rows), power, cutoff, min_distance)
+    return decay.weights(points.index, groups, allow_islands=allow_islands)
+
+
+@dataclass(frozen=True, eq=False)
+class Decay:
+    """The rule that turns places into weights; calling it builds one block."""
+
+    places: Places
+    power: float = 2.0
+    cutoff: float | None = None
+    min_distance: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.power < np.inf:
+            raise InputError(f"power = {self.power!r} must be 0 or more; 2 gives weights of 1/d².")
+        for name, value in (("cutoff", self.cutoff), ("min_distance", self.min_distance)):
+            if value is not None and not 0 < value < np.inf:
+                raise InputError(f"{name} = {value!r} must be a positive distance.")
+
+    def weights(self, codes: pd.Index, groups: Ints | None, *, allow_islands: bool = False) -> Weights:
+        """Check every area's nearest neighbour, and return weights that are built when needed."""
+        blocks = [np.arange(len(codes))] if groups is None else group_members(groups)
+        names, pairs, islands, reach = keys(codes), set(), [], 0.0
+        for members in (block for block in blocks if len(block) > 1):
+            places = self.places.take(members)
+            straight, nearest = KDTree(places.points).query(places.points, k=2)
+            distance = places.along_surface(straight[:, 1].copy())
+            # Rounding can leave two equal points a hair apart.
+            same = distance <= 1e-13 * np.abs(places.points).max()
+            pairs |= {" and ".join(sorted(names[members[pair]])) for pair in nearest[same]}
+            if self.cutoff is not None:
+                islands += list(names[members[distance > self.cutoff]])
+                reach = max(reach, distance.max())
+        if pairs and self.min_distance is None:
+            raise InputError(
+                f"These areas lie at the same point, so their weight would be infinite: "
+                f"{listing(sorted(pairs))}. Correct the coordinates, or declare a min_distance."
+            )
+        if islands and not allow_islands:
+            raise InputError(
+                f"cutoff = {self.cutoff:g} leaves these areas with no neighbour: {listing(sorted(islands))}. "
+                f"Raise it above {reach:.6g}, the longest distance to a nearest neighbour."
+            )
+        return Weights(codes, blocks, self)
+
+    def __call__(self, members: Ints) -> WeightMatrix:
+        places, size = self.places.take(members), len(members)
+        if self.cutoff is not None:
+            # A straight line is never longer than the way over the ground, so this finds every pair.
+            i, j = KDTree(places.points).query_pairs(self.cutoff * (1 + 1e-12), output_type="ndarray").T
+            distance = places.along_surface(np.linalg.norm(places.points[i] - places.points[j], axis=1))
+            near = distance <= self.cutoff
+            half = sparse.coo_array((self._decay(distance[near]), (i[near], j[near])), shape=(size, size))
+            return WeightMatrix(sparse.csr_array(half + half.T), symmetric=True)
+        if size > MAX_DENSE:
+            raise InputError(
+                f"Linking each of {size:,} areas to every other needs {8e-9 * size**2:.0f} GB. "
+                "Set a cutoff, or build the weights within regions."
+            )
+        distance = places.distances()
+        np.fill_diagonal(distance, np.inf)
+        raw = self._decay(distance)
+        np.fill_diagonal(raw, 0.0)
+        return WeightMatrix(raw, symmetric=True)
+
+    def _decay(self, distance: Floats) -> Floats:
+        if self.min_distance is not None:
+            np.maximum(distance, self.min_distance, out=distance)
+        shortest = distance.min(initial=np.inf)
+        if np.isfinite(shortest):  # relative to the shortest distance, no power overflows
+            np.divide(shortest, distance, out=distance)
+            distance **= self.power
+        return distance
