@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 
 from spatialincome.core.arrays import Floats, Ints, averaging_matrix, group_members
 from spatialincome.core.codes import key, respelled, unmatched
@@ -301,13 +302,8 @@ def _measures(estimate: Floats, truth: Floats, people: Floats) -> list[float]:
         np.sqrt(np.mean(error**2)),
         error.mean(),
         _correlation(estimate, truth),
-        _correlation(_ranks(estimate), _ranks(truth)),
+        _correlation(rankdata(estimate), rankdata(truth)),
     ]
-
-
-def _ranks(values: Floats) -> Floats:
-    _, position, ties = np.unique(values, return_inverse=True, return_counts=True)
-    return (np.cumsum(ties) - (ties - 1) / 2)[position]
 
 
 def _correlation(a: Floats, b: Floats) -> float:

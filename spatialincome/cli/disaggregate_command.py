@@ -10,7 +10,7 @@ from spatialincome.cli.invocation import Invocation
 from spatialincome.core.periods import period_heading
 from spatialincome.growth.disaggregate_growth import disaggregate_growth
 from spatialincome.io.opening import open_sheet
-from spatialincome.io.reshaping import period_labels
+from spatialincome.io.period_cells import period_labels
 from spatialincome.io.toml_files import read_toml
 
 

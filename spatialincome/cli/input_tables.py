@@ -6,13 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from spatialincome.core.codes import without_zeros
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import InputError
 from spatialincome.core.names import find_name, match_name
-from spatialincome.core.periods import period_heading
-from spatialincome.io import code_cells
+from spatialincome.io.arranging import arrange, warn_of_totals
 from spatialincome.io.code_guessing import guess_id
 from spatialincome.io.opening import open_sheet
-from spatialincome.io.read_table import tidy
+from spatialincome.io.typed_frame import typed_frame
 
 _DEEPEST_HEADER = 12  # rows; offices put a few lines of titles above a table, not more
 
@@ -33,8 +32,8 @@ def read_dated(path: Path, decimal: str | None, code: str | None, name: str) -> 
     """Read a table with its codes under `name` and its periods under "period"."""
     sheet = open_sheet(path, decimal=decimal)
     columns = [code] if code else [name] if sheet.has(name) else guess_id(sheet) or [name]
-    table = tidy(sheet, columns, {}, None, None)
-    period = period_heading(table)
+    sheet = arrange(sheet, columns)
+    table, period = typed_frame(sheet), sheet.period
     return renamed(
         table,
         {name: table.attrs["code"]} | ({"period": period} if period else {}),
@@ -46,14 +45,10 @@ def read_grid(path: Path, decimal: str | None, header: int | None = None) -> pd.
     """Read a table whose first column labels its rows."""
     sheet = open_sheet(path, decimal=decimal, header=header)
     first, *rest = sheet.cells.columns
-    sheet = sheet.with_cells(sheet.cells, code=first)
-    table = pd.DataFrame(
-        {name: sheet.numbers(name) for name in rest}, pd.Index(sheet.labels(first).to_numpy(), name=first)
-    )
-    totals = [label for label in table.index if code_cells.is_total(label)]
-    if totals:
-        warn(f"{sheet.source}: the row {listing(totals)} is a total, and was set aside.")
-    return table.drop(index=totals)
+    sheet = arrange(sheet, [first], period=False, rows="groups")
+    warn_of_totals(sheet)
+    labels = pd.Index(sheet.labels(first).to_numpy(), name=first)
+    return pd.DataFrame({name: sheet.numbers(name) for name in rest}, labels)
 
 
 def header_holding(path: Path, labels: set[str]) -> int | None:

@@ -9,7 +9,7 @@ from spatialincome.cli.input_tables import renamed
 from spatialincome.core.codes import mapped, restored_zeros
 from spatialincome.core.errors import warn
 from spatialincome.core.names import match_name
-from spatialincome.io import reshaping
+from spatialincome.io.arranging import arrange, warn_of_totals
 from spatialincome.io.crosswalk_links import padded
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.sheet import Sheet
@@ -80,9 +80,9 @@ def _with_zeros_of(labels: pd.Series, known: pd.Series) -> pd.Series:
 
 def _totals(path: Path, sample: Sheet, area: str, decimal: str | None) -> pd.DataFrame:
     sheet = open_sheet(path, decimal=decimal)
-    sheet = reshaping.with_codes(sheet, [area if sheet.has(area) or not sheet.has("area") else "area"], None)
-    for step in (step for step in sheet.found.get("steps", ()) if "total row" in step):
-        warn(f"{sheet.source}: {step}")
+    code = area if sheet.has(area) or not sheet.has("area") else "area"
+    sheet = arrange(sheet, [code], period=False, rows="areas")
+    warn_of_totals(sheet)
     words = {match_name(name, sheet.cells) for name in DESCRIPTIVE if name != "population"} | {sheet.code}
     for name in [name for name in sheet.cells if name not in words and not sheet.looks_numeric(name)]:
         warn(f"{sheet.source}: column {name!r} holds text, so it is no total and was left out.")

@@ -96,19 +96,22 @@ class Rows:
     def numbers(self, column: str, *, sign: Sign = "any", blanks: bool = False, fix: str = "") -> Floats:
         """Return a column as finite numbers; with `blanks`, a blank cell becomes NaN."""
         require_columns(self.frame, [column], self.source)
-        raw = self.frame[column]
+        return self.checked(self.frame[column].rename(column), sign=sign, blanks=blanks, fix=fix)
+
+    def checked(self, raw: pd.Series, *, sign: Sign = "any", blanks: bool = False, fix: str = "") -> Floats:
+        """Do as `numbers` does for a named series, with a value for each row, that is not in the frame."""
         numeric = raw if pd.api.types.is_numeric_dtype(raw) else pd.to_numeric(raw, errors="coerce")
         values = numeric.to_numpy(dtype=float, na_value=np.nan, copy=True)
         blank = raw.isna().to_numpy()
-        self.refuse(~np.isfinite(values) & ~blank, column, "which is not a finite number. Correct the cell.")
+        self.refuse(~np.isfinite(values) & ~blank, raw, "which is not a finite number. Correct the cell.")
         if not blanks and blank.any():
             raise InputError(
-                f"{self.source}: column {column!r} is blank for {self.describe(np.flatnonzero(blank))}. "
+                f"{self.source}: column {raw.name!r} is blank for {self.describe(np.flatnonzero(blank))}. "
                 + (fix or "Fill in the value.")
             )
         if sign != "any":
             wrong = values <= 0 if sign == "positive" else values < 0
-            self.refuse(wrong, column, f"but it must be {sign}. Correct the cell.")
+            self.refuse(wrong, raw, f"but it must be {sign}. Correct the cell.")
         return values
 
     def matrix(self, columns: Sequence[str], *, blanks: bool = False, fix: str = "") -> Floats:
@@ -116,15 +119,16 @@ class Rows:
         found = [self.numbers(column, blanks=blanks, fix=fix) for column in columns]
         return np.column_stack(found) if found else np.empty((len(self), 0))
 
-    def refuse(self, wrong: Any, column: str, reason: str) -> None:
-        """Raise for the first cell that `wrong` marks, quoting its value."""
-        found = np.flatnonzero(wrong)
-        if len(found):
-            value = self.frame[column].iloc[found[0]]
+    def refuse(self, wrong: Any, column: str | pd.Series, reason: str) -> None:
+        """Raise for the first cell that `wrong` marks, in a column or a named series, quoting its value."""
+        positions = np.flatnonzero(wrong)
+        if len(positions):
+            cells = column if isinstance(column, pd.Series) else self.frame[column]
+            value = cells.iloc[positions[0]]
             shown = repr(value) if isinstance(value, str) else key(value)
-            more = f" (and {counted(len(found) - 1, 'more row')})" if len(found) > 1 else ""
+            more = f" (and {counted(len(positions) - 1, 'more row')})" if len(positions) > 1 else ""
             raise InputError(
-                f"{self.source}: column {column!r} is {shown} for {self.describe(found[:1])}{more}, {reason}"
+                f"{self.source}: column {cells.name!r} is {shown} for {self.describe(positions[:1])}{more}, {reason}"
             )
 
 

@@ -1,16 +1,18 @@
 """Lay areas out on a page: an equal-area projection, with distant islands moved into insets."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyproj
 import shapely
 from scipy import ndimage
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.frames import Rows
-from spatialincome.core.places import Places, read_places, to_columns
+from spatialincome.core.places import EARTH_RADIUS_KM, WGS84, Places, read_places, to_columns
 
 WIDTH = 10_000  # of the mainland, in the page's units
 
@@ -33,7 +35,7 @@ def drawing(areas: pd.DataFrame, boundaries: Any) -> Drawing:
     if boundaries is not None:
         spare = boundaries.index[~boundaries.index.isin(areas["area"])].tolist()
         own = boundaries[boundaries.index.isin(areas["area"])].reindex(areas["area"])
-        shapes = (own if own.crs is None else own.to_crs(4326)).to_numpy()
+        shapes = (own if own.crs is None else own.to_crs(WGS84)).to_numpy()
         inside = shapely.point_on_surface(shapes)
         found = np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
         points, on_sphere = _located(places, found), own.crs is not None
@@ -41,11 +43,8 @@ def drawing(areas: pd.DataFrame, boundaries: Any) -> Drawing:
     else:
         points, on_sphere = np.column_stack(list(to_columns(places).values())), places.on_sphere
     if on_sphere:
-        centre = np.radians(np.median(points, axis=0))
-        points, shapes = (
-            _projected(points, centre),
-            shapely.transform(shapes, lambda xy: _projected(xy, centre)),
-        )
+        project = _equal_area(np.median(points, axis=0))
+        points, shapes = project(points), shapely.transform(shapes, project)
     points, shapes, insets = _with_insets(points, shapes)
     box = _box(points, shapes)
     scale = WIDTH / (max(box[2] - box[0], box[3] - box[1]) or 1.0)
@@ -73,18 +72,10 @@ def _located(places: Places, found: Floats) -> Floats:
     return found
 
 
-def _projected(degrees: Floats, centre: Floats) -> Floats:
-    """Lambert's azimuthal equal-area projection."""
-    lon, lat = np.radians(degrees[:, 0]) - centre[0], np.radians(degrees[:, 1])
-    k = np.sqrt(
-        2 / (1 + 1e-12 + np.sin(centre[1]) * np.sin(lat) + np.cos(centre[1]) * np.cos(lat) * np.cos(lon))
-    )
-    return k[:, None] * np.column_stack(
-        [
-            np.cos(lat) * np.sin(lon),
-            np.cos(centre[1]) * np.sin(lat) - np.sin(centre[1]) * np.cos(lat) * np.cos(lon),
-        ]
-    )
+def _equal_area(centre: Floats) -> Callable[[Floats], Floats]:
+    """Return Lambert's azimuthal equal-area projection about a longitude and latitude, for (n, 2) degrees."""
+    projection = pyproj.Proj(proj="laea", lon_0=centre[0], lat_0=centre[1], R=EARTH_RADIUS_KM)
+    return lambda degrees: np.column_stack(projection(degrees[:, 0], degrees[:, 1]))
 
 
 def _box(points: Floats, shapes: Any) -> Floats:

@@ -10,7 +10,8 @@ from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import InputError, warn
 from spatialincome.core.frames import Rows
 
-EARTH_RADIUS_KM = 6371.0088
+EARTH_RADIUS_KM = 6371.0088  # the mean radius
+WGS84 = 4326  # the EPSG code of longitude and latitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,11 @@ def read_places(rows: Rows) -> Places:
     )
 
 
+def could_be_degrees(shapes: Any) -> bool:
+    """Tell whether the coordinates of shapes that name no CRS are small enough to be degrees."""
+    return bool(np.abs(shapes.total_bounds).max() <= 180)
+
+
 def from_degrees(rows: Rows, lon: str, lat: str) -> Places:
     """Read longitude and latitude, refusing values that cannot be degrees."""
     degrees = rows.matrix([lon, lat])
@@ -82,14 +88,14 @@ def _from_geometry(rows: Rows) -> Places:
     if len(empty):
         raise InputError(f"{rows.source}: the geometry is empty for {rows.describe(empty)}. Give it a point.")
     if shapes.crs is None:
-        if np.abs(shapes.total_bounds).max() <= 180:
+        if could_be_degrees(shapes):
             warn(
                 f"{rows.source} has no CRS, so its coordinates are taken as planar. "
                 "If they are degrees, call set_crs(4326) first."
             )
         return Places(shapes.centroid.get_coordinates().to_numpy())
     # Distances are taken on the sphere whatever the CRS, so a distorting projection changes nothing.
-    shapes = shapes.to_crs(4326)
+    shapes = shapes.to_crs(WGS84)
     west, south, east, north = shapes.bounds.to_numpy().T
     outside = np.flatnonzero(~((west >= -180.5) & (east <= 360) & (south >= -90) & (north <= 90)))
     if len(outside):
@@ -101,7 +107,7 @@ def _from_geometry(rows: Rows) -> Places:
         x, y, z = _on_sphere(np.column_stack([west, south])).points.mean(axis=0)
         lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
         equal_area = f"+proj=laea +lat_0={lat:.0f} +lon_0={lon:.0f} +datum=WGS84"
-        shapes = shapes.to_crs(equal_area).centroid.to_crs(4326)
+        shapes = shapes.to_crs(equal_area).centroid.to_crs(WGS84)
     return _on_sphere(shapes.get_coordinates().to_numpy())
 
 

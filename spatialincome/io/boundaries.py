@@ -1,5 +1,6 @@
 """Boundaries from GeoPackage, Shapefile, GeoJSON or TopoJSON, joined to areas by code."""
 
+import codecs
 import warnings
 from collections.abc import Collection
 from pathlib import Path
@@ -7,11 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from spatialincome.core.codes import respelled
+from spatialincome.core.codes import mapped, respelled
 from spatialincome.core.errors import InputError, listing
 from spatialincome.core.names import find_name
+from spatialincome.core.places import WGS84, could_be_degrees
 from spatialincome.io.cells import text_of
 from spatialincome.io.containers import open_content
+
+_SHAPEFILE = b"\x00\x00\x27\x0a"
+_KNOWN_STARTS = (b"{", b"SQLite format", _SHAPEFILE, b"fgb")  # JSON, GeoPackage, Shapefile, FlatGeobuf
+_TYPE_WITHIN = 200  # bytes from either end, where a TopoJSON file states its type
 
 
 def read_shapes(path: Path, member: str | None = None, layer: str | None = None) -> Any:
@@ -24,22 +30,13 @@ def read_shapes(path: Path, member: str | None = None, layer: str | None = None)
             f"{content.name} holds no boundaries. Give a GeoPackage, Shapefile, GeoJSON or TopoJSON file."
         )
     # GDAL follows links inside some formats, so it only gets files that start as one of ours.
-    if (
-        not content.data.removeprefix(b"\xef\xbb\xbf")
-        .lstrip()
-        .startswith((b"{", b"SQLite format", b"\x00\x00\x27\x0a", b"fgb"))
-    ):
+    if not content.data.removeprefix(codecs.BOM_UTF8).lstrip().startswith(_KNOWN_STARTS):
         raise InputError(
             f"{content.name} is damaged, or not the format that its name says. Download it again."
         )
-    is_shapefile = content.data.startswith(b"\x00\x00\x27\x0a")
-    source = (
-        content.data
-        if not is_shapefile
-        else f"/vsizip/{path.resolve()}/{content.member}"
-        if content.member
-        else path.resolve()
-    )
+    source: bytes | str | Path = content.data
+    if content.data.startswith(_SHAPEFILE):  # its attributes are in other files beside it
+        source = f"/vsizip/{path.resolve()}/{content.member}" if content.member else path.resolve()
     try:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             layers = [name for name, kind in pyogrio.list_layers(source) if kind]
@@ -54,13 +51,10 @@ def read_shapes(path: Path, member: str | None = None, layer: str | None = None)
         raise InputError(
             f"{content.name} cannot be read as boundaries. A Shapefile needs its .shx and .dbf beside it."
         ) from None
-    if (
-        shapes.crs is None
-        and b'"Topology"' in content.data[:200] + content.data[-200:]
-        and abs(shapes.total_bounds).max() <= 180
-    ):
+    is_topojson = b'"Topology"' in content.data[:_TYPE_WITHIN] + content.data[-_TYPE_WITHIN:]
+    if shapes.crs is None and is_topojson and could_be_degrees(shapes):
         shapes = shapes.set_crs(
-            4326
+            WGS84
         )  # TopoJSON names no CRS; like GeoJSON, it is in degrees unless projected
     shapes.attrs["source"] = content.name
     return shapes
@@ -73,8 +67,7 @@ def shapes_by_code(shapes: Any, column: str | None, known: Collection[str]) -> A
     candidates = {}
     for name in [find_name(column, names, source)] if column else names:
         labels = pd.Series([text_of(None if pd.isna(cell) else cell) for cell in shapes[name]], dtype=object)
-        spelled = respelled(labels, known)
-        candidates[name] = labels.map(lambda code, spelled=spelled: spelled.get(code, code))
+        candidates[name] = mapped(labels, respelled(labels, known))
     hits = {name: len(set(labels) & set(known)) for name, labels in candidates.items()}
     best = [name for name in hits if hits[name] == max(hits.values()) > 0]
     if not best or not all(candidates[name].equals(candidates[best[0]]) for name in best):

@@ -8,6 +8,8 @@ from spatialincome.core.errors import InputError, listing
 from spatialincome.io.code_cells import lost_width, undecorated
 from spatialincome.io.sheet import Sheet
 
+_SHARE_ROUNDING = 2e-3  # thirds written as 0.333 must pass
+
 
 def read_links(sheet: Sheet, old: str, new: str, share: str | None) -> pd.DataFrame:
     """Return a checked frame of `old`, `new` and `share`."""
@@ -28,7 +30,9 @@ def checked_links(old: pd.Series, new: pd.Series, shares: np.ndarray | None, sou
     links = links.drop_duplicates()
     links.loc[~links["old"].duplicated(keep=False) & links["share"].isna(), "share"] = 1.0
     totals = links.groupby("old")["share"].agg(lambda values: values.to_numpy().sum())
-    wrong = sorted({*totals.index[~((totals - 1).abs() < 2e-3)], *links["old"][links["share"] < 0]})
+    wrong = sorted(
+        {*totals.index[~((totals - 1).abs() < _SHARE_ROUNDING)], *links["old"][links["share"] < 0]}
+    )
     if wrong:
         raise InputError(
             f"{source}: {listing(wrong)} must be shared among its new areas in fractions that add up to 1. "

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from spatialincome.core.errors import InputError, check_choice, listing, warn
+from spatialincome.io.account import Account
 from spatialincome.io.cells import text_of
 from spatialincome.io.containers import open_content
 from spatialincome.io.delimited import read_delimited, to_utf8
@@ -33,14 +33,14 @@ def open_sheet(
         check_choice("decimal", decimal, (".", ","))
     content = open_content(path, member)
     source, rows = content.name, [header] if isinstance(header, int) else header
-    found: dict[str, Any] = {"format": content.format}
+    account = Account(content.format)
     if content.format in ("text", "px"):
-        data, found["encoding"] = to_utf8(content.data, source, encoding)
+        data, account.encoding = to_utf8(content.data, source, encoding)
     if content.format == "text":
-        labels, body, found["separator"] = read_delimited(data, source, separator, rows, decimal != ",")
-        found["points"] = any(kind.kind == "f" for kind in body.dtypes)
+        labels, body, account.separator = read_delimited(data, source, separator, rows, decimal != ",")
+        account.has_parsed_points = any(kind.kind == "f" for kind in body.dtypes)
     elif content.format == "workbook":
-        labels, body, found["sheet"] = read_workbook(content.data, source, sheet, rows)
+        labels, body, account.sheet = read_workbook(content.data, source, sheet, rows)
     elif content.format == "px":
         labels, body = read_pcaxis(data.decode(), source)
     else:
@@ -56,16 +56,16 @@ def open_sheet(
             body.set_axis(range(1, len(body) + 1)),
         )
     if labels.rows and len(body):
-        body, found["notes"] = without_notes(body, labels)
+        body, account.notes = without_notes(body, labels)
     if short := [line for line in labels.short_lines if line in body.index]:
         warn(f"{source}: line {listing(short)} has fewer cells than the header; the rest are read as blank.")
     if not len(body):
         raise InputError(f"{source} has a header but no rows.")
-    found |= {"titles": labels.titles, "header": [i + 1 for i in labels.rows]}
-    return Sheet(source, _named(body, labels, found), decimal, private, found=found)
+    account.titles, account.header_lines = labels.titles, [i + 1 for i in labels.rows]
+    return Sheet(source, _named(body, labels, account), account, decimal, private)
 
 
-def _named(body: pd.DataFrame, header: Header, found: dict[str, Any]) -> pd.DataFrame:
+def _named(body: pd.DataFrame, header: Header, account: Account) -> pd.DataFrame:
     """Name the columns, leaving out those that have neither a name nor a value."""
     parts, seen = {}, Counter[str]()
     kept = [
@@ -77,8 +77,8 @@ def _named(body: pd.DataFrame, header: Header, found: dict[str, Any]) -> pd.Data
         name = " ".join(header.parts[j]) or f"column {j + 1}"
         seen[name] += 1
         if seen[name] > 1:
+            account.repeated_names.add(name)
             name = f"{name} ({seen[name]})"
-            found.setdefault("repeated", []).append(name)
         parts[name] = header.parts[j]
-    found["parts"] = parts
+    account.header_parts = parts
     return body.iloc[:, kept].set_axis(list(parts), axis=1)

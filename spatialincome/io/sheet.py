@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,24 +11,40 @@ import pandas as pd
 from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.errors import InputError, counted
 from spatialincome.core.names import find_name, match_name
+from spatialincome.io.account import Account
 from spatialincome.io.cells import is_numeric, text_of
 from spatialincome.io.number_formats import OTHER, Reading, read_column
 
+# Spreadsheets keep a code's zeros, or stop text from running as a formula, by writing '01001 or ="01001".
 _GUARD = re.compile(r"""^'(?=[-+=@\d])|^="(.*)"$""")
 _NAMES = {".": "point", ",": "comma"}
+
+
+_CELLS_SAMPLED = 200  # to tell numbers from words, however long the column
+
+
+class _Labels(NamedTuple):
+    position: Ints  # of each row among `distinct`
+    distinct: list[str]
+    is_clean: bool  # the column already holds exactly these texts
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
     source: str
     cells: pd.DataFrame  # indexed by line or row number
+    account: Account
     decimal: str | None = None  # as the user declared it
     private: bool = False  # cells are people's records, and never appear in a message
-    code: str | None = None  # the column that names each row in messages
+    # What `arrange` settles: the columns of codes, of the names that came in one cell with them, and of
+    # periods; and the file's own columns that made the code.
+    code: str | None = None
+    name: str | None = None
+    period: str | None = None
+    code_sources: tuple[str, ...] = ()
     whole: "Sheet | None" = None  # the file before rows were chosen: all of it is evidence
-    found: dict[str, Any] = field(default_factory=dict)  # how the file was understood
     _readings: dict[str, Reading] = field(default_factory=dict)
-    _labels: dict[str, tuple[Ints, list[str], bool]] = field(default_factory=dict)  # the flag: already clean
+    _labels: dict[str, _Labels] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -37,14 +53,14 @@ class Sheet:
         return replace(self, cells=cells, whole=self.whole or self, _readings={}, _labels={}, **changes)
 
     def note(self, text: str) -> None:
-        self.found.setdefault("steps", []).append(text)
+        self.account.steps.append(text)
 
     def has(self, column: Any) -> bool:
         return match_name(column, self.cells.columns) is not None
 
     def name_of(self, column: Any) -> str:
         name = find_name(column, self.cells.columns, self.source)
-        if f"{name} (2)" in self.found.get("repeated", ()):
+        if name in self.account.repeated_names:
             raise InputError(f"{self.source} has two columns named {name!r}. Rename or remove one.")
         return name
 
@@ -63,19 +79,16 @@ class Sheet:
                 else _GUARD.sub(r"\1", text_of(None if pd.isna(cell) else cell))
                 for cell in raw
             ]
-            self._labels[name] = (
-                position,
-                clean,
-                isinstance(self.cells[name].dtype, pd.StringDtype) and clean == raw,
-            )
-        return self._labels[name][:2]
+            is_clean = isinstance(self.cells[name].dtype, pd.StringDtype) and clean == raw
+            self._labels[name] = _Labels(position, clean, is_clean)
+        return self._labels[name].position, self._labels[name].distinct
 
     def labels(self, column: Any) -> pd.Series:
         position, distinct = self.distinct_labels(column)
         cells = self.cells[self.name_of(column)]
         return (
             cells.astype("str")
-            if self._labels[cells.name][2]
+            if self._labels[cells.name].is_clean
             else pd.Series(pd.Series(distinct, dtype="str").array[position], cells.index)
         )
 
@@ -111,7 +124,7 @@ class Sheet:
             return True
         sample = [
             text
-            for text in map(text_of, cells.iloc[:: len(cells) // 200 + 1])
+            for text in map(text_of, cells.iloc[:: len(cells) // _CELLS_SAMPLED + 1])
             if re.search(r"\w\w|\d", text) and text != "NA"
         ]
         return sum(map(is_numeric, sample)) >= len(sample) / 2
@@ -130,14 +143,14 @@ class Sheet:
             evidence = whole.reading(name).evidence
         if not evidence:
             evidence = set().union(*(whole.reading(other).evidence for other in whole.numeric_columns()))
-            evidence |= {"."} if self.found.get("points") else set()
+            evidence |= {"."} if self.account.has_parsed_points else set()
             evidence |= {reading.hint} if evidence and reading.hint else set()
         if len(evidence) != 1:
             raise InputError(
                 f"{self.describe(name, np.argmax(reading.ambiguous))}, where the mark may be a decimal or a "
                 'thousands mark, and the file does not settle which. Set decimal = "." or decimal = ",".'
             )
-        self.found.setdefault("decimal", set()).update(evidence)
+        self.account.decimal_marks.update(evidence)
         return next(iter(evidence))
 
     def numeric_columns(self) -> Iterable[str]:

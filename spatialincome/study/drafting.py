@@ -9,15 +9,18 @@ from typing import Any
 
 import pandas as pd
 
+from spatialincome.core.codes import without_zeros
 from spatialincome.core.errors import InputError, listing
 from spatialincome.core.names import plain
 from spatialincome.core.periods import is_period_name, period_heading
 from spatialincome.io import code_cells
+from spatialincome.io.arranging import arrange
 from spatialincome.io.code_guessing import guess_id
 from spatialincome.io.containers import open_content
 from spatialincome.io.opening import open_sheet
-from spatialincome.io.read_table import tidy
+from spatialincome.io.period_cells import years_in
 from spatialincome.io.result_files import write_file
+from spatialincome.io.typed_frame import typed_frame
 
 _INCOME = r"income|renta|renda|ingres|revenu|reddito|einkommen|gdp|pib|rfbd"
 _PER_HEAD = r"pc$|percapita|perhead|perperson|porpersona|porhabitante|mean|media"
@@ -43,7 +46,7 @@ class Draft:
 
     @property
     def codes(self) -> set[str]:
-        return {code.lstrip("0") for code in self.table[self.code]}
+        return {without_zeros(code) for code in self.table[self.code]}
 
     @property
     def periods(self) -> set[Any]:
@@ -127,9 +130,9 @@ def draft_study(files: list[Path], out: Path, *, force: bool, decimal: str | Non
 def _draft(path: Path, decimal: str | None) -> Draft:
     sheet = open_sheet(path, decimal=decimal)
     ids = guess_id(sheet) or [sheet.cells.columns[0]]
-    table = tidy(sheet, ids, {}, None, None)
+    table = typed_frame(arrange(sheet, ids))
     code, period = table.attrs["code"], period_heading(table)
-    about = plain(" ".join([path.stem, *sheet.found["titles"], *sheet.cells.columns[:4]]))
+    about = plain(" ".join([path.stem, *sheet.account.titles, *sheet.cells.columns[:4]]))
     draft = Draft(
         path,
         table,
@@ -138,13 +141,13 @@ def _draft(path: Path, decimal: str | None) -> Draft:
         about,
     )
     draft.said["id"] = f"{len(draft.codes):,} codes, such as {table[code].iloc[0]}."
-    if sheet.found.get("digits"):
-        draft.keys["digits"] = sheet.found["digits"]
-    years = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", " ".join(sheet.found["titles"][:2])))
+    if sheet.account.chosen_digits:
+        draft.keys["digits"] = sheet.account.chosen_digits
+    years = set(years_in(" ".join(sheet.account.titles[:2])))
     if period:
         draft.keys["period"] = period
     elif len(years) == 1:
-        draft.keys["period"], draft.said["period"] = int(min(years)), "Guessed: the year in the file's title."
+        draft.keys["period"], draft.said["period"] = min(years), "Guessed: the year in the file's title."
     by, where, pivot = [name for name in (code, period) if name], {}, None
     for name in table.columns.difference(by + draft.numbers, sort=False):
         if (table.groupby(by)[name].nunique() > 1).mean() > 0.5:
@@ -154,7 +157,7 @@ def _draft(path: Path, decimal: str | None) -> Draft:
             else:
                 where[name] = everyone or table[name].iloc[0]
     if where or pivot:
-        draft.table = tidy(open_sheet(path, decimal=decimal), ids, where, pivot, None)
+        draft.table = typed_frame(arrange(open_sheet(path, decimal=decimal), ids, where=where, pivot=pivot))
         draft.keys |= ({"where": where} if where else {}) | ({"pivot": pivot} if pivot else {})
         draft.said |= {"where": f"Guessed: keep the rows for {listing(where.values())}."} if where else {}
     return draft
@@ -265,7 +268,7 @@ def _link(areas: Draft, regions: Draft) -> None:
     """Find the column that holds the regions' codes, or else how many leading digits do."""
     for name in areas.table.columns.difference([areas.code], sort=False):
         labels = areas.table[name].dropna().astype(str)
-        labels = (code_cells.split_names(labels) or [labels])[0].str.lstrip("0")
+        labels = (code_cells.split_names(labels) or [labels])[0].map(without_zeros)
         if (
             labels.isin(regions.codes).mean() > 0.95
             and (labels.nunique() > len(regions.codes) / 2 or code_cells.looks_like_code_column(name))
@@ -274,7 +277,7 @@ def _link(areas: Draft, regions: Draft) -> None:
             areas.keys["region"], areas.said["region"] = name, f"Guessed: {name!r} holds the regions' codes."
             return
     width = int(regions.table[regions.code].str.len().max())
-    matched = areas.table[areas.code].str[:width].str.lstrip("0").isin(regions.codes).mean() > 0.95
+    matched = areas.table[areas.code].str[:width].map(without_zeros).isin(regions.codes).mean() > 0.95
     areas.keys["region_digits"] = width
     areas.said["region_digits"] = (
         f"Guessed: the first {width} digits of a code are its region."

@@ -1,23 +1,19 @@
 """Warnings about inputs that are valid but probably wrong: units, and populations that disagree."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import listing, warn
 from spatialincome.study.area_table import AreaTable
+from spatialincome.study.study_inputs import StudyInputs
 from spatialincome.study.study_schema import Settings
-
-if TYPE_CHECKING:
-    from spatialincome.study.study_inputs import StudyInputs
 
 _OTHER_UNIT = 30  # no two incomes of one study differ by this factor, unless their units do
 _DISAGREEMENT = 0.02
 
 
-def warn_of_oddities(inputs: "StudyInputs", table: AreaTable, settings: Settings) -> None:
+def warn_of_oddities(inputs: StudyInputs, table: AreaTable, settings: Settings) -> None:
     areas, regions = inputs.areas, inputs.regions
     source, income = regions.attrs["source"], regions["income_pc"]
     cells = pd.MultiIndex.from_frame(regions[["region", "period"]])
@@ -43,7 +39,8 @@ def warn_of_oddities(inputs: "StudyInputs", table: AreaTable, settings: Settings
             f"{source}: the income of {_named(regions[odd], 'region')} is far from the typical "
             f"{typical:,.6g}. Check its unit."
         )
-    for role, known in inputs.known.items():
+    margin = {} if inputs.margin is None else {"margin": inputs.margin}
+    for role, known in (inputs.incomes_by_area() | margin).items():
         theirs = known["income_pc"].median() if "income_pc" in known else typical
         if abs(np.log(theirs / typical)) > np.log(_OTHER_UNIT):
             warn(
@@ -60,16 +57,10 @@ def warn_of_oddities(inputs: "StudyInputs", table: AreaTable, settings: Settings
             source,
             f"its areas in {table.source}",
         )
-    for column in (column for column in table.frame if column.startswith("people in ")):
-        own = table.frame[f"_{settings.areas.population}"].to_numpy()
-        _compare(
-            table.frame,
-            "code",
-            table.frame[column].to_numpy(),
-            own,
-            column.removeprefix("people in "),
-            table.origins[settings.areas.population],
-        )
+    population = settings.areas.population
+    for other_source, people in table.other_populations.items():
+        own = table.values[population].to_numpy()
+        _compare(table.labels, "code", people, own, other_source, table.origins[population])
     counts = areas.groupby("area")["period"].size()
     if (counts < areas["period"].nunique()).any():
         warn(

@@ -3,12 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from spatialincome.core.errors import InputError, counted, listing, warn
 from spatialincome.core.frames import Rows
-from spatialincome.core.places import read_places, to_columns
+from spatialincome.core.places import WGS84, could_be_degrees, read_places, to_columns
 from spatialincome.io.boundaries import read_shapes, shapes_by_code
 from spatialincome.study.sources import Loaded, located
 from spatialincome.study.study_schema import Located
@@ -27,7 +26,7 @@ def boundaries(
             own.sheet.labels(name).to_numpy(), own.keys["code"], on_invalid="ignore"
         )
         shapes = shapes[~shapes.index.duplicated(keep="last")]
-        shapes = shapes.set_crs(4326) if np.abs(shapes.total_bounds).max() <= 180 else shapes
+        shapes = shapes.set_crs(WGS84) if could_be_degrees(shapes) else shapes
     else:
         path = located(folder, settings.file) if name == "geometry" and not path.is_file() else path
         old = set() if links is None else set(links["old"])

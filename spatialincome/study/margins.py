@@ -70,7 +70,8 @@ class TwoMargins:
 
 def two_margins(inputs: StudyInputs, settings: Margin) -> list[TwoMargins]:
     """Return one for each period that the margin's file covers."""
-    published, areas = inputs.known["margin"], inputs.areas
+    published, areas = inputs.margin, inputs.areas
+    assert published is not None
     source, found = published.attrs["source"], []
     if "period" not in published and areas["period"].nunique() > 1:
         raise InputError(f"{source} has no period, but the areas have several. Give [margin] its period.")

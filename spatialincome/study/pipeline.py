@@ -73,12 +73,12 @@ def run_study(inputs: StudyInputs, settings: Settings) -> Outcome:
         and inputs.regions["region"].nunique() >= 4
     ):
         outcome.cross_validation = kriged.cross_validate(model.folds)
-    if "reference" in inputs.known:
+    if inputs.reference is not None:
         scored = methods.assign(
             **{name: estimates[name] for name in ("population", "lower", "upper")}, known=known
         )
         outcome.validation = validate(
-            scored, inputs.known["reference"], methods=list(dict.fromkeys([model.method, *METHODS]))
+            scored, inputs.reference, methods=list(dict.fromkeys([model.method, *METHODS]))
         )
     return outcome
 
@@ -86,7 +86,7 @@ def run_study(inputs: StudyInputs, settings: Settings) -> Outcome:
 def _kriged(inputs: StudyInputs, settings: Settings) -> AreaEstimates | None:
     model = settings.model
     options: dict[str, Any] = model.model_dump(include={"missing", "level", "draws", "seed"})
-    options |= {name: inputs.known.get(name) for name in ("anchors", "base")}
+    options |= {"anchors": inputs.anchors, "base": inputs.base}
     if model.method != METHOD and (settings.anchors or settings.base):
         warn(f"Anchors and a base inform only the area-to-point column, not the headline {model.method}.")
     try:

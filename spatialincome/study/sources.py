@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.codes import mapped, respelled
+from spatialincome.core.codes import mapped, respelled, without_zeros
 from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.frames import Rows, Sign
-from spatialincome.io import code_cells, reshaping
+from spatialincome.io.arranging import arrange, warn_of_totals
 from spatialincome.io.opening import open_sheet
+from spatialincome.io.period_cells import period_labels
+from spatialincome.io.reshaping import has_years_as_columns, narrowing_advice
 from spatialincome.io.sheet import Sheet
 from spatialincome.study.study_schema import File, Source
 
@@ -50,8 +52,7 @@ class Loaded:
         values, name = self.sheet.numbers(column), self.sheet.name_of(column)
         if (blanks or not np.isnan(values).any()) and (sign == "any" or not (values <= 0).any()):
             return values
-        label = name if name not in self.keys else f"{name} "
-        return self.rows({label: values}).numbers(label, sign=sign, blanks=blanks, fix=fix)
+        return self.rows({}).checked(pd.Series(values, name=name), sign=sign, blanks=blanks, fix=fix)
 
     def rows(self, columns: Mapping[str, Any]) -> Rows:
         return Rows(
@@ -63,50 +64,62 @@ def load(
     folder: Path, settings: Source, noun: str = "area", known: Collection[str] = (), name: str | None = None
 ) -> Loaded:
     """Read a table. Its codes are spelled as in `known`, where they differ only in zeros or a check digit."""
-    sheet, period = opened(folder, settings), settings.period
-    if isinstance(period, str) and not sheet.has(period):
-        sheet = reshaping.years_to_rows(sheet)
-        if sheet.found.get("melted"):
-            period = reshaping.PERIOD
-        elif period.isdecimal():
-            period = int(period)
-    sheet = reshaping.select(sheet, settings.where)
-    ids = [
-        sheet.cells.columns[0] if one == "code" and not sheet.has(one) and "column 1" in sheet.cells else one
-        for one in settings.id
-    ]
-    if noun == "group":
-        sheet = sheet.with_cells(
-            sheet.cells[~sheet.labels(ids[0]).map(code_cells.is_total).to_numpy()], code=sheet.name_of(ids[0])
-        )
-    else:
-        sheet = reshaping.with_codes(sheet, ids, settings.digits, known)
-    by = [str(sheet.code), *([sheet.name_of(period)] if isinstance(period, str) else [])]
-    if settings.pivot:
-        sheet = reshaping.rows_to_columns(sheet, settings.pivot, by)
-    for column in by:
-        blank = sheet.cells.index[(sheet.labels(column) == "").to_numpy()]
-        if len(blank):
-            raise InputError(
-                f"{sheet.source}: column {column!r} is blank in line {listing(blank)}. Fill it in, "
-                "or remove the row."
-            )
-    keys = pd.DataFrame({"code": respell(sheet.labels(by[0]), known, sheet).array})
-    if period is not None:
-        keys["period"] = reshaping.period_labels(sheet, period).array if isinstance(period, str) else period
-    twice = keys.duplicated().to_numpy()
-    if twice.any():
-        cells = listing(" in ".join(map(str, row)) for row in keys[twice].drop_duplicates().to_numpy())
+    sheet = opened(folder, settings)
+    column, only_period = _period_setting(sheet, settings.period)
+    sheet = arrange(
+        sheet,
+        _code_columns(sheet, settings.id),
+        period=column or False,
+        where=settings.where,
+        pivot=settings.pivot,
+        digits=settings.digits,
+        known=known,
+        rows="groups" if noun == "group" else "areas",
+    )
+    key_columns = [str(sheet.code), *filter(None, [sheet.period])]
+    _refuse_blanks(sheet, key_columns)
+    keys = pd.DataFrame({"code": respell(sheet.labels(sheet.code), known, sheet).array})
+    if sheet.period:
+        keys["period"] = period_labels(sheet, sheet.period).array
+    elif only_period is not None:
+        keys["period"] = only_period
+    repeated = keys[keys.duplicated()].drop_duplicates()
+    if len(repeated):
+        cells = listing(" in ".join(map(str, row)) for row in repeated.to_numpy())
         raise InputError(
-            f"{sheet.source} has more than one row for {noun} {cells}. {reshaping.narrowing_advice(sheet, by)}"
+            f"{sheet.source} has more than one row for {noun} {cells}. {narrowing_advice(sheet, key_columns)}"
         )
-    if "split" in sheet.found and (name is None or not sheet.has(name)):
-        name = sheet.cells.columns[list(sheet.cells).index(by[0]) + 1]
+    if sheet.name and (name is None or not sheet.has(name)):
+        name = sheet.name
     if name is not None:
         keys["name"] = sheet.labels(name).array
-    for step in (step for step in sheet.found.get("steps", ()) if "total row" in step):
-        warn(f"{sheet.source}: {step}")
+    if noun != "group":
+        warn_of_totals(sheet)
     return Loaded(sheet, keys, noun)
+
+
+def _period_setting(sheet: Sheet, period: str | int | None) -> tuple[str | None, int | None]:
+    """Tell whether `period` names a column, or is the one period of the whole file."""
+    if not isinstance(period, str):
+        return None, period
+    is_a_year = period.isdecimal() and not sheet.has(period) and not has_years_as_columns(sheet)
+    return (None, int(period)) if is_a_year else (period, None)
+
+
+def _code_columns(sheet: Sheet, names: list[str]) -> list[str]:
+    """Let "code" stand for a first column that has no heading, as it does in what `read` writes."""
+    first = sheet.cells.columns[0]
+    is_unnamed = not sheet.account.header_parts[first]
+    return [first if name == "code" and is_unnamed and not sheet.has(name) else name for name in names]
+
+
+def _refuse_blanks(sheet: Sheet, columns: list[str]) -> None:
+    for column in columns:
+        lines = sheet.cells.index[(sheet.labels(column) == "").to_numpy()]
+        if len(lines):
+            raise InputError(
+                f"{sheet.source}: column {column!r} is blank in line {listing(lines)}. Fill it in, or remove the row."
+            )
 
 
 def respell(labels: pd.Series, known: Collection[str], sheet: Sheet) -> pd.Series:
@@ -115,7 +128,7 @@ def respell(labels: pd.Series, known: Collection[str], sheet: Sheet) -> pd.Serie
         return labels
     ours, theirs = next(iter(sorted(spelled.items())))
     sheet.note(f"Codes such as {ours} were joined to {theirs}.")
-    if ours.lstrip("0") != theirs.lstrip("0"):
+    if without_zeros(ours) != without_zeros(theirs):
         warn(
             f"{sheet.source}: codes such as {ours} were joined to {theirs}, "
             "taking the last digit for a check digit."

@@ -12,8 +12,9 @@ from spatialincome.io.toml_files import checked, read_toml
 from spatialincome.study.margins import two_margins
 from spatialincome.study.pipeline import run_study
 from spatialincome.study.problems import Problems
+from spatialincome.study.read_inputs import read_inputs
 from spatialincome.study.sources import located
-from spatialincome.study.study_inputs import StudyInputs, read_inputs
+from spatialincome.study.study_inputs import StudyInputs
 from spatialincome.study.study_result import StudyResult
 from spatialincome.study.study_schema import FORMAT, Settings
 
@@ -75,8 +76,7 @@ class Study:
         """Make the area-to-point model's own checks of the indicators, anchors and base."""
         known = {
             name: Rows(table, name, "area", period_column(table, None))
-            for name, table in inputs.known.items()
-            if name != "margin"
+            for name, table in inputs.incomes_by_area().items()
         }
         areas, regions = (
             Rows(inputs.areas, "areas", "area", "period"),

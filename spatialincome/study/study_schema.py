@@ -52,6 +52,12 @@ class Located(Source):
     geometry_id: str | None = None
     layer: str | None = None
 
+    @property
+    def axes(self) -> dict[str, str]:
+        """The column of each coordinate that is given."""
+        named = {"x": self.x, "y": self.y, "lon": self.lon, "lat": self.lat}
+        return {axis: column for axis, column in named.items() if column}
+
     @model_validator(mode="after")
     def _coordinates_come_in_pairs(self) -> Self:
         if (
@@ -101,6 +107,11 @@ class Areas(Located):
 class Indicators(Source):
     columns: Names | dict[str, str]
     population: str | None = None
+
+    @property
+    def headings(self) -> dict[str, str]:
+        """The file's heading for each of the study's names."""
+        return self.columns if isinstance(self.columns, dict) else {name: name for name in self.columns}
 
 
 class Step(Table):
@@ -178,6 +189,22 @@ class Settings(Table):
     base: Income | None = None
     reference: Income | None = None
     margin: Margin | None = None
+
+    def wanted_columns(self) -> list[str]:
+        """Return every column of numbers that the areas need."""
+        inputs = [name for step in self.derived.values() for name in step.inputs]
+        return list(
+            dict.fromkeys([self.areas.population, *self.areas.indicators, *self.areas.axes.values(), *inputs])
+        )
+
+    def offered_columns(self) -> list[str]:
+        """Return the columns that come from `[[indicators]]` files."""
+        return [name for extra in self.indicators for name in extra.headings]
+
+    def count_columns(self) -> set[str]:
+        """Return the columns that a merger adds up, where others are averaged."""
+        inputs = [name for step in self.derived.values() if not step.log for name in step.inputs]
+        return {self.areas.population, *self.areas.counts, *inputs}
 
     def files(self) -> list[str]:
         """Return every file that the study names."""

@@ -1,0 +1,117 @@
+"""Assemble a study's table of areas from its files, crosswalk and derived columns."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from spatialincome.core.codes import padded_as_prefixes
+from spatialincome.core.errors import InputError, suggestion
+from spatialincome.core.names import match_name
+from spatialincome.io.code_cells import split_names
+from spatialincome.study.area_table import KEYS, AreaTable
+from spatialincome.study.problems import Problems
+from spatialincome.study.recoding import AreaColumns, recoded
+from spatialincome.study.sources import UNDATED, Loaded, load
+from spatialincome.study.study_schema import Areas, Indicators, Settings
+
+
+def assemble(
+    folder: Path, settings: Settings, own: Loaded, links: pd.DataFrame | None, problems: Problems
+) -> AreaTable:
+    """Gather every column that the study uses. One that cannot be had is left out, and noted in `problems`."""
+    population, counts = settings.areas.population, settings.count_columns()
+    as_filed = current = _own_columns(own, settings, problems)
+    if links is not None:
+        with problems.collected():
+            current = recoded(as_filed, links, counts, as_filed.values.get(population))
+    table = AreaTable(own.source, current.labels, current.values, dict.fromkeys(current.values, own.source))
+
+    for extra in settings.indicators:
+        with problems.collected():
+            loaded = load(folder, extra, known={*as_filed.labels["code"], *current.labels["code"]})
+            added = _extra_columns(loaded, extra, settings, table, problems)
+            if links is not None:
+                weight = added.people if extra.population else _populations(added, as_filed, population)
+                added = recoded(added, links, counts, weight)
+            table.join(added, impute=settings.model.missing == "impute")
+
+    _add_derived(table, settings, problems)
+    return table
+
+
+def _own_columns(own: Loaded, settings: Settings, problems: Problems) -> AreaColumns:
+    """Read the areas' own file: its labels, and the numbers that no other file or step provides."""
+    labels = own.keys.assign(
+        period=own.keys.get("period", UNDATED), name=own.keys.get("name", own.keys["code"])
+    )
+    with problems.collected():
+        labels["region"] = _regions_of(own, settings.areas)
+    if settings.margin and settings.margin.column:
+        with problems.collected():
+            labels["group"] = own.sheet.labels(settings.margin.column).array
+
+    values, offered = pd.DataFrame(index=labels.index), settings.offered_columns()
+    for name in settings.wanted_columns():
+        if name in settings.derived or match_name(name, offered):
+            continue
+        with problems.collected():
+            if not own.sheet.has(name):
+                hint = suggestion(name, [*own.sheet.cells, *offered, *settings.derived])
+                raise InputError(f"{own.source} has no column {name!r}. {hint}")
+            values[name] = own.numbers(name)
+    return AreaColumns(own.source, labels, values)
+
+
+def _regions_of(own: Loaded, settings: Areas) -> pd.Series:
+    codes = own.keys["code"]
+    if settings.region is None:
+        return codes.str[: settings.region_digits]
+    labels = own.sheet.labels(settings.region).reset_index(drop=True)
+    labels = labels.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+    if codes_and_names := split_names(labels):
+        labels = codes_and_names[0]
+    own.rows({"region": labels.mask(labels == "")}).labels("region")  # refuses a blank
+    return padded_as_prefixes(labels, codes)
+
+
+def _extra_columns(
+    loaded: Loaded, extra: Indicators, settings: Settings, table: AreaTable, problems: Problems
+) -> AreaColumns:
+    """Read those columns of an `[[indicators]]` file that the study uses."""
+    values, offered = pd.DataFrame(index=loaded.keys.index), settings.offered_columns()
+    for name in settings.wanted_columns():
+        offered_as = match_name(name, offered)
+        if offered_as not in extra.headings:
+            continue
+        if name in table.origins:
+            raise InputError(
+                f"{name!r} comes from both {table.origins[name]} and {loaded.source}. Give one another name."
+            )
+        with problems.collected():
+            values[name] = loaded.numbers(extra.headings[offered_as])
+    people = loaded.numbers(extra.population, sign="non-negative") if extra.population else None
+    return AreaColumns(loaded.source, loaded.keys.drop(columns="name", errors="ignore"), values, people)
+
+
+def _populations(added: AreaColumns, own: AreaColumns, column: str) -> pd.Series | None:
+    """Return the population of each row's area under its old code, where the areas' own file has it."""
+    if column not in own.values:
+        return None
+    people = own.labels[KEYS].assign(people=own.values[column])
+    if "period" not in added.labels:
+        return added.labels["code"].map(people.groupby("code")["people"].last())
+    return added.labels[KEYS].merge(people, how="left", on=KEYS)["people"]
+
+
+def _add_derived(table: AreaTable, settings: Settings, problems: Problems) -> None:
+    pending = list(settings.derived)
+    for name, step in settings.derived.items():
+        with problems.collected():
+            if too_early := [one for one in step.inputs if one in pending]:
+                raise InputError(
+                    f"[derived] {name} uses {too_early[0]!r} before it is defined. Give it another name, "
+                    "or reorder the steps."
+                )
+            if all(one in table.origins for one in step.inputs):
+                table.derive(name, step)
+        pending.remove(name)

@@ -1,0 +1,72 @@
+"""Read the incomes that are known below or across regions: anchors, a base, a reference, a second margin."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from spatialincome.core.codes import keys, trusted_spelling
+from spatialincome.core.errors import warn
+from spatialincome.study.recoding import AreaColumns, recoded
+from spatialincome.study.sources import UNDATED, load
+from spatialincome.study.study_inputs import ordered
+from spatialincome.study.study_schema import Anchors, Income, Margin
+
+_TAX_COLUMNS = ("filers", "returns")  # which only a table made from tax returns has
+
+
+def read_area_incomes(
+    folder: Path, settings: Income, areas: pd.DataFrame, links: pd.DataFrame | None
+) -> pd.DataFrame | None:
+    """Return `area`, `period` if the file has any, and `income_pc`.
+
+    Where the areas themselves could not be read, the file is only checked, and there is no result.
+    """
+    loaded = load(folder, settings, "area", trusted_spelling(set(areas.get("area", ()))))
+    labels = loaded.keys.drop(columns="name", errors="ignore")
+    incomes = settings.multiply * loaded.numbers(_measure(settings), sign="positive")
+    if (
+        isinstance(settings, Anchors)
+        and settings.rescale is None
+        and any(map(loaded.sheet.has, _TAX_COLUMNS))
+    ):
+        warn(
+            f"{loaded.source} looks like a tax table, whose income is seldom the regions' concept. "
+            "Set rescale = true under [anchors] to use only its differences between areas, "
+            "or rescale = false to keep its levels."
+        )
+    if "population" not in areas:
+        return None
+    if settings.population:
+        people = pd.Series(loaded.numbers(settings.population, sign="positive"))
+    else:
+        people = _population_of(labels, areas)
+    per_head = incomes / people.where(people > 0) if settings.total else incomes
+    columns = AreaColumns(loaded.source, labels, pd.DataFrame({"income_pc": per_head}))
+    if links is not None:
+        columns = recoded(columns, links, (), people)
+    table = columns.labels.join(columns.values).rename(columns={"code": "area"})
+    table.attrs["source"] = loaded.source
+    return table
+
+
+def read_margin(folder: Path, settings: Margin) -> pd.DataFrame:
+    """Return `group`, `period` if the file has any, and `total` or `income_pc`."""
+    loaded = load(folder, settings, "group")
+    table = loaded.keys.rename(columns={"code": "group"})
+    figures = settings.multiply * loaded.numbers(_measure(settings), sign="positive", blanks=False)
+    table["total" if settings.total else "income_pc"] = figures
+    table.attrs["source"] = loaded.source
+    return table
+
+
+def _measure(settings: Income) -> str:
+    return settings.total or settings.income or "income_pc"
+
+
+def _population_of(labels: pd.DataFrame, areas: pd.DataFrame) -> pd.Series:
+    """Return the areas' population in each row's period; NaN where they have none then."""
+    if "period" not in labels or (areas["period"] == UNDATED).all():
+        return labels["code"].map(ordered(areas, "area").groupby("area")["population"].last())
+    people = pd.Series(areas["population"].to_numpy(), [keys(areas["area"]), keys(areas["period"])])
+    wanted = pd.MultiIndex.from_arrays([keys(labels["code"]), keys(labels["period"])])
+    return pd.Series(people.reindex(wanted).to_numpy())

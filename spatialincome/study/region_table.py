@@ -1,0 +1,126 @@
+"""A study's regions: their official income per head in the areas' periods, and what stands in for areas."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.arrays import Floats, sums_by
+from spatialincome.core.benchmarking import link_regions
+from spatialincome.core.codes import keys
+from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.frames import Rows
+from spatialincome.study import locations
+from spatialincome.study.sources import UNDATED, Loaded
+from spatialincome.study.study_schema import Regions, Settings
+
+
+def income_column(settings: Regions) -> str:
+    column = settings.income or settings.total
+    if column is None:
+        raise InputError("[regions] needs income (per head) or total. Name its column.")
+    return column
+
+
+def region_table(
+    folder: Path, settings: Settings, official: Loaded, areas: pd.DataFrame, indicators: list[str]
+) -> pd.DataFrame:
+    """Return `region`, `period`, `name` and `income_pc`, with whatever else the regions' file must supply."""
+    own = settings.regions
+    current = _in_periods_of(official, areas)
+    regions = current.keys.rename(columns={"code": "region"})
+    regions["name"] = regions.get("name", regions["region"])
+    regions.attrs["source"] = official.source
+
+    # A region without areas can still inform the fit, if it has indicators and a place of its own.
+    some_lack_areas = not set(regions["region"]) <= set(areas["region"])
+    stand_in = bool(own.indicators) or (
+        some_lack_areas and all(map(official.sheet.has, settings.areas.indicators))
+    )
+    people = _people_in_areas(regions, areas, some_lack_areas=some_lack_areas, stand_in=stand_in)
+
+    if own.population or official.sheet.has(settings.areas.population):
+        column = own.population or settings.areas.population
+        regions["population"] = current.numbers(column, sign="positive", blanks=False)
+        people = np.where(people > 0, people, regions["population"])
+    elif own.total and not people.all():
+        raise InputError(
+            "[regions] gives a total for regions that have no areas. Name its population column."
+        )
+    figures = own.multiply * current.numbers(income_column(own), sign="positive", blanks=False)
+    regions["income_pc"] = figures / people if own.total else figures
+
+    if stand_in:
+        regions = regions.assign(**_own_indicators(current, settings, indicators))
+        regions = regions.join(_own_places(folder, settings, official, current))
+        regions.attrs["source"] = official.source
+    return regions
+
+
+def _in_periods_of(official: Loaded, areas: pd.DataFrame) -> Loaded:
+    """Give the regions the areas' period labels, and leave out the periods in which there are no areas."""
+    table, source = official.keys, official.source
+    periods = dict(zip(keys(areas["period"].unique()), areas["period"].unique().tolist(), strict=True))
+    if "period" not in table or (list(periods) == [UNDATED] and table["period"].nunique() == 1):
+        if len(periods) > 1:
+            raise InputError(
+                f"{source} has no period, but the areas have {listing(periods)}. Name its period column."
+            )
+        return replace(official, keys=table.assign(period=next(iter(periods.values()))))
+    used = keys(table["period"]).isin(periods)
+    if not used.any():
+        raise InputError(
+            f"{source} has the periods {listing(table['period'].unique())}, "
+            f"but the areas have {listing(periods)}. Correct one of them."
+        )
+    if not used.all():
+        unused = listing(table["period"][~used].unique())
+        warn(f"{source}: {unused} is not used, since there are no areas in that period.")
+    kept = table[used].reset_index(drop=True)
+    sheet = official.sheet.with_cells(official.sheet.cells[used])
+    return replace(official, sheet=sheet, keys=kept.assign(period=keys(kept["period"]).map(periods)))
+
+
+def _people_in_areas(
+    regions: pd.DataFrame, areas: pd.DataFrame, *, some_lack_areas: bool, stand_in: bool
+) -> Floats:
+    """Join the areas to their regions, and return the population that they give each."""
+    people = areas["population"].to_numpy()
+    try:
+        group = link_regions(
+            Rows(areas, "areas", "area", "period"),
+            "region",
+            Rows(regions, "regions", "region", "period", "region"),
+            people,
+            partial=stand_in,
+        )
+    except InputError as error:
+        advice = " To fit on regions that have no areas, give [regions] its own indicators and coordinates."
+        raise InputError(f"{error}{advice if some_lack_areas else ''}") from None
+    return sums_by(group, people, len(regions))
+
+
+def _own_indicators(current: Loaded, settings: Settings, indicators: list[str]) -> dict[str, Floats]:
+    """Read the regions' indicators: by name if they are named as the areas' are, else in the order listed."""
+    columns = settings.regions.indicators or settings.areas.indicators
+    if len(columns) != len(indicators):
+        raise InputError("[regions] and [areas] must list the same indicators.")
+    if set(columns) == set(settings.areas.indicators):
+        columns = settings.areas.indicators
+    return {
+        name: current.numbers(column, blanks=False) for name, column in zip(indicators, columns, strict=True)
+    }
+
+
+def _own_places(folder: Path, settings: Settings, official: Loaded, current: Loaded) -> pd.DataFrame:
+    own = settings.regions
+    if own.geometry and not own.axes:
+        shapes = locations.boundaries(folder, own, official, set(current.keys["code"]), None)
+        return locations.centres(shapes, current.keys, "region")
+    axes = own.axes or settings.areas.axes
+    if not axes:
+        raise InputError(
+            "[regions] has its own indicators, so it needs a location too: x and y, lon and lat, or geometry."
+        )
+    return pd.DataFrame({axis: current.numbers(column, blanks=False) for axis, column in axes.items()})
