@@ -1,4 +1,4 @@
-"""What one cell looks like: a number, a missing mark, a year, a code. And how names are matched."""
+"""What one cell looks like: a number, a missing mark, a year, a code."""
 
 import re
 import unicodedata
@@ -11,21 +11,31 @@ MISSING = (
 )
 CURRENCY = r"(?i)(us\$|r\$|[€$£¥%]|\b(eur|euros?|usd|gbp)\b)"
 FLAG = r"( [bdefprsu]{1,3}|\*+| ?\((?i:[apes])\))$"  # provisional, estimated, break in series
-_MISSING, _DECORATION = re.compile(MISSING), re.compile(f"{CURRENCY}|{FLAG}")
-_NUMERIC = re.compile(r"[-+−–(]? ?[0-9.,'’ ]*[0-9][0-9.,]*([eE][-+]?[0-9]+)?[-)]?")
-_YEAR = re.compile(r"(?i)(?:y|x|yr|year|a[ñn]o|any)? ?((?:19|20)\d\d)(?:\.0)? ?(?:\*+|\(?[ape]\)?)?")
-# A number whose point cannot be a thousands mark.
+# A number whose point cannot be a thousands mark: "1.5", "1.2345", "0.123" or "1234.567".
 PROVES_POINT = r"\.([0-9]{1,2}|[0-9]{4,})\b|(^|[ -])(0|[0-9]{4,})\."
-_CODE = re.compile(r"\d{2,}([ \-].*)?|\S*\d\S*")
+COMMENT_MARK = "# "  # with its space, since "#" alone may head a column
+
+_MISSING = re.compile(MISSING)
+_DECORATION = re.compile(f"{CURRENCY}|{FLAG}")
+# Digits with any marks and signs: "1.234,5", "1'234", "(8,5)", "12-", "2E+3".
+_NUMERIC = re.compile(r"[-+−–(]? ?[0-9.,'’ ]*[0-9][0-9.,]*([eE][-+]?[0-9]+)?[-)]?")
+_NUMBER_LENGTH_LIMIT = 60  # no number is this long, and `_NUMERIC` is slow to refuse a long run of digits
+# "2021", "Y2021", "Año 2021", "2021.0", "2021*", "2021 (p)".
+_YEAR = re.compile(r"(?i)(?:y|x|yr|year|a[ñn]o|any)? ?((?:19|20)\d\d)(?:\.0)? ?(?:\*+|\(?[ape]\)?)?")
+_CODE = re.compile(r"\d{2,}([ \-].*)?|\S*\d\S*")  # "28079 Madrid", or one word with a digit: "ES300"
+_NOT_CODE_STARTS = ("http", "(", "#")  # a link, a footnote's "(1)" and a comment may hold digits too
+_BYTE_ORDER_MARK, _ZERO_WIDTH_SPACE = "\ufeff", "\u200b"  # invisible, and not whitespace to `str.split`
 
 
 def text_of(cell: Any) -> str:
     """Return a cell as trimmed text; a whole number loses its decimal point."""
     if isinstance(cell, float):
-        return "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(cell)
+        if cell != cell:  # NaN
+            return ""
+        return str(int(cell)) if cell.is_integer() else repr(cell)
     text = "" if cell is None else str(cell)
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
+        text = unicodedata.normalize("NFC", text.replace(_BYTE_ORDER_MARK, "").replace(_ZERO_WIDTH_SPACE, ""))
     return " ".join(text.split())
 
 
@@ -35,13 +45,13 @@ def is_missing(text: str) -> bool:
 
 def is_numeric(text: str) -> bool:
     """Tell whether text is meant as a number, in any convention and even if it is malformed."""
-    return len(text) < 60 and bool(_NUMERIC.fullmatch(_DECORATION.sub("", text).strip()))
+    return len(text) < _NUMBER_LENGTH_LIMIT and bool(_NUMERIC.fullmatch(_DECORATION.sub("", text).strip()))
 
 
 def year_of(text: str) -> int | None:
-    found = _YEAR.fullmatch(text)
-    return int(found[1]) if found else None
+    match = _YEAR.fullmatch(text)
+    return int(match[1]) if match else None
 
 
 def is_code(text: str) -> bool:
-    return bool(_CODE.fullmatch(text)) and not text.startswith(("http", "(", "#"))
+    return bool(_CODE.fullmatch(text)) and not text.startswith(_NOT_CODE_STARTS)

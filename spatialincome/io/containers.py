@@ -1,15 +1,18 @@
 """Open a file, unpack it if it is zipped, and tell its format from its content."""
 
+import codecs
 import gzip
 import io
 import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Literal
 
 from spatialincome.core.errors import InputError, listing, suggestion
 from spatialincome.io.size_limits import LIMITS, check_limit
+
+Format = Literal["text", "px", "workbook", "parquet", "stata", "spss", "geometry"]
 
 GEOMETRY_SUFFIXES = (".gpkg", ".shp", ".geojson", ".topojson", ".json", ".fgb")
 _TABLE_SUFFIXES = (
@@ -27,12 +30,31 @@ _TABLE_SUFFIXES = (
     ".zsav",
 )
 
+# The bytes with which each kind of file starts.
+_GZIP_MAGIC = b"\x1f\x8b"
+ZIP_MAGIC = b"PK"  # xlsx and ods are zips too
+_FILLED_ZIP_MAGIC, _EMPTY_ZIP_MAGIC = ZIP_MAGIC + b"\x03\x04", ZIP_MAGIC + b"\x05\x06"
+_FORMAT_BY_MAGIC: dict[bytes, Format] = {
+    b"\xd0\xcf\x11\xe0": "workbook",  # xls
+    b"PAR1": "parquet",
+    b"<stata_dta>": "stata",  # from Stata 13; an older file is told by its suffix
+    b"$FL2": "spss",  # sav
+    b"$FL3": "spss",  # zsav
+    b"SQLite format": "geometry",  # GeoPackage
+}
+_PCAXIS_STARTS = (b"CHARSET=", b"AXIS-VERSION=")
+_DOCUMENT_STARTS = (b"<!doctype", b"<html", b"<?xml", b"%pdf")  # such as the error page of a failed download
+_START_BYTES = 4000  # room for blank lines before those starts
+
+_WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}  # an xlsx has the first, and an ods the second
+_GZIP_BLOCK_BYTES = 16 * 1024 * 1024  # all that is held in memory while a gzip file is measured
+
 
 @dataclass(frozen=True)
 class Content:
     name: str  # for messages
     data: bytes
-    format: str  # text, px, workbook, parquet, stata, spss or geometry
+    format: Format
     member: str | None = None
 
 
@@ -51,9 +73,9 @@ def open_content(path: Path, member: str | None = None) -> Content:
     name, inner = path.name, None
     try:
         data = path.read_bytes()
-        if data[:2] == b"\x1f\x8b":
+        if data.startswith(_GZIP_MAGIC):
             data = _unpacked(name, gzip.GzipFile(fileobj=io.BytesIO(data)))  # type: ignore[arg-type]
-        if data[:2] == b"PK" and data[2:4] in (b"\x03\x04", b"\x05\x06") and not _is_workbook(name, data):
+        if data.startswith((_FILLED_ZIP_MAGIC, _EMPTY_ZIP_MAGIC)) and not _is_workbook(name, data):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 entry = _chosen(name, archive, member)
                 check_limit(name, "bytes", sum(info.file_size for info in archive.infolist()), " unpacked")
@@ -69,7 +91,7 @@ def open_content(path: Path, member: str | None = None) -> Content:
 def _unpacked(name: str, stream: IO[bytes]) -> bytes:
     """Count the bytes before keeping them, since a gzip file does not state its true size."""
     size = 0
-    while size <= LIMITS["bytes"] and (block := stream.read(1 << 24)):
+    while size <= LIMITS["bytes"] and (block := stream.read(_GZIP_BLOCK_BYTES)):
         size += len(block)
     check_limit(name, "bytes", size, " or more unpacked")
     stream.seek(0)
@@ -78,7 +100,7 @@ def _unpacked(name: str, stream: IO[bytes]) -> bytes:
 
 def _is_workbook(name: str, data: bytes) -> bool:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+        if _WORKBOOK_MEMBERS.isdisjoint(archive.namelist()):
             return False
         check_limit(name, "workbook bytes", sum(info.file_size for info in archive.infolist()), " unpacked")
     return True
@@ -89,10 +111,10 @@ def _chosen(name: str, archive: zipfile.ZipFile, member: str | None) -> zipfile.
         i for i in archive.infolist() if not i.is_dir() and not PurePosixPath(i.filename).name.startswith(".")
     ]
     if member is not None:
-        found = [i for i in files if member in (i.filename, PurePosixPath(i.filename).name)]
-        if not found:
+        matching = [i for i in files if member in (i.filename, PurePosixPath(i.filename).name)]
+        if not matching:
             raise InputError(f"{name} holds no {member!r}. {suggestion(member, [i.filename for i in files])}")
-        return found[0]
+        return matching[0]
     readable = [i for i in files if i.filename.lower().endswith(_TABLE_SUFFIXES + GEOMETRY_SUFFIXES)] or files
     readable = [i for i in readable if not i.filename.lower().endswith(".txt")] or readable
     if len(readable) != 1:
@@ -103,27 +125,21 @@ def _chosen(name: str, archive: zipfile.ZipFile, member: str | None) -> zipfile.
     return readable[0]
 
 
-def _format(name: str, data: bytes, filename: str) -> str:
-    suffix, start = PurePosixPath(filename).suffix.lower(), data[:4000].removeprefix(b"\xef\xbb\xbf").lstrip()
+def _format(name: str, data: bytes, filename: str) -> Format:
+    suffix = PurePosixPath(filename).suffix.lower()
+    start = data[:_START_BYTES].removeprefix(codecs.BOM_UTF8).lstrip()
     if not start:
         raise InputError(f"{name} is empty. Download or save it again.")
-    if data[:4] == b"\xd0\xcf\x11\xe0" or (data[:4] == b"PK\x03\x04" and _is_workbook(name, data)):
+    if data.startswith(_FILLED_ZIP_MAGIC) and _is_workbook(name, data):
         return "workbook"
-    marks = {
-        b"PAR1": "parquet",
-        b"<stata_dta>": "stata",
-        b"$FL2": "spss",
-        b"$FL3": "spss",
-        b"SQLite format": "geometry",
-    }
-    for mark, kind in marks.items():
-        if data.startswith(mark):
+    for magic, kind in _FORMAT_BY_MAGIC.items():
+        if data.startswith(magic):
             return kind
     if suffix in GEOMETRY_SUFFIXES:
         return "geometry"
-    if suffix == ".px" or start.startswith((b"CHARSET=", b"AXIS-VERSION=")):
+    if suffix == ".px" or start.startswith(_PCAXIS_STARTS):
         return "px"
-    if start.lower().startswith((b"<!doctype", b"<html", b"<?xml", b"%pdf")):
+    if start.lower().startswith(_DOCUMENT_STARTS):
         raise InputError(
             f"{name} is a web page or document, not a table. Download the data again as CSV or xlsx."
         )

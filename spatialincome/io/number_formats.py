@@ -11,13 +11,39 @@ import pyarrow.compute as pc
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.io.cells import CURRENCY, FLAG, MISSING, PROVES_POINT
 
-OTHER = {".": ",", ",": "."}
+OTHER = {".": ",", ",": "."}  # the thousands mark that goes with each decimal mark
+
+_SPACES = r"[\s\x{00a0}\x{202f}\x{2009}\x{200b}]+"  # with the no-break, thin and zero-width ones
+# Patterns and their replacements, applied in this order, that leave only a sign, digits and marks.
+_CLEANING_STEPS = (
+    (FLAG, ""),  # "7,5 p"
+    (CURRENCY, ""),  # "12 €", "12%"
+    ("[−–]", "-"),  # a typeset minus
+    ("’", "'"),  # the Swiss thousands mark, typeset
+    (r"^[ ']+| +$", ""),  # the spaces left so far, and the apostrophe with which a spreadsheet guards text
+    (r"^\( ?(.*?) ?\)$", r"-\1"),  # an accountant's negative, "(8,5)"
+    (r"^([0-9.,]+)-$", r"-\1"),  # a trailing minus, "8,5-"
+    (r"^([-+]) +", r"\1"),  # "- 8,5"
+)
+
+_FOUR_DIGITS = "[0-9]{4}"  # a column that holds "1234" does not mark its thousands
+_UNDER_A_THOUSAND = "^[1-9][0-9]{0,2}$"
+# "987" beside "1.234" proves counts only if both kinds recur: in a short column, it may be chance.
+_MIN_COUNTS, _MIN_COUNTS_OF_EACH_KIND = 20, 5
+
+_PLAIN_CELL = r"^(-?[0-9]+\.?[0-9]*([eE][-+]?[0-9]+)?|NA|)$"  # as a program writes it: "-1.5", "2e3", "NA"
+_PLAIN_MISSING = ("", "NA")  # as pandas and R write it
+# Only these are matched, since Arrow's cast refuses later cells that are no numbers.
+_PLAIN_SAMPLE_CELLS = 2000
 
 
 def _grammar(decimal: str) -> str:
+    """Return the pattern of a number with this decimal mark: grouped in threes by one mark, or not at all."""
     group, point = rf"[\{OTHER[decimal]}]", rf"[\{decimal}]"
     grouped = "|".join(rf"[1-9][0-9]{{0,2}}({mark}[0-9]{{3}})+" for mark in (group, " ", "'"))
-    return rf"^[-+]?(({grouped})({point}[0-9]+)?|([0-9]+({point}[0-9]*)?|{point}[0-9]+)([eE][-+]?[0-9]+)?)$"
+    with_groups = rf"({grouped})({point}[0-9]+)?"
+    without_groups = rf"([0-9]+({point}[0-9]*)?|{point}[0-9]+)([eE][-+]?[0-9]+)?"
+    return rf"^[-+]?({with_groups}|{without_groups})$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +79,7 @@ def read_column(cells: pd.Series) -> Reading:
     )
     text = _read_text(as_text(cells.mask(typed, "")))
     numbers = cells.where(typed).to_numpy(dtype=float, na_value=np.nan)
-    values = {mark: np.where(typed, numbers, found) for mark, found in text.values.items()}
+    values = {mark: np.where(typed, numbers, parsed) for mark, parsed in text.values.items()}
     return Reading(values, text.missing & np.isnan(numbers), text.evidence, text.hint)
 
 
@@ -66,62 +92,79 @@ def _read_text(text: Any) -> Reading:
     quick = _plain_numbers(text)
     if quick is not None:
         return quick
+    # Each distinct cell is read once.
     distinct = pc.unique(text)
     position = pc.index_in(text, value_set=distinct).to_numpy()
-    clean = pc.utf8_trim(
-        pc.replace_substring_regex(distinct, r"[\s\x{00a0}\x{202f}\x{2009}\x{200b}]+", " "), " "
-    )
-    missing = _matches(clean, f"^{MISSING}$")
-    for pattern, replacement in (
-        (FLAG, ""), (CURRENCY, ""), ("[−–]", "-"), ("’", "'"), (r"^[ ']+| +$", ""),
-        (r"^\( ?(.*?) ?\)$", r"-\1"), (r"^([0-9.,]+)-$", r"-\1"), (r"^([-+]) +", r"\1"),
-    ):  # fmt: skip
-        clean = pc.replace_substring_regex(clean, pattern, replacement)
-    values, valid = {}, {}
-    for decimal, group in OTHER.items():
-        valid[decimal] = _matches(clean, _grammar(decimal)) & ~missing
-        digits = pc.replace_substring(pc.replace_substring_regex(clean, rf"[\{group} '+]", ""), decimal, ".")
-        found = pc.cast(pc.if_else(valid[decimal], digits, "nan"), pa.float64()).to_numpy()
-        values[decimal] = np.where(np.isinf(found), np.nan, found)
+    trimmed = pc.utf8_trim(pc.replace_substring_regex(distinct, _SPACES, " "), " ")
+    missing = _matches(trimmed, f"^{MISSING}$")
+    clean = _cleaned(trimmed)
+    valid = {decimal: _matches(clean, _grammar(decimal)) & ~missing for decimal in OTHER}
+    values = {decimal: _parsed(clean, valid[decimal], decimal)[position] for decimal in OTHER}
+    # A cell that is valid with only one decimal mark proves it.
     evidence = {decimal for decimal, group in OTHER.items() if (valid[decimal] & ~valid[group]).any()}
     hint = None
-    if not evidence and not _matches(clean, "[0-9]{4}").any():
-        # Small whole numbers beside ones that always have three digits after the mark are counts with
-        # thousands marks: decimals would show one or two digits far more often than none.
-        small = _matches(clean, "^[1-9][0-9]{0,2}$").sum()
-        for decimal, group in OTHER.items():
-            marked = _matches(clean, rf"[\{group}]").sum()
-            if min(small, marked) >= 5 and small + marked >= 20:
-                evidence.add(decimal)
-            hint = decimal if small and marked else hint
-    return Reading(
-        {mark: found[position] for mark, found in values.items()}, missing[position], evidence, hint
-    )
+    if not evidence:
+        evidence, hint = _evidence_of_counts(clean)
+    return Reading(values, missing[position], evidence, hint)
+
+
+def _cleaned(text: Any) -> Any:
+    for pattern, replacement in _CLEANING_STEPS:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return text
+
+
+def _parsed(clean: Any, valid: Bools, decimal: str) -> Floats:
+    """Return the `valid` cells as numbers with this decimal mark, and NaN for the rest."""
+    ungrouped = pc.replace_substring_regex(clean, rf"[\{OTHER[decimal]} '+]", "")
+    with_point = pc.replace_substring(ungrouped, decimal, ".")
+    numbers = pc.cast(pc.if_else(valid, with_point, "nan"), pa.float64()).to_numpy()
+    return np.where(np.isinf(numbers), np.nan, numbers)
+
+
+def _evidence_of_counts(clean: Any) -> tuple[set[str], str | None]:
+    """Return the decimal marks that a column's pattern proves, and the one that it suggests.
+
+    Small whole numbers beside ones that always have three digits after the mark are counts with
+    thousands marks: decimals would show one or two digits far more often than none.
+    """
+    if _matches(clean, _FOUR_DIGITS).any():
+        return set(), None
+    evidence, hint = set(), None
+    n_small = _matches(clean, _UNDER_A_THOUSAND).sum()
+    for decimal, group in OTHER.items():
+        n_marked = _matches(clean, rf"[\{group}]").sum()
+        if min(n_small, n_marked) >= _MIN_COUNTS_OF_EACH_KIND and n_small + n_marked >= _MIN_COUNTS:
+            evidence.add(decimal)
+        if n_small and n_marked:
+            hint = decimal
+    return evidence, hint
 
 
 def _plain_numbers(text: Any) -> Reading | None:
     """Read a clean column at Arrow's speed: whole numbers, or decimals that prove their point early."""
-    head = text[:2000]
-    if not _matches(head, r"^(-?[0-9]+\.?[0-9]*([eE][-+]?[0-9]+)?|NA|)$").all():
+    head = text[:_PLAIN_SAMPLE_CELLS]
+    if not _matches(head, _PLAIN_CELL).all():
         return None
     proved = _matches(head, PROVES_POINT).any()
     if not proved and pc.any(pc.match_substring(text, ".")).as_py():
         return None
-    for marks in ((), ("", "NA")):
-        try:
-            given = (
-                pc.if_else(pc.is_in(text, value_set=pa.array(marks, text.type)), None, text)
-                if marks
-                else text
-            )
-            values = pc.cast(given, pa.float64()).to_numpy(zero_copy_only=False)
-        except pa.ArrowInvalid:
-            continue
-        if np.isinf(values).any():
-            return None
-        comma = np.broadcast_to(np.nan, values.shape) if proved else values
-        return Reading({".": values, ",": comma}, np.isnan(values), {"."} if proved else set())
-    return None
+    values = _cast(text)
+    if values is None:  # missing marks are only looked for now, which spares a full column one pass
+        is_missing = pc.is_in(text, value_set=pa.array(_PLAIN_MISSING, text.type))
+        values = _cast(pc.if_else(is_missing, None, text))
+    if values is None or np.isinf(values).any():
+        return None
+    comma = np.broadcast_to(np.nan, values.shape) if proved else values
+    return Reading({".": values, ",": comma}, np.isnan(values), {"."} if proved else set())
+
+
+def _cast(text: Any) -> Floats | None:
+    """Return the cells as numbers, or None if Arrow refuses any."""
+    try:
+        return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
 
 
 def _matches(text: Any, pattern: str) -> Bools:

@@ -10,11 +10,13 @@ from spatialincome.core.errors import InputError, check_choice, listing, warn
 from spatialincome.io.account import Account
 from spatialincome.io.cells import text_of
 from spatialincome.io.containers import open_content
-from spatialincome.io.delimited import read_delimited, to_utf8
+from spatialincome.io.delimited import read_delimited
 from spatialincome.io.pcaxis import read_pcaxis
 from spatialincome.io.sheet import Sheet
 from spatialincome.io.spreadsheets import read_workbook
-from spatialincome.io.table_layout import Header, without_notes
+from spatialincome.io.table_layout import Header
+from spatialincome.io.table_notes import without_notes
+from spatialincome.io.text_encodings import to_utf8
 from spatialincome.io.typed_formats import read_typed
 
 

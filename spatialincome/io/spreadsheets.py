@@ -2,6 +2,7 @@
 
 import io
 import re
+import string
 import zipfile
 from collections.abc import Sequence
 from typing import Any
@@ -11,8 +12,18 @@ import pandas as pd
 from spatialincome.core.errors import InputError, listing
 from spatialincome.core.names import find_name
 from spatialincome.io.cells import is_numeric, text_of
+from spatialincome.io.containers import ZIP_MAGIC
 from spatialincome.io.size_limits import check_limit, check_shape
 from spatialincome.io.table_layout import HEAD_ROWS, Header, find_header
+
+_MIN_DATA_ROWS = 2  # a sheet of notes may well have one row with a number, such as "Year | 2021"
+
+# In an xlsx, each sheet is an XML file, and a cell with a value is written <c r="AB12" ...>...</c>.
+_SHEET_MEMBER = re.compile(r"xl/worksheets/[^/]+\.xml")
+_CELL_START, _CELL_END = b'<c r="', b"</c>"
+_FILLED_CELL_COLUMN = re.compile(rb'<c r="([A-Z]+)[0-9]+"[^>/]*>')  # not <c .../>, which is only formatted
+_CELL_ROW = re.compile(rb'<c r="[A-Z]+([0-9]+)')
+_CELL_ADDRESS_BYTES = 30  # room for the furthest address, <c r="XFD1048576"
 
 
 def read_workbook(
@@ -30,41 +41,57 @@ def read_workbook(
         raise InputError(
             f"{source} cannot be opened as a workbook ({error}). Save it again, without a password."
         ) from None
-    tables = [name for name, grid in grids.items() if _holds_a_table(grid)] or [
-        n for n, grid in grids.items() if grid
-    ][:1]
-    if len(tables) != 1:
-        raise InputError(
-            f"{source} has tables in the sheets {listing(tables)}. Name one with the setting sheet."
-            if tables
-            else f"{source} is empty."
-        )
-    grid = grids[tables[0]]
+    chosen = _sheet_with_table(grids, source)
+    grid = grids[chosen]
     check_shape(source, len(grid), len(grid[0]))
-    found = find_header(grid[:HEAD_ROWS], source, header)
-    start = found.rows[-1] + 1
+    layout = find_header(grid[:HEAD_ROWS], source, header)
+    start = layout.rows[-1] + 1
     body = pd.DataFrame(
         grid[start:], index=range(start + 1, len(grid) + 1), columns=range(len(grid[0])), dtype=object
     )
-    return found, body, tables[0]
+    return layout, body, chosen
+
+
+def _sheet_with_table(grids: dict[str, list[list[Any]]], source: str) -> str:
+    """Return the only sheet that holds a table; if none does, the first that holds anything."""
+    tables = [name for name, grid in grids.items() if _holds_a_table(grid)]
+    if len(tables) > 1:
+        raise InputError(
+            f"{source} has tables in the sheets {listing(tables)}. Name one with the setting sheet."
+        )
+    candidates = tables or [name for name, grid in grids.items() if grid]
+    if not candidates:
+        raise InputError(f"{source} is empty.")
+    return candidates[0]
 
 
 def _holds_a_table(grid: list[list[Any]]) -> bool:
     """Tell a sheet of data from one of notes."""
     rows = [[text for text in map(text_of, row) if text] for row in grid[:HEAD_ROWS]]
-    return sum(len(row) > 1 and any(map(is_numeric, row)) for row in rows) > 1
+    return sum(len(row) > 1 and any(map(is_numeric, row)) for row in rows) >= _MIN_DATA_ROWS
 
 
 def _check_extent(data: bytes, source: str) -> None:
     """Refuse a sheet whose stray far cell would make the reader fill billions of empty ones."""
-    if data[:2] != b"PK":
+    if not data.startswith(ZIP_MAGIC):
         return
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for name in (name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)):
+        for name in filter(_SHEET_MEMBER.fullmatch, archive.namelist()):
             xml = archive.read(name)
-            letters = max(
-                set(re.findall(rb'<c r="([A-Z]+)[0-9]+"[^>/]*>', xml)), key=lambda s: (len(s), s), default=b""
-            )
-            last = re.match(rb'<c r="[A-Z]+([0-9]+)', xml[xml.rfind(b'<c r="', 0, xml.rfind(b"</c>")) :][:30])
-            columns = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters)))
-            check_limit(source, "workbook cells", columns * int(last[1]) if last else 0)
+            check_limit(source, "workbook cells", _last_column(xml) * _last_row(xml))
+
+
+def _last_column(xml: bytes) -> int:
+    """Return the number of the furthest column with a value: 1 for A, 27 for AA, and 0 if there is none."""
+    letters = max(set(_FILLED_CELL_COLUMN.findall(xml)), key=lambda name: (len(name), name), default=b"")
+    number = 0
+    for letter in letters.decode():
+        number = number * len(string.ascii_uppercase) + string.ascii_uppercase.index(letter) + 1
+    return number
+
+
+def _last_row(xml: bytes) -> int:
+    """Return the row of the last cell with a value, or 0 if there is none."""
+    start = xml.rfind(_CELL_START, 0, xml.rfind(_CELL_END))
+    address = _CELL_ROW.match(xml[start : start + _CELL_ADDRESS_BYTES])
+    return int(address[1]) if address else 0

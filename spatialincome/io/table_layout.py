@@ -1,4 +1,4 @@
-"""Find the table in a grid of cells: titles above it, its header rows, and notes below or among its rows."""
+"""Find a table's header in a grid of cells, and the titles above it."""
 
 import re
 from collections import Counter
@@ -7,15 +7,18 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import pyarrow.compute as pc
-
 from spatialincome.core.errors import InputError
-from spatialincome.io.cells import is_code, is_missing, is_numeric, text_of, year_of
-from spatialincome.io.number_formats import as_text
+from spatialincome.io.cells import COMMENT_MARK, is_code, is_missing, is_numeric, text_of, year_of
 
-HEAD_ROWS = 300
+HEAD_ROWS = 300  # how much of a file is searched for its header: room for any titles, and data below them
+_MAX_HEADER_ROWS = 3  # such as an indicator, over a sex, over a year
+_MIN_ROW_CELLS = 2  # a title is one cell; a row of the table has at least a label and a value
+_LEADING_SHARE = 0.25  # the first rows may be titles and header, so columns are judged on the rest
+_NUMERIC_SHARE = 0.5  # of a column's values; the rest may be marks or words that `is_missing` does not know
+_YEAR_SHARE = 0.8  # of a column's values; a few counts between 1900 and 2099 do not make a column of years
+# From this width, a header may leave one cell blank, as over the codes in ",2020,2021,2022".
+# In a narrower table, a title of two cells would then pass for the header.
+_MIN_WIDTH_FOR_BLANK_NAME = 4
 
 
 @dataclass(frozen=True)
@@ -27,88 +30,163 @@ class Header:
     short_lines: tuple[int, ...] = ()  # rows below that have fewer cells
 
 
+@dataclass(frozen=True)
+class _Head:
+    """A grid's first rows, and what their columns hold."""
+
+    rows: list[list[str]]  # as text, all of one width
+    table_rows: list[int]  # the rows that may be header or data: not blank, a lone title or a comment
+    used: list[int]  # the columns that hold any value
+    numeric: list[int]  # those of them that hold numbers
+    dated: list[int]  # those of the numeric ones that hold years
+
+
 def find_header(grid: Sequence[Sequence[Any]], source: str, given: Sequence[int] | None) -> Header:
     """Look at a grid's first rows. `given` are the header's row numbers, counted from 1."""
-    width = max(map(len, grid), default=0)
-    rows = [[*map(text_of, row), *[""] * (width - len(row))] for row in grid]
-    filled = [sum(map(bool, row)) for row in rows]
-    if not any(filled):
-        raise InputError(f"{source} is empty. Check the file, or name another sheet.")
-    least = min(2, max(filled))
-    full = [i for i, count in enumerate(filled) if count >= least and not rows[i][0].startswith("# ")] or [0]
-    body = [rows[i] for i in full[min(len(full) // 4 + 1, len(full) - 1) :]]
-    values = [[row[j] for row in body if not is_missing(row[j])] for j in range(width)]
-    numeric = [j for j, cells in enumerate(values) if cells and sum(map(is_numeric, cells)) >= len(cells) / 2]
-    dated = {
-        j for j in numeric if sum(year_of(cell) is not None for cell in values[j]) >= 0.8 * len(values[j])
-    }
-
-    def is_data(row: list[str]) -> bool:
-        numbers = [j for j in numeric if is_numeric(row[j])]
-        if not numbers:
-            return (
-                any(row[j] for j in numeric) and all(is_missing(row[j]) for j in numeric) and is_code(row[0])
-            )
-        return not all(year_of(row[j]) and j not in dated for j in numbers) or (
-            is_code(row[0]) and not year_of(row[0])
-        )
-
+    head = _surveyed(grid, source)
     if given:
-        chosen = sorted(i - 1 for i in given)
-        if chosen[0] < 0 or chosen[-1] >= len(rows):
-            raise InputError(
-                f"{source}: header = {list(given)} is outside its first {len(rows)} rows. Correct it."
-            )
+        name_rows, unit_rows = _given_rows(head, given, source), list[int]()
     else:
-        ends = [i for i, below in pairwise(full) if not is_data(rows[i]) and is_data(rows[below])]
-        if numeric and not ends and is_data(rows[full[0]]):
-            raise InputError(
-                f"{source} starts with data in line {full[0] + 1}. Add a header row, "
-                "or name it with the setting header."
-            )
-        typical = Counter(filled[i] for i in full).most_common(1)[0][0]
-        last = max(ends or full, key=lambda i: (min(filled[i], typical - bool(ends) * (typical > 3)), -i))
-        chosen = [last]
-        while len(chosen) < 3 and chosen[0] and _needs_row_above(rows, chosen, values):
-            chosen.insert(0, chosen[0] - 1)
-    titles = [" ".join(filter(None, row)) for row in rows[: chosen[0]] if any(row)]
-    named = chosen
-    if not given and len(chosen) == 2 and _gives_units(rows[chosen[1]], rows[chosen[0]], values):
-        named = chosen[:1]
-    elif (
-        not given
-        and numeric
-        and chosen[-1] + 1 < len(rows)
-        and _gives_units(rows[chosen[-1] + 1], rows[chosen[-1]], values)
-    ):
-        chosen = [*chosen, chosen[-1] + 1]
-    return Header(chosen, _labels([rows[i] for i in named]), titles, numeric)
+        name_rows, unit_rows = _names_and_units(head, _guessed_rows(head, source))
+    titles = [" ".join(filter(None, row)) for row in head.rows[: name_rows[0]] if any(row)]
+    labels = _labels([head.rows[i] for i in name_rows])
+    return Header(name_rows + unit_rows, labels, titles, head.numeric)
 
 
-def _gives_units(row: list[str], above: list[str], values: list[list[str]]) -> bool:
-    """Tell a row of units from a header: it has no digits or label, under one that names every column."""
-    names = [name for name, cells in zip(above, values, strict=True) if cells]
+def _surveyed(grid: Sequence[Sequence[Any]], source: str) -> _Head:
+    width = max(map(len, grid), default=0)
+    rows = [[text_of(cell) for cell in row] + [""] * (width - len(row)) for row in grid]
+    if not any(map(any, rows)):
+        raise InputError(f"{source} is empty. Check the file, or name another sheet.")
+    table_rows = _table_rows(rows)
+    n_leading = min(int(len(table_rows) * _LEADING_SHARE) + 1, len(table_rows) - 1)
+    sample = [rows[i] for i in table_rows[n_leading:]]
+    values = [[row[j] for row in sample if not is_missing(row[j])] for j in range(width)]
+    used = [j for j in range(width) if values[j]]
+    numeric = [j for j in used if _holds_numbers(values[j])]
+    dated = [j for j in numeric if _holds_years(values[j])]
+    return _Head(rows, table_rows, used, numeric, dated)
+
+
+def _table_rows(rows: list[list[str]]) -> list[int]:
+    """Return the rows that may be header or data, or else the first row."""
+    filled = [_count_filled(row) for row in rows]
+    least = min(_MIN_ROW_CELLS, max(filled))  # a table may have one column
+    table_rows = [
+        i for i, row in enumerate(rows) if filled[i] >= least and not row[0].startswith(COMMENT_MARK)
+    ]
+    return table_rows or [0]
+
+
+def _count_filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _holds_numbers(values: list[str]) -> bool:
+    return sum(map(is_numeric, values)) >= _NUMERIC_SHARE * len(values)
+
+
+def _holds_years(values: list[str]) -> bool:
+    return sum(year_of(value) is not None for value in values) >= _YEAR_SHARE * len(values)
+
+
+def _given_rows(head: _Head, given: Sequence[int], source: str) -> list[int]:
+    chosen = sorted(number - 1 for number in given)
+    if chosen[0] < 0 or chosen[-1] >= len(head.rows):
+        raise InputError(
+            f"{source}: header = {list(given)} is outside its first {len(head.rows)} rows. Correct it."
+        )
+    return chosen
+
+
+def _guessed_rows(head: _Head, source: str) -> list[int]:
+    """Find the header's lowest row, then add the rows above for as long as the names are incomplete."""
+    chosen = [_lowest_header_row(head, source)]
+    while len(chosen) < _MAX_HEADER_ROWS and chosen[0] > 0 and _needs_row_above(head, chosen):
+        chosen.insert(0, chosen[0] - 1)
+    return chosen
+
+
+def _lowest_header_row(head: _Head, source: str) -> int:
+    """Return the first full row that has data just below it; if none has, the first full row."""
+    above_data = [
+        i
+        for i, below in pairwise(head.table_rows)
+        if not _is_data(head, head.rows[i]) and _is_data(head, head.rows[below])
+    ]
+    first = head.table_rows[0]
+    if not above_data and _is_data(head, head.rows[first]):
+        raise InputError(
+            f"{source} starts with data in line {first + 1}. Add a header row, "
+            "or name it with the setting header."
+        )
+    filled = {i: _count_filled(head.rows[i]) for i in head.table_rows}
+    usual_width = Counter(filled.values()).most_common(1)[0][0]
+    may_lack_a_name = bool(above_data) and usual_width >= _MIN_WIDTH_FOR_BLANK_NAME
+    enough = usual_width - 1 if may_lack_a_name else usual_width
+    # Rows with enough cells tie, and `max` returns the first of them.
+    return max(above_data or head.table_rows, key=lambda i: min(filled[i], enough))
+
+
+def _is_data(head: _Head, row: list[str]) -> bool:
+    """Tell a row of data from a row of headings, which may be numbers too: "Municipio;2020;2021"."""
+    with_number = [j for j in head.numeric if is_numeric(row[j])]
+    if not with_number:  # still data if it is an area whose values are all marked missing: "01001;..;.."
+        marks = [row[j] for j in head.numeric]
+        return any(marks) and all(map(is_missing, marks)) and is_code(row[0])
+    only_year_headings = all(year_of(row[j]) and j not in head.dated for j in with_number)
+    if only_year_headings:
+        return is_code(row[0]) and not year_of(row[0])
+    return True
+
+
+def _needs_row_above(head: _Head, chosen: list[int]) -> bool:
+    """Tell whether the row above the `chosen` ones completes their names."""
+    above = head.rows[chosen[0] - 1]
+    if not any(above[1:]):  # blank, or a title
+        return False
+    names = _labels([head.rows[i] for i in chosen])
     return (
-        all(names)
-        and len(set(names)) == len(names)
-        and any(row)
-        and is_missing(row[0])
-        and not re.search(r"\d", "".join(row))
+        _names_a_blank(above, names, head.used)
+        or _has_repeats(names, head.used)
+        or _names_bare_years(above, names, head.used)
     )
 
 
-def _needs_row_above(rows: list[list[str]], chosen: list[int], values: list[list[str]]) -> bool:
-    above, names = rows[chosen[0] - 1], _labels([rows[i] for i in chosen])
-    used = [name for name, cells in zip(names, values, strict=True) if cells]
-    only_years = any(len(name) == 1 and year_of(name[0]) for name in used)
-    unnamed = any(
-        not name and cell and cells
-        for name, cell, cells in zip(names[1:], above[1:], values[1:], strict=True)
-    )
-    unnamed |= not names[0] and bool(above[0]) and sum(map(bool, above)) > 1
-    repeated = len(set(filter(None, used))) < len(list(filter(None, used)))
+def _names_a_blank(above: list[str], names: list[tuple[str, ...]], used: list[int]) -> bool:
+    """Tell whether `above` has a cell over a nameless column: the first, or any that holds values."""
+    return any(above[j] and not names[j] for j in [0, *used])
+
+
+def _has_repeats(names: list[tuple[str, ...]], used: list[int]) -> bool:
+    """Tell whether two columns share a name, as "Men" does under each of several years."""
+    written = [names[j] for j in used if names[j]]
+    return len(set(written)) < len(written)
+
+
+def _names_bare_years(above: list[str], names: list[tuple[str, ...]], used: list[int]) -> bool:
+    """Tell whether a column is named by a year alone, and `above` has a cell over the first year."""
+    has_bare_year = any(len(names[j]) == 1 and year_of(names[j][0]) for j in used)
     first_year = next((j for j, name in enumerate(names) if name and year_of(name[-1])), 0)
-    return any(above[1:]) and (unnamed or repeated or (only_years and bool(above[first_year])))
+    return has_bare_year and bool(above[first_year])
+
+
+def _names_and_units(head: _Head, chosen: list[int]) -> tuple[list[int], list[int]]:
+    """Return the rows of names, and any row of units: the second of two chosen, or the one below them."""
+    if len(chosen) == 2 and _gives_units(head, chosen[1]):
+        return chosen[:1], chosen[1:]
+    below = chosen[-1] + 1
+    if head.numeric and below < len(head.rows) and _gives_units(head, below):
+        return chosen, [below]
+    return chosen, []
+
+
+def _gives_units(head: _Head, i: int) -> bool:
+    """Tell a row of units from a header: it has no digits or label, under one that names every column."""
+    row, above = head.rows[i], head.rows[i - 1]
+    names = [above[j] for j in head.used]
+    names_suffice = all(names) and len(set(names)) == len(names)
+    return names_suffice and any(row) and is_missing(row[0]) and not re.search(r"\d", "".join(row))
 
 
 def _labels(rows: list[list[str]]) -> list[tuple[str, ...]]:
@@ -116,52 +194,9 @@ def _labels(rows: list[list[str]]) -> list[tuple[str, ...]]:
     spans, labels = [""] * len(rows), []
     for column in zip(*rows, strict=True):
         for level, cell in enumerate(column):
-            if cell:
+            if cell:  # it starts a span, and ends those below it
                 spans[level:] = [cell, *[""] * (len(rows) - level - 1)]
-        if not column[-1]:
+        if not column[-1]:  # no span crosses a column whose lowest cell is blank
             spans = [""] * len(rows)
         labels.append(tuple(filter(None, spans if column[-1] else column)))
     return labels
-
-
-def without_notes(body: pd.DataFrame, header: Header) -> tuple[pd.DataFrame, list[str]]:
-    """Remove empty rows, repeated headers and notes. The index keeps each row's line."""
-    # A row with a number in a late column is data, which settles nearly all of them at once.
-    probe = body.iloc[:, max((j for j in header.numeric if j < body.shape[1]), default=body.shape[1] - 1)]
-    if pd.api.types.is_numeric_dtype(probe):
-        sure = probe.notna().to_numpy(copy=True)
-    else:
-        text, label = as_text(probe), header.parts[list(body).index(probe.name)]
-        last = (
-            pc.ascii_is_decimal(pc.utf8_slice_codeunits(text, -1))
-            if header.numeric
-            else pc.not_equal(text, "")
-        )
-        sure = np.array(pc.and_(last, pc.not_equal(text, label[-1] if label else "")), dtype=bool)
-    sure[-30:] = False
-    unsure = np.flatnonzero(~sure)
-    keep, notes, ended = np.ones(len(body), dtype=bool), list[str](), True
-    numeric, names = set(header.numeric), [parts[-1] if parts else "" for parts in header.parts]
-    for i, raw in zip(unsure[::-1], body.iloc[unsure].to_numpy()[::-1], strict=True):
-        row = [*map(text_of, raw)]
-        filled = [j for j, cell in enumerate(row) if cell]
-        if filled and row != names[: len(row)]:
-            first = row[filled[0]]
-            alone = len(filled) == 1 and (len(row) > 1 or (ended and bool(numeric)))
-            numbers = any(is_numeric(row[j]) or is_missing(row[j]) for j in filled[1:] if j in numeric)
-            wordy = (
-                ended
-                and len(body) - i <= 30
-                and bool(numeric - {0})
-                and not numbers
-                and len(filled) < len(row)
-            )
-            remark = first.startswith("# ") or bool(
-                ended and re.match(r"(?i)(source|fuente|font|notes?|notas?)\b ?:", first)
-            )
-            if not remark and (is_code(first) or not (alone or wordy)):
-                ended = False
-                continue
-            notes.insert(0, " ".join(row[j] for j in filled))
-        keep[i] = False
-    return (body if keep.all() else body[keep]), notes

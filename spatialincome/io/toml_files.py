@@ -8,7 +8,10 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from spatialincome.core.errors import InputError, suggestion
 from spatialincome.io.containers import check_file
-from spatialincome.io.delimited import to_utf8
+from spatialincome.io.text_encodings import to_utf8
+
+_NO_BREAK_SPACE = "\u00a0"  # comes with text pasted from a web page, and is no space to TOML
+_DOS_END_OF_FILE = "\x1a"  # some Windows tools still append it
 
 
 class Table(BaseModel):
@@ -24,7 +27,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     check_file(path)
     text = to_utf8(path.read_bytes(), path.name)[0].decode().replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text.replace("\u00a0", " ").rstrip("\x1a"))
+        return tomllib.loads(text.replace(_NO_BREAK_SPACE, " ").rstrip(_DOS_END_OF_FILE))
     except tomllib.TOMLDecodeError as error:
         hint = 'Put text in straight double quotes, and write paths with "/".'
         raise InputError(f"{path.name} is not valid TOML: {error}. {hint}") from None
