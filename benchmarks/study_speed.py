@@ -14,6 +14,7 @@ from common import SHARED, best_time, machine, measured, read_set, show
 
 import spatialincome as si
 from spatialincome.report import study_report
+from spatialincome.study.report_contents import report_contents
 
 ALONE = (
     "import sys; sys.path.insert(0, sys.argv[1]); import common, spatialincome as si; a, r, _, "
@@ -59,5 +60,5 @@ if __name__ == "__main__":
         f"dense solve of {size:,}: {dense:.2f} s"
     )
     estimation, result = best_time(si.Study.from_file(studies["spain"]).run, 1)
-    writing, page = best_time(lambda: study_report.render(result), 1)
+    writing, page = best_time(lambda: study_report.render(report_contents(result._study)), 1)
     print(f"Estimation: {estimation:.2f} s; report: {writing:.2f} s, {len(page.encode()) / 1e6:.1f} MB")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,13 @@ MEASURES = [
 ]
 # Where a reference has no income per head, the first of these that it has is divided by population.
 TOTALS = ("income_total", "disposable_total", "gross_total")
+
+
+@runtime_checkable
+class _GivesReference(Protocol):
+    """Another method's result that has incomes by area, as a calibration does."""
+
+    def _as_reference(self) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -143,8 +150,8 @@ def validate(
     )
     ours = Rows(estimates, "estimates", area, period_column(estimates, period))
     people = ours.numbers(population, sign="non-negative")
-    if not isinstance(reference, pd.DataFrame) and callable(getattr(reference, "table", None)):
-        reference = reference._per_head().rename(columns={"area": area})
+    if isinstance(reference, _GivesReference):
+        reference = reference._as_reference().rename(columns={"area": area})
     theirs = Rows(reference, "reference", area, period_column(reference, period))
     columns = _method_columns(ours, methods, income)
     cell = pd.factorize(pd.MultiIndex.from_arrays([ours.labels(region), ours.periods]))[0]

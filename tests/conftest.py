@@ -7,6 +7,8 @@ from typer.testing import CliRunner
 from spatialincome.cli import app
 
 os.environ["MPLBACKEND"] = "Agg"
+if "PYTEST_XDIST_WORKER" in os.environ:  # each worker has a core, and more threads would only contend
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -1,6 +1,7 @@
 """What a release offered stays, and what users stored with it still opens."""
 
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -45,3 +46,8 @@ def test_a_result_folder_of_format_1_can_still_be_scored(command, tmp_path):
     )
     assert len(now) == 6
     pd.testing.assert_series_equal(now, then, rtol=1e-9)
+
+
+def test_a_files_name_alone_says_what_it_holds():
+    names = Counter(path.name for path in Path(si.__file__).parent.rglob("[!_]*.py"))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -35,6 +35,8 @@ class AreaEstimates(Printable):
         variation `cv`, `reliability`, and the flags `known`, `imputed` and `outlying`.
     """
 
+    estimates: pd.DataFrame
+
     def __init__(
         self, inputs: Inputs, periods: list[Period], level: float, n_draws: int, progress: bool
     ) -> None:
@@ -281,3 +283,8 @@ class AreaEstimates(Printable):
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def ends_with_its_base(estimates: AreaEstimates) -> bool:
+    """Tell whether the last period's incomes were given, which leaves nothing to check."""
+    return estimates._period(None).is_base

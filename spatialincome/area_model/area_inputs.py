@@ -14,6 +14,11 @@ from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import read_places
 
+# What anchors leave to a region's other areas is implausible beyond this factor of the region's income,
+# and beyond this many deviations of the regions' own log incomes.
+_ODD_REMAINDER, _ODD_DEVIATIONS = 2, 5
+_LEAST_BASE_COVER = 0.5  # of the areas; fewer are better used as anchors
+
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
@@ -161,7 +166,9 @@ def _check_anchors(regions: Rows, source: str, territory: Territory) -> None:
             f"{source}: the anchors are kept as published, "
             f"so they miss by up to {gap.max():.3%} the figure of {named(gap > NEGLIGIBLE_GAP)}."
         )
-    odd = np.abs(np.log(rest / official)) > max(np.log(2), 5 * np.log(official).std())
+    odd = np.abs(np.log(rest / official)) > max(
+        np.log(_ODD_REMAINDER), _ODD_DEVIATIONS * np.log(official).std()
+    )
     if odd.any():
         warn(f"{source}: the anchors leave an implausible income in {named(odd)}. {fix}")
 
@@ -172,7 +179,7 @@ def base_incomes(base: Rows, period: object, territory: Territory, income: str) 
     given = pd.Series(rows.numbers(income, sign="positive", blanks=True), rows.codes).dropna()
     values = given.reindex(territory.codes).to_numpy()
     problem = unmatched(territory.codes, given.index, "the areas", base.source)
-    if np.isnan(values).mean() > 0.5 or (~np.isnan(values)).sum() < 2:
+    if (~np.isnan(values)).mean() < _LEAST_BASE_COVER or (~np.isnan(values)).sum() < 2:
         raise InputError(
             f"{base.source} has an income for only {(~np.isnan(values)).sum():,} of {len(values):,} areas. "
             f"{problem} A base must cover most areas; give a few published ones as anchors."

@@ -13,8 +13,21 @@ from scipy import sparse, special
 
 from spatialincome.area_model.area_prior import Evidence, Model
 from spatialincome.area_model.gibbs_sampler import Sample, sample_coefficients
-from spatialincome.area_model.observations import Covariance, Observations, posterior_mode
+from spatialincome.area_model.observations import Covariance, Hyperprior, Observations, posterior_mode
 from spatialincome.core.arrays import Bools, Floats, Ints, group_members
+
+# While the variances are searched for, coefficients are normal, this many times as wide as their prior's
+# typical size, which stands in for its heavy tails.
+_SEARCH_WIDENING = 3
+_SEARCH_STEPS = 8  # a pass starts from the last one's mode, so few are needed
+# The variances are integrated over this many points. Many observations pin them down, and make each
+# point dearer, so fewer are used then.
+_CANDIDATES, _CANDIDATES_WHEN_MANY, _MANY_OBSERVATIONS = 96, 24, 200
+# Gibbs sweeps of each chain: the early passes only need a mean, and the last one gives the intervals.
+_EARLY_SWEEPS, _FINAL_SWEEPS = 20, 120
+# A region's misfit grows as the cube of its indicators' distance, which is this power of the square.
+_LEVERAGE_POWER = 1.5
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19)  # multiples of their square roots fill a cube evenly
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,26 +103,34 @@ class Posterior:
 def fit_posterior(model: Model, evidence: Evidence, seed: int) -> Posterior:
     estimate, extra = model.offset, model.known_variance
     scales = model.coefficient_scale * model.terms.scales
-    point, precision = model.hyperprior().mean, 1 / (3 * scales) ** 2
-    for last in (False, False, True):
+    mode, precision = model.hyperprior().mean, 1 / (_SEARCH_WIDENING * scales) ** 2
+    for is_last in (False, False, True):
         shares, observations = _linearised(model, evidence, estimate, extra)
         prior = model.hyperprior()
-        point, curvature = posterior_mode(observations, prior, precision, point, 8)
-        points, log_weights = point[None], np.zeros(1)
-        if last:
-            normal = _even_normals(96 if len(observations.y) < 200 else 24, len(point))
-            points = point + np.linalg.solve(np.linalg.cholesky(curvature).T, normal.T).T
-            log_weights = prior.log_density(points) + (normal**2).sum(axis=1) / 2
-        candidates = [Covariance(observations, np.exp(one)) for one in points]
-        sample = sample_coefficients(
-            observations, candidates, log_weights, scales, 120 if last else 20, [seed, 0]
-        )
+        mode, curvature = posterior_mode(observations, prior, precision, mode, _SEARCH_STEPS)
+        if is_last:
+            count = _CANDIDATES if len(observations.y) < _MANY_OBSERVATIONS else _CANDIDATES_WHEN_MANY
+            points, log_weights = _importance_sample(mode, curvature, prior, count)
+        else:
+            points, log_weights = mode[None], np.zeros(1)
+        candidates = [Covariance(observations, np.exp(point)) for point in points]
+        sweeps = _FINAL_SWEEPS if is_last else _EARLY_SWEEPS
+        sample = sample_coefficients(observations, candidates, log_weights, scales, sweeps, [seed, 0])
         posterior = Posterior(model, shares, observations, candidates, sample, extra)
-        if not last:
+        if not is_last:
             estimate = posterior.mean().total
             extra = model.known_variance + model.imputation_variance(sample.beta)
             model = replace(model, explained=model.spread_within(model.terms.values @ posterior.beta))
     return posterior
+
+
+def _importance_sample(
+    mode: Floats, curvature: Floats, prior: Hyperprior, count: int
+) -> tuple[Floats, Floats]:
+    """Return log variances spread normally about their mode, and the log of prior ÷ that normal at each."""
+    normal = _even_normals(count, len(mode))
+    points = mode + np.linalg.solve(np.linalg.cholesky(curvature).T, normal.T).T
+    return points, prior.log_density(points) + (normal**2).sum(axis=1) / 2
 
 
 def _linearised(
@@ -142,12 +163,12 @@ def leverage(main: Floats, seen: Bools) -> Floats:
     if seen.sum() < 2:
         return np.zeros(len(main))
     distance = ((main - main[seen].mean(axis=0)) ** 2).sum(axis=1)
-    return (distance / (distance[seen].mean() + 1e-12)) ** 1.5
+    return (distance / (distance[seen].mean() + 1e-12)) ** _LEVERAGE_POWER
 
 
 def _even_normals(count: int, size: int) -> Floats:
     """Return fixed points that fill a standard normal evenly, with its exact mean and covariance."""
-    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:size])
+    steps = np.sqrt(_PRIMES[:size])
     half = special.ndtri((0.5 + np.arange(1, count // 2 + 1)[:, None] * steps) % 1)
     left, _, right = np.linalg.svd(half, full_matrices=False)
     half = left @ right * np.sqrt(len(half))

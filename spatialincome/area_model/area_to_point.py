@@ -19,7 +19,8 @@ from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.periods import in_time_order, period_column
 from spatialincome.core.progress import track
 
-_FEW = 15
+_FEW = 15  # regions and anchors; with fewer, the prior outweighs them
+_FEWEST_DRAWS = 100  # with fewer, a limit rests on a handful of them
 
 
 def area_to_point(
@@ -68,7 +69,7 @@ def area_to_point(
     """
     check_choice("missing", missing, ("error", "impute"))
     check_level(level)
-    for name, value, least in (("draws", draws, 100), ("seed", seed, 0)):
+    for name, value, least in (("draws", draws, _FEWEST_DRAWS), ("seed", seed, 0)):
         if not isinstance(value, int | np.integer) or value < least:
             raise InputError(f"{name} = {value!r} must be a whole number, {least} or more.")
 

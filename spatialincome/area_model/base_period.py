@@ -22,6 +22,13 @@ _UNKNOWN_GAP = 5  # years, where periods are not labelled by year
 _LASTING, _YEARLY = np.array([0.98, 0.68]), 0.992
 # New error is somewhat more than the old error that fades, since areas also drift apart.
 _RENEWAL = 1.3
+_LEAST_BASE_SCALE = 1e-3  # keeps the prior proper if every area of a base has one income
+# Regions that grew alike do not prove that their areas did: the scale of change is at least this share
+# of the areas' own new error.
+_LEAST_CHANGE_SCALE = 0.6
+# Prior scales of what may explain growth, relative to an indicator's in explaining levels: today's
+# indicators, their changes, and the other drivers below.
+_LEVEL_TERMS, _CHANGE_TERMS, _DRIVER_TERMS = 0.7, 0.2, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +49,9 @@ def fit_base(territory: Territory, period: Any, incomes: Floats, seed: int) -> B
     evidence = Evidence(
         np.where(seen, np.cumsum(seen) - 1, -1), incomes[seen], np.zeros(seen.sum(), dtype=bool)
     )
-    posterior = fit_posterior(territory.model(max(np.log(incomes[seen]).std(), 1e-3)), evidence, seed)
+    posterior = fit_posterior(
+        territory.model(max(np.log(incomes[seen]).std(), _LEAST_BASE_SCALE)), evidence, seed
+    )
     return Base(period, territory.codes, np.log(incomes), posterior, posterior.mean())
 
 
@@ -85,7 +94,9 @@ def carried_model(territory: Territory, base: Base, seen_regions: Bools) -> tupl
         model.region, model.people
     )
     renewed = _RENEWAL * sizes * (1 - lasting**2)
-    scale = max(np.log(territory.income / regional)[seen_regions].std(), 0.6 * np.sqrt(renewed.sum()))
+    scale = max(
+        np.log(territory.income / regional)[seen_regions].std(), _LEAST_CHANGE_SCALE * np.sqrt(renewed.sum())
+    )
     # The regions' growth may also follow today's indicators, their changes, and these four.
     start = smooth + residual
     drivers = [
@@ -95,9 +106,9 @@ def carried_model(territory: Territory, base: Base, seen_regions: Bools) -> tupl
         neighbourhood_means(start[:, None], model.people, territory.points)[:, 0] - start,
     ]
     terms = (
-        replace(terms, scales=0.7 * terms.scales)
-        .joined((terms.values - before)[:, : terms.n_main], 0.2)
-        .joined(scores(np.column_stack(drivers), share), 0.4)
+        replace(terms, scales=_LEVEL_TERMS * terms.scales)
+        .joined((terms.values - before)[:, : terms.n_main], _CHANGE_TERMS)
+        .joined(scores(np.column_stack(drivers), share), _DRIVER_TERMS)
     )
     unknown = np.where(known, 0.0, (sizes * lasting**2) @ model.nuggets)
     carried = replace(

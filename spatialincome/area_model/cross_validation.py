@@ -11,7 +11,8 @@ from spatialincome.area_model.period_fit import Period, fit_period
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix
 from spatialincome.core.text_tables import Page, Printable, Table
 
-_DRAWS = 400
+_DRAWS = 400  # enough for a share of intervals that hold, though not for any one limit
+FEWEST_REGIONS_TO_CHECK = 4  # a fit to two regions or fewer would only repeat the prior
 Fold = tuple[str, Bools]  # "region" or "anchor", and which of them are left out
 
 
@@ -69,7 +70,7 @@ class CrossValidation(Printable):
 
 def folds_of(period: Period, count: int) -> Iterator[Fold]:
     random, n_regions = np.random.default_rng([period.seed, 2]), len(period.territory.income)
-    if n_regions >= 4:
+    if n_regions >= FEWEST_REGIONS_TO_CHECK:
         fold = random.permutation(n_regions) % count
         yield from (("region", fold == i) for i in np.unique(fold))
     if period.anchored.sum() >= 2:

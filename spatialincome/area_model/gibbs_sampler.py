@@ -14,7 +14,8 @@ from spatialincome.core.arrays import Floats, Ints
 _DEGREES = 2
 # Their common scale is log-normal; these are its standard normal grid and its deviation.
 _GRID, _SPREAD = np.linspace(-3, 3, 25), 0.7
-_CHAINS, _WARM_UP = 24, 20
+# Chains run side by side as one array operation. They mix within a few sweeps, from a wide start.
+_CHAINS, _WARM_UP, _STARTING_PRECISION = 24, 20, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,10 @@ def sample_coefficients(
     def choose(log_odds: Floats) -> Ints:
         return (log_odds + random.gumbel(size=log_odds.shape)).argmax(axis=1)
 
-    which, precision = random.integers(len(candidates), size=_CHAINS), np.full((_CHAINS, k), 0.1)
+    which, precision = (
+        random.integers(len(candidates), size=_CHAINS),
+        np.full((_CHAINS, k), _STARTING_PRECISION),
+    )
     kept = []
     for _ in range(_WARM_UP + sweeps):
         normal = gram[which] + precision[:, :, None] * np.eye(k)

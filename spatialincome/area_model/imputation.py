@@ -8,7 +8,8 @@ from scipy.spatial import KDTree
 from spatialincome.area_model.regression_terms import scores
 from spatialincome.core.arrays import Bools, Floats, Ints
 
-N_DONORS = 15
+N_DONORS = 15  # enough to estimate their spread, and few enough to be alike
+_SIZE_WEIGHT = 2.0  # areas lack indicators mostly for being small, so size counts double
 _PLACE_WEIGHT = 4.0  # a quarter of the map's radius counts as one standard deviation of an indicator
 
 
@@ -37,7 +38,7 @@ def impute(indicators: Floats, people: Floats, points: Floats) -> Imputation:
         return Imputation(values, blank, [])
     even = np.full(len(people), 1 / len(people))
     profile = scores(np.where(blank, np.nanmean(indicators, axis=0), indicators), even)
-    always = np.column_stack([_PLACE_WEIGHT * points, 2 * scores(np.log(people)[:, None], even)])
+    always = np.column_stack([_PLACE_WEIGHT * points, _SIZE_WEIGHT * scores(np.log(people)[:, None], even)])
     patterns, pattern_of = np.unique(blank, axis=0, return_inverse=True)
     found = []
     for i in np.flatnonzero(patterns.any(axis=1)):

@@ -13,6 +13,11 @@ from scipy import linalg, sparse
 
 from spatialincome.core.arrays import Floats
 
+_ROWS_AT_ONCE = 4000  # of the loadings, which bounds the dense block that their leverage needs
+# The search for the variances' mode: a step that lowers the posterior is cut by this factor, none moves a
+# log variance further than this, and it ends when a step promises under a hundredth of a nat.
+_STEP_CUT, _LONGEST_STEP, _SETTLED_DECREMENT = 3, 1.5, 0.02
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
@@ -61,7 +66,7 @@ class Covariance:
         """Return tr(C⁻¹ B) for each component B of the covariance."""
         inverse = linalg.lu_solve(self.factors, np.eye(self.gram.shape[0]), check_finite=False)
         posterior = self.latent() @ inverse
-        chunks = (self.u[i : i + 4000] for i in range(0, len(self.noise), 4000))
+        chunks = (self.u[i : i + _ROWS_AT_ONCE] for i in range(0, len(self.noise), _ROWS_AT_ONCE))
         leverage = np.concatenate([chunk.multiply(chunk @ posterior).sum(axis=1) for chunk in chunks])
         own = (1 - leverage / self.noise) / self.noise
         return np.append(np.tensordot(self.kernels, self.gram @ inverse.T, 2), diagonals @ own)
@@ -100,7 +105,7 @@ def posterior_mode(
             - (y @ alpha + covariance.log_determinant + np.linalg.slogdet(normal)[1]) / 2
         )
         if value < best - 1e-6:
-            step = step / 3
+            step = step / _STEP_CUT
             continue
         point, best = point + step, value
         images = (
@@ -116,7 +121,7 @@ def posterior_mode(
             images.T @ (covariance.solve(images) - spread @ (solved_x.T @ images)) / 2 + prior.precision
         )
         step = np.linalg.solve(curvature, gradient)
-        if step @ gradient < 0.02:
+        if step @ gradient < _SETTLED_DECREMENT:
             break
-        step /= max(1.0, np.abs(step).max() / 1.5)
+        step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)
     return point, curvature

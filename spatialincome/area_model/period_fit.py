@@ -13,7 +13,8 @@ from spatialincome.area_model.territory import Territory
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix
 
 _LEAST_SCALE = 0.02  # regions that happen to be alike do not prove that their areas are
-_DRAWS_AT_ONCE = 250
+_DRAWS_AT_ONCE = 250  # bounds the memory that drawing needs
+_REGIONS_FOR_A_SCALE = 10  # with fewer, the anchors help to measure the spread of incomes
 _OWN_SLOPES = 0.2  # prior scale of the difference in slopes between anchors and the rest
 
 
@@ -79,7 +80,7 @@ def fit_period(
     regions = np.ones(len(territory.income), dtype=bool) if regions is None else regions
     evidence, inherited = territory.evidence(anchored, regions), None
     if base is None:
-        known = territory.income[regions] if regions.sum() >= 10 else evidence.target
+        known = territory.income[regions] if regions.sum() >= _REGIONS_FOR_A_SCALE else evidence.target
         model = territory.model(max(np.log(known).std(), _LEAST_SCALE))
     else:
         model, inherited = carried_model(territory, base, regions)

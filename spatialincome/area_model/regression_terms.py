@@ -8,7 +8,11 @@ from scipy.spatial import KDTree
 from spatialincome.core.arrays import Floats, Ints, averaging_matrix
 
 SECONDARY = 0.1  # prior scale of the last three ways, relative to the first
-N_NEIGHBOURS = 10
+N_NEIGHBOURS = 10  # about two rings of areas around one
+# An area with this share of the median population has its scores moved halfway to its region's.
+_HALF_TRUSTED_SIZE = 0.05
+_SOFTENING = 5  # deviations; beyond about this many, a score grows only as a logarithm
+_MOST_SMALLNESS = 3  # the smallest areas add this many times the median area's extra variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,7 @@ def build_terms(indicators: Floats, people: Floats, region: Ints, points: Floats
     own = scores(indicators, share)
     # In the smallest places a rate is mostly chance, so their scores move towards the region's.
     regional = (averaging_matrix(region, people, region.max() + 1) @ own)[region]
-    own = regional + (own - regional) * (people / (people + 0.05 * np.median(people)))[:, None]
+    own = regional + (own - regional) * (people / (people + _HALF_TRUSTED_SIZE * np.median(people)))[:, None]
     if plain:
         return Terms(own, np.ones(own.shape[1]), np.arange(own.shape[1]), own.shape[1])
     size = scores(np.log(people)[:, None], share)
@@ -66,9 +70,9 @@ def scores(values: Floats, share: Floats) -> Floats:
         deviation = np.sqrt(share @ centred**2)
         return centred / np.where(deviation > 1e-10 * np.abs(columns).max(axis=0), deviation, np.inf)
 
-    return standardised(np.arcsinh(standardised(values) / 5))
+    return standardised(np.arcsinh(standardised(values) / _SOFTENING))
 
 
 def smallness(people: Floats) -> Floats:
     """Return 1 for the median area, falling as 1/population above it and levelling off at 3 below."""
-    return 3 / (1 + 2 * people / np.median(people))
+    return _MOST_SMALLNESS / (1 + (_MOST_SMALLNESS - 1) * people / np.median(people))

@@ -12,6 +12,10 @@ from spatialincome.core.arrays import Floats, Ints
 
 RANGES = (0.05, 0.3, 1.5)  # of the exponential kernels, as fractions of the median distance across the map
 _HALVINGS = 9  # at most 512 knots
+_KNOTS_FOR_AN_AREA = 4  # the field is interpolated from the nearest ones
+# Of the distance to the furthest of those. It is added to each, so that one very near knot does not take all.
+_SMOOTHING = 0.3
+_JITTER = 1e-9  # lets a kernel with repeated knots be factorised
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,15 +27,15 @@ class Field:
 
     @cached_property
     def roots(self) -> list[Floats]:
-        jitter = 1e-9 * np.eye(self.kernels.shape[1])
+        jitter = _JITTER * np.eye(self.kernels.shape[1])
         return [np.linalg.cholesky(kernel + jitter) for kernel in self.kernels]
 
     @classmethod
     def over(cls, points: Floats, region: Ints) -> "Field":
         knots = _knots(points)
-        n_near, n_regions = min(4, len(knots)), region.max() + 1
+        n_near, n_regions = min(_KNOTS_FOR_AN_AREA, len(knots)), region.max() + 1
         distance, nearest = KDTree(knots).query(points, list(range(1, n_near + 1)))
-        weight = 1 / (distance**2 + (0.3 * distance[:, -1:]) ** 2 + 1e-18)
+        weight = 1 / (distance**2 + (_SMOOTHING * distance[:, -1:]) ** 2 + 1e-18)
         if len(knots) == len(points):
             weight[:, 1:] = 0.0
         weight = np.column_stack([weight / weight.sum(axis=1, keepdims=True), np.ones(len(points))])

@@ -144,5 +144,10 @@ class Printable:
         return self.summary()
 
 
+def tables_of(result: Printable) -> list[Table]:
+    """Return the tables of a result's summary, for another summary or a report to include."""
+    return result._page().tables
+
+
 def _latex(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in text)

@@ -36,6 +36,13 @@ class Disaggregation(Printable):
         The backtest's mean absolute error of each of the three, in percentage points.
     """
 
+    estimates: pd.DataFrame
+    coefficients: pd.DataFrame
+    correlations: pd.DataFrame
+    coefficient_correlations: pd.DataFrame
+    backtest: pd.DataFrame
+    errors: pd.Series
+
     def __init__(
         self,
         steps: list[tuple[Any, Floats, Posterior]],

@@ -103,7 +103,7 @@ class Calibration(Printable):
             return figures.curves(self.densities(income), kind, ax)
         return figures.curves(calibration_checks.lorenz_curves(self._reweighting, income), kind, ax)
 
-    def _per_head(self) -> pd.DataFrame:
+    def _as_reference(self) -> pd.DataFrame:
         """Return the table for use as a reference: secret, but with no population threshold."""
         with warnings.catch_warnings(action="ignore", category=ResultWarning):
             return self.table(min_population=0)

@@ -2,17 +2,15 @@
 
 import io
 import warnings
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from spatialincome.study.study_result import StudyResult
+from spatialincome.report.study_contents import StudyContents
 
 
-def study_layer(result: "StudyResult") -> bytes:
+def study_layer(study: StudyContents) -> bytes:
     """Return one layer with the rows of `estimates`. An area without a boundary keeps its row."""
     import geopandas
 
-    shapes, table, buffer = result._inputs.shapes, result.estimates, io.BytesIO()
+    shapes, table, buffer = study.shapes, study.estimates, io.BytesIO()
     geometry = shapes[shapes.index.isin(table["area"])].reindex(table["area"]).array
     with warnings.catch_warnings(action="ignore"):  # of a missing CRS, which the input lacked too
         geopandas.GeoDataFrame(table, geometry=geometry).to_file(

@@ -1,6 +1,6 @@
 """`report.html` for a study: one file that works offline."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,60 +13,74 @@ from spatialincome.core.map_layout import Drawing, drawing, svg_paths
 from spatialincome.core.text_tables import Table
 from spatialincome.report import findings
 from spatialincome.report.html_pages import listed, rendered, table_of
+from spatialincome.report.study_contents import StudyContents
 from spatialincome.report.svg_charts import Chart
 
-if TYPE_CHECKING:
-    from spatialincome.study.study_result import StudyResult
+_CODES_NAMED = 8
+_NEARBY_PREFIX = 2  # shapes whose codes start like no area's are simply other territory
+_FEW_SPARE_SHAPES = 0.1  # of the areas; so few are worth naming wherever they are
 
 
-def render(result: "StudyResult") -> str:
-    words, inputs = Language(result._language), result._inputs
-    areas = inputs.areas.drop_duplicates("area", keep="last").sort_values("area", ignore_index=True)
-    plan = drawing(areas, inputs.shapes)
-    cautions = findings.cautions(result, words)
-    if inputs.shapes is not None and not shapely.is_missing(plan.shapes).all():
-        # Shapes far from every area are simply other territory.
-        near = {code[:2] for code in areas["area"]} | {""}
-        spare = [code or "?" for code in plan.spare if code[:2] in near or len(plan.spare) < len(areas) / 10]
-        for name, codes in (
-            ("plain_unmapped", areas["area"][shapely.is_missing(plan.shapes)].tolist()),
-            ("plain_spare", spare),
-        ):
-            names = ", ".join(codes[:8]) + "…" * (len(codes) > 8)
-            cautions += [words(name, count=words.number(len(codes)), names=names)] * bool(codes)
+def render(study: StudyContents) -> str:
+    words = Language(study.language)
+    areas = study.areas.drop_duplicates("area", keep="last").sort_values("area", ignore_index=True)
+    plan = drawing(areas, study.shapes)
     return rendered(
-        "study.html", words, result._record, _data(result, areas, plan, words),
-        title=result._settings.title or words("default_title"), subtitle=findings.subtitle(result, words),
-        note=result._settings.note, level=findings.level_of(result), cautions=cautions,
-        periods=_by_period(result, words), holdout=_holdout(result, words),
-        models=[words.translated(table) for table in result._comparison._page().tables] if result._comparison else [],
-    )  # fmt: skip
+        "study.html",
+        words,
+        study.record,
+        _data(study, areas, plan, words),
+        title=study.title or words("default_title"),
+        subtitle=findings.subtitle(study, words),
+        note=study.note,
+        level=findings.level_of(study),
+        cautions=findings.cautions(study, words) + _map_cautions(areas["area"], plan, words),
+        periods=_by_period(study, words),
+        holdout=_holdout(study, words),
+        models=[words.translated(table) for table in study.models.tables] if study.models else [],
+    )
 
 
-def _data(result: "StudyResult", areas: pd.DataFrame, plan: Drawing, words: Language) -> dict[str, Any]:
+def _map_cautions(codes: pd.Series, plan: Drawing, words: Language) -> list[str]:
+    """Name the areas that have no boundary, and the boundaries that no area has."""
+    unmapped = shapely.is_missing(plan.shapes)
+    if unmapped.all():
+        return []
+    near = {code[:_NEARBY_PREFIX] for code in codes} | {""}
+    are_few = len(plan.spare) < _FEW_SPARE_SHAPES * len(codes)
+    spare = [code or "?" for code in plan.spare if are_few or code[:_NEARBY_PREFIX] in near]
+    cautions = []
+    for sentence, named in (("plain_unmapped", codes[unmapped].tolist()), ("plain_spare", spare)):
+        if named:
+            names = ", ".join(named[:_CODES_NAMED]) + ("…" if len(named) > _CODES_NAMED else "")
+            cautions.append(words(sentence, count=words.number(len(named)), names=names))
+    return cautions
+
+
+def _data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: Language) -> dict[str, Any]:
     """Return what the page's script needs: for each period, one value an area in the order of `areas`."""
-    estimates, inputs = result.estimates, result._inputs
-    decimals, headline = decimals_for(estimates["income_pc"]), result._settings.model.method
-    methods = [name for name in result.methods.columns[4:] if result.methods[name].notna().any()]
+    estimates = study.estimates
+    decimals, headline = decimals_for(estimates["income_pc"]), study.headline
+    methods = [name for name in study.method_names if study.methods[name].notna().any()]
     regions = (
-        inputs.regions[inputs.regions["region"].isin(estimates["region"])]
+        study.regions[study.regions["region"].isin(estimates["region"])]
         .drop_duplicates("region", keep="last")
         .sort_values("name")
     )
     grades = estimates.get("reliability", pd.Series("", estimates.index)).map(
         {name: words.term(name) for name in ("exact", "good", "fair", "poor")}
     )
-    table = estimates.join(result.methods[methods]).assign(
+    table = estimates.join(study.methods[methods]).assign(
         grade=pd.factorize(grades)[0], place=pd.Index(regions["region"]).get_indexer(estimates["region"])
     )
-    scored = None if result.validation is None else result.validation.disagreements
+    scored = None if study.scores is None else study.scores.disagreements
     periods = []
     for period, own in table.groupby("period", sort=False):
         own = own.set_index("area").reindex(areas["area"])
-        ratios = result.deviations[result.deviations["period"] == period].pivot(
+        ratios = study.deviations[study.deviations["period"] == period].pivot(
             index="region", columns="method", values="ratio"
         )
-        official = inputs.regions[inputs.regions["period"] == period].set_index("region")["income_pc"]
+        official = study.regions[study.regions["period"] == period].set_index("region")["income_pc"]
         reference = (
             []
             if scored is None
@@ -87,22 +101,16 @@ def _data(result: "StudyResult", areas: pd.DataFrame, plan: Drawing, words: Lang
         np.isnan(shapely.bounds(plan.shapes)), np.tile(plan.points, 2), shapely.bounds(plan.shapes)
     )
     return {
-        **{
-            "codes": areas["area"].tolist(),
-            "names": areas["name"].tolist(),
-            "regions": regions["name"].tolist(),
-            "periods": periods,
-        },
-        **{
-            "headline": headline,
-            "methods": {name: words.term(name) for name in methods},
-            "decimals": decimals,
-        },
-        **{
-            "level": findings.level_of(result),
-            "grades": grades.dropna().unique().tolist(),
-            "reliability": words.term("reliability"),
-        },
+        "codes": areas["area"].tolist(),
+        "names": areas["name"].tolist(),
+        "regions": regions["name"].tolist(),
+        "periods": periods,
+        "headline": headline,
+        "methods": {name: words.term(name) for name in methods},
+        "decimals": decimals,
+        "level": findings.level_of(study),
+        "grades": grades.dropna().unique().tolist(),
+        "reliability": words.term("reliability"),
         "paths": svg_paths(plan.shapes),
         "points": listed((plan.points * [1, -1]).ravel(), 0),
         "boxes": listed((bounds[:, [0, 3, 2, 1]] * [1, -1, 1, -1]).ravel(), 0),
@@ -111,12 +119,12 @@ def _data(result: "StudyResult", areas: pd.DataFrame, plan: Drawing, words: Lang
     }
 
 
-def _by_period(result: "StudyResult", words: Language) -> list[dict[str, Any]]:
+def _by_period(study: StudyContents, words: Language) -> list[dict[str, Any]]:
     """Return the tables and charts of which the page shows one period's at a time."""
     found = []
-    for period in result.estimates["period"].unique():
+    for period in study.estimates["period"].unique():
         own: dict[str, Any] = dict.fromkeys(("validation", "effects", "loadings", "moran"))
-        if result.validation is not None and len(scores := _in(result.validation.overall, period)):
+        if study.scores is not None and len(scores := _in(study.scores.overall, period)):
             decimals = {
                 "n": 0,
                 "mape": 1,
@@ -126,19 +134,17 @@ def _by_period(result: "StudyResult", words: Language) -> list[dict[str, Any]]:
                 "coverage": 0,
             }
             own["validation"] = table_of(scores, words, ["method"], decimals)
-        if result.area_to_point is not None:
-            effects = _in(result.area_to_point.effects, period)
+        if study.effects is not None:
+            effects = _in(study.effects, period)
             own["effects"] = table_of(
                 effects, words, ["indicator"], {"step": 2, "effect": 1, "lower": 1, "upper": 1}
             )
-        if result.factors is not None:
-            loadings = result.factors.loadings.loc[period].copy()
-            loadings.loc["explained variance"] = result.factors.explained_variance.loc[period]
-            own["loadings"] = table_of(
-                loadings.reset_index(), words, ["indicator"], dict.fromkeys(loadings.columns, 2)
-            )
-        if result.fits:
-            own["moran"] = _moran_plot(result, period, words)
+        if study.loadings is not None:
+            loadings = _in(study.loadings, period)
+            factors = loadings.columns.drop(["period", "indicator"])
+            own["loadings"] = table_of(loadings, words, ["indicator"], dict.fromkeys(factors, 2))
+        if study.models is not None:
+            own["moran"] = _moran_plot(_in(study.models.moran, period), words)
         found.append(own)
     return found
 
@@ -147,23 +153,17 @@ def _in(table: pd.DataFrame, period: Any) -> pd.DataFrame:
     return table[keys(table["period"]) == key(period)]
 
 
-def _holdout(result: "StudyResult", words: Language) -> Table | None:
-    if result.cross_validation is None:
+def _holdout(study: StudyContents, words: Language) -> Table | None:
+    if study.holdout is None:
         return None
-    scores = result.cross_validation.overall.assign(left_out=lambda table: table["left_out"] + "s").rename(
-        columns={"n": "N"}
-    )
+    scores = study.holdout.assign(left_out=lambda table: table["left_out"] + "s").rename(columns={"n": "N"})
     return table_of(
         scores, words, ["period", "left_out"], {"N": 0, "mape": 1, "baseline_mape": 1, "coverage": 0}
     )
 
 
-def _moran_plot(result: "StudyResult", period: Any, words: Language) -> tuple[Any, str]:
-    panel = next(iter(result.fits.values()))._problem.panel
-    regions = _in(result._inputs.regions, period).set_index("region").loc[panel.units]
-    income = regions["income_pc"].to_numpy()
-    score = (income - income.mean()) / income.std()
-    lag = panel.w @ score
+def _moran_plot(regions: pd.DataFrame, words: Language) -> tuple[Any, str]:
+    score, lag = regions["score"].to_numpy(), regions["lag"].to_numpy()
     slope, ends = score @ lag / (score @ score), np.array([score.min(), score.max()])
     chart = Chart(score, np.append(lag, lag.mean() + slope * ends), words).line(
         ends, lag.mean() + slope * ends, "before"

@@ -2,7 +2,7 @@
 
 import io
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import xlsxwriter
@@ -10,10 +10,7 @@ import xlsxwriter
 from spatialincome.core.language import Language, decimals_for
 from spatialincome.report import findings
 from spatialincome.report.html_pages import flattened
-from spatialincome.sur.fit_summary import name_of_test
-
-if TYPE_CHECKING:
-    from spatialincome.study.study_result import StudyResult
+from spatialincome.report.study_contents import StudyContents
 
 _MOST_ROWS = 1_048_000
 _TRANSLATED = ("method", "model", "reliability", "interval", "term", "test")
@@ -77,52 +74,47 @@ class _Book:
         return top + len(frame) + 1
 
 
-def study_workbook(result: "StudyResult") -> bytes:
-    buffer, words = io.BytesIO(), Language(result._language)
-    book = _Book(buffer, words, decimals_for(result.estimates["income_pc"]))
-    _notes(book, result)
+def study_workbook(study: StudyContents) -> bytes:
+    buffer, words = io.BytesIO(), Language(study.language)
+    book = _Book(buffer, words, decimals_for(study.estimates["income_pc"]))
+    _notes(book, study)
     sheet = book.sheet("estimates")
-    end = book.table(sheet, 0, result.estimates)
-    sheet.autofilter(0, 0, end - 1, result.estimates.shape[1] - 1)
+    end = book.table(sheet, 0, study.estimates)
+    sheet.autofilter(0, 0, end - 1, study.estimates.shape[1] - 1)
     sheet.freeze_panes(1, 2)
     sheet.repeat_rows(0)
     for first, last, width in ((0, 0, 10), (1, 1, 34), (2, 3, 10), (4, 20, 15), (9, 9, 19)):
         sheet.set_column(first, last, width)
-    _table_1(book, result)
+    _table_1(book, study)
     sheet = book.sheet("models")
     sheet.set_column(0, 8, 22)
-    if result._comparison is not None:
-        end = book.table(sheet, 0, result._comparison.coefficients.astype({"equation": str}), book.other)
-        tests = result._comparison.diagnostics
-        book.table(
-            sheet,
-            end + 1,
-            tests.assign(test=[name_of_test(row) for row in tests.itertuples()]).drop(columns="term"),
-        )
+    if study.models is not None:
+        end = book.table(sheet, 0, study.models.coefficients.astype({"equation": str}), book.other)
+        book.table(sheet, end + 1, study.models.tests)
     sheet = book.sheet("validation")
     sheet.set_column(0, 14, 18)
-    if result.validation is None:
+    if study.scores is None:
         sheet.write_string(0, 0, words("plain_unchecked"))
     else:
-        end = book.table(sheet, 0, result.validation.overall)
-        book.table(sheet, end + 1, result.validation.by_size)
+        end = book.table(sheet, 0, study.scores.overall)
+        book.table(sheet, end + 1, study.scores.by_size)
     book.book.close()
     return buffer.getvalue()
 
 
-def _notes(book: _Book, result: "StudyResult") -> None:
-    sheet, words, record = book.sheet("notes"), book.words, result._record
+def _notes(book: _Book, study: StudyContents) -> None:
+    sheet, words, record = book.sheet("notes"), book.words, study.record
     sheet.set_column(0, 0, 125)
     sheet.hide_gridlines(2)
-    sheet.write_string(0, 0, result._settings.title or words("default_title"), book.title)
+    sheet.write_string(0, 0, study.title or words("default_title"), book.title)
     sections = {
         "": [
-            findings.subtitle(result, words),
-            words("columns_help", level=findings.level_of(result)),
-            *filter(None, [result._settings.note]),
+            findings.subtitle(study, words),
+            words("columns_help", level=findings.level_of(study)),
+            *filter(None, [study.note]),
         ],
-        words("read_first"): findings.cautions(result, words),
-        words("warnings"): result.warnings,
+        words("read_first"): findings.cautions(study, words),
+        words("warnings"): record["warnings"],
         words("settings"): [
             *(f"{name} = {value}" for name, value in flattened(record["settings"])),
             words("made_with", version=record["versions"]["spatialincome"]),
@@ -137,23 +129,23 @@ def _notes(book: _Book, result: "StudyResult") -> None:
             sheet.write_string(row, 0, line, book.wrapped)
 
 
-def _table_1(book: _Book, result: "StudyResult") -> None:
+def _table_1(book: _Book, study: StudyContents) -> None:
     """Write a block for each region: its areas by period and method, with the deviation row."""
-    sheet, words, names = book.sheet("table_1"), book.words, list(result.methods.columns[4:])
-    periods = result.methods["period"].unique().tolist()
+    sheet, words, names = book.sheet("table_1"), book.words, study.method_names
+    periods = study.methods["period"].unique().tolist()
     columns = pd.MultiIndex.from_tuples([(name, period) for period in periods for name in names])
     titles = [f"{words.term(name)} {period}" for name, period in columns]
     wide = (
-        result.methods.pivot(index=["region", "area"], columns="period", values=names)
+        study.methods.pivot(index=["region", "area"], columns="period", values=names)
         .reindex(columns=columns)
         .set_axis(titles, axis=1)
         .reset_index()
     )
-    wide.insert(2, "name", wide["area"].map(result.methods.groupby("area")["name"].last()))
-    ratios = result.deviations.pivot(index="region", columns=["method", "period"], values="ratio").reindex(
+    wide.insert(2, "name", wide["area"].map(study.methods.groupby("area")["name"].last()))
+    ratios = study.deviations.pivot(index="region", columns=["method", "period"], values="ratio").reindex(
         columns=columns
     )
-    labels, row = result._inputs.regions.groupby("region")["name"].last(), 0
+    labels, row = study.regions.groupby("region")["name"].last(), 0
     for first, last, width in ((0, 0, 10), (1, 1, 34), (2, len(titles) + 1, 13)):
         sheet.set_column(first, last, width)
     for region, block in wide.groupby("region"):

@@ -13,8 +13,10 @@ from spatialincome.core.places import read_places, to_columns
 from spatialincome.io.boundaries import read_shapes
 from spatialincome.io.downloads import atlas_file
 from spatialincome.io.result_files import csv_text
-from spatialincome.study.study import Study
-from spatialincome.study.study_result import StudyResult, write_study_files
+from spatialincome.study.completed_study import CompletedStudy, complete
+from spatialincome.study.study_files import write_study_files
+from spatialincome.study.study_result import StudyResult
+from spatialincome.study.study_schema import read_settings
 
 _YEARS, _MURCIA = (2016, 2021), "30"
 _INDICATORS = {
@@ -37,12 +39,16 @@ def run_demo(name: str, out: Path) -> StudyResult:
     """Run a demo and write its results, with any inputs that were prepared for it under `inputs/`."""
     with recorded_warnings() as messages:
         files = {} if name == "us" else _spanish_files(name)
-        result = _run_from(files) if files else Study.from_file(shipped("models", "us.toml")).run()
+        study = _run_from(files) if files else _run(shipped("models", "us.toml"))
     for message in messages:
         warn(message)
-    result.warnings[:] = messages  # those of preparing the inputs, too
-    write_study_files(result, out, {f"inputs/{file}": content for file, content in files.items()})
-    return result
+    study.record["warnings"] = messages  # those of preparing the inputs, too
+    write_study_files(study, out, {f"inputs/{file}": content for file, content in files.items()})
+    return StudyResult(study)
+
+
+def _run(path: Path) -> CompletedStudy:
+    return complete(read_settings(path), path)
 
 
 def _spanish_files(name: str) -> dict[str, bytes]:
@@ -52,11 +58,11 @@ def _spanish_files(name: str) -> dict[str, bytes]:
     return files
 
 
-def _run_from(files: dict[str, bytes]) -> StudyResult:
+def _run_from(files: dict[str, bytes]) -> CompletedStudy:
     with tempfile.TemporaryDirectory() as folder:
         for file, content in files.items():
             (Path(folder) / file).write_bytes(content)
-        return Study.from_file(Path(folder) / "study.toml").run()
+        return _run(Path(folder) / "study.toml")
 
 
 def _spanish_tables(name: str) -> dict[str, pd.DataFrame]:

@@ -1,6 +1,5 @@
 """`init`: guess each file's part in a study, and write the study file with its guesses as comments."""
 
-import json
 import os
 import re
 from dataclasses import dataclass, field
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import tomli_w
 
 from spatialincome.core.codes import without_zeros
 from spatialincome.core.errors import InputError, listing
@@ -51,7 +51,7 @@ class Draft:
     @property
     def periods(self) -> set[Any]:
         column = period_heading(self.table)
-        return set(self.table[column]) if column else set()
+        return set(self.table[column].tolist()) if column else set()
 
     @property
     def numbers(self) -> list[str]:
@@ -117,12 +117,11 @@ def draft_study(files: list[Path], out: Path, *, force: bool, decimal: str | Non
         [],
     )
     for title, draft in tables:
-        lines += ["", title, f"file = {_toml(_relative(draft.path, out.parent))}"] if draft else ["", title]
-        for name, value in draft.keys.items() if draft else ():
-            lines += [f"# {draft.said.get(name)}"] * (name in draft.said) + [f"{name} = {_toml(value)}"]
-        guesses += (
-            [f"{title} {draft.path.name}", *(f"  {note}" for note in draft.said.values())] if draft else []
-        )
+        if draft is None:
+            lines += ["", title]
+            continue
+        lines += _toml_table(title, {"file": _relative(draft.path, out.parent)} | draft.keys, draft.said)
+        guesses += [f"{title} {draft.path.name}", *(f"  {note}" for note in draft.said.values())]
     write_file(out, "\n".join(lines) + "\n")
     return out, guesses
 
@@ -155,7 +154,7 @@ def _draft(path: Path, decimal: str | None) -> Draft:
             if everyone is None and pivot is None and len(draft.numbers) == 1:
                 pivot = name
             else:
-                where[name] = everyone or table[name].iloc[0]
+                where[name] = everyone or str(table[name].iloc[0])
     if where or pivot:
         draft.table = typed_frame(arrange(open_sheet(path, decimal=decimal), ids, where=where, pivot=pivot))
         draft.keys |= ({"where": where} if where else {}) | ({"pivot": pivot} if pivot else {})
@@ -307,7 +306,12 @@ def _relative(path: Path, folder: Path) -> str:
         return path.absolute().as_posix()
 
 
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml(name)} = {_toml(item)}" for name, item in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False, default=int)
+def _toml_table(title: str, keys: dict[str, Any], comments: dict[str, str]) -> list[str]:
+    """Return a table's lines, each key under its comment. Keys that are tables themselves come last."""
+    lines = ["", title]
+    for name, value in sorted(keys.items(), key=lambda item: isinstance(item[1], dict)):
+        if name in comments:
+            lines.append(f"# {comments[name]}")
+        entry = {title.strip("[]"): {name: value}} if isinstance(value, dict) else {name: value}
+        lines.append(tomli_w.dumps(entry).rstrip())
+    return lines

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from spatialincome.core.places import read_places, to_columns
 from spatialincome.core.progress import track
 from spatialincome.study.study_inputs import StudyInputs
 from spatialincome.study.study_schema import Model
+from spatialincome.sur.comparison import Comparison, compare
 from spatialincome.sur.factors import Factors, fit_factors
 from spatialincome.sur.fit_result import Fit, rule_of
 from spatialincome.sur.fit_sur import fit_sur, fit_yearly
@@ -38,6 +39,11 @@ class PaperResults:
     incomes: dict[str, Floats] = field(default_factory=dict)  # benchmarked, for each row of the areas
     deviations: list[pd.DataFrame] = field(default_factory=list)
     draws: Floats | None = None  # of the headline, benchmarked
+    between_regions: Weights | None = None
+
+    @cached_property
+    def comparison(self) -> Comparison | None:
+        return compare(self.fits) if self.fits else None
 
 
 def run_paper(inputs: StudyInputs, model: Model) -> PaperResults:
@@ -58,6 +64,7 @@ def run_paper(inputs: StudyInputs, model: Model) -> PaperResults:
     if prepared is None:
         return results
     results.factors, areas, regions, between = prepared
+    results.between_regions = between
     formula = f"income_pc ~ {' + '.join(results.factors.loadings.columns)}"
     rows, runs = Rows(areas, "areas", "area", "period"), {}
     for method in METHODS:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.area_estimates import METHOD, AreaEstimates
+from spatialincome.area_model.area_estimates import METHOD, AreaEstimates, ends_with_its_base
 from spatialincome.area_model.area_to_point import area_to_point
-from spatialincome.area_model.cross_validation import CrossValidation
+from spatialincome.area_model.cross_validation import FEWEST_REGIONS_TO_CHECK, CrossValidation
 from spatialincome.core.codes import key
 from spatialincome.core.errors import InputError, counted, warn
 from spatialincome.core.intervals import reliability, spread
@@ -69,8 +69,8 @@ def run_study(inputs: StudyInputs, settings: Settings) -> Outcome:
         kriged
         and model.folds
         and model.method == METHOD
-        and not kriged._period(None).is_base
-        and inputs.regions["region"].nunique() >= 4
+        and not ends_with_its_base(kriged)
+        and inputs.regions["region"].nunique() >= FEWEST_REGIONS_TO_CHECK
     ):
         outcome.cross_validation = kriged.cross_validate(model.folds)
     if inputs.reference is not None:

@@ -4,19 +4,16 @@ from os import PathLike
 from pathlib import Path
 
 from spatialincome.area_model import area_inputs
-from spatialincome.core.errors import InputError, recorded_warnings, warn
+from spatialincome.core.errors import recorded_warnings
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import period_column
-from spatialincome.io.result_files import run_record
-from spatialincome.io.toml_files import checked, read_toml
+from spatialincome.study.completed_study import complete
 from spatialincome.study.margins import two_margins
-from spatialincome.study.pipeline import run_study
 from spatialincome.study.problems import Problems
 from spatialincome.study.read_inputs import read_inputs
-from spatialincome.study.sources import located
 from spatialincome.study.study_inputs import StudyInputs
 from spatialincome.study.study_result import StudyResult
-from spatialincome.study.study_schema import FORMAT, Settings
+from spatialincome.study.study_schema import Settings, read_settings
 
 
 class Study:
@@ -29,13 +26,7 @@ class Study:
     def from_file(cls, path: str | PathLike[str]) -> "Study":
         """Read a study file. Its paths are relative to its own folder."""
         path = Path(path)
-        content = read_toml(path)
-        if isinstance(content.get("format"), int) and content["format"] > FORMAT:
-            raise InputError(
-                f"{path.name} has format {content['format']}, and this release reads up to {FORMAT}. "
-                "Upgrade spatialincome."
-            )
-        return cls(checked(Settings, content, path.name), path)
+        return cls(read_settings(path), path)
 
     def check(self) -> list[str]:
         """Read and join every input without fitting. Raises one error that lists all problems; returns the warnings."""
@@ -51,26 +42,7 @@ class Study:
 
     def run(self) -> StudyResult:
         """Estimate every method, and score them if the study has a reference."""
-        folder = self._path.parent
-        with recorded_warnings() as messages:
-            inputs = read_inputs(folder, self._settings)
-            files = {self._path.name: self._path} | {
-                name: located(folder, name) for name in self._settings.files()
-            }
-            files = {name: path for name, path in files.items() if path.is_file()}
-            record = run_record(
-                "run", self._settings.model_dump(by_alias=True, exclude_none=True), files, messages
-            )
-            outcome = run_study(inputs, self._settings)
-        for message in messages:
-            warn(message)
-        return StudyResult(
-            self._settings,
-            inputs,
-            outcome,
-            record | {"seed": self._settings.model.seed},
-            list(files.values()),
-        )
+        return StudyResult(complete(self._settings, self._path))
 
     def _check_known(self, inputs: StudyInputs) -> None:
         """Make the area-to-point model's own checks of the indicators, anchors and base."""

@@ -1,10 +1,12 @@
 """The keys of a study file. `docs/study-file.md` explains each one."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from spatialincome.io.toml_files import Table
+from spatialincome.core.errors import InputError
+from spatialincome.io.toml_files import Table, checked, read_toml
 
 FORMAT = 1
 Method = Literal["area-to-point", "ssur-lag*", "ssur-lag", "lag", "ols"]
@@ -223,3 +225,13 @@ class Settings(Table):
                 [*(t.file for t in tables if t), *filter(None, (self.areas.geometry, self.regions.geometry))]
             )
         )
+
+
+def read_settings(path: Path) -> Settings:
+    content = read_toml(path)
+    if isinstance(content.get("format"), int) and content["format"] > FORMAT:
+        raise InputError(
+            f"{path.name} has format {content['format']}, and this release reads up to {FORMAT}. "
+            "Upgrade spatialincome."
+        )
+    return checked(Settings, content, path.name)

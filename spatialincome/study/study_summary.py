@@ -1,21 +1,18 @@
 """A study's result in one screen."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from spatialincome.core.errors import counted, listing
-from spatialincome.core.text_tables import Page, Table, fixed, number
-from spatialincome.study.pipeline import METHODS
-
-if TYPE_CHECKING:
-    from spatialincome.study.study_result import StudyResult
+from spatialincome.core.text_tables import Page, Table, fixed, number, tables_of
+from spatialincome.study.completed_study import CompletedStudy
+from spatialincome.study.pipeline import METHODS, Outcome
+from spatialincome.study.reference_scores import last_scores, weak_methods
 
 _TABLE_1_AREAS = 60  # one region's areas are printed in full up to this many
 
 
-def study_page(result: "StudyResult") -> Page:
-    settings, estimates = result._settings, result.estimates
+def study_page(study: CompletedStudy) -> Page:
+    settings, result, estimates = study.settings, study.outcome, study.outcome.estimates
     period = estimates["period"].iloc[-1]
     last = estimates[estimates["period"] == period]
     width = ((last["upper"] - last["lower"]) / last["income_pc"]).median() / 2
@@ -32,9 +29,9 @@ def study_page(result: "StudyResult") -> Page:
         [_table_1(result, period)] if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS else []
     )
     if result.cross_validation is not None:
-        tables += result.cross_validation._page().tables
+        tables += tables_of(result.cross_validation)
     notes = [*filter(None, [settings.note])]
-    if len(scores := result._last_scores()):
+    if result.validation is not None and len(scores := last_scores(result.validation)):
         rows = [
             [
                 r.method,
@@ -46,14 +43,14 @@ def study_page(result: "StudyResult") -> Page:
         ]
         header = ["method", "areas", "error %", "weighted %", "relative %", "rank corr.", "covered %"]
         tables.append(Table(f"Against the reference, {scores['period'].iloc[0]}", header, rows))
-        weak = result._weak_methods()
-        notes += [
-            f"Hardly better, or worse, than giving each area its region's mean: {listing(weak)}."
-        ] * bool(len(weak))
+        if weak := weak_methods(result.validation):
+            notes.append(
+                f"Hardly better, or worse, than giving each area its region's mean: {listing(weak)}."
+            )
     return Page(lines, tables, notes)
 
 
-def _table_1(result: "StudyResult", period: object) -> Table:
+def _table_1(result: Outcome, period: object) -> Table:
     methods = result.methods[result.methods["period"] == period]
     ratios = result.deviations[result.deviations["period"] == period].set_index("method")["ratio"]
     rows = [

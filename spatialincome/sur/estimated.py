@@ -101,6 +101,14 @@ class Estimated:
         return sum(solution.llf for solution in self.solutions)
 
     @property
+    def aic(self) -> float:
+        return 2 * self.problem.n_parameters - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        return float(np.log(self.problem.y.size) * self.problem.n_parameters - 2 * self.llf)
+
+    @property
     def converged(self) -> bool:
         return all(solution.converged for solution in self.solutions)
 

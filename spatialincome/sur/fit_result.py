@@ -62,12 +62,12 @@ class Fit(Printable):
     @property
     def aic(self) -> float:
         """Akaike's criterion, counting the free entries of Σ."""
-        return 2 * self._problem.n_parameters - 2 * self.llf
+        return self._estimated.aic
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with N·T observations."""
-        return float(np.log(self._problem.y.size) * self._problem.n_parameters - 2 * self.llf)
+        return self._estimated.bic
 
     @property
     def sigma(self) -> pd.DataFrame:
@@ -169,7 +169,7 @@ class Fit(Printable):
         return pd.DataFrame(matrix, equations, equations, copy=True)
 
     def _page(self) -> Page:
-        return fit_page(self, self._estimated)
+        return fit_page(self._estimated, self._diagnostics)
 
     def __repr__(self) -> str:
         n, n_equations = self._problem.y.shape

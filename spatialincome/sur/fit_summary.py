@@ -1,6 +1,6 @@
 """A fit, laid out for reading."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,9 +8,7 @@ import pandas as pd
 from spatialincome.core.errors import counted
 from spatialincome.core.text_tables import Page, Table, fixed, number, p_value
 from spatialincome.sur.estimated import Estimated
-
-if TYPE_CHECKING:
-    from spatialincome.sur.fit_result import Fit
+from spatialincome.sur.fit_tables import coefficient_table, goodness_table
 
 TEST_NAMES = {
     "jarque_bera": "Jarque-Bera",
@@ -35,7 +33,7 @@ def name_of_test(row: Any) -> str:
     return TEST_NAMES[row.test] + (f" {row.term}" if isinstance(row.term, str) else "")
 
 
-def fit_page(fit: "Fit", estimated: Estimated) -> Page:
+def fit_page(estimated: Estimated, diagnostics: pd.DataFrame) -> Page:
     spec, panel = estimated.problem.spec, estimated.problem.panel
     method = "least squares" if spec.model == "ols" else "maximum likelihood"
     method = "three-stage least squares" if spec.estimator == "3sls" else method
@@ -47,7 +45,9 @@ def fit_page(fit: "Fit", estimated: Estimated) -> Page:
         f"{spec.covariance}",
     ]
     if spec.estimator == "ml":
-        lines.append(f"Log-likelihood {fit.llf:,.2f}, AIC {fit.aic:,.2f}, BIC {fit.bic:,.2f}")
+        lines.append(
+            f"Log-likelihood {estimated.llf:,.2f}, AIC {estimated.aic:,.2f}, BIC {estimated.bic:,.2f}"
+        )
     imposed = [*spec.restrictions, *(f"{term} equal across equations" for term in spec.equal)]
     lines += [f"Restricted: {'; '.join(imposed)}"] if imposed else []
     lines += [f"WARNING: {problem}" for problem in estimated.notes("problems")]
@@ -66,7 +66,7 @@ def fit_page(fit: "Fit", estimated: Estimated) -> Page:
             *(str(r.equation), r.term, number(r.estimate), number(r.std_error)),
             *(fixed(r.statistic, 2), p_value(r.p_value), number(r.lower), number(r.upper)),
         ]
-        for _, group in fit.tidy().groupby("equation", sort=False)
+        for _, group in coefficient_table(estimated, 0.95).groupby("equation", sort=False)
         for r in group.itertuples()
     ]
     goodness = [
@@ -78,7 +78,9 @@ def fit_page(fit: "Fit", estimated: Estimated) -> Page:
             fixed(r.aic, 2),
             fixed(r.bic, 2),
         ]
-        for r, sd in zip(fit.goodness().itertuples(), np.sqrt(np.diag(estimated.sigma)), strict=True)
+        for r, sd in zip(
+            goodness_table(estimated).itertuples(), np.sqrt(np.diag(estimated.sigma)), strict=True
+        )
     ]
     tests = [
         [
@@ -88,7 +90,7 @@ def fit_page(fit: "Fit", estimated: Estimated) -> Page:
             fixed(r.df, 0),
             p_value(r.p_value),
         ]
-        for r in fit.diagnostics().itertuples()
+        for r in diagnostics.itertuples()
     ]
     tables = [
         Table("Coefficients", header, coefficients, 2),

@@ -25,6 +25,9 @@ class Coefficients:
         Row t, column s: the coefficient on W y_s in equation t.
     """
 
+    params: pd.Series
+    spatial: pd.DataFrame
+
     def __init__(self, periods: Mapping[str, Mapping[str, float]], transform: str, source: str) -> None:
         names = in_time_order(pd.Series(list(periods), dtype=object))
         equations = [int(name) if re.fullmatch(r"[1-9]\d*", name) else name for name in names]

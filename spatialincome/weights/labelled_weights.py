@@ -23,6 +23,8 @@ class Weights:
     built only while it is in use.
     """
 
+    codes: pd.Index
+
     def __init__(
         self, codes: pd.Index, blocks: Sequence[Ints], build: Callable[[Ints], WeightMatrix]
     ) -> None:

@@ -1,0 +1,54 @@
+"""What the page, the workbook and the layer of a study are made from: plain tables and settings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from spatialincome.core.text_tables import Table
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceScores:
+    """The estimates against a reference, in the tables of `validate`."""
+
+    overall: pd.DataFrame
+    by_size: pd.DataFrame
+    disagreements: pd.DataFrame
+    weak_methods: list[str]  # those that hardly beat the region's mean
+
+
+@dataclass(frozen=True, eq=False)
+class RegionalModels:
+    """The paper's fits to the regions."""
+
+    tables: list[Table]  # side by side, for reading
+    coefficients: pd.DataFrame
+    tests: pd.DataFrame  # each under the name that a reader knows
+    moran: pd.DataFrame  # `period`, `name`, the standardised income `score`, and its spatial `lag`
+
+
+@dataclass(frozen=True, eq=False)
+class StudyContents:
+    """A part that the study did not compute is None."""
+
+    title: str | None
+    note: str | None
+    language: str
+    headline: str  # the method behind `estimates`
+    level: float
+    record: dict[str, Any]  # as in `run.json`
+    areas: pd.DataFrame  # `area`, `name`, `period` and the location
+    regions: pd.DataFrame  # `region`, `name`, `period`, `income_pc`
+    shapes: Any  # a GeoSeries indexed by area code
+    estimates: pd.DataFrame
+    methods: pd.DataFrame  # the rows of `estimates`, with a column for each of `method_names`
+    method_names: list[str]
+    deviations: pd.DataFrame
+    effects: pd.DataFrame | None
+    holdout: pd.DataFrame | None  # the scores of left-out regions and anchors
+    loadings: (
+        pd.DataFrame | None
+    )  # `period`, `indicator` and each factor; a period ends with its explained variance
+    models: RegionalModels | None
+    scores: ReferenceScores | None

@@ -1,0 +1,38 @@
+"""A study that has been run: its settings, inputs, outcome and record."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from spatialincome.core.errors import recorded_warnings, warn
+from spatialincome.io.result_files import run_record
+from spatialincome.study.pipeline import Outcome, run_study
+from spatialincome.study.read_inputs import read_inputs
+from spatialincome.study.sources import located
+from spatialincome.study.study_inputs import StudyInputs
+from spatialincome.study.study_schema import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class CompletedStudy:
+    settings: Settings
+    inputs: StudyInputs
+    outcome: Outcome
+    record: dict[str, Any]  # for `run.json`
+    sources: list[Path]  # the files that were read, which no result may overwrite
+
+
+def complete(settings: Settings, path: Path) -> CompletedStudy:
+    """Run the study whose file is at `path`. Its warnings are raised, and kept in its record."""
+    folder = path.parent
+    with recorded_warnings() as messages:
+        inputs = read_inputs(folder, settings)
+        named = {path.name: path} | {name: located(folder, name) for name in settings.files()}
+        files = {name: file for name, file in named.items() if file.is_file()}
+        record = run_record("run", settings.model_dump(by_alias=True, exclude_none=True), files, messages)
+        outcome = run_study(inputs, settings)
+    for message in messages:
+        warn(message)
+    return CompletedStudy(
+        settings, inputs, outcome, record | {"seed": settings.model.seed}, list(files.values())
+    )

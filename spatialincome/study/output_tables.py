@@ -1,0 +1,62 @@
+"""The tables that a study writes as CSV files, by their names."""
+
+import pandas as pd
+
+from spatialincome.study.completed_study import CompletedStudy
+from spatialincome.study.paper_methods import PaperResults
+from spatialincome.study.reference_scores import last_scores
+from spatialincome.validation import Validation
+
+_MODEL_COLUMNS = [
+    "model",
+    "equation",
+    "term",
+    "estimate",
+    "std_error",
+    "statistic",
+    "p_value",
+    "lower",
+    "upper",
+]
+_TEST_COLUMNS = ["model", "test", "equation", "statistic", "df", "p_value", "term"]
+_DISAGREEMENTS_WRITTEN = 200
+
+
+def output_tables(study: CompletedStudy) -> dict[str, pd.DataFrame]:
+    outcome = study.outcome
+    tables = {"estimates": outcome.estimates, "methods": outcome.methods, "deviations": outcome.deviations}
+    tables |= _paper_tables(outcome.paper)
+    if outcome.kriged is not None:
+        tables["effects"] = outcome.kriged.effects
+        if not study.settings.margin:
+            tables["components"] = outcome.kriged.components
+    if outcome.cross_validation is not None:
+        tables["cross_validation"] = outcome.cross_validation.details
+    if outcome.validation is not None:
+        tables |= _validation_tables(outcome.validation)
+    return tables
+
+
+def _paper_tables(paper: PaperResults) -> dict[str, pd.DataFrame]:
+    if paper.comparison is None or paper.factors is None:
+        return {
+            "models": pd.DataFrame(columns=_MODEL_COLUMNS),
+            "diagnostics": pd.DataFrame(columns=_TEST_COLUMNS),
+        }
+    statistics = paper.comparison.statistics.rename(columns={"llf": "log_likelihood"})
+    as_tests = statistics.melt("model", var_name="test", value_name="statistic")
+    return {
+        "models": paper.comparison.coefficients,
+        "diagnostics": pd.concat([paper.comparison.diagnostics, as_tests]),
+        "factors": paper.factors.loadings.reset_index(),
+    }
+
+
+def _validation_tables(scores: Validation) -> dict[str, pd.DataFrame]:
+    measures = scores.overall.columns.drop(["method", "period"])
+    details = pd.concat([scores.overall, scores.by_size, scores.by_region], ignore_index=True)
+    return {
+        "validation": last_scores(scores),
+        "validation_details": details.reindex(columns=["method", "period", "size", "region", *measures]),
+        "disagreements": scores.disagreements.head(_DISAGREEMENTS_WRITTEN),
+    }

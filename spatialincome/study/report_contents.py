@@ -1,0 +1,71 @@
+"""Hand a study to the report as plain tables."""
+
+import pandas as pd
+
+from spatialincome.core.text_tables import tables_of
+from spatialincome.report.study_contents import ReferenceScores, RegionalModels, StudyContents
+from spatialincome.study.completed_study import CompletedStudy
+from spatialincome.study.paper_methods import PaperResults
+from spatialincome.study.pipeline import METHODS
+from spatialincome.study.reference_scores import weak_methods
+from spatialincome.sur.factors import Factors
+from spatialincome.sur.fit_summary import name_of_test
+from spatialincome.validation import Validation
+from spatialincome.weights.labelled_weights import Weights, whole_matrix
+
+
+def report_contents(study: CompletedStudy) -> StudyContents:
+    settings, inputs, outcome = study.settings, study.inputs, study.outcome
+    return StudyContents(
+        title=settings.title,
+        note=settings.note,
+        language=settings.language or settings.model.language or "en",
+        headline=settings.model.method,
+        level=settings.model.level,
+        record=study.record,
+        areas=inputs.areas,
+        regions=inputs.regions,
+        shapes=inputs.shapes,
+        estimates=outcome.estimates,
+        methods=outcome.methods,
+        method_names=METHODS,
+        deviations=outcome.deviations,
+        effects=outcome.kriged.effects if outcome.kriged else None,
+        holdout=outcome.cross_validation.overall if outcome.cross_validation else None,
+        loadings=_loadings(outcome.paper.factors) if outcome.paper.factors else None,
+        models=_models(outcome.paper, inputs.regions),
+        scores=_scores(outcome.validation) if outcome.validation else None,
+    )
+
+
+def _scores(validation: Validation) -> ReferenceScores:
+    return ReferenceScores(
+        validation.overall, validation.by_size, validation.disagreements, weak_methods(validation)
+    )
+
+
+def _loadings(factors: Factors) -> pd.DataFrame:
+    explained = factors.explained_variance.reset_index().assign(indicator="explained variance")
+    return pd.concat([factors.loadings.reset_index(), explained], ignore_index=True)
+
+
+def _models(paper: PaperResults, regions: pd.DataFrame) -> RegionalModels | None:
+    if paper.comparison is None or paper.between_regions is None:
+        return None
+    tests = paper.comparison.diagnostics
+    return RegionalModels(
+        tables=tables_of(paper.comparison),
+        coefficients=paper.comparison.coefficients,
+        tests=tests.assign(test=[name_of_test(row) for row in tests.itertuples()]).drop(columns="term"),
+        moran=_moran_scatter(regions, paper.between_regions),
+    )
+
+
+def _moran_scatter(regions: pd.DataFrame, weights: Weights) -> pd.DataFrame:
+    """Each period's regions are in the order of their codes, as the matrix is."""
+    periods = []
+    for _, own in regions.groupby("period", sort=False):
+        income = own["income_pc"].to_numpy()
+        score = (income - income.mean()) / income.std()
+        periods.append(own[["period", "name"]].assign(score=score, lag=whole_matrix(weights) @ score))
+    return pd.concat(periods)
