@@ -196,3 +196,17 @@ def test_disaggregate(command, tmp_path):
     )
     assert "wins the backtest" in done.stdout
     assert read(tmp_path / "out/estimates.csv")["value"].sum() == pytest.approx(totals.iloc[-1])
+
+
+def test_an_unsolved_areas_gaps_stay_secret_where_one_record_dominates(command, tmp_path):
+    incomes = {"plain": np.linspace(10, 20, 40), "dominated": np.append(np.linspace(10, 20, 39), 5000)}
+    sample = pd.DataFrame(incomes).melt(var_name="area", value_name="income").assign(weight=1.0)
+    sample.to_csv(tmp_path / "sample.csv", index=False)
+    totals = pd.DataFrame({"area": ["plain", "dominated"], "count": 40, "income": 1e6})
+    totals.to_csv(tmp_path / "totals.csv", index=False)
+    command("calibrate", tmp_path / "sample.csv", tmp_path / "totals.csv", "--out", tmp_path / "out")
+    areas = read(tmp_path / "out/areas.csv").set_index("area")
+    assert areas["status"].tolist() == ["infeasible", "infeasible"]
+    assert "-999,400" in areas["reason"]["plain"]
+    assert not any(map(str.isdigit, areas["reason"]["dominated"]))
+    assert areas["max_gap"].isna().to_dict() == {"dominated": True, "plain": False}

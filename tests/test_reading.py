@@ -195,9 +195,7 @@ def test_rows_of_the_wrong_length_and_open_quotes(read):
         read("code,a,b\n01001,1,2\n01002,3\n01003,5,6\n")
 
 
-@pytest.mark.parametrize("packing", ["plain", "zip", "gz"])
-@pytest.mark.parametrize("suffix", ["csv", "xlsx", "ods", "xls", "parquet", "dta", "sav"])
-def test_every_format_packed_or_not(read, tmp_path, suffix, packing):
+def saved_as(suffix, tmp_path):
     path = tmp_path / f"source.{suffix}"
     if suffix == "xls":
         import xlwt
@@ -209,8 +207,32 @@ def test_every_format_packed_or_not(read, tmp_path, suffix, packing):
         book.save(path)
     elif suffix in ("dta", "sav"):
         getattr(pyreadstat, f"write_{suffix}")(TABLE.astype({"code": object, "name": object}), str(path))
+    elif suffix in ("xlsx", "ods"):
+        TABLE.to_excel(path, index=False, engine={"xlsx": "openpyxl", "ods": "odf"}[suffix])
     else:
-        getattr(TABLE, {"csv": "to_csv", "parquet": "to_parquet"}.get(suffix, "to_excel"))(path, index=False)
+        getattr(TABLE, f"to_{suffix}")(path, index=False)
+    return path
+
+
+@pytest.mark.filterwarnings("ignore::spatialincome.ResultWarning")
+@pytest.mark.parametrize("suffix", ["xlsx", "ods", "xls", "parquet", "dta", "sav"])
+def test_a_damaged_binary_file_is_read_or_refused_but_never_crashes(read, tmp_path, suffix):
+    whole, random, refused = saved_as(suffix, tmp_path).read_bytes(), np.random.default_rng(0), 0
+    for trial in range(40):
+        damaged = bytearray(whole if trial % 2 else whole[: random.integers(20, len(whole))])
+        for position in random.integers(16, len(damaged), size=trial % 4):
+            damaged[position] = random.integers(256)
+        try:
+            read(bytes(damaged), f"damaged.{suffix}")
+        except si.InputError:
+            refused += 1
+    assert refused >= 10
+
+
+@pytest.mark.parametrize("packing", ["plain", "zip", "gz"])
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "ods", "xls", "parquet", "dta", "sav"])
+def test_every_format_packed_or_not(read, tmp_path, suffix, packing):
+    path = saved_as(suffix, tmp_path)
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         archive.write(path, f"folder/{path.name}")

@@ -46,6 +46,9 @@ _PCAXIS_STARTS = (b"CHARSET=", b"AXIS-VERSION=")
 _DOCUMENT_STARTS = (b"<!doctype", b"<html", b"<?xml", b"%pdf")  # such as the error page of a failed download
 _START_BYTES = 4000  # room for blank lines before those starts
 
+# What damage raises. The last two are for a password or an unknown method, and for a garbled member's name.
+UNPACKING_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, UnicodeError)
+
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}  # an xlsx has the first, and an ods the second
 _GZIP_BLOCK_BYTES = 16 * 1024 * 1024  # all that is held in memory while a gzip file is measured
 
@@ -82,7 +85,7 @@ def open_content(path: Path, member: str | None = None) -> Content:
                 data, inner = archive.read(entry), entry.filename
             name = f"{name} ({inner})"
         return Content(name, data, _format(name, data, inner or path.name.removesuffix(".gz")), inner)
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
+    except UNPACKING_ERRORS as error:
         raise InputError(f"{name} cannot be unpacked ({error}). Download or save it again.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None

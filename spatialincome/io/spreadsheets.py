@@ -12,7 +12,7 @@ import pandas as pd
 from spatialincome.core.errors import InputError, listing
 from spatialincome.core.names import find_name
 from spatialincome.io.cells import is_numeric, text_of
-from spatialincome.io.containers import ZIP_MAGIC
+from spatialincome.io.containers import UNPACKING_ERRORS, ZIP_MAGIC
 from spatialincome.io.size_limits import check_limit, check_shape
 from spatialincome.io.table_layout import HEAD_ROWS, Header, find_header
 
@@ -30,17 +30,7 @@ def read_workbook(
     data: bytes, source: str, sheet: str | None, header: Sequence[int] | None
 ) -> tuple[Header, pd.DataFrame, str]:
     """Return the header, the rows below it indexed by row number, and the sheet's name."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    _check_extent(data, source)
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names if sheet is None else [find_name(sheet, book.sheet_names, source, "sheet")]
-        grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except CalamineError as error:
-        raise InputError(
-            f"{source} cannot be opened as a workbook ({error}). Save it again, without a password."
-        ) from None
+    grids = _grids(data, source, sheet)
     chosen = _sheet_with_table(grids, source)
     grid = grids[chosen]
     check_shape(source, len(grid), len(grid[0]))
@@ -50,6 +40,25 @@ def read_workbook(
         grid[start:], index=range(start + 1, len(grid) + 1), columns=range(len(grid[0])), dtype=object
     )
     return layout, body, chosen
+
+
+def _grids(data: bytes, source: str, sheet: str | None) -> dict[str, list[list[Any]]]:
+    """Return the cells of the named sheet, or of every sheet."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        _check_extent(data, source)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names if sheet is None else [find_name(sheet, book.sheet_names, source, "sheet")]
+        return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except BaseException as error:
+        # Some damage makes the Rust reader panic, with an exception whose class cannot be imported.
+        is_panic = type(error).__module__ == "pyo3_runtime"
+        if not (is_panic or isinstance(error, (CalamineError, OSError, *UNPACKING_ERRORS))):
+            raise
+        raise InputError(
+            f"{source} cannot be opened as a workbook ({error}). Save it again, without a password."
+        ) from None
 
 
 def _sheet_with_table(grids: dict[str, list[list[Any]]], source: str) -> str:
