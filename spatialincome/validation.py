@@ -13,7 +13,8 @@ from spatialincome.core.arrays import Floats, Ints, averaging_matrix, group_memb
 from spatialincome.core.codes import key, respelled, unmatched
 from spatialincome.core.errors import InputError, counted, warn
 from spatialincome.core.frames import Rows
-from spatialincome.core.periods import period_column
+from spatialincome.core.periods import UNDATED
+from spatialincome.core.plausibility import warn_of_other_unit, warn_of_unnamed_periods
 from spatialincome.core.text_tables import Page, Printable, Table, fixed, number
 
 BASELINE = "region-mean"
@@ -145,21 +146,22 @@ def validate(
         A column of the reference with each area's total income. It is divided by the reference's own
         population, or else by that of the estimates.
     """
-    estimates = (
-        estimates if isinstance(estimates, pd.DataFrame) else getattr(estimates, "estimates", estimates)
-    )
-    ours = Rows(estimates, "estimates", area, period_column(estimates, period))
+    if not isinstance(estimates, pd.DataFrame):
+        estimates = getattr(estimates, "estimates", estimates)
+    ours = Rows.dated(estimates, "estimates", area, period)
     people = ours.numbers(population, sign="non-negative")
     if isinstance(reference, _GivesReference):
         reference = reference._as_reference().rename(columns={"area": area})
-    theirs = Rows(reference, "reference", area, period_column(reference, period))
+    theirs = Rows.dated(reference, "reference", area, period)
     columns = _method_columns(ours, methods, income)
     cell = pd.factorize(pd.MultiIndex.from_arrays([ours.labels(region), ours.periods]))[0]
     columns[BASELINE] = _regional_means(ours, cell, people, list(columns.values()))
-    truth, left_out = _join(ours, theirs, income, total, population)
+    truth, left_out = _join(ours, theirs, income, total, population, columns[BASELINE])
     scored = ~np.isnan(truth)
     if "known" in ours.frame:
-        scored &= ~ours.frame["known"].to_numpy(dtype=bool)
+        scored &= ~ours.flags("known")
+        if not scored.any():
+            warn(f"Nothing is scored: {ours.source} marks every area that {theirs.source} has as known.")
     labels = pd.DataFrame(
         {
             "period": ours.frame[ours.time].to_numpy() if ours.time else None,
@@ -217,6 +219,8 @@ def validate(
 
 def _method_columns(rows: Rows, methods: Sequence[str] | None, income: str) -> dict[str, Floats]:
     if methods is not None:
+        if not pd.api.types.is_list_like(methods) or not len(methods):
+            raise InputError(f"methods = {methods!r} must be a list of columns of the estimates.")
         return {name: rows.numbers(name, blanks=True) for name in methods}
     named = rows.frame["method"].unique() if "method" in rows.frame else []
     return {str(named[0]) if len(named) == 1 else "estimate": rows.numbers(income, blanks=True)}
@@ -232,7 +236,7 @@ def _regional_means(rows: Rows, cell: Ints, people: Floats, columns: list[Floats
 
 
 def _join(
-    ours: Rows, theirs: Rows, income: str, total: str | None, population: str
+    ours: Rows, theirs: Rows, income: str, total: str | None, population: str, regional: Floats
 ) -> tuple[Floats, pd.DataFrame]:
     """Return the reference value for each of our rows (NaN where there is none) and the unmatched rows."""
     offered = [name for name in TOTALS if name in theirs.frame]
@@ -246,10 +250,13 @@ def _join(
     values = theirs.numbers(total or income, sign="positive", blanks=True)
     spelled = respelled(theirs.codes, ours.codes)
     codes = pd.Index([spelled.get(code, code) for code in theirs.codes], dtype=object)
-    if ours.time and theirs.time:
+    are_dated = [rows.time and set(rows.periods) != {UNDATED} for rows in (ours, theirs)]
+    if all(are_dated):
         position = pd.MultiIndex.from_arrays([codes, theirs.periods]).get_indexer(ours.index)
         ours_due, theirs_due = ours.periods.isin(theirs.periods), theirs.periods.isin(ours.periods)
     elif theirs.periods.nunique() == 1:
+        warn_of_unnamed_periods(ours, theirs)
+        ours.timeline().check_order(ours.source, needed=False)
         last = key(ours.period_labels()[-1]) if ours.time else ""
         ours_due, theirs_due = ours.periods == last, np.ones(len(theirs), dtype=bool)
         position = np.where(ours_due, codes.get_indexer(ours.codes), -1)
@@ -271,7 +278,10 @@ def _join(
             f"{theirs.source} has no income for any estimated area and period. "
             + unmatched(*sides, ours.source, theirs.source)
         )
-    theirs_due[position[position >= 0]] = False
+    found = np.flatnonzero(position >= 0)
+    against = f"its region in {ours.source}"
+    warn_of_other_unit(theirs.take(position[found]), total or income, truth[found], regional[found], against)
+    theirs_due[position[found]] = False
     parts = []
     for rows, lost, other in (
         (ours, ours_due & np.isnan(truth), "reference"),
@@ -288,7 +298,7 @@ def _join(
 
 
 def _size_classes(people: Floats, limits: Sequence[float]) -> pd.Categorical:
-    if not len(limits) or (np.diff([0, *limits]) <= 0).any():
+    if np.ndim(limits) != 1 or not len(limits) or (np.diff([0, *limits]) <= 0).any():
         raise InputError(f"size_classes = {limits!r} must be positive populations in rising order.")
     middle = [f"{low:,.0f} to {high - 1:,.0f}" for low, high in pairwise(limits)]
     names = [f"under {limits[0]:,.0f}", *middle, f"{limits[-1]:,.0f} or more"]

@@ -47,6 +47,7 @@ def test_estimates_and_every_draw_add_up(plain):
     assert draws.min(axis=None) > 0
 
 
+@pytest.mark.filterwarnings("ignore:.*If it is in thousands")
 def test_row_order_and_units_change_nothing(plain):
     areas = (
         AREAS.sample(frac=1, random_state=0)
@@ -138,7 +139,7 @@ def test_areas_that_the_base_lacks_get_wider_intervals():
     new = AREAS["area"].str.endswith("003").to_numpy()
     with pytest.warns(si.ResultWarning) as caught:
         result = estimate(AREAS[LAST | ~new], base=TRUTH[~LAST & ~new]).estimates.query("period == 2021")
-    assert "scaled" in str(caught[0].message)
+    assert any("scaled" in str(warning.message) for warning in caught)
     assert result["cv"][new[LAST]].mean() > 1.3 * result["cv"][~new[LAST]].mean()
 
 

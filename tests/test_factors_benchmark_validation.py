@@ -43,6 +43,7 @@ def benchmarked(people, predictions, mean, **options):
     return si.benchmark(areas, pd.DataFrame({"region": ["r"], "income_pc": [mean]}), **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*If it is in thousands")
 def test_ratio_and_additive_benchmarking():
     result = benchmarked([100, 300], [10, 20], 21)
     assert result.estimates["income_pc"].tolist() == pytest.approx([12, 24])
@@ -52,6 +53,7 @@ def test_ratio_and_additive_benchmarking():
     ].tolist() == pytest.approx([13.5, 23.5])
 
 
+@pytest.mark.filterwarnings("ignore:.*If it is in thousands")
 def test_a_negative_income_is_never_published():
     assert benchmarked([1, 1], [1000, 30_000], 10_000).estimates["income_pc"].round(2).tolist() == [
         645.16,

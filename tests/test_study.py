@@ -130,7 +130,7 @@ def test_each_of_the_papers_methods_can_be_the_headline(tmp_path, method):
 
 def test_a_negative_prediction_stops_the_headline_and_empties_a_side_column(tmp_path):
     areas = AREAS.assign(
-        schooling=AREAS["schooling"].mask(AREAS["area"] == "03002", -150),
+        schooling=AREAS["schooling"].mask(AREAS["area"] == "03002", -110),
         population=AREAS["population"].mask(AREAS["area"] == "03002", 1),
     )
     with pytest.raises(si.InputError, match='negative for area 03002.*transform = "log"'):
@@ -407,7 +407,7 @@ def test_spain_covers_every_municipality_with_a_population_and_a_place(atlas, co
     assert '"insets":[[' in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_downloads_are_checked_and_cached(tmp_path, monkeypatch):
+def test_downloads_are_checked_retried_and_cached(tmp_path, monkeypatch):
     import pooch
 
     requests = []
@@ -415,10 +415,10 @@ def test_downloads_are_checked_and_cached(tmp_path, monkeypatch):
     class Handler(http.server.SimpleHTTPRequestHandler):
         def do_GET(self):
             requests.append(self.path)
-            self.send_response(200)
+            self.send_response(503 if len(requests) == 3 else 200)
             self.send_header("Content-Length", "4")
             self.end_headers()
-            self.wfile.write([b"da", b"junk", b"data"][len(requests) - 1])
+            self.wfile.write([b"da", b"junk", b"busy", b"data"][len(requests) - 1])
 
     server, cache = (
         http.server.HTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=tmp_path)),
@@ -437,7 +437,7 @@ def test_downloads_are_checked_and_cached(tmp_path, monkeypatch):
     assert (
         downloads.atlas_file("income").read_bytes() == downloads.atlas_file("income").read_bytes() == b"data"
     )
-    assert requests == ["/income/income_municipality.zip"] * 3
+    assert requests == ["/income/income_municipality.zip"] * 4
     server.shutdown()
     server.server_close()
 

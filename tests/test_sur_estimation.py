@@ -96,7 +96,7 @@ def test_least_squares_with_a_rich_formula_matches_statsmodels():
         np.testing.assert_allclose(np.sort(fit.tidy()["p_value"]), np.sort(peer.pvalues), rtol=1e-7)
     assert (fit.llf, fit.goodness()["r2"][0]) == pytest.approx((peer.llf, peer.rsquared))
     np.testing.assert_allclose(fit.predict(data[:2])["prediction"], peer.fittedvalues[:2])
-    with pytest.raises(si.InputError, match="cannot be evaluated"):
+    with pytest.raises(si.InputError, match="'kind' is 'new'.*never saw"):
         fit.predict(data.assign(kind="new"))
 
 

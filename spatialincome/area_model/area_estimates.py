@@ -13,7 +13,8 @@ from spatialincome.area_model.cross_validation import CrossValidation, folds_of,
 from spatialincome.area_model.period_fit import Period
 from spatialincome.core.arrays import Floats, Ints, averaging_matrix, group_members, sums_by
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, check_level, counted, listing
+from spatialincome.core.errors import InputError, check_level, check_number, counted, listing
+from spatialincome.core.frame_kinds import as_labelled
 from spatialincome.core.frames import Rows
 from spatialincome.core.intervals import limits, reliability, spread
 from spatialincome.core.progress import track
@@ -42,7 +43,8 @@ class AreaEstimates(Printable):
     ) -> None:
         self._inputs, self._level, self._n_draws, self._progress = inputs, level, n_draws, progress
         self._periods = {key(period.territory.period): period for period in periods}
-        self.estimates = self.intervals(level)
+        self._estimates = self.intervals(level)  # for our own use, whatever the user does to theirs
+        self.estimates = self._estimates.copy()
 
     def intervals(self, level: float) -> pd.DataFrame:
         """Return `estimates` with its intervals at another level."""
@@ -55,7 +57,7 @@ class AreaEstimates(Printable):
             flags: dict[str, Any] = {
                 "known": period.anchored[own],
                 "imputed": np.isnan(territory.indicators[own]).any(axis=1),
-                "outlying": explanation.outlying(territory)[own],
+                "outlying": explanation.outlying(territory)[own] | territory.is_wild,
             }
             table = self._labels(period).assign(
                 method=METHOD, income_pc=estimate, lower=lower, upper=upper, population=people
@@ -83,7 +85,7 @@ class AreaEstimates(Printable):
                 rows.labels(by)  # raises, with a suggestion
             labels = rows.frame[by].reset_index(drop=True)
         else:
-            given = pd.Series(by)
+            given = as_labelled(by, "by")
             labels = given.set_axis(self._positions(one, given.index)).reindex(range(one.territory.n_areas))
             labels = labels.astype(given.dtype) if labels.notna().all() else labels
         group, names = pd.factorize(labels, sort=True)
@@ -122,7 +124,7 @@ class AreaEstimates(Printable):
         one, tail = self._period(period), 0.5 - self._checked(level) / 2
         n = one.territory.n_areas
         values = np.column_stack([one.estimate[:n], one.draws(self._n_draws)])
-        for members in group_members(one.territory.region[:n] * within_region):
+        for members in group_members(one.territory.region[:n] * bool(within_region)):
             values[members] = pd.DataFrame(values[members]).rank(ascending=False, method="min").to_numpy()
         best, worst = np.quantile(values[:, 1:], [tail, 1 - tail], axis=1, method="inverted_cdf")
         found = {
@@ -185,8 +187,7 @@ class AreaEstimates(Printable):
     def cross_validate(self, folds: int = 10, *, period: Any = None) -> CrossValidation:
         """Refit with some regions left out, and again with some anchors left out, and predict them."""
         one = self._period(period)
-        if not isinstance(folds, int | np.integer) or folds < 2:
-            raise InputError(f"folds = {folds!r} must be a whole number, 2 or more.")
+        check_number("folds", folds, least=2, whole=True)
         plan, territory, tables = list(folds_of(one, folds)), one.territory, []
         if one.is_base or not plan:
             raise InputError(
@@ -207,12 +208,11 @@ class AreaEstimates(Printable):
         from spatialincome.core import figures
 
         one = self._period(period).territory
-        table = self.estimates[keys(self.estimates["period"]) == key(one.period)]
         frame = self._inputs.areas.take(one.rows).frame.assign(area=one.codes)
-        shapes = frame.geometry.set_axis(one.codes) if hasattr(frame, "crs") else None
-        return figures.choropleth(
-            frame, shapes, Rows(table, "estimates", "area", None).numbers(column), column, ax
-        )
+        is_spatial = getattr(frame, "active_geometry_name", None) is not None
+        shapes = frame.geometry.set_axis(one.codes) if is_spatial else None
+        values = figures.values_to_map(self.estimates, column, one.codes, one.period)
+        return figures.choropleth(frame, shapes, values, column, ax)
 
     def _checked(self, level: float | None) -> float:
         check_level(self._level if level is None else level)
@@ -256,7 +256,7 @@ class AreaEstimates(Printable):
 
     def _page(self) -> Page:
         last = self._period(None).territory
-        table, effects = self.estimates.tail(last.n_areas), self.effects
+        table, effects = self._estimates.tail(last.n_areas), self.effects
         width = ((table["upper"] - table["lower"]) / table["income_pc"]).median() / 2
         grades = ", ".join(
             f"{count:,} {grade}" for grade, count in table["reliability"].value_counts().items()

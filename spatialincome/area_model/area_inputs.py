@@ -8,16 +8,36 @@ import pandas as pd
 
 from spatialincome.area_model.territory import Territory
 from spatialincome.core.arrays import Bools, Floats, Ints, sums_by
-from spatialincome.core.benchmarking import NEGLIGIBLE_GAP, ROUNDING_ALLOWANCE, link_regions, regional_income
-from spatialincome.core.codes import differ_in_zeros, unmatched
+from spatialincome.core.benchmarking import (
+    NEGLIGIBLE_GAP,
+    ROUNDING_ALLOWANCE,
+    link_regions,
+    regional_income,
+    warn_of_regions,
+)
+from spatialincome.core.codes import differ_in_zeros, key, unmatched
 from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.frame_kinds import as_floats
 from spatialincome.core.frames import Rows
+from spatialincome.core.names import match_name
 from spatialincome.core.places import read_places
+from spatialincome.core.plausibility import (
+    OTHER_PERIOD_UNIT,
+    OTHER_TABLE_UNIT,
+    screened_indicators,
+    warn_of_absent_areas,
+    warn_of_other_unit,
+    warn_of_populations,
+    warn_of_unnamed_periods,
+    warn_of_wild_columns,
+    warn_of_wild_places,
+)
 
 # What anchors leave to a region's other areas is implausible beyond this factor of the region's income,
 # and beyond this many deviations of the regions' own log incomes.
 _ODD_REMAINDER, _ODD_DEVIATIONS = 2, 5
 _LEAST_BASE_COVER = 0.5  # of the areas; fewer are better used as anchors
+TAX_COLUMNS = ("filers", "returns")  # which only a table made from tax returns has
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +59,18 @@ def territories(inputs: Inputs, anchors: Rows | None, same_concept: bool) -> lis
     group = link_regions(areas, inputs.region, regions, people, partial=standing_in)
     fix = 'Fill in the value, or set missing = "impute".'
     values, places = areas.matrix(inputs.indicators, blanks=inputs.impute, fix=fix), read_places(areas).points
-    published = (
-        np.full(len(areas), np.nan) if anchors is None else _anchor_values(areas, anchors, inputs.income)
-    )
-    found = []
+    areas.timeline().check_order(areas.source, needed=False)
+    warn_of_absent_areas(areas)
+    warn_of_regions(areas, regions, group, inputs.population, inputs.income, inputs.total)
+    warn_of_wild_places(areas)
+    screened = screened_indicators(areas, inputs.indicators, values, people)
+    is_wild = np.asarray((np.isnan(screened) & ~np.isnan(values)).any(axis=1))
+    published = np.full(len(areas), np.nan)
+    if anchors is not None:
+        position = _anchor_positions(areas, anchors, inputs.income)
+        published[position[position >= 0]] = anchors.numbers(inputs.income, blanks=True)[position >= 0]
+        _warn_of_anchors(inputs, anchors, position, group, same_concept)
+    found: list[Territory] = []
     for period in areas.period_labels():
         rows, region_rows = areas.positions_in(period), regions.positions_in(period)
         number = np.full(len(regions), -1)
@@ -57,10 +85,19 @@ def territories(inputs: Inputs, anchors: Rows | None, same_concept: bool) -> lis
             regions.take(region_rows), inputs.income, inputs.total, sums_by(region, population)
         )
         territory = Territory(
-            period, rows, areas.codes[rows], region_rows, region, population,
-            np.vstack([places[rows], extra[1]]), np.vstack([values[rows], extra[2]]), income,
-            np.append(published[rows], np.full(len(bare), np.nan)),
-        )  # fmt: skip
+            period=period,
+            number=len(found),
+            rows=rows,
+            codes=areas.codes[rows],
+            region_rows=region_rows,
+            region=region,
+            population=population,
+            places=np.vstack([places[rows], extra[1]]),
+            indicators=np.vstack([screened[rows], extra[2]]),
+            is_wild=is_wild[rows],
+            income=income,
+            anchors=np.append(published[rows], np.full(len(bare), np.nan)),
+        )
         _check_indicators(inputs, territory)
         if anchors is not None and same_concept:
             _check_anchors(regions, anchors.source, territory)
@@ -86,6 +123,7 @@ def _stand_ins(
         if counted
         else np.full(len(rows), typical_population)
     )
+    warn_of_wild_columns(bare, inputs.indicators)
     return people, places, bare.matrix(inputs.indicators)
 
 
@@ -101,8 +139,8 @@ def _check_indicators(inputs: Inputs, territory: Territory) -> None:
             )
 
 
-def _anchor_values(areas: Rows, anchors: Rows, income: str) -> Floats:
-    """Return each area's published income, or NaN. A blank income means that it is not published."""
+def _anchor_positions(areas: Rows, anchors: Rows, income: str) -> Ints:
+    """Return each anchor's row among the areas, or -1 if it is not used. A blank income is not published."""
     values = anchors.numbers(income, sign="positive", blanks=True)
     if areas.time and anchors.time:
         position = areas.index.get_indexer(anchors.index)
@@ -114,6 +152,7 @@ def _anchor_values(areas: Rows, anchors: Rows, income: str) -> Floats:
             )
         values[~due] = np.nan if due.any() else values[~due]
     elif areas.periods.nunique() == anchors.periods.nunique() == 1:
+        warn_of_unnamed_periods(areas, anchors)
         position = areas.codes.get_indexer(anchors.codes)
     else:
         raise InputError(
@@ -133,9 +172,31 @@ def _anchor_values(areas: Rows, anchors: Rows, income: str) -> Floats:
         )
     if not given.any():
         raise InputError(f"{anchors.source}: column {income!r} is blank in every row. Name the right column.")
-    found = np.full(len(areas), np.nan)
-    found[position[given]] = values[given]
-    return found
+    return np.where(given, position, -1)
+
+
+def _warn_of_anchors(inputs: Inputs, anchors: Rows, position: Ints, group: Ints, same_concept: bool) -> None:
+    people, used = inputs.areas.numbers(inputs.population), position >= 0
+    summed = sums_by(group, people, len(inputs.regions))
+    official = regional_income(
+        inputs.regions, inputs.income, inputs.total, np.where(summed > 0, summed, np.nan)
+    )
+    warn_of_other_unit(
+        anchors,
+        inputs.income,
+        anchors.numbers(inputs.income, blanks=True),
+        np.where(used, official[group[position]], np.nan),
+        f"its region in {inputs.regions.source}",
+        OTHER_TABLE_UNIT if same_concept else np.inf,
+    )
+    if inputs.population in anchors.frame:
+        stated = as_floats(anchors.frame[inputs.population])
+        warn_of_populations(anchors, stated, np.where(used, people[position], np.nan), inputs.areas.source)
+    if same_concept and any(match_name(name, map(str, anchors.frame)) for name in TAX_COLUMNS):
+        warn(
+            f"{anchors.source} looks like a tax table, whose income is seldom the regions' concept. Set "
+            "rescale_anchors=True to use only its differences between areas, or pass only its incomes."
+        )
 
 
 def _check_anchors(regions: Rows, source: str, territory: Territory) -> None:
@@ -178,6 +239,15 @@ def base_incomes(base: Rows, period: object, territory: Territory, income: str) 
     rows = base.take(base.positions_in(period))
     given = pd.Series(rows.numbers(income, sign="positive", blanks=True), rows.codes).dropna()
     values = given.reindex(territory.codes).to_numpy()
+    official = pd.Series(territory.income[territory.region[: territory.n_areas]], territory.codes)
+    warn_of_other_unit(
+        rows,
+        income,
+        rows.numbers(income, blanks=True),
+        official.reindex(rows.codes).to_numpy(),
+        "its region",
+        OTHER_TABLE_UNIT if key(period) == key(territory.period) else OTHER_PERIOD_UNIT,
+    )
     problem = unmatched(territory.codes, given.index, "the areas", base.source)
     if (~np.isnan(values)).mean() < _LEAST_BASE_COVER or (~np.isnan(values)).sum() < 2:
         raise InputError(

@@ -13,10 +13,10 @@ from spatialincome.area_model.base_period import Base, fit_base
 from spatialincome.area_model.period_fit import Period, base_period, fit_period
 from spatialincome.area_model.territory import Territory
 from spatialincome.core.benchmarking import ROUNDING_ALLOWANCE
-from spatialincome.core.codes import key
-from spatialincome.core.errors import InputError, check_choice, check_level, warn
+from spatialincome.core.codes import key, keys
+from spatialincome.core.errors import InputError, check_choice, check_level, check_number, warn, warn_unused
 from spatialincome.core.frames import Rows, check_indicators
-from spatialincome.core.periods import in_time_order, period_column
+from spatialincome.core.periods import timeline
 from spatialincome.core.progress import track
 
 _FEW = 15  # regions and anchors; with fewer, the prior outweighs them
@@ -69,12 +69,13 @@ def area_to_point(
     """
     check_choice("missing", missing, ("error", "impute"))
     check_level(level)
-    for name, value, least in (("draws", draws, _FEWEST_DRAWS), ("seed", seed, 0)):
-        if not isinstance(value, int | np.integer) or value < least:
-            raise InputError(f"{name} = {value!r} must be a whole number, {least} or more.")
+    check_number("draws", draws, least=_FEWEST_DRAWS, whole=True)
+    check_number("seed", seed, least=0, whole=True)
+    if rescale_anchors and anchors is None:
+        warn_unused("rescale_anchors", "there are no anchors")
 
     def rows(frame: Any, source: str, unit: str = area, noun: str = "area") -> Rows:
-        return Rows(frame, source, unit, period_column(frame, period), noun)
+        return Rows.dated(frame, source, unit, period, noun)
 
     names = check_indicators(indicators)
     if not names:
@@ -168,6 +169,11 @@ class _Fitter:
             return labels[-1]
         own = [one.period for one in self.territories.values()]
         known = all(key(label) in self.territories for label in labels)
-        order = [key(p) for p in (own if known else in_time_order(pd.Series([*own, *labels], dtype=object)))]
+        if known:
+            order = keys(own).tolist()
+        else:
+            together = timeline(pd.Series([*own, *labels], dtype=object))
+            together.check_order(base.source, needed=len(labels) > 1)
+            order = keys(together.labels).tolist()
         earlier = [label for label in labels if order.index(key(label)) <= order.index(key(territory.period))]
         return max(earlier, key=lambda label: order.index(key(label))) if earlier else labels[0]

@@ -1,6 +1,5 @@
 """Carry a known period forward: start from its incomes, and krige only the change."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from spatialincome.area_model.area_prior import Evidence, Model
 from spatialincome.area_model.regression_terms import neighbourhood_means, scores
 from spatialincome.area_model.territory import Territory
 from spatialincome.core.arrays import Bools, Floats
-from spatialincome.core.codes import key
+from spatialincome.core.periods import timeline
 
 # A change in an indicator moves income by less than the same difference between areas.
 _PASS_THROUGH = 0.5
@@ -56,8 +55,8 @@ def fit_base(territory: Territory, period: Any, incomes: Floats, seed: int) -> B
 
 
 def years_between(first: Any, second: Any) -> float:
-    years = [re.match(r"\d{4}(?!\d)", key(period)) for period in (first, second)]
-    return max(abs(int(years[0][0]) - int(years[1][0])), 1) if years[0] and years[1] else _UNKNOWN_GAP
+    both = timeline(pd.Series([first, second], dtype=object))
+    return float(np.ptp(both.times)) if both.in_years and both.times is not None else _UNKNOWN_GAP
 
 
 def carried_model(territory: Territory, base: Base, seen_regions: Bools) -> tuple[Model, Parts]:

@@ -38,7 +38,7 @@ class Period:
 
     def log_draws(self, count: int) -> Iterator[Floats]:
         """Yield blocks of draws of log income. They are made again on each call, to save memory."""
-        random = np.random.default_rng([self.seed, 1, *str(self.territory.period).encode()])
+        random = np.random.default_rng([self.seed, 1, self.territory.number])
         available = len(self.posterior.sample.candidate)
         positions = np.resize(random.permutation(available), count)
         for start in range(0, count, _DRAWS_AT_ONCE):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spatialincome.core.arrays import Floats, Ints, averaging_matrix
+from spatialincome.core.wild_values import fenced
 
 SECONDARY = 0.1  # prior scale of the last three ways, relative to the first
 N_NEIGHBOURS = 10  # about two rings of areas around one
@@ -63,14 +64,14 @@ def neighbourhood_means(values: Floats, people: Floats, points: Floats) -> Float
 
 
 def scores(values: Floats, share: Floats) -> Floats:
-    """Standardise by population, and soften values beyond about five deviations. A constant becomes 0."""
+    """Standardise by population, so that no extreme value sets the scale. A constant becomes 0."""
 
     def standardised(columns: Floats) -> Floats:
         centred = columns - share @ columns
         deviation = np.sqrt(share @ centred**2)
         return centred / np.where(deviation > 1e-10 * np.abs(columns).max(axis=0), deviation, np.inf)
 
-    return standardised(np.arcsinh(standardised(values) / _SOFTENING))
+    return standardised(np.arcsinh(standardised(fenced(values)) / _SOFTENING))
 
 
 def smallness(people: Floats) -> Floats:

@@ -19,6 +19,7 @@ class Territory:
     """The user's areas come first. After them, each region that has no areas stands in as one."""
 
     period: Any
+    number: int  # of the period, in time order
     rows: Ints  # where the areas are in the user's frame
     codes: pd.Index  # of the areas
     region_rows: Ints  # where the regions are in theirs
@@ -26,6 +27,7 @@ class Territory:
     population: Floats  # (n,)
     places: Floats
     indicators: Floats  # (n, k), with NaN for a blank
+    is_wild: Bools  # (n_areas,) one of its indicators was set aside as implausible
     income: Floats  # (n_regions,)
     anchors: Floats  # (n,), NaN where not published
 

@@ -9,8 +9,10 @@ import pandas as pd
 
 from spatialincome.balancing.entropy_solver import solve
 from spatialincome.core.arrays import Floats
+from spatialincome.core.benchmarking import ROUNDING_ALLOWANCE
 from spatialincome.core.codes import keys, unmatched
-from spatialincome.core.errors import InputError, check_choice, listing
+from spatialincome.core.errors import InputError, check_choice, listing, warn
+from spatialincome.core.frame_kinds import as_floats, as_grid, as_labelled, is_foreign_frame
 from spatialincome.core.text_tables import Page, Printable, Table, number
 
 Method = Literal["ras", "me", "ce", "gce"]
@@ -96,11 +98,15 @@ def balance(
         Scale the row totals to the columns' sum, where the two come from different sources.
     """
     check_choice("method", method, ("ras", "me", "ce", "gce"))
+    row_totals, column_totals = (
+        as_labelled(totals, name) if isinstance(totals, pd.DataFrame) or is_foreign_frame(totals) else totals
+        for totals, name in ((row_totals, "row_totals"), (column_totals, "column_totals"))
+    )
     if prior is None and method == "me":
         prior = pd.DataFrame(1.0, pd.Series(row_totals).index, pd.Series(column_totals).index)
     if prior is None:
         raise InputError(f'method "{method}" needs a prior. Give one, or use "me".')
-    labelled, prior = isinstance(prior, pd.DataFrame), pd.DataFrame(prior)
+    labelled, prior = isinstance(prior, pd.DataFrame) or is_foreign_frame(prior), as_grid(prior, "prior")
     cells = _cells(prior, "prior", prior)
     rows = _margin(row_totals, prior.index, "row_totals", "the prior's rows", labelled)
     columns = _margin(column_totals, prior.columns, "column_totals", "the prior's columns", labelled)
@@ -110,6 +116,8 @@ def balance(
             "Correct one of them, or set rescale to scale the rows to the columns."
         )
     rows = rows * (columns.sum() / rows.sum())
+    _warn_of_totals(prior.index, rows, cells, "row")
+    _warn_of_totals(prior.columns, columns, cells.T, "column")
     fixed = _known(known, prior)
     start = (cells > 0).astype(float) if method == "me" else cells
     start = np.where(np.isnan(fixed), start, 0.0) if fixed.size else start
@@ -125,10 +133,23 @@ def balance(
         return pd.DataFrame(values, prior.index, prior.columns, copy=False)
 
     people = (
-        None if population is None else _cells(pd.DataFrame(population), "population", prior, blanks=True)
+        None
+        if population is None
+        else _cells(as_grid(population, "population"), "population", prior, blanks=True)
     )
     per_head = None if people is None else frame(table / np.where(people > 0, people, np.nan))
     return Balanced(frame(table), frame(shares), per_head, gaps, divergence, method)
+
+
+def _warn_of_totals(labels: pd.Index, totals: Floats, cells: Floats, side: str) -> None:
+    """Warn of a row that is the sum of the others, both in the prior and in its margin."""
+    largest = int(np.argmax(totals))
+    own, all_together = np.append(cells[largest], totals[largest]), np.append(cells.sum(axis=0), totals.sum())
+    if len(totals) > 2 and np.allclose(2 * own, all_together, rtol=ROUNDING_ALLOWANCE, atol=0):
+        warn(
+            f"The {side} {labels[largest]}, with {totals[largest]:,.12g}, is the sum of the other {side}s, in the "
+            "prior too. A total counts everything twice. Remove it."
+        )
 
 
 def _divergence(table: Floats, prior: Floats, method: str) -> float:
@@ -219,15 +240,13 @@ def _positions(own: pd.Index, wanted: pd.Index, name: str, other: str) -> Any:
 
 
 def _margin(totals: Any, labels: pd.Index, name: str, other: str, labelled: bool) -> Floats:
-    if isinstance(totals, pd.DataFrame) and totals.shape[1] == 1:
-        totals = totals.iloc[:, 0]
     if not isinstance(totals, pd.Series | Mapping) and labelled and not isinstance(labels, pd.RangeIndex):
         raise InputError(
             f"{name} has no labels, and the prior has. Give a Series or a dict, so that they join by label."
         )
-    given = pd.Series(totals)
+    given = as_labelled(totals, name)
     given = given.iloc[_positions(given.index, labels, name, other)]
-    values = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    values = as_floats(given)
     for i in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
         raise InputError(
             f"{name} is {given.iloc[i]} for {labels[i]}, but it must be a number, zero or more. Correct it."
@@ -238,12 +257,10 @@ def _margin(totals: Any, labels: pd.Index, name: str, other: str, labelled: bool
 def _cells(table: pd.DataFrame, name: str, prior: pd.DataFrame, blanks: bool = False) -> Floats:
     table = table.iloc[_positions(table.index, prior.index, f"the {name}'s rows", "the prior's")]
     table = table.iloc[:, _positions(table.columns, prior.columns, f"the {name}'s columns", "the prior's")]
-    numeric = (
-        table
-        if all(map(pd.api.types.is_numeric_dtype, table.dtypes))
-        else table.apply(pd.to_numeric, errors="coerce")
-    )
-    values = np.ascontiguousarray(numeric.to_numpy(dtype=float, na_value=np.nan))
+    if all(kind == np.float64 for kind in table.dtypes):
+        values = np.ascontiguousarray(table.to_numpy())
+    else:
+        values = np.column_stack([as_floats(column) for _, column in table.items()])
     wrong = ~(np.isfinite(values) & (values >= 0))
     for i, j in np.argwhere(wrong & ~(table.isna().to_numpy() & blanks))[:1] if wrong.any() else ():
         raise InputError(
@@ -255,9 +272,14 @@ def _cells(table: pd.DataFrame, name: str, prior: pd.DataFrame, blanks: bool = F
 
 
 def _known(known: Any, prior: pd.DataFrame) -> Floats:
-    if known is None or not len(known):
+    if known is None or (isinstance(known, Mapping | pd.Series) and not len(known)):
         return np.empty((0, 0))
-    table = known if isinstance(known, pd.DataFrame) else pd.Series(known).unstack()
+    if isinstance(known, Mapping | pd.Series):
+        cells = pd.Series(known)
+        if cells.index.nlevels != 2:
+            raise InputError("known must name each cell by a pair: {(row, column): value}.")
+        known = cells.unstack()
+    table = as_grid(known, "known")
     table = table.set_axis(keys(table.index)).set_axis(keys(table.columns), axis=1)
     rows, columns = keys(prior.index), keys(prior.columns)
     stray = [*table.index.difference(rows), *table.columns.difference(columns)]

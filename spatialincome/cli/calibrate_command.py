@@ -51,6 +51,7 @@ def calibrate_files(
         max_share=max_share,
         bootstrap=bootstrap,
         strata=given.strata or None,
+        cluster=given.cluster or None,
         level=level,
         seed=seed,
         n_jobs=jobs or None,

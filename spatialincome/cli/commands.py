@@ -162,6 +162,9 @@ def calibrate(
     max_share: Annotated[float, option("Withhold areas where one record carries more of the income.")] = 0.5,
     bootstrap: Annotated[int, option("Number of replicates for intervals.")] = 0,
     strata: Annotated[list[str] | None, option("Column of the sample's strata; may be repeated.")] = None,
+    cluster: Annotated[
+        list[str] | None, option("Column of what was drawn whole, such as households.")
+    ] = None,
     level: Level = 0.95,
     seed: Annotated[int, typer.Option(min=0, help="Seed of the bootstrap.")] = 0,
     jobs: Annotated[int, option("Threads for the bootstrap; -1 for all.")] = -1,
@@ -182,6 +185,7 @@ def calibrate(
         income=income,
         id=id,
         strata=strata or [],
+        cluster=cluster or [],
     )
     with invoked(context, inputs=[sample, totals, crosswalk]) as invocation:
         calibrate_command.calibrate_files(
@@ -220,7 +224,14 @@ def validate(
     """Score estimates against a reference, beside the region's mean."""
     from spatialincome.cli import validate_command
 
-    with invoked(context, inputs=[estimates, reference]) as invocation:
+    inputs = [
+        estimates,
+        estimates / "estimates.csv",
+        estimates / "methods.csv",
+        reference,
+        reference / "table.csv",
+    ]
+    with invoked(context, inputs=inputs) as invocation:
         validate_command.validate_files(
             invocation,
             estimates,

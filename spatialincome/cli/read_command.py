@@ -10,7 +10,7 @@ from spatialincome.core.errors import InputError, counted, listing
 from spatialincome.core.periods import is_period_name
 from spatialincome.core.text_tables import Page, Table
 from spatialincome.io.read_table import read_table
-from spatialincome.io.result_files import csv_text, write_file
+from spatialincome.io.result_files import csv_text, write_beside
 
 # The file may hold people's records, so values are shown only for labels that many rows share.
 _MOST_LABELS = 60
@@ -25,7 +25,7 @@ def read(invocation: Invocation, file: Path, out: Path | None, where: list[str],
         raise InputError(f"{out} is the file being read, and would be overwritten. Choose another name.")
     table = read_table(file, where=wanted, **options)
     if out is not None:
-        write_file(out, csv_text(table))
+        write_beside(out, csv_text(table))
     lines = [f"{table.attrs['source']}: {counted(len(table), 'row')}", *table.attrs["reading"]]
     rows = [_description(str(name), column) for name, column in table.items()]
     columns = Table("", ["column", "type", "values", "distinct", "blank"], rows, n_labels=3)

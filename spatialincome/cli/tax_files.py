@@ -14,6 +14,7 @@ from spatialincome.io.crosswalk_links import padded
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.sheet import Sheet
 from spatialincome.microdata.known_totals import COUNT, DESCRIPTIVE, category_of
+from spatialincome.microdata.records import period_columns
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class TaxFiles:
     income: str
     id: str | None
     strata: list[str]
+    cluster: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,7 @@ class TaxTables:
     weight: str
     income: str
     strata: list[str]
+    cluster: list[str]
     ids: pd.Series | None
 
 
@@ -65,13 +68,14 @@ def read_tax_files(files: TaxFiles) -> TaxTables:
         elif category := category_of(name, sheet.cells.columns):
             columns[category[0]] = sheet.labels(category[0]).array
     weight, income = sheet.name_of(files.weight), sheet.name_of(files.income)
-    strata = [sheet.name_of(name) for name in files.strata]
-    columns |= {name: sheet.labels(name).array for name in strata if name not in columns}
+    strata, cluster = ([sheet.name_of(name) for name in names] for names in (files.strata, files.cluster))
+    labels = [*strata, *cluster, *period_columns(sheet.cells)]
+    columns |= {name: sheet.labels(name).array for name in labels if name not in columns}
     columns |= {name: sheet.numbers(name) for name in (weight, income) if name not in columns}
     sample = pd.DataFrame(columns)
     sample.attrs["source"] = sheet.source
     ids = sheet.labels(files.id) if files.id else None
-    return TaxTables(sample, totals, links, weight, income, strata, ids)
+    return TaxTables(sample, totals, links, weight, income, strata, cluster, ids)
 
 
 def _with_zeros_of(labels: pd.Series, known: pd.Series) -> pd.Series:

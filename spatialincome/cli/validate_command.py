@@ -8,6 +8,7 @@ from spatialincome.cli.command_output import save_tables
 from spatialincome.cli.input_tables import read_dated, renamed
 from spatialincome.cli.invocation import Invocation
 from spatialincome.core.codes import keys
+from spatialincome.core.errors import warn_unused
 from spatialincome.core.names import match_name
 from spatialincome.validation import validate
 
@@ -26,6 +27,8 @@ def validate_files(
 ) -> None:
     ours, methods = _estimates(estimates)
     theirs = read_dated(reference / "table.csv" if reference.is_dir() else reference, decimal, area, "area")
+    if total and income != "income_pc":
+        warn_unused("--income", "--total is used")
     if total:
         theirs = renamed(theirs, {"total": total})
     elif income != "income_pc" or match_name("income_pc", theirs):
@@ -55,6 +58,4 @@ def _estimates(path: Path) -> tuple[pd.DataFrame, list[str] | None]:
         others = read_dated(path / "methods.csv", ".", None, "area").drop(columns=["name", "region"])
         methods = list(dict.fromkeys([estimates["method"].iloc[0], *others.columns.drop(["area", "period"])]))
         estimates = estimates.merge(others, on=["area", "period"], how="left")
-    if "known" in estimates:
-        estimates["known"] = estimates["known"].astype(str).str.lower().isin(["true", "1"])
     return estimates, methods

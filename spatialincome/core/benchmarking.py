@@ -8,9 +8,18 @@ import pandas as pd
 
 from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix, sums_by
 from spatialincome.core.codes import differ_in_zeros
-from spatialincome.core.errors import InputError, check_choice, listing, warn
+from spatialincome.core.errors import InputError, check_choice, listing, warn, warn_unused
+from spatialincome.core.frame_kinds import as_floats, as_pandas
 from spatialincome.core.frames import Rows
-from spatialincome.core.periods import period_column
+from spatialincome.core.plausibility import (
+    OTHER_TABLE_UNIT,
+    warn_of_other_unit,
+    warn_of_populations,
+    warn_of_regional_incomes,
+    warn_of_unnamed_periods,
+    warn_of_wild_cells,
+)
+from spatialincome.core.subtotals import warn_of_subtotals
 
 Adjustment = Literal["ratio", "additive"]
 # Published figures are rounded, so two that should agree may differ by this share of their size.
@@ -65,12 +74,19 @@ def benchmark(
     """
     check_choice("method", method, ("ratio", "additive"))
     check_choice("non_positive", non_positive, ("error", "empty"))
-    areas = Rows(predictions, "predictions", area, period_column(predictions, period))
-    official = Rows(regions, "regions", region, period_column(regions, period), "region")
+    predictions = as_pandas(predictions, "predictions")
+    areas = Rows.dated(predictions, "predictions", area, period)
+    official = Rows.dated(regions, "regions", region, period, "region")
     people = areas.numbers(population, sign="non-negative")
     group = link_regions(areas, region, official, people)
     target = regional_income(official, income, total, sums_by(group, people))
-    values, ratio, bad = adjust(areas.numbers(prediction), people, group, target, method)
+    warn_of_regions(areas, official, group, population, income, total)
+    predicted = areas.numbers(prediction)
+    # A ratio takes predictions in any unit, but a shift does not.
+    factor = np.inf if method == "ratio" else OTHER_TABLE_UNIT
+    positive = np.where(predicted > 0, predicted, np.nan)
+    warn_of_other_unit(areas, prediction, positive, target[group], f"its region in {official.source}", factor)
+    values, ratio, bad = adjust(predicted, people, group, target, method)
     if bad.any():
         problem = non_positive_message(areas, np.flatnonzero(bad), method)
         if non_positive == "error":
@@ -91,6 +107,7 @@ def link_regions(areas: Rows, column: str, regions: Rows, people: Floats, *, par
         raise InputError(
             f"{dated.source} has periods, but {undated.source} has none. Name its period column."
         )
+    warn_of_unnamed_periods(areas, regions)
     wanted = pd.MultiIndex.from_arrays([areas.labels(column), areas.periods])
     group = regions.index.get_indexer(wanted)
     orphans = np.flatnonzero(group < 0)
@@ -125,6 +142,26 @@ def regional_income(regions: Rows, income: str, total: str | None, people: Float
     if total is None:
         return regions.numbers(income, sign="positive")
     return regions.numbers(total, sign="positive") / people
+
+
+def warn_of_regions(
+    areas: Rows, regions: Rows, group: Ints, population: str, income: str, total: str | None
+) -> None:
+    """Make the plausibility checks of areas that have been joined to their regions."""
+    people = areas.numbers(population)
+    summed = sums_by(group, people, len(regions))
+    consequence = "It is used as it stands. Correct the cell."
+    warn_of_wild_cells(areas, population, people, consequence, codes_only=True)
+    warn_of_subtotals(areas, population, people, group)
+    if population in regions.frame:
+        stated = as_floats(regions.frame[population])
+        warn_of_populations(regions, stated, np.where(summed > 0, summed, np.nan), areas.source)
+    if total is not None and income != "income_pc":
+        warn_unused(f"income = {income!r}", f"total = {total!r} is used")
+    covered = regions.take(np.flatnonzero(summed > 0)) if total else regions
+    inhabitants = summed[summed > 0] if total else summed
+    per_head = regional_income(covered, income, total, inhabitants)
+    warn_of_regional_incomes(covered, total or income, per_head, inhabitants)
 
 
 def adjust(

@@ -1,6 +1,7 @@
 """Codes as text, and the one place where two tables' spellings of them are reconciled."""
 
 from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,20 @@ _CHECK_DIGIT_MATCHES = 0.8
 # The share of areas whose codes must start with their region's to show that code's lost zeros.
 _PREFIX_MATCHES = 0.99
 _USUAL_REGION_WIDTHS = (2, 3)
+_MIDNIGHT = " 00:00:00"
 
 
 def key(label: Any) -> str:
-    """Return a code or period as text, so that 7, 7.0 and "7" join."""
-    if isinstance(label, float | np.floating) and float(label).is_integer():
+    """Return a code or period as text, so that 7, 7.0 and "7" join, as do a date and its midnight."""
+    if type(label) is str:  # by far the commonest, so it goes first
+        return label.strip().removesuffix(_MIDNIGHT)
+    if isinstance(label, float | np.floating | Decimal) and float(label).is_integer():
         return str(int(label))
-    return str(label).strip()
+    if isinstance(label, bytes):
+        label = label.decode(errors="replace")
+    elif isinstance(label, np.datetime64):
+        label = pd.Timestamp(label)
+    return str(label).strip().removesuffix(_MIDNIGHT)
 
 
 def keys(labels: Any) -> pd.Index:
@@ -31,12 +39,7 @@ def keys(labels: Any) -> pd.Index:
     if getattr(labels, "dtype", None) == np.int64 and len(labels) < _FEW_LABELS:
         return pd.Index(list(map(str, labels.tolist())), dtype=object)
     position, distinct = pd.factorize(np.asarray(labels, dtype=object), use_na_sentinel=False)
-    return pd.Index(
-        np.array([label.strip() if type(label) is str else key(label) for label in distinct], dtype=object)[
-            position
-        ],
-        dtype=object,
-    )
+    return pd.Index(np.array(list(map(key, distinct)), dtype=object)[position], dtype=object)
 
 
 def without_zeros(code: str) -> str:

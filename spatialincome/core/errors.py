@@ -2,9 +2,11 @@
 
 import difflib
 import inspect
+import math
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -66,11 +68,37 @@ def suggestion(word: Any, known: Iterable[Any]) -> str:
 
 def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
     """Refuse an option that is not one of `choices`."""
-    if value not in choices:
+    if not isinstance(value, Hashable) or value not in choices:
         raise InputError(f"{name} = {value!r} is not one of {listing(map(repr, choices))}.")
 
 
-def check_level(level: float) -> None:
+def check_level(level: Any) -> None:
     """Refuse a confidence level outside (0, 1)."""
-    if not 0 < level < 1:
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
         raise InputError(f"level = {level!r} must lie between 0 and 1; write 0.9 for 90%.")
+
+
+def check_number(
+    name: str, value: Any, *, least: float = -math.inf, most: float = math.inf, whole: bool = False
+) -> None:
+    """Refuse an option that is not a finite number within these limits."""
+    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and least <= value <= most):
+        limits = f" from {least:g} to {most:g}" if most < math.inf else f", {least:g} or more"
+        kind = "a whole number" if whole else "a number"
+        raise InputError(f"{name} = {value!r} must be {kind}{limits if least > -math.inf else ''}.")
+
+
+def check_seed(seed: Any) -> None:
+    if seed is not None:
+        check_number("seed", seed, least=0, whole=True)
+
+
+def check_jobs(n_jobs: Any) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError(f"n_jobs = {n_jobs!r} must be a number of workers, or -1 for all.")
+
+
+def warn_unused(option: str, reason: str) -> None:
+    """Say that an option which was given changes nothing."""
+    warn(f"{option} has no effect, since {reason}.")

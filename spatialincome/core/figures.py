@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from spatialincome.core.arrays import Floats
+from spatialincome.core.frames import Rows
 from spatialincome.core.language import Language
 from spatialincome.core.map_layout import drawing
 from spatialincome.core.text_tables import number
@@ -38,13 +39,20 @@ def _axes(ax: Any, size: tuple[float, float]) -> Any:
     return ax or pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
+def values_to_map(table: pd.DataFrame, column: str, codes: Any, period: Any) -> Floats:
+    """Return one period's value for each code, from a table that the user may have sorted or added to."""
+    rows = Rows.dated(table, "estimates", "area", None)
+    own = rows.take(rows.positions_in(period))
+    return pd.Series(own.numbers(column, blanks=True), own.codes).reindex(codes).to_numpy()
+
+
 def choropleth(areas: pd.DataFrame, boundaries: Any, values: Floats, column: str, ax: Any) -> Any:
     import geopandas
     from matplotlib.patches import Patch, Rectangle
 
     ax, plan, breaks = _axes(ax, (9, 6)), drawing(areas, boundaries), natural_breaks(values)
     palette = np.array(UNCERTAINTY if column == "cv" else INCOME)[
-        np.linspace(0, 5, len(breaks)).round().astype(int)
+        np.linspace(0, len(INCOME) - 1, len(breaks)).round().astype(int)
     ]
     colours = np.append(palette, MISSING)[np.searchsorted(breaks, values)]
     drawn = ~shapely.is_missing(plan.shapes)

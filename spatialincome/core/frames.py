@@ -6,38 +6,39 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.arrays import Floats, Ints
+from spatialincome.core.arrays import Bools, Floats, Ints
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import InputError, counted, listing, suggestion
-from spatialincome.core.periods import in_time_order
+from spatialincome.core.frame_kinds import as_floats, as_pandas, with_index_as_columns
+from spatialincome.core.periods import Timeline, period_column, timeline
 
 Sign = Literal["any", "positive", "non-negative"]
+_YES, _NO = ("true", "1", "yes", "t", "sí"), ("false", "0", "no", "f", "")
 
 
 def require_columns(frame: pd.DataFrame, columns: Iterable[Hashable], source: str) -> None:
     """Refuse a frame that lacks one of `columns`, or holds it twice."""
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise InputError(f"{source} has several levels of column names. Give each column one name.")
     for column in columns:
-        if column not in frame.columns:
+        if not isinstance(column, Hashable) or column not in frame.columns:
             raise InputError(f"{source} has no column {column!r}. {suggestion(column, frame.columns)}")
         if not frame.columns.is_unique and (frame.columns == column).sum() > 1:
             raise InputError(f"{source} has two columns named {column!r}. Rename or remove one.")
 
 
 class Rows:
-    """A frame with exactly one row for each code and period.
+    """A copy of a frame that has exactly one row for each code and period.
 
-    `source` names it in messages; a frame that was read from a file carries that file's name in
-    `attrs["source"]`, which wins.
+    `source` names it in messages. A frame that was read from a file carries that file's name in
+    `attrs["source"]`, which wins, and may say in `attrs["origins"]` which file and heading a column came from.
     """
 
-    def __init__(
-        self, frame: pd.DataFrame, source: str, unit: str, time: str | None, noun: str = "area"
-    ) -> None:
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"{source} must be a pandas DataFrame, not {type(frame).__name__}.")
+    def __init__(self, frame: Any, source: str, unit: str, time: str | None, noun: str = "area") -> None:
+        frame = as_pandas(frame, source)
         self.source = str(frame.attrs.get("source", source))
-        in_index = [name for name in frame.index.names if name is not None and name not in frame.columns]
-        self.frame = frame.reset_index(in_index) if in_index else frame
+        self._origins: dict[str, tuple[str, str]] = frame.attrs.get("origins", {})
+        self.frame = with_index_as_columns(frame).copy()
         self.unit, self.time, self.noun = unit, time, noun
         if len(frame) == 0:
             raise InputError(f"{self.source} has no rows.")
@@ -51,6 +52,12 @@ class Rows:
                 f"{noun}{' and period' if time else ', or name the period column'}."
             )
 
+    @classmethod
+    def dated(cls, frame: Any, source: str, unit: str, period: str | None, noun: str = "area") -> "Rows":
+        """Return rows whose periods are in `period`, or else in the usual column if the frame has one."""
+        frame = as_pandas(frame, source)
+        return cls(frame, source, unit, period_column(frame, period), noun)
+
     def __len__(self) -> int:
         return len(self.frame)
 
@@ -62,9 +69,17 @@ class Rows:
         part.codes, part.periods = self.codes[positions], self.periods[positions]
         return part
 
+    def timeline(self) -> Timeline:
+        return timeline(self.frame[self.time]) if self.time else Timeline([None])
+
     def period_labels(self) -> list[Any]:
         """Return the periods in time order, as the user wrote them; `[None]` without a period column."""
-        return in_time_order(self.frame[self.time]) if self.time else [None]
+        return self.timeline().labels
+
+    def cite(self, column: Any) -> str:
+        """Name a column as its own file does: "areas.csv: column 'Paro'"."""
+        source, heading = self._origins.get(column, (self.source, column))
+        return f"{source}: column {heading!r}"
 
     def positions_in(self, period: Any) -> Ints:
         """Return the positions of one period's rows, ordered by code."""
@@ -100,8 +115,7 @@ class Rows:
 
     def checked(self, raw: pd.Series, *, sign: Sign = "any", blanks: bool = False, fix: str = "") -> Floats:
         """Do as `numbers` does for a named series, with a value for each row, that is not in the frame."""
-        numeric = raw if pd.api.types.is_numeric_dtype(raw) else pd.to_numeric(raw, errors="coerce")
-        values = numeric.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        values = as_floats(raw)
         blank = raw.isna().to_numpy()
         self.refuse(~np.isfinite(values) & ~blank, raw, "which is not a finite number. Correct the cell.")
         if not blanks and blank.any():
@@ -113,6 +127,14 @@ class Rows:
             wrong = values <= 0 if sign == "positive" else values < 0
             self.refuse(wrong, raw, f"but it must be {sign}. Correct the cell.")
         return values
+
+    def flags(self, column: str) -> Bools:
+        """Return a column of yes or no, however it was stored. A blank is no."""
+        require_columns(self.frame, [column], self.source)
+        words = keys(self.frame[column]).str.lower()
+        is_yes, is_no = words.isin(_YES), words.isin(_NO) | self.frame[column].isna().to_numpy()
+        self.refuse(~(is_yes | is_no), column, "which is neither true nor false. Correct the cell.")
+        return np.asarray(is_yes)
 
     def matrix(self, columns: Sequence[str], *, blanks: bool = False, fix: str = "") -> Floats:
         """Return several columns as an (n_rows, n_columns) array."""
@@ -136,8 +158,10 @@ def check_indicators(indicators: Sequence[str]) -> list[str]:
     """Return the names of the indicators, refusing a bare string and repeats."""
     if isinstance(indicators, str):
         raise InputError(f"indicators must be a list of column names: write [{indicators!r}].")
-    names = list(indicators)
-    repeated = sorted({name for name in names if names.count(name) > 1})
+    names = list(indicators) if isinstance(indicators, Iterable) else [[]]
+    if not all(isinstance(name, Hashable) for name in names):
+        raise InputError(f"indicators must be a list of column names, not {indicators!r}.")
+    repeated = [name for name in dict.fromkeys(names) if names.count(name) > 1]
     if repeated:
         raise InputError(f"indicators lists {listing(map(repr, repeated))} twice. List each column once.")
     return names

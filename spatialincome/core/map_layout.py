@@ -12,7 +12,16 @@ from scipy import ndimage
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.frames import Rows
-from spatialincome.core.places import EARTH_RADIUS_KM, WGS84, Places, read_places, to_columns
+from spatialincome.core.places import (
+    EARTH_RADIUS_KM,
+    WGS84,
+    Places,
+    is_on_the_globe,
+    read_places,
+    repaired,
+    to_columns,
+    unwrapped,
+)
 
 WIDTH = 10_000  # of the mainland, in the page's units
 
@@ -32,18 +41,21 @@ def drawing(areas: pd.DataFrame, boundaries: Any) -> Drawing:
     places = read_places(Rows(areas, "areas", "area", None))
     shapes: Any = np.full(len(areas), None)
     spare = []
-    if boundaries is not None:
+    if boundaries is not None and boundaries.index.isin(areas["area"]).any():
         spare = boundaries.index[~boundaries.index.isin(areas["area"])].tolist()
         own = boundaries[boundaries.index.isin(areas["area"])].reindex(areas["area"])
-        shapes = (own if own.crs is None else own.to_crs(WGS84)).to_numpy()
+        on_sphere = is_on_the_globe(own)
+        shapes = repaired(own.to_crs(WGS84) if on_sphere else own).to_numpy()
         inside = shapely.point_on_surface(shapes)
         found = np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
-        points, on_sphere = _located(places, found), own.crs is not None
-        shapes = np.where(shapely.get_dimensions(shapes) == 2, shapes, None)
+        if on_sphere:
+            found[:, 0] = unwrapped(found[:, 0])
+        points = _located(places, found)
+        shapes = np.array([_polygons_of(shape) for shape in shapes], dtype=object)
     else:
         points, on_sphere = np.column_stack(list(to_columns(places).values())), places.on_sphere
     if on_sphere:
-        project = _equal_area(np.median(points, axis=0))
+        project = _equal_area(np.median(unwrapped(points[:, 0])), np.median(points[:, 1]))
         points, shapes = project(points), shapely.transform(shapes, project)
     points, shapes, insets = _with_insets(points, shapes)
     box = _box(points, shapes)
@@ -55,6 +67,13 @@ def drawing(areas: pd.DataFrame, boundaries: Any) -> Drawing:
         frames,
         spare,
     )
+
+
+def _polygons_of(shape: Any) -> Any:
+    """Return what a shape has of area, or None. Repairing a polygon can leave lines beside it."""
+    if isinstance(shape, shapely.GeometryCollection):
+        shape = shapely.union_all([part for part in shape.geoms if part.area > 0])
+    return shape if isinstance(shape, shapely.Polygon | shapely.MultiPolygon) else None
 
 
 def _located(places: Places, found: Floats) -> Floats:
@@ -72,9 +91,9 @@ def _located(places: Places, found: Floats) -> Floats:
     return found
 
 
-def _equal_area(centre: Floats) -> Callable[[Floats], Floats]:
+def _equal_area(lon: Any, lat: Any) -> Callable[[Floats], Floats]:
     """Return Lambert's azimuthal equal-area projection about a longitude and latitude, for (n, 2) degrees."""
-    projection = pyproj.Proj(proj="laea", lon_0=centre[0], lat_0=centre[1], R=EARTH_RADIUS_KM)
+    projection = pyproj.Proj(proj="laea", lon_0=lon, lat_0=lat, R=EARTH_RADIUS_KM)
     return lambda degrees: np.column_stack(projection(degrees[:, 0], degrees[:, 1]))
 
 

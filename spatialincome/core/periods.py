@@ -1,26 +1,45 @@
-"""Periods: which column holds them, and their order in time."""
+"""Periods: which column holds them, their order in time, and how far apart they are."""
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from spatialincome.core.arrays import Floats
+from spatialincome.core.calendar_spans import readings
 from spatialincome.core.codes import key, keys
+from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.names import plain
 
 # In a frame, the user can say which column holds the periods, so only these two are taken unasked.
 USUAL_PERIOD_COLUMNS = ("period", "year")
+UNDATED = "all"  # the period of a study that has none
 _PERIOD_NAME = re.compile(
     r"(period[oe]?|year|ano|anio|any|annee|anno|jahr|ejercicio|time|timeperiod|fecha|date)"
 )
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+_DIGITS = re.compile(r"(\d+)")
+_EVEN_STEPS = 0.15  # months and quarters given as dates differ in length by about a tenth
+_HOW_TO_ORDER = (
+    "Write them as 2021, 2021Q1, 2021-03 or 2021-03-31, or make the column an ordered Categorical."
+)
 
 
-def period_column(frame: Any, given: str | None) -> str | None:
-    """Return `given`, or else the column called "period" or "year" if the frame has one."""
+def period_column(frame: pd.DataFrame, given: str | None) -> str | None:
+    """Return `given`, or else the column or index level called "period" or "year", unless it is all blank."""
     if given is not None:
         return given
-    return next((name for name in USUAL_PERIOD_COLUMNS if name in getattr(frame, "columns", ())), None)
+    for name in USUAL_PERIOD_COLUMNS:
+        if name in frame.index.names or (name in frame.columns and not _is_blank(frame[name])):
+            return name
+    return None
+
+
+def _is_blank(column: Any) -> bool:
+    return not any(map(key, np.ravel(column.dropna().to_numpy(dtype=object))))
 
 
 def period_heading(headings: Iterable[str]) -> str | None:
@@ -32,15 +51,83 @@ def is_period_name(name: Any) -> bool:
     return bool(_PERIOD_NAME.fullmatch(plain(name)))
 
 
-def in_time_order(periods: pd.Series) -> list[Any]:
-    """Return the distinct periods: in an ordered category's order, else with their numbers rising."""
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Distinct periods in time order, as the user wrote them."""
+
+    labels: list[Any]
+    times: Floats | None = None  # of each one's middle, where the labels tell
+    in_years: bool = False  # else the times are plain numbers, such as those of survey waves
+    doubt: str = ""  # why the order is only a guess
+    is_as_listed: bool = False  # the guess is also the order in which the rows give them
+
+    @property
+    def is_evenly_spaced(self) -> bool:
+        if self.times is None or len(self.times) < 3:
+            return True
+        steps = np.diff(self.times)
+        return bool(np.ptp(steps) <= _EVEN_STEPS * steps.min())
+
+    def check_order(self, source: str, *, needed: bool) -> None:
+        """Say that the order is a guess. Where figures depend on it and nothing confirms it, refuse."""
+        if not self.doubt:
+            return
+        problem = f"{source}: the order in time of the periods {listing(self.labels)} is unclear, since {self.doubt}."
+        if needed and not self.is_as_listed:
+            raise InputError(f"{problem} {_HOW_TO_ORDER}")
+        warn(f"{problem} They are taken in that order. {_HOW_TO_ORDER}")
+
+
+def timeline(periods: pd.Series) -> Timeline:
+    """Order periods by the calendar, by an ordered category, or by the one number in which they differ."""
     distinct = periods[~keys(periods).duplicated()]
+    labels = distinct.tolist()
     if isinstance(periods.dtype, pd.CategoricalDtype) and periods.dtype.ordered:
-        return distinct.sort_values().tolist()
-    if pd.api.types.is_numeric_dtype(periods):
-        return sorted(distinct.tolist())
+        declared = distinct.sort_values().tolist()
+        by_label = _read(declared)
+        agrees = by_label.labels == declared and not by_label.doubt
+        return by_label if agrees else Timeline(declared)
+    return _read(labels)
 
-    def natural(label: Any) -> list[Any]:
-        return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", key(label)))]
 
-    return sorted(distinct.tolist(), key=natural)
+def in_time_order(periods: pd.Series) -> list[Any]:
+    return timeline(periods).labels
+
+
+def _read(labels: list[Any]) -> Timeline:
+    texts = [key(label) for label in labels]
+    if ways := readings(texts):
+        middles = [np.array([span.start + span.length / 2 for span in way]) for way in ways]
+        orders = [np.argsort(times, kind="stable").tolist() for times in middles]
+        order, times = orders[0], middles[0][orders[0]]
+        ordered = [labels[i] for i in order]
+        if len(set(times)) < len(labels):
+            return Timeline(ordered, doubt="two of them are the same time")
+        if any(other != order for other in orders):
+            return Timeline(ordered, times, True, "the day or the month may come first", ordered == labels)
+        return Timeline(ordered, times, in_years=True)
+    if (numbers := _counted(texts)) is not None:
+        order = np.argsort(numbers).tolist()
+        return Timeline([labels[i] for i in order], numbers[order])
+    guess = sorted(labels, key=_years_then_letters)
+    doubt = "they are not years, quarters, months or dates" if len(labels) > 1 else ""
+    return Timeline(guess, doubt=doubt, is_as_listed=guess == labels)
+
+
+def _counted(texts: list[str]) -> Floats | None:
+    """Return the numbers of labels such as 1, 2, 3 or "wave 9", "wave 10"."""
+    if all(map(_NUMBER.fullmatch, texts)):
+        numbers = [float(text) for text in texts]
+    else:
+        parts = [_DIGITS.split(text) for text in texts]
+        wordings = {(part[0], part[-1]) for part in parts}
+        if len(wordings) > 1 or any(len(part) != 3 for part in parts):
+            return None
+        numbers = [float(part[1]) for part in parts]
+    return np.array(numbers) if len(set(numbers)) == len(numbers) else None
+
+
+def _years_then_letters(label: Any) -> tuple[list[str], list[Any]]:
+    text = key(label)
+    natural = [int(part) if i % 2 else part for i, part in enumerate(_DIGITS.split(text))]
+    return re.findall(r"(?<!\d)\d{4}(?!\d)", text), natural

@@ -8,10 +8,13 @@ from scipy.spatial.distance import cdist
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import InputError, warn
-from spatialincome.core.frames import Rows
+from spatialincome.core.frame_kinds import as_floats
+from spatialincome.core.frames import Rows, require_columns
 
 EARTH_RADIUS_KM = 6371.0088  # the mean radius
 WGS84 = 4326  # the EPSG code of longitude and latitude
+# A projection is nearly linear in degrees: at most this share of its variance is left, even for a continent.
+_MOST_DISTORTION = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +51,55 @@ class Places:
 
 
 def read_places(rows: Rows) -> Places:
-    """Locate each row by a GeoDataFrame's geometry, else by `x` and `y`, else by `lon` and `lat`."""
+    """Locate each row by a GeoDataFrame's geometry, else by `x` and `y`, or by `lon` and `lat`."""
     frame = rows.frame
     if getattr(frame, "active_geometry_name", None) is not None:
         return _from_geometry(rows)
-    if "x" in frame and "y" in frame:
+    has_degrees = "lon" in frame and "lat" in frame
+    if "x" in frame and "y" in frame and not (has_degrees and _are_other_data(rows)):
         return Places(rows.matrix(["x", "y"]))
-    if "lon" in frame and "lat" in frame:
+    if has_degrees:
         return from_degrees(rows, "lon", "lat")
     raise InputError(
         f"{rows.source} has no locations. Give a GeoDataFrame, planar columns 'x' and 'y', "
         "or columns 'lon' and 'lat' in degrees."
     )
+
+
+def _are_other_data(rows: Rows) -> bool:
+    """Tell whether `x` and `y` are no map of the places that `lon` and `lat` give, and warn if so."""
+    require_columns(rows.frame, ["x", "y", "lon", "lat"], rows.source)
+    x, y, lon, lat = (as_floats(rows.frame[name]) for name in ("x", "y", "lon", "lat"))
+    if not (np.isfinite(lon).all() and (np.abs(lat) <= 90).all()):
+        return False
+    if np.isfinite([x, y]).all():
+        ground = np.column_stack([np.ones(len(x)), unwrapped(lon), lat])
+        plane = np.column_stack([x - x.mean(), y - y.mean()])
+        unexplained = plane - ground @ np.linalg.lstsq(ground, plane)[0]
+        if ((unexplained**2).sum(axis=0) <= _MOST_DISTORTION * (plane**2).sum(axis=0)).all():
+            return False
+    warn(
+        f"{rows.source}: the columns 'x' and 'y' do not follow 'lon' and 'lat', so they are taken for other "
+        "data, and 'lon' and 'lat' locate the areas. Rename or remove the pair that is no location."
+    )
+    return True
+
+
+def unwrapped(lon: Floats) -> Floats:
+    """Return longitudes that run on across 180°, so that they can be averaged."""
+    given = np.radians(lon[~np.isnan(lon)])
+    middle = np.degrees(np.arctan2(np.sin(given).sum(), np.cos(given).sum()))
+    return lon - 360 * np.round((lon - middle) / 360)
+
+
+def is_on_the_globe(shapes: Any) -> bool:
+    """Tell whether shapes have a CRS that ties them to the Earth, which a local grid's does not."""
+    return shapes.crs is not None and shapes.crs.geodetic_crs is not None
+
+
+def repaired(shapes: Any) -> Any:
+    """Return valid shapes. The centre of a polygon that crosses itself can lie anywhere."""
+    return shapes if (shapes.is_valid | shapes.isna()).all() else shapes.make_valid()
 
 
 def could_be_degrees(shapes: Any) -> bool:
@@ -87,13 +127,13 @@ def _from_geometry(rows: Rows) -> Places:
     empty = np.flatnonzero((shapes.isna() | shapes.is_empty).to_numpy())
     if len(empty):
         raise InputError(f"{rows.source}: the geometry is empty for {rows.describe(empty)}. Give it a point.")
-    if shapes.crs is None:
-        if could_be_degrees(shapes):
+    if not is_on_the_globe(shapes):
+        if shapes.crs is None and could_be_degrees(shapes):
             warn(
                 f"{rows.source} has no CRS, so its coordinates are taken as planar. "
                 "If they are degrees, call set_crs(4326) first."
             )
-        return Places(shapes.centroid.get_coordinates().to_numpy())
+        return Places(repaired(shapes).centroid.get_coordinates().to_numpy())
     # Distances are taken on the sphere whatever the CRS, so a distorting projection changes nothing.
     shapes = shapes.to_crs(WGS84)
     west, south, east, north = shapes.bounds.to_numpy().T
@@ -107,7 +147,7 @@ def _from_geometry(rows: Rows) -> Places:
         x, y, z = _on_sphere(np.column_stack([west, south])).points.mean(axis=0)
         lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
         equal_area = f"+proj=laea +lat_0={lat:.0f} +lon_0={lon:.0f} +datum=WGS84"
-        shapes = shapes.to_crs(equal_area).centroid.to_crs(WGS84)
+        shapes = repaired(shapes.to_crs(equal_area)).centroid.to_crs(WGS84)
     return _on_sphere(shapes.get_coordinates().to_numpy())
 
 

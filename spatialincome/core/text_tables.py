@@ -46,6 +46,11 @@ class Table:
     rows: list[list[str]]
     n_labels: int = 1
 
+    def __post_init__(self) -> None:
+        # Labels come from the user's columns and codes, which may be of any type.
+        object.__setattr__(self, "header", [str(cell) for cell in self.header])
+        object.__setattr__(self, "rows", [[str(cell) for cell in row] for row in self.rows])
+
     def text(self) -> str:
         lines = [self.header, *self.rows]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

@@ -7,12 +7,23 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatialincome.core.arrays import Floats
+from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.benchmarking import NEGLIGIBLE_GAP
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, check_level, listing, suggestion, warn
+from spatialincome.core.errors import (
+    InputError,
+    check_level,
+    check_number,
+    listing,
+    suggestion,
+    warn,
+    warn_unused,
+)
+from spatialincome.core.frame_kinds import as_floats, as_labelled, as_pandas
 from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.periods import period_column
+from spatialincome.core.plausibility import OTHER_PERIOD_UNIT, name_cells
+from spatialincome.core.subtotals import warn_of_subtotals
 from spatialincome.growth.growth_posterior import (
     LEAST_HISTORY,
     Posterior,
@@ -56,10 +67,13 @@ def disaggregate_growth(
     """
     check_level(level)
     names = check_indicators(indicators)
-    if not names or (totals is None) == (rates is None) or not 0 <= (shrinkage or 0) <= 1:
-        raise InputError(
-            "Give at least one indicator, exactly one of totals and rates, and a shrinkage from 0 to 1."
-        )
+    if not names or (totals is None) == (rates is None):
+        raise InputError("Give at least one indicator, and exactly one of totals and rates.")
+    if shrinkage is not None:
+        check_number("shrinkage", shrinkage, least=0, most=1)
+        if prior is not None:
+            warn_unused("shrinkage", "it applies to a prior from history, and a prior is given")
+    regions = as_pandas(regions, "regions")
     rows = Rows(regions, "regions", region, period_column(regions, period) or "period", "region")
     periods, labels, values, levels = _panel(rows, value, names)
     n_known = int((~np.isnan(values).any(axis=1)).cumprod().sum())
@@ -106,7 +120,9 @@ def disaggregate_growth(
 
 
 def _panel(rows: Rows, value: str, names: list[str]) -> tuple[list[Any], pd.Index, Floats, Floats]:
-    periods, codes = rows.period_labels(), rows.codes.unique()
+    timeline = rows.timeline()
+    timeline.check_order(rows.source, needed=True)
+    periods, codes = timeline.labels, rows.codes.unique()
     positions = [rows.positions_in(period) for period in periods]
     for period, at in zip(periods, positions, strict=True):
         if len(at) < len(codes):
@@ -116,23 +132,36 @@ def _panel(rows: Rows, value: str, names: list[str]) -> tuple[list[Any], pd.Inde
             )
     if len(codes) < 2:
         raise InputError(f"{rows.source} has one region, so there is nothing to share out.")
-    if (
-        all(key(period).isdecimal() for period in periods)
-        and len(set(np.diff([int(key(p)) for p in periods]))) > 1
-    ):
+    if not timeline.is_evenly_spaced:
         warn(
             f"{rows.source}: the periods {listing(periods, 25)} are unevenly spaced, "
             "but each step counts as one."
         )
     levels = np.stack([rows.numbers(name, sign="positive") for name in names], axis=1)
     labels = pd.Index(rows.frame[rows.unit].to_numpy()[positions[0]])
-    return periods, labels, rows.numbers(value, sign="positive", blanks=True)[positions], levels[positions]
+    values = rows.numbers(value, sign="positive", blanks=True)
+    warn_of_subtotals(rows, value, values)
+    for name, column in zip([value, *names], [values, *levels.T], strict=True):
+        _warn_of_leaps(rows, name, column, np.array(positions))
+    return periods, labels, values[positions], levels[positions]
+
+
+def _warn_of_leaps(rows: Rows, name: str, values: Floats, positions: Ints) -> None:
+    """`positions` are the rows of each period and region, (n_periods, n_regions)."""
+    leaps = np.zeros(len(values), dtype=bool)
+    leaps[positions[1:]] = np.abs(np.diff(np.log(values[positions]), axis=0)) > np.log(OTHER_PERIOD_UNIT)
+    if leaps.any():
+        warn(
+            f"{name_cells(rows, name, values, leaps)}, over {OTHER_PERIOD_UNIT} times more or less than in the "
+            "period before. Give levels in one unit, and correct any code for a missing value."
+        )
 
 
 def _national_rates(totals: Any, rates: Any, periods: list[Any], regional_sum: float) -> Floats:
     """Return the rate into each period after the first, which is the last known one."""
-    name, series = ("rates", pd.Series(rates)) if totals is None else ("totals", pd.Series(totals))
-    series = pd.to_numeric(series, errors="coerce").set_axis(keys(series.index))
+    name = "rates" if totals is None else "totals"
+    given = as_labelled(rates if totals is None else totals, name)
+    series = pd.Series(as_floats(given), keys(given.index))
     if series.index.has_duplicates:
         raise InputError(f"{name} has a period twice. Keep one figure for each.")
     values = series.reindex(keys(periods)).to_numpy(dtype=float, copy=True)
@@ -160,6 +189,8 @@ def _national_rates(totals: Any, rates: Any, periods: list[Any], regional_sum: f
 
 
 def _given_prior(prior: Mapping[str, Any], codes: pd.Index, names: list[str]) -> Prior:
+    if not isinstance(prior, Mapping):
+        raise InputError(f"prior must be a dict of {listing(_PRIOR_KEYS)}, not {type(prior).__name__}.")
     for name in set(prior) ^ set(_PRIOR_KEYS):
         raise InputError(
             f"prior has the unknown key {name!r}. {suggestion(name, _PRIOR_KEYS)}"

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-from spatialincome.core.errors import warn
+from spatialincome.core.errors import warn, warn_unused
 from spatialincome.core.periods import period_heading
 from spatialincome.io import reshaping
 from spatialincome.io.code_cells import is_total
@@ -42,6 +42,8 @@ def arrange(
     columns = list(id) or guess_id(sheet)
     if rows == "groups":
         sheet = _with_labels(sheet, columns[0])
+        if digits:
+            warn_unused("digits", f"the groups of {sheet.source} have labels, not codes")
     elif columns:
         sheet = with_codes(sheet, columns, digits, known, strict=rows == "areas")
     if pivot:

@@ -17,11 +17,19 @@ from spatialincome.io.containers import open_content
 
 _SHAPEFILE = b"\x00\x00\x27\x0a"
 _KNOWN_STARTS = (b"{", b"SQLite format", _SHAPEFILE, b"fgb")  # JSON, GeoPackage, Shapefile, FlatGeobuf
+_NEARLY_AS_MANY = 0.9  # of the codes that the best layer has; a layer of polygons may lack a few islands
 _TYPE_WITHIN = 200  # bytes from either end, where a TopoJSON file states its type
 
 
-def read_shapes(path: Path, member: str | None = None, layer: str | None = None) -> Any:
-    """Return a GeoDataFrame. Of several layers, the one with most features is the areas'."""
+def read_shapes(
+    path: Path,
+    member: str | None = None,
+    layer: str | None = None,
+    *,
+    encoding: str | None = None,
+    known: Collection[str] = (),
+) -> Any:
+    """Return a GeoDataFrame. Without a `layer`, the areas' is chosen by its shapes and by the `known` codes."""
     import pyogrio
 
     content = open_content(path, member)
@@ -40,11 +48,12 @@ def read_shapes(path: Path, member: str | None = None, layer: str | None = None)
     try:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             layers = [name for name, kind in pyogrio.list_layers(source) if kind]
-            if layer is None:
-                layer = max(layers, key=lambda name: pyogrio.read_info(source, layer=name)["features"])
-            shapes = pyogrio.read_dataframe(
-                source, layer=find_name(layer, layers, content.name, "layer"), on_invalid="ignore"
-            )
+            names = layers if layer is None else [find_name(layer, layers, content.name, "layer")]
+            tables = [
+                pyogrio.read_dataframe(source, layer=name, encoding=encoding, on_invalid="ignore")
+                for name in names
+            ]
+            shapes = _layer_of_areas(tables, known)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError) as error:
         if isinstance(error, InputError):
             raise
@@ -60,14 +69,40 @@ def read_shapes(path: Path, member: str | None = None, layer: str | None = None)
     return shapes
 
 
+def _layer_of_areas(layers: list[Any], known: Collection[str]) -> Any:
+    """Of the layers with most of the known codes, prefer polygons, then points, and then the largest."""
+    if len(layers) == 1:
+        return layers[0]
+    hits = [
+        max((len(set(codes) & set(known)) for codes in _code_columns(one, known).values()), default=0)
+        for one in layers
+    ]
+    joining = [one for one, count in zip(layers, hits, strict=True) if count >= _NEARLY_AS_MANY * max(hits)]
+
+    def merit(shapes: Any) -> tuple[bool, bool, int]:
+        kinds = shapes.geom_type.fillna("").str.removeprefix("Multi")
+        return (kinds == "Polygon").mean() > 0.5, (kinds == "Point").mean() > 0.5, len(shapes)
+
+    return max(joining, key=merit)
+
+
+def _code_columns(shapes: Any, known: Collection[str]) -> dict[str, pd.Series]:
+    """Return every column as codes, spelled as in `known`."""
+    columns = {}
+    for name in shapes.columns.drop(shapes.active_geometry_name):
+        labels = pd.Series([text_of(None if pd.isna(cell) else cell) for cell in shapes[name]], dtype=object)
+        columns[name] = mapped(labels, respelled(labels, known))
+    return columns
+
+
 def shapes_by_code(shapes: Any, column: str | None, known: Collection[str]) -> Any:
     """Return the geometry indexed by code, spelled as in `known`. A shape with no code gets ""."""
     source = shapes.attrs["source"]
-    names = [name for name in shapes.columns if name != shapes.active_geometry_name]
-    candidates = {}
-    for name in [find_name(column, names, source)] if column else names:
-        labels = pd.Series([text_of(None if pd.isna(cell) else cell) for cell in shapes[name]], dtype=object)
-        candidates[name] = mapped(labels, respelled(labels, known))
+    candidates = _code_columns(shapes, known)
+    names = list(candidates)
+    if column:
+        chosen = find_name(column, names, source)
+        candidates = {chosen: candidates[chosen]}
     hits = {name: len(set(labels) & set(known)) for name, labels in candidates.items()}
     best = [name for name in hits if hits[name] == max(hits.values()) > 0]
     if not best or not all(candidates[name].equals(candidates[best[0]]) for name in best):

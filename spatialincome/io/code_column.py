@@ -8,7 +8,7 @@ import pandas as pd
 
 from spatialincome.core.arrays import Bools
 from spatialincome.core.codes import mapped, respelled
-from spatialincome.core.errors import InputError, counted, listing, warn
+from spatialincome.core.errors import InputError, counted, listing, warn, warn_unused
 from spatialincome.io import code_cells
 from spatialincome.io.sheet import Sheet
 from spatialincome.io.total_rows import total_rows
@@ -48,6 +48,8 @@ def with_codes(
     elif levels:
         chosen = digits or _likely_level(levels, distinct, known)
         keep = _at_level(sheet, values, keep, levels, chosen, is_a_guess=not (digits or known))
+    if digits and not levels and min(map(len, distinct), default=0) > digits:
+        warn_unused(f"digits = {digits}", f"every code in {sheet.source} is longer")
     if not keep.any():
         raise InputError(
             f"{sheet.source}: column {names[0]!r} holds no codes{f' of {digits} digits' if digits else ''}. "

@@ -6,8 +6,9 @@ import io
 import zipfile
 import zlib
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path, PurePosixPath
-from typing import IO, Literal
+from typing import IO, Any, Literal
 
 from spatialincome.core.errors import InputError, listing, suggestion
 from spatialincome.io.size_limits import LIMITS, check_limit
@@ -59,6 +60,12 @@ class Content:
     data: bytes
     format: Format
     member: str | None = None
+
+
+def as_path(path: Any) -> Path:
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"{path!r} must be the path of a file, not {type(path).__name__}.")
+    return Path(path)
 
 
 def check_file(path: Path) -> None:
@@ -147,3 +154,12 @@ def _format(name: str, data: bytes, filename: str) -> Format:
             f"{name} is a web page or document, not a table. Download the data again as CSV or xlsx."
         )
     return "stata" if suffix == ".dta" else "text"
+
+
+def holds_member(path: Path, member: str) -> bool:
+    """Tell whether a file is a zip with this file inside."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(member in (name, PurePosixPath(name).name) for name in archive.namelist())
+    except (OSError, *UNPACKING_ERRORS):
+        return False

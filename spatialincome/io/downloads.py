@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import time
 from pathlib import Path
 
 from spatialincome.core.errors import InputError
@@ -14,6 +15,9 @@ HASHES = {
     "demographics": "aa3f02959a77831bd08847602d2b1104ca664f660963a56b9327af51e191c918",
     "census_2021": "1d76d9e977eed7bc1b951901664d2d757c29685970309de9575318db4d191eaf",
 }
+_TIMEOUT_SECONDS = 30
+RETRY_SECONDS = (0.5, 2.0, 5.0)  # the wait before each further attempt
+_PASSING_STATUSES = (408, 429, 500, 502, 503, 504)  # a server that is busy now may answer soon
 
 
 def sha256(path: Path) -> str:
@@ -37,16 +41,31 @@ def atlas_file(name: str) -> Path:
             raise InputError(f"{path} is not the expected file: its SHA-256 hash differs. {advice}")
         return path
     pooch.get_logger().setLevel("WARNING")
-    try:  # pooch downloads to a temporary name, and moves the file only once its hash is right
-        url, cache = f"{BASE_URL}/{name}/{filename}", pooch.os_cache("spatialincome")
-        return Path(
-            pooch.retrieve(
-                url, f"sha256:{HASHES[name]}", filename, cache, downloader=pooch.HTTPDownloader(timeout=30)
-            )
-        )
+    try:
+        return _downloaded(f"{BASE_URL}/{name}/{filename}", HASHES[name], filename)
     except ValueError:
         raise InputError(
             f"The download of {filename} has the wrong SHA-256 hash, and was discarded. {advice}"
         ) from None
     except OSError as error:
         raise InputError(f"{filename} could not be downloaded ({type(error).__name__}). {advice}") from None
+
+
+def _downloaded(url: str, expected: str, filename: str) -> Path:
+    """pooch downloads to a temporary name, and moves the file into its cache only once its hash is right."""
+    import pooch
+
+    def attempt() -> Path:
+        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+        cache = pooch.os_cache("spatialincome")
+        return Path(pooch.retrieve(url, f"sha256:{expected}", filename, cache, downloader=downloader))
+
+    for wait in RETRY_SECONDS:
+        try:
+            return attempt()
+        except OSError as error:
+            status = getattr(getattr(error, "response", None), "status_code", None)
+            if status not in _PASSING_STATUSES:
+                raise
+        time.sleep(wait)
+    return attempt()

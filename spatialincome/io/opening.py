@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from spatialincome.core.errors import InputError, check_choice, listing, warn
+from spatialincome.core.errors import InputError, check_choice, listing, warn, warn_unused
 from spatialincome.io.account import Account
 from spatialincome.io.cells import text_of
-from spatialincome.io.containers import open_content
+from spatialincome.io.containers import Content, open_content
 from spatialincome.io.delimited import read_delimited
 from spatialincome.io.pcaxis import read_pcaxis
 from spatialincome.io.sheet import Sheet
@@ -18,6 +18,16 @@ from spatialincome.io.table_layout import Header
 from spatialincome.io.table_notes import without_notes
 from spatialincome.io.text_encodings import to_utf8
 from spatialincome.io.typed_formats import read_typed
+
+_OPTIONS_BY_FORMAT = {
+    "text": ("encoding", "separator", "header"),
+    "px": ("encoding",),
+    "workbook": ("sheet", "header"),
+    "parquet": (),
+    "stata": ("encoding",),
+    "spss": ("encoding",),
+    "geometry": ("sheet", "encoding"),  # the sheet is its layer
+}
 
 
 def open_sheet(
@@ -36,6 +46,8 @@ def open_sheet(
     content = open_content(path, member)
     source, rows = content.name, [header] if isinstance(header, int) else header
     account = Account(content.format)
+    given = {"sheet": sheet, "encoding": encoding, "separator": separator, "header": header}
+    _warn_of_unused_options(content, given | {"member": member})
     if content.format in ("text", "px"):
         data, account.encoding = to_utf8(content.data, source, encoding)
     if content.format == "text":
@@ -49,9 +61,9 @@ def open_sheet(
         from spatialincome.io.boundaries import read_shapes
 
         body = (
-            pd.DataFrame(read_shapes(path, member, sheet)).drop(columns="geometry")
+            pd.DataFrame(read_shapes(path, member, sheet, encoding=encoding)).drop(columns="geometry")
             if content.format == "geometry"
-            else read_typed(content)
+            else read_typed(content, encoding)
         )
         labels, body = (
             Header([], [(text_of(name),) for name in body], [], []),
@@ -65,6 +77,14 @@ def open_sheet(
         raise InputError(f"{source} has a header but no rows.")
     account.titles, account.header_lines = labels.titles, [i + 1 for i in labels.rows]
     return Sheet(source, _named(body, labels, account), account, decimal, private)
+
+
+def _warn_of_unused_options(content: Content, options: dict[str, object]) -> None:
+    usable = {*_OPTIONS_BY_FORMAT[content.format], *(["member"] if content.member else [])}
+    for name, value in options.items():
+        if value is not None and name not in usable:
+            reason = "is no zip" if name == "member" else "has a format that needs none"
+            warn_unused(f"{name} = {value!r}", f"{content.name} {reason}")
 
 
 def _named(body: pd.DataFrame, header: Header, account: Account) -> pd.DataFrame:

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from spatialincome.io.arranging import arrange
+from spatialincome.io.containers import as_path
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.typed_frame import typed_frame
 
@@ -47,7 +47,7 @@ def read_table(
         The header's row number or numbers, counted from 1.
     """
     opened = open_sheet(
-        Path(path),
+        as_path(path),
         sheet=sheet,
         member=member,
         encoding=encoding,

@@ -1,6 +1,7 @@
 """Formats whose columns already have types: Parquet, Stata and SPSS."""
 
 import io
+import json
 import tempfile
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from spatialincome.io.containers import Content
 from spatialincome.io.size_limits import check_limit, check_shape
 
 
-def read_typed(content: Content) -> pd.DataFrame:
+def read_typed(content: Content, encoding: str | None = None) -> pd.DataFrame:
     """Return the stored values. Value labels are not applied, so codes stay codes."""
     import pyarrow as pa
     import pyreadstat
@@ -30,14 +31,20 @@ def read_typed(content: Content) -> pd.DataFrame:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "table"
             path.write_bytes(content.data)
-            about = read(str(path), metadataonly=True)[1]
+            about = read(str(path), metadataonly=True, encoding=encoding)[1]
             check_shape(content.name, about.number_rows or 0, about.number_columns or 0)
-            return pd.DataFrame(read(str(path))[0])
+            return pd.DataFrame(read(str(path), encoding=encoding)[0])
     except (
         pa.ArrowException,
         pyreadstat.ReadstatError,
         pyreadstat.PyreadstatError,
         OSError,
         UnicodeError,
+        json.JSONDecodeError,  # pandas' notes inside a Parquet file
     ) as error:
-        raise InputError(f"{content.name} is damaged and cannot be read ({error}). Save it again.") from None
+        fix = (
+            "Save it again."
+            if content.format == "parquet"
+            else "Save it again, or correct the setting encoding."
+        )
+        raise InputError(f"{content.name} is damaged and cannot be read ({error}). {fix}") from None

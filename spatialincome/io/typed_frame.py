@@ -18,6 +18,7 @@ _FIRST_CELLS = 500
 _UNREAD_CELLS_EXAMINED = 1000
 _ZERO_LED_CELLS_EXAMINED = 5000
 _LARGEST_EXACT_INTEGER = 2**53  # in a float
+_TRUTH_VALUES = ("True", "False", "TRUE", "FALSE", "true", "false")
 _INE_DIGITS = 5  # of a Spanish municipal code, without its check digit
 
 
@@ -47,6 +48,8 @@ def _column(sheet: Sheet, name: str) -> Any:
         return period_labels(sheet, name)
     if name == sheet.code or pd.api.types.is_bool_dtype(cells) or pd.api.types.is_datetime64_any_dtype(cells):
         return cells
+    if _holds_truth_values(cells):
+        return (sheet.labels(name).str.lower() == "true").to_numpy()
     if _is_named_as_a_code(name, cells) or not sheet.looks_numeric(name) or _has_leading_zero(cells):
         return _labels(sheet, name)
     return cells if _holds_decimals(cells) else _numbers(sheet, name)
@@ -56,6 +59,10 @@ def _is_named_as_a_code(name: str, cells: pd.Series) -> bool:
     if not code_cells.CODE_NAME.search(plain(name)):
         return False
     return all(text.isdecimal() or not text for text in map(text_of, cells.iloc[:_FIRST_CELLS]))
+
+
+def _holds_truth_values(cells: pd.Series) -> bool:
+    return str(cells.iloc[0]) in _TRUTH_VALUES and all(str(cell) in _TRUTH_VALUES for cell in cells.unique())
 
 
 def _has_leading_zero(cells: pd.Series) -> bool:

@@ -1,5 +1,6 @@
 """The entrance to calibration."""
 
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -7,7 +8,16 @@ import pandas as pd
 
 from spatialincome.core.arrays import Ints
 from spatialincome.core.codes import keys, unmatched
-from spatialincome.core.errors import InputError, check_choice, counted, listing, warn
+from spatialincome.core.errors import (
+    InputError,
+    check_choice,
+    check_number,
+    counted,
+    listing,
+    warn,
+    warn_unused,
+)
+from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows
 from spatialincome.microdata.calibration_result import Calibration
 from spatialincome.microdata.calibration_solver import (
@@ -15,18 +25,33 @@ from spatialincome.microdata.calibration_solver import (
     DISTANCES,
     INCONSISTENT,
     LOGIT,
+    OK,
     OUTSIDE_RANGE,
     RAKING,
     SEPARATED,
     UNSETTLED,
 )
 from spatialincome.microdata.distance_choice import Design, Selection, select
-from spatialincome.microdata.known_totals import COUNT, auxiliary, check_margins, total_names
+from spatialincome.microdata.known_totals import (
+    COUNT,
+    auxiliary,
+    category_of,
+    check_margins,
+    total_names,
+    unknown_categories,
+)
+from spatialincome.microdata.record_warnings import (
+    warn_of_coded_amounts,
+    warn_of_pooled_periods,
+    warn_of_totals,
+)
 from spatialincome.microdata.records import Records, grouped_positions, placed
 from spatialincome.microdata.reweighting import Problem, Reweighting
 from spatialincome.microdata.secrecy import FEWEST_RECORDS_IN_A_FIGURE
 
 Distance = Literal["auto", "chi_squared", "minimum_entropy", "modified_minimum_entropy", "logit"]
+PAPERS_BOUNDS = (0.2, 3.0)
+_BOUND_SLACK = 1e-9
 _REASONS = {
     INCONSISTENT: "inconsistent_constraints: the records are too few or too alike to meet these totals together",
     OUTSIDE_RANGE: "mean_outside_range: a total needs a mean beyond every record",
@@ -42,7 +67,7 @@ def calibrate(
     area: str = "area",
     weight: str = "weight",
     distance: Distance = "auto",
-    bounds: tuple[float, float] = (0.2, 3.0),
+    bounds: tuple[float, float] = PAPERS_BOUNDS,
     min_records: int = 1,
     crosswalk: pd.DataFrame | None = None,
 ) -> Calibration:
@@ -59,28 +84,34 @@ def calibrate(
         `"auto"` tries all four and keeps the non-negative solution of least Σ(z - w)². Where the logit
         distance fails within `bounds`, it widens them as far as (0.1, 6).
     bounds
-        Limits of the ratio of new to design weight, for the logit distance.
+        Limits of the ratio of new to design weight, for the logit distance. Only `distance="logit"`
+        enforces them; otherwise a warning says where they do not hold.
     min_records
         An area with fewer records is listed, and not solved.
     crosswalk
         Columns `from` and `to`, where the sample's `area` column holds postal or office codes.
     """
     check_choice("distance", distance, ("auto", *DISTANCES))
-    if len(bounds) != 2 or not 0 <= bounds[0] < 1 < bounds[1] < np.inf:
-        raise InputError(f"bounds = {bounds!r} must be (lower, upper) with 0 ≤ lower < 1 < upper.")
-    records = Records(sample, "sample")
-    known = Rows(
-        totals,
-        "totals",
-        area if area in getattr(totals, "columns", ()) or crosswalk is None else "area",
-        None,
-    )
-    names, design_weights = total_names(known), records.numbers(weight)
+    limits = _checked_bounds(bounds)
+    check_number("min_records", min_records, least=0)
+    records, totals = Records(as_pandas(sample, "sample").copy(), "sample"), as_pandas(totals, "totals")
+    has_own_codes = area in (*totals.columns, *totals.index.names) or crosswalk is None
+    known = Rows(totals, "totals", area if has_own_codes else "area", None)
+    names, design_weights = total_names(known, totals.columns), records.numbers(weight)
     records.refuse(design_weights < 0, weight, "negative")
     x, given = [auxiliary(records, name, known.source) for name in names], known.matrix(names, blanks=True)
     if COUNT in names:
         known.numbers(COUNT, sign="non-negative", blanks=True)
     check_margins(x, given, names, known)
+    unknown = unknown_categories(records, known, names, x)
+    categories = [
+        category[0] for name in names if (category := category_of(str(name), records.frame.columns))
+    ]
+    warn_of_pooled_periods(records, categories, known)
+    warn_of_totals(known, names, x, design_weights, records.source)
+    for name, amounts in zip(names, x, strict=True):
+        if name in records.frame:
+            warn_of_coded_amounts(records, name, amounts)
 
     group, labels = records.groups(area)
     codes, lost = _linked(keys(labels[area]), np.bincount(group), crosswalk)
@@ -109,17 +140,43 @@ def calibrate(
         ["no_records", "no_totals", "too_few_records"],
         "",
     )
-    limits = (float(bounds[0]), float(bounds[1]))
     found = select(design, np.flatnonzero(status == ""), distance, limits)
 
     spelled = dict(zip(codes.tolist(), (labels[area] if crosswalk is None else codes).tolist(), strict=True))
     spelled |= dict(zip(known.codes.tolist(), known.frame[known.unit].tolist(), strict=True))
     table, gaps = _area_table(design, found, status, n, names, distance)
+    for j in unknown:
+        lacking = (targets[:, j] > 0) & (table["status"] == "infeasible")
+        table.loc[lacking, "reason"] = f"unknown_category: no record in the whole sample has {names[j]}"
     table = table.iloc[:-1]
     table.insert(0, "area", [spelled[code] for code in everyone.tolist()])
     _warn_of_failures(table, lost)
+    _warn_of_bounds(limits, distance, design, found)
     problem = Problem(records, weight, known, row[:-1], position, design, distance, limits)
     return Calibration(Reweighting(problem, found, table, gaps[:-1]), lost)
+
+
+def _checked_bounds(bounds: Any) -> tuple[float, float]:
+    is_a_pair = np.shape(bounds) == (2,) and all(isinstance(limit, Real) for limit in bounds)
+    if not (is_a_pair and 0 <= bounds[0] < 1 < bounds[1] < np.inf):
+        raise InputError(f"bounds = {bounds!r} must be (lower, upper) with 0 ≤ lower < 1 < upper.")
+    return float(bounds[0]), float(bounds[1])
+
+
+def _warn_of_bounds(bounds: tuple[float, float], distance: str, design: Design, found: Selection) -> None:
+    """Say so where the user set bounds, and a distance that ignores them was used."""
+    if bounds == PAPERS_BOUNDS or distance == "logit":
+        return
+    ratios = found.weights / np.where(design.weights > 0, design.weights, np.nan)
+    outside = (ratios < bounds[0] - _BOUND_SLACK) | (ratios > bounds[1] + _BOUND_SLACK)
+    if outside.any():
+        warn(
+            f'bounds = {bounds} hold only for distance = "logit", not "{distance}": the ratio of new to design '
+            f"weight lies outside them in {counted(outside.sum(), 'record')}, and runs from "
+            f'{np.nanmin(ratios):.3g} to {np.nanmax(ratios):.3g}. Set distance = "logit" to enforce them.'
+        )
+    elif distance != "auto":
+        warn_unused("bounds", f'it applies to distance = "logit", not "{distance}"')
 
 
 def _linked(codes: pd.Index, sizes: Ints, crosswalk: Any) -> tuple[pd.Index, pd.DataFrame]:
@@ -145,6 +202,7 @@ def _area_table(
     solved, gap, gap_texts = found.kind >= 0, found.gap.copy(), [""] * len(n)
     # With "auto", raking decides: it has a solution whenever any positive weights meet the totals.
     outcome = found.outcomes[RAKING if distance == "auto" else DISTANCES.index(distance)]
+    outcome = np.where(~solved & (outcome == OK), UNSETTLED, outcome)  # the weights' distance overflowed
     status = np.where(
         status != "",
         status,

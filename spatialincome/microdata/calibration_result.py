@@ -42,7 +42,7 @@ class Calibration(Printable):
             reweighting.selection,
         )
         self.weights = pd.Series(
-            reweighting.weights, self._problem.records.frame.index, name=self._problem.weight, copy=True
+            reweighting.weights, self._problem.records.index, name=self._problem.weight, copy=True
         )
         self.unmatched = unmatched
 
@@ -77,6 +77,7 @@ class Calibration(Printable):
         max_share: float = 0.5,
         bootstrap: int = 0,
         strata: str | Sequence[str] | None = None,
+        cluster: str | Sequence[str] | None = None,
         interval: Literal["percentile", "normal"] = "percentile",
         level: float = 0.95,
         seed: int | None = 0,
@@ -89,7 +90,7 @@ class Calibration(Printable):
         area code, and defaults to that column of the totals. The other options are those of `inequality`.
         """
         rules = SecrecyRules(min_population, min_records, max_share)
-        plan = BootstrapPlan(bootstrap, strata, interval, level, seed, n_jobs)
+        plan = BootstrapPlan(bootstrap, strata, cluster, interval, level, seed, n_jobs)
         return municipal_table(self._reweighting, income, population, rules, plan)
 
     def plot(

@@ -5,9 +5,9 @@ minimum entropy), or a logistic curve between two bounds (Deville and Särndal 1
 """
 
 import numpy as np
-from numba import njit
 
 from spatialincome.core.arrays import Floats, Ints
+from spatialincome.microdata.compiling import compiled
 
 DISTANCES = ("chi_squared", "minimum_entropy", "modified_minimum_entropy", "logit")
 CHI_SQUARED, MINIMUM_ENTROPY, RAKING, LOGIT = range(4)
@@ -15,10 +15,10 @@ CHI_SQUARED, MINIMUM_ENTROPY, RAKING, LOGIT = range(4)
 OK, INCONSISTENT, OUTSIDE_RANGE, SEPARATED, UNSETTLED = range(5)
 TOLERANCE = 1e-9
 
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+kernel = compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
-@compiled
+@kernel
 def _dot(a: Floats, b: Floats, weight: Floats) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -26,7 +26,7 @@ def _dot(a: Floats, b: Floats, weight: Floats) -> float:
     return total
 
 
-@compiled
+@kernel
 def _orthonormal(x: Floats, share: Floats, target: Floats) -> tuple[Floats, Floats, bool]:
     """Return independent constraints of unit size, their targets, and whether the redundant ones agree."""
     basis, goal, rank, agree = np.empty(x.shape), np.empty(len(x)), 0, True
@@ -54,7 +54,7 @@ def _orthonormal(x: Floats, share: Floats, target: Floats) -> tuple[Floats, Floa
     return basis[:rank], goal[:rank], agree
 
 
-@compiled
+@kernel
 def _ratios(u: Floats, kind: int, lower: float, upper: float, ratio: Floats, slope: Floats) -> None:
     """Write z/w and its derivative in u. Outside the domain the ratio is NaN."""
     if kind == MINIMUM_ENTROPY:
@@ -71,7 +71,7 @@ def _ratios(u: Floats, kind: int, lower: float, upper: float, ratio: Floats, slo
             ratio[i], slope[i] = lower + (upper - lower) * part, (upper - lower) * steep * part * (1 - part)
 
 
-@compiled
+@kernel
 def _newton_step(basis: Floats, curvature: Floats, gap: Floats) -> Floats:
     """Solve the Newton system by Cholesky's method, with a floor on its pivots."""
     size = len(gap)
@@ -92,7 +92,7 @@ def _newton_step(basis: Floats, curvature: Floats, gap: Floats) -> Floats:
     return step
 
 
-@compiled
+@kernel
 def _separates(u: Floats, share: Floats, reach: float, lower: float, upper: float) -> bool:
     """Tell whether no ratios within the bounds can bring Σ z·u up to `reach`, which proves infeasibility."""
     most = size = 0.0
@@ -102,7 +102,7 @@ def _separates(u: Floats, share: Floats, reach: float, lower: float, upper: floa
     return most < reach - 1e-10 * size
 
 
-@compiled
+@kernel
 def _newton(
     basis: Floats, share: Floats, goal: Floats, kind: int, lower: float, upper: float, ratio: Floats
 ) -> int:
@@ -147,7 +147,7 @@ def _newton(
     return OK
 
 
-@compiled
+@kernel
 def _outside_range(x: Floats, target: Floats) -> bool:
     """Tell whether some total needs a mean at or beyond the least or greatest record. The count is first."""
     for j in range(1, len(x)):
@@ -159,7 +159,7 @@ def _outside_range(x: Floats, target: Floats) -> bool:
     return False
 
 
-@compiled
+@kernel
 def _largest_gap(x: Floats, weight: Floats, ratio: Floats, target: Floats) -> float:
     """Return the worst relative gap. A target near zero is judged against the size of its terms."""
     worst = 0.0
@@ -174,7 +174,7 @@ def _largest_gap(x: Floats, weight: Floats, ratio: Floats, target: Floats) -> fl
     return worst
 
 
-@compiled
+@kernel
 def solve_areas(
     x: Floats,  # (k, n), records grouped by area
     design: Floats,  # (n,), a zero leaves its record out

@@ -1,16 +1,18 @@
 """Tables of inequality: by group, along the Lorenz curve, and split within and between groups."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import InputError, check_number, listing, warn, warn_unused
 from spatialincome.microdata.calibration_result import Calibration, reweighting_of
 from spatialincome.microdata.inequality_measures import CUTS, INDICES, NO_WEIGHTS, REASONS, summarise
-from spatialincome.microdata.measure_table import measured
+from spatialincome.microdata.measure_table import labelled, measured
+from spatialincome.microdata.record_warnings import warn_of_coded_amounts, warn_of_pooled_periods
 from spatialincome.microdata.records import Records
 from spatialincome.microdata.resampling import BootstrapPlan
 from spatialincome.microdata.sorted_sample import By, Sample
@@ -25,6 +27,7 @@ def inequality(
     seed: int | None = None,
     *,
     strata: By = None,
+    cluster: By = None,
     interval: Literal["percentile", "normal"] = "percentile",
     level: float = 0.95,
     quantiles: Sequence[float] = (0.1, 0.25, 0.5, 0.75, 0.9),
@@ -46,30 +49,42 @@ def inequality(
         The number of replicates. Each measure gains `_se`, `_lower` and `_upper`; `replicates` counts those
         that could be calibrated, and `caution` names intervals that rest on too few records.
     strata
-        The sample's strata, within which records are resampled. By default each group is one.
+        The sample's strata, within which records are resampled. By default each group is one. Strata of a
+        single record or cluster are collapsed, with a warning.
+    cluster
+        The column or columns of what was drawn whole, such as the household in a file of persons.
     """
-    if not all(0 <= q <= 1 for q in quantiles):
-        raise InputError(f"quantiles = {quantiles!r} must be fractions; write 0.5 for the median.")
-    plan = BootstrapPlan(bootstrap, strata, interval, level, seed, n_jobs, progress)
+    if np.ndim(quantiles) != 1 or not all(isinstance(q, Real) and 0 <= q <= 1 for q in quantiles):
+        raise InputError(
+            f"quantiles = {quantiles!r} must be a list of fractions; write [0.5] for the median."
+        )
+    plan = BootstrapPlan(bootstrap, strata, cluster, interval, level, seed, n_jobs, progress)
     return measured(_sample(data, income, weight, by), tuple(quantiles), plan)
 
 
 def _sample(data: Any, income: str, weight: str | None, by: By) -> Sample:
     source = reweighting_of(data) if isinstance(data, Calibration) else Records(data, "data")
-    return Sample.of(source, income, weight, by)
+    sample = Sample.of(source, income, weight, by)
+    if sample.calibration is None:
+        warn_of_pooled_periods(sample.records, kept_apart=list(sample.labels))
+    elif weight not in ("weight", sample.calibration.problem.weight):
+        warn_unused(f"weight = {weight!r}", "a calibration is measured with its own weights")
+    warn_of_coded_amounts(sample.records, income, sample.records.numbers(income, blanks=True))
+    return sample
 
 
 def lorenz_curve(
     data: Any, income: str = "income", weight: str | None = "weight", by: By = "area", *, points: int = 100
 ) -> pd.DataFrame:
     """Return each group's `income_share` held by its poorest `population_share`, at equal steps. See `inequality`."""
-    if points < 1:
-        raise InputError(f"points = {points!r} must be 1 or more.")
+    check_number("points", points, least=1, whole=True)
     sample, cuts = _sample(data, income, weight, by), np.linspace(0, 1, points + 1)
     table = sample.labels.loc[sample.labels.index.repeat(len(cuts))].reset_index(drop=True)
-    return table.assign(
-        population_share=np.tile(cuts, len(sample.labels)), income_share=sample.summarised(cuts)[1].ravel()
-    )
+    curve = {
+        "population_share": np.tile(cuts, len(sample.labels)),
+        "income_share": sample.summarised(cuts)[1].ravel(),
+    }
+    return labelled(table, pd.DataFrame(curve))
 
 
 def inequality_split(

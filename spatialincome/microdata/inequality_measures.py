@@ -1,9 +1,9 @@
 """Weighted measures of each group's incomes, in one compiled pass over records sorted by income."""
 
 import numpy as np
-from numba import njit
 
 from spatialincome.core.arrays import Floats, Ints
+from spatialincome.microdata.compiling import compiled
 
 INDICES = ("mean", "gini", "atkinson_0.5", "atkinson_1", "theil")
 TOP_SHARES, QUINTILES = ("top_1", "top_0.5", "top_0.1"), ("q1", "q2", "q3", "q4", "q5")
@@ -15,7 +15,7 @@ REASONS = ("", "negative_income", "total_income_not_positive", "negative_weight"
 NEGATIVE_INCOME, TOTAL_NOT_POSITIVE, NEGATIVE_WEIGHT, NO_WEIGHTS = range(1, 5)  # positions in REASONS
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def summarise(
     income: Floats,  # (n,), rising within each group
     logs: Floats,  # (n,), 0 where income is not positive

@@ -5,21 +5,22 @@ import re
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.arrays import Floats
+from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, listing, suggestion
+from spatialincome.core.errors import InputError, listing, suggestion, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import USUAL_PERIOD_COLUMNS
 from spatialincome.microdata.records import Records
 
 COUNT = "count"
+_MOST_LABELS_NAMED = 10
 # Columns of the totals that describe an area, and are carried to its table.
 DESCRIPTIVE = ("name", "region", "population", *USUAL_PERIOD_COLUMNS)
 
 
-def total_names(totals: Rows) -> list[str]:
-    """Return the columns to calibrate to, with the count first."""
-    names = [name for name in totals.frame if name not in (totals.unit, *DESCRIPTIVE)]
+def total_names(totals: Rows, columns: pd.Index) -> list[str]:
+    """Return the columns to calibrate to, with the count first. A level of the index is none of them."""
+    names = [name for name in columns if name not in (totals.unit, *DESCRIPTIVE)]
     if not names:
         raise InputError(
             f"{totals.source} has no totals. Add {COUNT!r}, or a column named like one of the sample's."
@@ -44,13 +45,43 @@ def auxiliary(sample: Records, name: str, source: str) -> Floats:
     category = category_of(str(name), sample.frame.columns)
     if category is not None:
         group, labels = sample.groups(category[0])
-        is_it = keys(labels[category[0]]) == key(category[1])
+        is_it = _is_label(keys(labels[category[0]]), key(category[1]))
         if is_it.any() or "=" in name:
             return is_it[group].astype(float)
     raise InputError(
         f"{source} has the total {name!r}, but {sample.source} has no such column. "
         f"{suggestion(name, [COUNT, *sample.frame.columns])} Count a category as column=value."
     )
+
+
+def _is_label(labels: pd.Index, wanted: str) -> Bools:
+    """Match exactly if any label does; else let 1 stand for True, 0 for False, and ignore case."""
+    exact = labels == wanted
+    if exact.any():
+        return np.asarray(exact)
+    loose = {"true": "1", "false": "0", "1.0": "1", "0.0": "0"}
+    spellings = [loose.get(text.casefold(), text.casefold()) for text in (wanted, *labels)]
+    return np.array(spellings[1:]) == spellings[0]
+
+
+def unknown_categories(sample: Records, totals: Rows, names: list[str], x: list[Floats]) -> list[int]:
+    """Return the totals that count a label which no record has, and warn of those that need any."""
+    unknown = []
+    for j, name in enumerate(names):
+        category = (
+            None if name == COUNT or name in sample.frame else category_of(str(name), sample.frame.columns)
+        )
+        if category is None or x[j].any() or not np.nansum(totals.numbers(name, blanks=True)):
+            continue
+        labels = sample.groups(category[0])[1][category[0]]
+        # A column with many values may hold amounts, which are never quoted.
+        offer = f" Its labels are {listing(labels)}." if len(labels) <= _MOST_LABELS_NAMED else ""
+        warn(
+            f"{totals.source} has the total {name!r}, but no record of {sample.source} has {category[1]!r} in "
+            f"column {category[0]!r}, so no area that needs one can be solved.{offer} Correct the label."
+        )
+        unknown.append(j)
+    return unknown
 
 
 def check_margins(x: list[Floats], targets: Floats, names: list[str], totals: Rows) -> None:

@@ -1,18 +1,17 @@
 """The table of each group's measures, with their bootstrap intervals and cautions."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import counted, listing, warn
+from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.errors import InputError, counted, listing, warn
 from spatialincome.microdata.inequality_measures import INDICES, NEGATIVE_WEIGHT, REASONS, SHARES, TOP_SHARES
 from spatialincome.microdata.resampling import BootstrapPlan, replicates
+from spatialincome.microdata.sampling_units import sampling_units
 from spatialincome.microdata.sorted_sample import Sample
 
-# Below these numbers of records, intervals cover clearly less than they claim (docs/calibration.md).
+# Below these numbers of records or clusters, intervals cover clearly less than they claim (docs/calibration.md).
 FEW_RECORDS, FEW_AT_THE_TOP = 100, 30
 # Where a smaller share of replicates could be calibrated, those that could are no longer a fair sample.
 _ENOUGH_REPLICATES = 0.9
@@ -36,14 +35,40 @@ def measured(sample: Sample, quantiles: tuple[float, ...], plan: BootstrapPlan) 
             f"{counted(n_negative, 'group')} with negative weights is not a distribution, and is left blank."
         )
     if plan.replicates:
-        draws = replicates(sample, quantiles, plan)
+        units = sampling_units(sample, plan.strata, plan.cluster)
+        n_units = units.count_in_groups(sample)
+        draws = replicates(sample, quantiles, plan, units)
+        calibrated = (~np.isnan(draws[:, :, 0])).sum(axis=0)
+        _blank_single_units(draws, sample, (n_units == 1) & ~np.isnan(values[:, 0]))
         for j, name in enumerate(names):
             interval = _interval(values[:, j], draws[:, :, j], plan.interval, plan.level)
             columns |= dict(zip(interval_columns(name), interval, strict=True))
-        columns["replicates"] = (~np.isnan(draws[:, :, 0])).sum(axis=0)
-        often_failed = columns["replicates"] < _ENOUGH_REPLICATES * plan.replicates
-        columns["caution"] = _cautions(sample, ~np.isnan(columns["gini"]), often_failed)
-    return sample.labels.join(pd.DataFrame(columns))
+        is_thin = (n_units < FEW_RECORDS) | (calibrated < _ENOUGH_REPLICATES * plan.replicates)
+        columns |= {
+            "replicates": calibrated,
+            "caution": _cautions(sample, ~np.isnan(columns["gini"]), is_thin),
+        }
+    return labelled(sample.labels, pd.DataFrame(columns))
+
+
+def labelled(labels: pd.DataFrame, figures: pd.DataFrame) -> pd.DataFrame:
+    """Put the groups' labels before their figures."""
+    if clashes := [name for name in labels if name in figures]:
+        raise InputError(
+            f"The groups' column {clashes[0]!r} has the name of a column of the result. Rename it in the data."
+        )
+    return labels.join(figures)
+
+
+def _blank_single_units(draws: Floats, sample: Sample, is_single: Bools) -> None:
+    """A group drawn as one unit is the same in every replicate, which would pass for certainty."""
+    if is_single.any():
+        draws[:, is_single] = np.nan
+        named = f" ({listing(sample.labels[is_single].iloc[:, 0])})" if len(sample.labels.columns) else ""
+        warn(
+            f"The intervals of {counted(is_single.sum(), 'group')}{named} are left blank: one record or "
+            "cluster, a stratum to itself, shows no variance."
+        )
 
 
 def _interval(estimate: Floats, draws: Floats, kind: str, level: float) -> Floats:
@@ -66,9 +91,9 @@ def _interval(estimate: Floats, draws: Floats, kind: str, level: float) -> Float
     return found
 
 
-def _cautions(sample: Sample, defined: Any, often_failed: Any) -> list[str]:
+def _cautions(sample: Sample, defined: Bools, is_thin: Bools) -> list[str]:
     thin = (sample.support()[:, : len(TOP_SHARES)] < FEW_AT_THE_TOP) & defined[:, None]
-    everything = ((np.diff(sample.starts) < FEW_RECORDS) | often_failed) & defined
+    everything = is_thin & defined
     cautions = [
         "all" if whole else ", ".join(np.array(TOP_SHARES)[row])
         for whole, row in zip(everything, thin, strict=True)

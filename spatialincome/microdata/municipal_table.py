@@ -8,9 +8,11 @@ import pandas as pd
 from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import counted, warn
+from spatialincome.core.frame_kinds import as_labelled
 from spatialincome.core.frames import Rows
 from spatialincome.microdata.known_totals import DESCRIPTIVE
 from spatialincome.microdata.measure_table import interval_columns, measured
+from spatialincome.microdata.record_warnings import warn_of_coded_amounts
 from spatialincome.microdata.resampling import BootstrapPlan
 from spatialincome.microdata.reweighting import Reweighting
 from spatialincome.microdata.secrecy import SHARE_GROUPS, SecrecyRules, thin_shares
@@ -24,6 +26,7 @@ def municipal_table(
 ) -> pd.DataFrame:
     people = _population(reweighting, population, rules)
     sample = Sample.of(reweighting, income, None, "area")
+    warn_of_coded_amounts(sample.records, income, sample.records.numbers(income, blanks=True))
     figures = _figures(sample, people, plan)
 
     withheld = _reasons_to_withhold(reweighting, sample, people, rules)
@@ -85,7 +88,7 @@ def _population(reweighting: Reweighting, given: Any, rules: SecrecyRules) -> An
     rows, codes = reweighting.problem.totals, keys(reweighting.outcomes["area"])
     if given is not None:
         rows = Rows(
-            pd.Series(given).rename_axis("area").rename("population").reset_index(),
+            as_labelled(given, "population").rename_axis("area").rename("population").reset_index(),
             "population",
             "area",
             None,

@@ -1,23 +1,26 @@
 """Checks on a frame of people's records. Messages name a column and a row, and never quote a cell."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
 from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import InputError, counted
+from spatialincome.core.frame_kinds import as_floats, as_pandas, with_index_as_columns
 from spatialincome.core.frames import require_columns
+from spatialincome.core.names import plain
+from spatialincome.core.periods import is_period_name
+from spatialincome.microdata.compiling import compiled
 
 
 class Records:
-    def __init__(self, frame: pd.DataFrame, source: str) -> None:
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"{source} must be a pandas DataFrame, not {type(frame).__name__}.")
-        self.frame, self.source = frame, str(frame.attrs.get("source", source))
+    def __init__(self, frame: Any, source: str) -> None:
+        frame = as_pandas(frame, source)
+        self.frame, self.index = with_index_as_columns(frame), frame.index
+        self.source = str(frame.attrs.get("source", source))
         if not len(frame):
             raise InputError(f"{self.source} has no rows.")
 
@@ -32,8 +35,7 @@ class Records:
     def numbers(self, column: str, *, blanks: bool = False) -> Floats:
         require_columns(self.frame, [column], self.source)
         raw = self.frame[column]
-        numeric = raw if pd.api.types.is_numeric_dtype(raw) else pd.to_numeric(raw, errors="coerce")
-        values = np.asarray(numeric.to_numpy(dtype=float, na_value=np.nan))
+        values = as_floats(raw)
         if not np.isfinite(values.sum()):
             blank = raw.isna().to_numpy()
             self.refuse(~np.isfinite(values) & ~blank, column, "not a finite number")
@@ -42,7 +44,7 @@ class Records:
 
     def groups(self, columns: str | Sequence[str]) -> tuple[Ints, pd.DataFrame]:
         """Return each record's group, numbered in the order of their codes, and each group's labels."""
-        names = [columns] if isinstance(columns, str) else list(columns)
+        names: list[Any] = list(columns) if pd.api.types.is_list_like(columns) else [columns]
         require_columns(self.frame, names, self.source)
         group, labels = np.zeros(len(self.frame), dtype=np.intp), pd.DataFrame(index=range(1))
         for name in names:
@@ -55,15 +57,17 @@ class Records:
                 group, pairs = rank[position], np.arange(len(text))
             else:
                 pairs, group = np.unique(group * len(text) + rank[position], return_inverse=True)
-            labels = (
-                labels.iloc[pairs // len(text)]
-                .reset_index(drop=True)
-                .assign(**{name: own[pairs % len(text)]})
-            )
+            labels = labels.iloc[pairs // len(text)].reset_index(drop=True)
+            labels[name] = own[pairs % len(text)]
         return group, labels
 
 
-@njit(cache=True, nogil=True)
+def period_columns(names: Iterable[Any]) -> list[Any]:
+    """Return the columns that say which period a record is of. An interview's date or time does not."""
+    return [name for name in names if is_period_name(name) and plain(name) not in ("date", "fecha", "time")]
+
+
+@compiled()
 def grouped_positions(group: Ints, n_groups: int) -> tuple[Ints, Ints]:
     """Return where each record goes when groups are gathered, keeping their order, and where each starts."""
     starts, position = np.zeros(n_groups + 1, dtype=np.intp), np.empty(len(group), dtype=np.intp)

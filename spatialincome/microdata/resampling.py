@@ -5,10 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialincome.core.arrays import Floats, Ints
-from spatialincome.core.errors import InputError, check_choice, check_level
+from spatialincome.core.arrays import Floats
+from spatialincome.core.errors import (
+    InputError,
+    check_choice,
+    check_jobs,
+    check_level,
+    check_seed,
+    warn_unused,
+)
 from spatialincome.core.progress import track
 from spatialincome.microdata.records import grouped_positions, placed
+from spatialincome.microdata.sampling_units import SamplingUnits
 from spatialincome.microdata.sorted_sample import By, Sample
 
 
@@ -18,6 +26,7 @@ class BootstrapPlan:
 
     replicates: int
     strata: By
+    cluster: By
     interval: str
     level: float
     seed: int | None
@@ -31,51 +40,55 @@ class BootstrapPlan:
             raise InputError(
                 f"bootstrap = {self.replicates!r} must be 0 or a number of replicates, such as 200."
             )
+        check_seed(self.seed)
+        check_jobs(self.n_jobs)
+        for name, columns in (("strata", self.strata), ("cluster", self.cluster)):
+            if columns is not None and not self.replicates:
+                warn_unused(name, "there is no bootstrap")
 
 
 class Resampler:
     """Rao and Wu's (1988) bootstrap: n - 1 draws from a stratum of n, so that small strata keep their variance."""
 
-    def __init__(self, stratum: Ints, n_strata: int, position: Ints, size: int) -> None:
-        """`position` is where each record's factor goes, in a vector of length `size`."""
-        gathered, starts = grouped_positions(stratum, n_strata)
+    def __init__(self, units: SamplingUnits) -> None:
+        gathered, starts = grouped_positions(units.stratum, units.stratum.max(initial=0) + 1)
         sizes = np.diff(starts)
         draws = np.where(sizes > 1, sizes - 1, sizes)
-        self.members, self.first, self.width = (
-            placed(position, gathered),
-            np.repeat(starts[:-1], draws),
-            np.repeat(sizes, draws),
-        )
-        self.scale = np.zeros(size)
-        self.scale[position] = (sizes / np.maximum(draws, 1))[stratum]
+        self.of_record = units.of_record
+        self.members = placed(np.arange(len(gathered)), gathered)
+        self.first, self.width = np.repeat(starts[:-1], draws), np.repeat(sizes, draws)
+        self.scale = (sizes / np.maximum(draws, 1))[units.stratum]
 
     def factors(self, random: np.random.Generator) -> Floats:
-        """Return what each design weight is multiplied by in one replicate."""
+        """Return what each record's design weight is multiplied by in one replicate."""
         picked = self.members[self.first + (random.random(len(self.width)) * self.width).astype(np.intp)]
-        return np.bincount(picked, minlength=len(self.scale)) * self.scale
+        return (np.bincount(picked, minlength=len(self.scale)) * self.scale)[self.of_record]
 
 
-def replicates(sample: Sample, quantiles: Sequence[float], plan: BootstrapPlan) -> Floats:
+def replicates(
+    sample: Sample, quantiles: Sequence[float], plan: BootstrapPlan, units: SamplingUnits
+) -> Floats:
     """Return (replicates, n_groups, n_statistics); NaN where a replicate could not be calibrated."""
     from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
 
-    calibration, position, size = sample.calibration, np.arange(len(sample.order)), len(sample.order)
-    stratum = sample.group
-    if calibration:  # work in its order, where records are grouped by area
-        size, position = len(calibration.weights), calibration.problem.position[sample.order]
-        stratum = calibration.design_area[position]
-    if plan.strata is not None:
-        stratum = sample.records.groups(plan.strata)[0][sample.order]
-    resampler = Resampler(stratum, stratum.max(initial=0) + 1, position, size)
-
-    def replicate(own: np.random.SeedSequence) -> Floats:
-        factors = resampler.factors(np.random.default_rng(own))
-        weights = calibration.recalibrated(factors)[position] if calibration else sample.weights * factors
-        return sample.statistics(quantiles, weights)[0]
-
+    resampler = Resampler(units)
+    seeds = np.random.SeedSequence(plan.seed).spawn(plan.replicates)
     # The compiled kernels release the interpreter's lock, so threads share one copy of the records.
-    parallel = Parallel(n_jobs=plan.n_jobs, prefer="threads", return_as="generator")
-    results = parallel(
-        delayed(replicate)(own) for own in np.random.SeedSequence(plan.seed).spawn(plan.replicates)
-    )
+    can_stream = get_active_backend(prefer="threads")[0].supports_return_generator
+    parallel = Parallel(n_jobs=plan.n_jobs, prefer="threads", return_as="generator" if can_stream else "list")
+    results = parallel(delayed(_replicate)(sample, quantiles, resampler, seed) for seed in seeds)
     return np.array(list(track(results, "Bootstrap", plan.replicates, plan.progress)))
+
+
+def _replicate(
+    sample: Sample, quantiles: Sequence[float], resampler: Resampler, seed: np.random.SeedSequence
+) -> Floats:
+    factors = resampler.factors(np.random.default_rng(seed))
+    if sample.calibration is None:
+        return sample.statistics(quantiles, sample.weights * factors)[0]
+    in_design_order = np.zeros(len(sample.calibration.weights))
+    in_design_order[sample.design_position] = factors
+    return sample.statistics(
+        quantiles, sample.calibration.recalibrated(in_design_order)[sample.design_position]
+    )[0]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Bools
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import InputError, check_number
 from spatialincome.microdata.inequality_measures import QUINTILES, SHARES, TOP_SHARES
 from spatialincome.microdata.reweighting import Reweighting
 from spatialincome.microdata.sorted_sample import Sample
@@ -25,6 +25,9 @@ class SecrecyRules:
     max_share: float
 
     def __post_init__(self) -> None:
+        check_number("min_population", self.min_population)
+        check_number("min_records", self.min_records)
+        check_number("max_share", self.max_share)
         if not 0 < self.max_share <= 1:
             raise InputError(f"max_share = {self.max_share!r} must be a fraction; write 0.5 for half.")
 

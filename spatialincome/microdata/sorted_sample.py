@@ -33,12 +33,13 @@ class Sample:
         else:
             calibration, records = None, data
             weights = np.ones(len(records.frame)) if weight is None else records.numbers(weight, blanks=True)
-        if calibration and by == "area":
+        is_by_area = isinstance(by, str) and by == "area"
+        if calibration and is_by_area:
             group, labels = (
                 calibration.design_area[calibration.problem.position],
                 calibration.outcomes[["area"]],
             )
-        elif by is None or (by == "area" and by not in records.frame):
+        elif by is None or (is_by_area and by not in records.frame):
             group, labels = np.zeros(len(weights), dtype=np.intp), pd.DataFrame(index=range(1))
         else:
             group, labels = records.groups(by)
@@ -67,6 +68,12 @@ class Sample:
     @cached_property
     def group(self) -> Ints:
         return np.repeat(np.arange(len(self.labels)), np.diff(self.starts))
+
+    @cached_property
+    def design_position(self) -> Ints:
+        """Where each record is in the calibration's design, in which records are grouped by area."""
+        assert self.calibration is not None
+        return self.calibration.problem.position[self.order]
 
     def sums(self, values: Floats) -> Floats:
         return sums_by(self.group, values, len(self.labels))

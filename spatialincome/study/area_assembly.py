@@ -7,11 +7,12 @@ import pandas as pd
 from spatialincome.core.codes import padded_as_prefixes
 from spatialincome.core.errors import InputError, suggestion
 from spatialincome.core.names import match_name
+from spatialincome.core.periods import UNDATED
 from spatialincome.io.code_cells import split_names
 from spatialincome.study.area_table import KEYS, AreaTable
 from spatialincome.study.problems import Problems
 from spatialincome.study.recoding import AreaColumns, recoded
-from spatialincome.study.sources import UNDATED, Loaded, load
+from spatialincome.study.sources import Loaded, load
 from spatialincome.study.study_schema import Areas, Indicators, Settings
 
 

@@ -9,8 +9,8 @@ from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import keys, unmatched
 from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.frames import Rows, Sign
+from spatialincome.core.periods import UNDATED
 from spatialincome.study.recoding import AreaColumns
-from spatialincome.study.sources import UNDATED
 from spatialincome.study.study_schema import Step
 
 KEYS = ["code", "period"]

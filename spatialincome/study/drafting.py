@@ -19,7 +19,7 @@ from spatialincome.io.code_guessing import guess_id
 from spatialincome.io.containers import open_content
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.period_cells import years_in
-from spatialincome.io.result_files import write_file
+from spatialincome.io.safe_writing import write_file
 from spatialincome.io.typed_frame import typed_frame
 
 _INCOME = r"income|renta|renda|ingres|revenu|reddito|einkommen|gdp|pib|rfbd"

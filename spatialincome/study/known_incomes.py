@@ -4,14 +4,15 @@ from pathlib import Path
 
 import pandas as pd
 
+from spatialincome.area_model.area_inputs import TAX_COLUMNS
 from spatialincome.core.codes import keys, trusted_spelling
 from spatialincome.core.errors import warn
+from spatialincome.core.periods import UNDATED
+from spatialincome.core.plausibility import warn_of_populations
 from spatialincome.study.recoding import AreaColumns, recoded
-from spatialincome.study.sources import UNDATED, load
+from spatialincome.study.sources import load
 from spatialincome.study.study_inputs import ordered
 from spatialincome.study.study_schema import Anchors, Income, Margin
-
-_TAX_COLUMNS = ("filers", "returns")  # which only a table made from tax returns has
 
 
 def read_area_incomes(
@@ -24,11 +25,7 @@ def read_area_incomes(
     loaded = load(folder, settings, "area", trusted_spelling(set(areas.get("area", ()))))
     labels = loaded.keys.drop(columns="name", errors="ignore")
     incomes = settings.multiply * loaded.numbers(_measure(settings), sign="positive")
-    if (
-        isinstance(settings, Anchors)
-        and settings.rescale is None
-        and any(map(loaded.sheet.has, _TAX_COLUMNS))
-    ):
+    if isinstance(settings, Anchors) and settings.rescale is None and any(map(loaded.sheet.has, TAX_COLUMNS)):
         warn(
             f"{loaded.source} looks like a tax table, whose income is seldom the regions' concept. "
             "Set rescale = true under [anchors] to use only its differences between areas, "
@@ -38,6 +35,9 @@ def read_area_incomes(
         return None
     if settings.population:
         people = pd.Series(loaded.numbers(settings.population, sign="positive"))
+        if not settings.total:  # else it is the table's own base, such as the number of taxpayers
+            own = _population_of(labels, areas).to_numpy()
+            warn_of_populations(loaded.rows({}), people.to_numpy(), own, areas.attrs["source"])
     else:
         people = _population_of(labels, areas)
     per_head = incomes / people.where(people > 0) if settings.total else incomes
@@ -45,7 +45,8 @@ def read_area_incomes(
     if links is not None:
         columns = recoded(columns, links, (), people)
     table = columns.labels.join(columns.values).rename(columns={"code": "area"})
-    table.attrs["source"] = loaded.source
+    origins = {"income_pc": (loaded.source, loaded.sheet.name_of(_measure(settings)))}
+    table.attrs = {"source": loaded.source, "origins": origins}
     return table
 
 

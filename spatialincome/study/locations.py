@@ -7,9 +7,9 @@ import pandas as pd
 
 from spatialincome.core.errors import InputError, counted, listing, warn
 from spatialincome.core.frames import Rows
-from spatialincome.core.places import WGS84, could_be_degrees, read_places, to_columns
+from spatialincome.core.places import WGS84, could_be_degrees, read_places, to_columns, unwrapped
 from spatialincome.io.boundaries import read_shapes, shapes_by_code
-from spatialincome.study.sources import Loaded, located
+from spatialincome.study.sources import Loaded, located, member_of_boundaries
 from spatialincome.study.study_schema import Located
 
 
@@ -28,9 +28,13 @@ def boundaries(
         shapes = shapes[~shapes.index.duplicated(keep="last")]
         shapes = shapes.set_crs(WGS84) if could_be_degrees(shapes) else shapes
     else:
-        path = located(folder, settings.file) if name == "geometry" and not path.is_file() else path
-        old = set() if links is None else set(links["old"])
-        shapes = shapes_by_code(read_shapes(path, None, settings.layer), settings.geometry_id, known | old)
+        member = member_of_boundaries(folder, settings)
+        if name == "geometry" and not path.is_file():  # the table's own shapes
+            path, member = located(folder, settings.file), settings.member
+        codes = known | (set() if links is None else set(links["old"]))
+        shapes = shapes_by_code(
+            read_shapes(path, member, settings.layer, known=codes), settings.geometry_id, codes
+        )
     shapes = shapes[~(shapes.isna() | shapes.is_empty)]
     if links is not None:
         whole = links[(links["share"] == 1) & ~links["old"].isin(known)]
@@ -60,6 +64,8 @@ def centres(shapes: Any, frame: pd.DataFrame, noun: str) -> pd.DataFrame:
         return found
     names, spare = sorted(set(codes[lacking])), sorted(set(shapes.index) - set(codes) - {""})
     rivals = [code for code in spare if code[:2] in {name[:2] for name in names}]
+    if "lon" in found:
+        found["lon"] = unwrapped(found["lon"].to_numpy())
     regional = found.groupby(frame["region"]) if "region" in frame else None
     if (
         rivals
@@ -79,4 +85,7 @@ def centres(shapes: Any, frame: pd.DataFrame, noun: str) -> pd.DataFrame:
     )
     # A little apart from each other and from the rest, so that no distance is zero.
     nudge = 1e-4 * found.std().fillna(1.0).max() * (1 + codes.map({name: i for i, name in enumerate(names)}))
-    return found.fillna(regional.transform("mean").add(nudge, axis=0))
+    placed = found.fillna(regional.transform("mean").add(nudge, axis=0))
+    if "lon" in placed:
+        placed["lon"] = placed["lon"].mask(placed["lon"] < -180, placed["lon"] + 360)
+    return placed

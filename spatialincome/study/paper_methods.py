@@ -10,11 +10,12 @@ import pandas as pd
 
 from spatialincome.area_model.imputation import impute
 from spatialincome.area_model.spatial_field import normalised
-from spatialincome.core.arrays import Floats, averaging_matrix, group_members
+from spatialincome.core.arrays import Bools, Floats, averaging_matrix, group_members
 from spatialincome.core.benchmarking import adjust, link_regions, non_positive_message
 from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import read_places, to_columns
+from spatialincome.core.plausibility import screened_indicators
 from spatialincome.core.progress import track
 from spatialincome.study.study_inputs import StudyInputs
 from spatialincome.study.study_schema import Model
@@ -27,7 +28,6 @@ from spatialincome.weights.inverse_distance import inverse_distance
 from spatialincome.weights.labelled_weights import Weights, blocks_of
 
 METHODS = ("ols", "lag", "ssur-lag", "ssur-lag*")
-_MOST_DRAWS = 400  # each needs its own solve of the multiplier
 
 
 @dataclass(eq=False)
@@ -40,6 +40,7 @@ class PaperResults:
     deviations: list[pd.DataFrame] = field(default_factory=list)
     draws: Floats | None = None  # of the headline, benchmarked
     between_regions: Weights | None = None
+    imputed: Bools | None = None  # for each row of the areas
 
     @cached_property
     def comparison(self) -> Comparison | None:
@@ -48,7 +49,11 @@ class PaperResults:
 
 def run_paper(inputs: StudyInputs, model: Model) -> PaperResults:
     """Run all four. A failure stops the study only if it is the headline's; otherwise its column stays empty."""
-    results = PaperResults()
+    given, names = Rows(inputs.areas, "areas", "area", "period"), inputs.indicators
+    indicators = screened_indicators(
+        given, names, given.matrix(names, blanks=True), given.numbers("population")
+    )
+    results = PaperResults(imputed=np.asarray(np.isnan(indicators).any(axis=1)))
 
     def attempt(methods: tuple[str, ...], step: Callable[[], Any]) -> Any:
         try:
@@ -60,7 +65,7 @@ def run_paper(inputs: StudyInputs, model: Model) -> PaperResults:
             warn(f"{subject} could not be computed: {error}")
             return None
 
-    prepared = attempt(METHODS, lambda: _prepared(inputs, model))
+    prepared = attempt(METHODS, lambda: _prepared(inputs, indicators, model))
     if prepared is None:
         return results
     results.factors, areas, regions, between = prepared
@@ -79,7 +84,7 @@ def run_paper(inputs: StudyInputs, model: Model) -> PaperResults:
             results.fits[method], runs[method] = fit, Extrapolation(rule_of(fit), rows)
     if model.method in runs:
         runs["draws"] = Extrapolation(
-            rule_of(results.fits[model.method], min(model.draws, _MOST_DRAWS), model.seed), rows, model.seed
+            rule_of(results.fits[model.method], model.draws, model.seed), rows, model.seed
         )
     within = attempt(METHODS[1:], lambda: _weights(areas, "area", model, "region"))
     runs = {name: run for name, run in runs.items() if within is not None or not run.rule.needs_weights}
@@ -121,11 +126,13 @@ def _weights(frame: pd.DataFrame, code: str, model: Model, within: str | None = 
     return inverse_distance(last, within=within, min_distance=model.min_distance)
 
 
-def _prepared(inputs: StudyInputs, model: Model) -> tuple[Factors, pd.DataFrame, pd.DataFrame, Weights]:
+def _prepared(
+    inputs: StudyInputs, indicators: Floats, model: Model
+) -> tuple[Factors, pd.DataFrame, pd.DataFrame, Weights]:
     """Return the factors, the areas and regions with their scores, and the weights between regions."""
     areas, regions, names = inputs.areas.copy(), inputs.regions.copy(), inputs.indicators
     rows, people = Rows(areas, "areas", "area", "period"), areas["population"].to_numpy()
-    places, values = read_places(rows), areas[names].to_numpy(copy=True)
+    places, values = read_places(rows), indicators.copy()
     for members in group_members(pd.factorize(rows.periods)[0]):
         size = np.maximum(people[members], people[people > 0].min())
         values[members] = impute(values[members], size, normalised(places.points[members])).values

@@ -136,6 +136,4 @@ def _paper_headline(
         method=method, income_pc=values, lower=np.where(lower > 0, lower, np.nan), upper=upper
     )
     table = table.assign(population=areas["population"], income_total=values * areas["population"], cv=cv)
-    return table.assign(
-        interval=f"conditional on {method}", imputed=areas[inputs.indicators].isna().any(axis=1)
-    )
+    return table.assign(interval=f"conditional on {method}", imputed=classic.imputed)

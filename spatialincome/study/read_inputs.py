@@ -7,17 +7,20 @@ import pandas as pd
 from spatialincome.core.codes import mapped, respelled, restored_zeros, trusted_spelling
 from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.places import read_places
+from spatialincome.core.plausibility import warn_of_populations
 from spatialincome.io.crosswalk_links import read_links
+from spatialincome.io.reshaping import select
 from spatialincome.study import locations
 from spatialincome.study.area_assembly import assemble
 from spatialincome.study.area_table import AreaTable
-from spatialincome.study.input_warnings import warn_of_oddities
 from spatialincome.study.known_incomes import read_area_incomes, read_margin
+from spatialincome.study.merger_chains import followed
 from spatialincome.study.problems import Problems
 from spatialincome.study.region_table import income_column, region_table
 from spatialincome.study.sources import load, opened, respell
 from spatialincome.study.study_inputs import StudyInputs, ordered
 from spatialincome.study.study_schema import Settings
+from spatialincome.study.unused_settings import warn_of_unused_settings
 
 # The columns that the methods read for themselves. An indicator with one of these names is shown under another.
 _RESERVED = {
@@ -43,11 +46,14 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
     """
     problems, links, own, table, official = Problems(), None, None, None, None
     inputs = StudyInputs(pd.DataFrame(), pd.DataFrame(), [])
+    warn_of_unused_settings(settings)
     if walk := settings.crosswalk:
         with problems.collected():
-            links = read_links(opened(folder, walk), walk.old, walk.new, walk.share)
+            links = read_links(select(opened(folder, walk), walk.where), walk.old, walk.new, walk.share)
     with problems.collected():
         own = load(folder, settings.areas, name=settings.areas.name)
+        if links is not None and settings.crosswalk:
+            links = followed(links, own.keys, settings.crosswalk.file)
         table = assemble(folder, settings, own, links, problems)
     with problems.collected():
         spelling = trusted_spelling(set(table.labels.get("region", ()))) if table else set()
@@ -76,8 +82,20 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
     assert table is not None
     _reconcile_codes(inputs)
     inputs.areas, inputs.regions = ordered(inputs.areas, "area"), ordered(inputs.regions, "region")
-    warn_of_oddities(inputs, table, settings)
+    inputs.areas.attrs["origins"] = _origins(table, settings, inputs.indicators)
+    for source, people in table.other_populations.items():
+        stated = Rows(table.labels, source, "code", "period" if table.is_dated else None)
+        population = settings.areas.population
+        warn_of_populations(stated, people, table.values[population].to_numpy(), table.origins[population])
     return inputs
+
+
+def _origins(table: AreaTable, settings: Settings, indicators: list[str]) -> dict[str, tuple[str, str]]:
+    """Return the file and the heading that each column came from, for the methods' messages."""
+    own = settings.areas
+    names = {"population": own.population} | own.axes | dict(zip(indicators, own.indicators, strict=True))
+    headings = {name: heading for extra in settings.indicators for name, heading in extra.headings.items()}
+    return {label: (table.origins[name], headings.get(name, name)) for label, name in names.items()}
 
 
 def _checked_areas(

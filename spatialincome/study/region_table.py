@@ -9,10 +9,11 @@ import pandas as pd
 from spatialincome.core.arrays import Floats, sums_by
 from spatialincome.core.benchmarking import link_regions
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import InputError, listing, warn, warn_unused
 from spatialincome.core.frames import Rows
+from spatialincome.core.periods import UNDATED
 from spatialincome.study import locations
-from spatialincome.study.sources import UNDATED, Loaded
+from spatialincome.study.sources import Loaded
 from spatialincome.study.study_schema import Regions, Settings
 
 
@@ -54,7 +55,10 @@ def region_table(
     if stand_in:
         regions = regions.assign(**_own_indicators(current, settings, indicators))
         regions = regions.join(_own_places(folder, settings, official, current))
-        regions.attrs["source"] = official.source
+    elif own.axes or own.geometry:
+        warn_unused("The location under [regions]", "each region lies at the centre of its areas")
+    origins = {"income_pc": (official.source, official.sheet.name_of(income_column(own)))}
+    regions.attrs = {"source": official.source, "origins": origins}
     return regions
 
 
@@ -105,7 +109,10 @@ def _own_indicators(current: Loaded, settings: Settings, indicators: list[str]) 
     """Read the regions' indicators: by name if they are named as the areas' are, else in the order listed."""
     columns = settings.regions.indicators or settings.areas.indicators
     if len(columns) != len(indicators):
-        raise InputError("[regions] and [areas] must list the same indicators.")
+        raise InputError(
+            f"[regions] lists the indicators {listing(columns)}, and [areas] {listing(settings.areas.indicators)}. "
+            "List the same ones in both."
+        )
     if set(columns) == set(settings.areas.indicators):
         columns = settings.areas.indicators
     return {

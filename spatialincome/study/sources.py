@@ -13,13 +13,12 @@ from spatialincome.core.codes import mapped, respelled, without_zeros
 from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.frames import Rows, Sign
 from spatialincome.io.arranging import arrange, warn_of_totals
+from spatialincome.io.containers import holds_member
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.period_cells import period_labels
 from spatialincome.io.reshaping import has_years_as_columns, narrowing_advice
 from spatialincome.io.sheet import Sheet
-from spatialincome.study.study_schema import File, Source
-
-UNDATED = "all"  # the period of a study that has none
+from spatialincome.study.study_schema import File, Located, Source
 
 
 def located(folder: Path, file: str) -> Path:
@@ -28,7 +27,25 @@ def located(folder: Path, file: str) -> Path:
 
 def opened(folder: Path, settings: File) -> Sheet:
     options = settings.model_dump(include={"sheet", "member", "encoding", "separator", "decimal", "header"})
-    return open_sheet(located(folder, settings.file), **options)
+    path = located(folder, settings.file)
+    if (
+        isinstance(settings, Located)
+        and member_of_boundaries(folder, settings)
+        and not holds_member(path, options["member"])
+    ):
+        options["member"] = None
+    return open_sheet(path, **options)
+
+
+def member_of_boundaries(folder: Path, settings: Located) -> str | None:
+    """Return `member` if it is in the zip of boundaries. One key serves that zip and the table's own."""
+    if (
+        settings.member
+        and settings.geometry
+        and holds_member(located(folder, settings.geometry), settings.member)
+    ):
+        return settings.member
+    return None
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,6 @@ from pathlib import Path
 from spatialincome.area_model import area_inputs
 from spatialincome.core.errors import recorded_warnings
 from spatialincome.core.frames import Rows
-from spatialincome.core.periods import period_column
 from spatialincome.study.completed_study import complete
 from spatialincome.study.margins import two_margins
 from spatialincome.study.problems import Problems
@@ -14,6 +13,7 @@ from spatialincome.study.read_inputs import read_inputs
 from spatialincome.study.study_inputs import StudyInputs
 from spatialincome.study.study_result import StudyResult
 from spatialincome.study.study_schema import Settings, read_settings
+from spatialincome.validation import validate
 
 
 class Study:
@@ -37,6 +37,8 @@ class Study:
                     two_margins(inputs, self._settings.margin)
             with problems.collected():
                 self._check_known(inputs)
+            with problems.collected():
+                _check_reference(inputs)
             problems.stop_if_any()
         return messages
 
@@ -47,8 +49,7 @@ class Study:
     def _check_known(self, inputs: StudyInputs) -> None:
         """Make the area-to-point model's own checks of the indicators, anchors and base."""
         known = {
-            name: Rows(table, name, "area", period_column(table, None))
-            for name, table in inputs.incomes_by_area().items()
+            name: Rows.dated(table, name, "area", None) for name, table in inputs.incomes_by_area().items()
         }
         areas, regions = (
             Rows(inputs.areas, "areas", "area", "period"),
@@ -66,3 +67,10 @@ class Study:
                 next((one for one in found if one.period == period), found[-1]),
                 "income_pc",
             )
+
+
+def _check_reference(inputs: StudyInputs) -> None:
+    """Score the regions' means, which makes every check that scoring the estimates will."""
+    if inputs.reference is not None:
+        areas = inputs.areas[["area", "name", "region", "period", "population"]]
+        validate(areas.merge(inputs.regions[["region", "period", "income_pc"]]), inputs.reference)

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.area_estimates import AreaEstimates
@@ -77,20 +78,33 @@ class StudyResult(Printable):
             raise InputError(
                 f"No area has that period and region. The periods are {listing(areas['period'].unique())}."
             )
-        table = Rows(
-            (self.methods if column in self.methods else self.estimates)[chosen], "estimates", "area", None
-        )
-        return figures.choropleth(
-            areas[chosen], self._inputs.shapes, table.numbers(column, blanks=True), column, ax
-        )
+        table = self.methods if column in self.methods else self.estimates
+        values = figures.values_to_map(table, column, areas["area"][chosen], areas["period"][chosen].iloc[0])
+        return figures.choropleth(areas[chosen], self._inputs.shapes, values, column, ax)
 
     def _as_it_stands(self) -> CompletedStudy:
-        """Return the study with any table that the user has put in place of one of ours."""
-        tables = {"estimates": self.estimates, "methods": self.methods, "deviations": self.deviations}
-        return replace(self._study, outcome=replace(self._study.outcome, **tables))
+        """Return the study with its tables as the user has left them, but in their own order again."""
+        areas = self._inputs.areas
+        estimates, methods = (_in_order_of(areas, table) for table in (self.estimates, self.methods))
+        outcome = replace(
+            self._study.outcome, estimates=estimates, methods=methods, deviations=self.deviations
+        )
+        return replace(self._study, outcome=outcome)
 
     def _page(self) -> Page:
         return study_page(self._as_it_stands())
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def _in_order_of(areas: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Give each row the position of its area and period as its index, and sort by that."""
+    ours, theirs = (Rows(frame, "estimates", "area", "period") for frame in (areas, table))
+    position = ours.index.get_indexer(theirs.index)
+    if (position < 0).any():
+        raise InputError(
+            f"The result's table now has {theirs.describe(np.flatnonzero(position < 0))}, which the study "
+            "lacks. Change a copy of the table, not the result's own."
+        )
+    return theirs.frame.set_axis(position).sort_index()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from spatialincome.core.errors import InputError, suggestion
+from spatialincome.io.containers import as_path
 from spatialincome.io.toml_files import Table, checked, read_toml
 from spatialincome.sur.published_coefficients import Coefficients
 
@@ -25,9 +26,9 @@ def read_coefficients(
     `model` chooses among the file's models; the last is the default.
     """
     shipped = str(path) == "chasco-lopez-2004"
-    file = Path(str(resources.files("spatialincome.models") / f"{path}.toml")) if shipped else Path(path)
+    file = Path(str(resources.files("spatialincome.models") / f"{path}.toml")) if shipped else as_path(path)
     content = checked(_File, read_toml(file), file.name)
     name = model or next(reversed(content.models), "")
-    if not content.models.get(name):
+    if not content.models.get(str(name)):
         raise InputError(f"{file.name} has no model {name!r}. {suggestion(name, content.models)}")
     return Coefficients(content.models[name], content.transform, file.name)

@@ -1,15 +1,19 @@
 """Several fits side by side, as in Table 2 of Chasco and López (2004)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.arrays import Floats
+from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.text_tables import Page, Printable, Table, number, p_value
-from spatialincome.sur.fit_result import Fit
+from spatialincome.sur.fit_result import Fit, estimated_of
 from spatialincome.sur.fit_summary import name_of_test
+
+_STORED_PRECISION = 1e-6  # a logarithm that was kept in single precision is still that logarithm
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,7 +25,8 @@ class Comparison(Printable):
     coefficients, diagnostics
         Every fit's `tidy()` and `diagnostics()`.
     statistics
-        Each model's `llf`, `aic` and `bic`.
+        Each model's `llf`, `aic` and `bic`. Beside a fit in levels, those of a fit in logarithms are put on
+        the scale of the levels.
     """
 
     coefficients: pd.DataFrame
@@ -69,6 +74,7 @@ class Comparison(Printable):
 def compare(*fits: Any) -> Comparison:
     """Set fits side by side. Give them one by one, as a list, or as `{name: fit}` to name the columns."""
     given = fits[0] if len(fits) == 1 and not isinstance(fits[0], Fit) else fits
+    given = given if isinstance(given, Iterable) else [given]
     members = list(given.values() if isinstance(given, Mapping) else given)
     if not members or not all(isinstance(fit, Fit) for fit in members):
         raise InputError("compare needs results of fit_sur or fit_yearly.")
@@ -82,13 +88,53 @@ def compare(*fits: Any) -> Comparison:
             pd.concat(tables, keys=names, names=["model", None]).reset_index("model").reset_index(drop=True)
         )
 
+    shifts, notes = _onto_one_scale(named)
+    statistics = pd.DataFrame(
+        [(name, fit.llf, fit.aic, fit.bic) for name, fit in named.items()],
+        columns=["model", "llf", "aic", "bic"],
+    )
+    statistics[["llf", "aic", "bic"]] += np.outer([shift.sum() for shift in shifts], [1, -2, -2])
+    goodness = [
+        fit.goodness().assign(joint=estimated_of(fit).problem.spec.joint, llf=fit.goodness()["llf"] + shift)
+        for fit, shift in zip(members, shifts, strict=True)
+    ]
     return Comparison(
         stacked([fit.tidy() for fit in members]),
         stacked([fit.diagnostics() for fit in members]),
-        pd.DataFrame(
-            [(name, fit.llf, fit.aic, fit.bic) for name, fit in named.items()],
-            columns=["model", "llf", "aic", "bic"],
-        ),
-        stacked([fit.goodness().assign(joint=fit._estimated.problem.spec.joint) for fit in members]),
-        [f"{name}: {note}" for name, fit in named.items() for note in fit.notes],
+        statistics,
+        stacked(goodness),
+        notes + [f"{name}: {note}" for name, fit in named.items() for note in fit.notes],
     )
+
+
+def _onto_one_scale(fits: dict[str, Fit]) -> tuple[list[Floats], list[str]]:
+    """Return what each equation's log-likelihood needs added to be comparable with the others, and notes.
+
+    A fit of ln y has the likelihood of y once the Jacobian, -Σ ln y, is added.
+    """
+    outcomes = {name: estimated_of(fit).problem.y for name, fit in fits.items()}
+    level = max(outcomes.values(), key=np.mean)  # a number is above its logarithm
+    shifts, logged, unlike = [], [], False
+    for name, y in outcomes.items():
+        is_level = _are_equal(y, level)
+        is_log = not is_level and bool((level > 0).all()) and _are_equal(y, np.log(level))
+        shifts.append(-y.sum(axis=0) if is_log else np.zeros(y.shape[1]))
+        logged += [name] if is_log else []
+        unlike |= not (is_level or is_log)
+    notes = []
+    if logged:
+        notes.append(
+            f"The log-likelihood, AIC and BIC of {listing(logged)} include the Jacobian of the logarithm, which "
+            "makes them comparable with the fits in levels. Coefficients and R² are not comparable."
+        )
+    if unlike:
+        notes.append(
+            f"The fits {listing(fits)} differ in their outcome, its unit, or their units and periods, so their "
+            "log-likelihoods, AIC and BIC are not comparable. Fit them to the same data to rank them."
+        )
+        warn(notes[-1])
+    return shifts, notes
+
+
+def _are_equal(first: Floats, second: Floats) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, rtol=_STORED_PRECISION, atol=0)

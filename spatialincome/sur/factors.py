@@ -10,7 +10,9 @@ import pandas as pd
 from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import key
 from spatialincome.core.errors import InputError, listing
+from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows, check_indicators
+from spatialincome.core.plausibility import warn_of_wild_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Factors:
 
         `unit` names the column of codes, where it differs from the one at fitting.
         """
+        data = as_pandas(data, "data")
         rows = Rows(data, "data", unit or self._unit, self._time)
         unknown = sorted(set(rows.periods) - set(self._scoring))
         if unknown:
@@ -45,6 +48,7 @@ class Factors:
                 f"{listing(self._scoring)}. Fit them on every period, or remove those rows."
             )
         values = rows.matrix(self._indicators)
+        warn_of_wild_columns(rows, self._indicators)
         scores = np.empty((len(rows), self.loadings.shape[1]))
         for period, (means, weights) in self._scoring.items():
             here = rows.periods == period
@@ -66,6 +70,7 @@ def fit_factors(
         raise InputError(f"factors = {factors!r} must lie between 1 and the {len(names)} indicators.")
     rows = Rows(data, "data", unit, time, "region")
     values, periods = rows.matrix(names), rows.period_labels()
+    warn_of_wild_columns(rows, names)
     columns = [f"F{i + 1}" for i in range(factors)]
     scoring, found, previous = {}, [], None
     for period in periods:

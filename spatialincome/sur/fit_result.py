@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.errors import InputError, check_level
+from spatialincome.core.errors import InputError, check_level, check_seed
+from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.text_tables import Page, Printable
 from spatialincome.sur import fit_tables, saved_fits
 from spatialincome.sur.diagnostic_tests import Test
@@ -16,7 +17,7 @@ from spatialincome.sur.fit_summary import fit_page
 from spatialincome.sur.impacts import impact_table
 from spatialincome.sur.likelihood_ratio import likelihood_ratio
 from spatialincome.sur.parametric_bootstrap import Bootstrap, bootstrap
-from spatialincome.sur.prediction import Rule, predict
+from spatialincome.sur.prediction import Rule, check_time, predict
 from spatialincome.sur.simulation import draw_coefficients
 
 
@@ -148,12 +149,15 @@ class Fit(Printable):
         are the areas' own. With `level`, `lower` and `upper` come from simulating coefficients and errors,
         so they hold only if the regional model is true of the areas.
         """
+        check_seed(seed)
         rules, spec = [rule_of(self)], self._problem.spec
         if level is not None:
             check_level(level)
             rules.append(rule_of(self, 1000, seed))
+        new_data = as_pandas(new_data, "new_data")
         if unit is None:
-            unit = "area" if "area" in getattr(new_data, "columns", ()) else spec.unit
+            unit = "area" if "area" in (*new_data.columns, *new_data.index.names) else spec.unit
+        check_time(new_data, time, rules[0])
         return predict(rules, new_data, weights, unit, time or spec.time, level, seed)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -194,3 +198,8 @@ def rule_of(fit: Fit, n_draws: int = 0, seed: int = 0) -> Rule:
         panel.equations, panel.formulas, panel.terms, [beta.T for beta in betas],
         np.moveaxis(lag, 0, 2), spec.transform, spec.time is not None, *noise,
     )  # fmt: skip
+
+
+def estimated_of(fit: Fit) -> Estimated:
+    """Return a fit's arrays, which are no part of the public interface."""
+    return fit._estimated

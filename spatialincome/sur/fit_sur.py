@@ -8,7 +8,7 @@ import pandas as pd
 from spatialincome.core.errors import warn
 from spatialincome.sur.estimated import Problem
 from spatialincome.sur.fit_result import Fit
-from spatialincome.sur.panel import build_panel, check_identified, warn_of_weak_design
+from spatialincome.sur.panel import build_panel, check_identified, warn_of_weak_design, warn_of_wild_data
 from spatialincome.sur.specification import (
     Algebra,
     Covariance,
@@ -104,6 +104,7 @@ def fit_yearly(
 def fit(spec: Specification, data: pd.DataFrame, weights: Any) -> Fit:
     panel = build_panel(spec, data, as_weights(weights))
     y = panel.outcomes(spec.transform)
+    warn_of_wild_data(panel)
     check_identified(panel, y, spec.joint)
     if spec.joint and spec.estimator == "ml":
         warn_of_weak_design(panel, y, spec.covariance)

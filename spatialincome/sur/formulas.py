@@ -3,15 +3,16 @@
 import ast
 import re
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.codes import key
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.codes import key, keys
+from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.frame_kinds import as_floats
 from spatialincome.core.frames import Rows, require_columns
 
 INTERCEPT = "Intercept"
@@ -39,6 +40,11 @@ _SAFE_CALLS = {
 }
 
 
+class _Levels(NamedTuple):
+    values: Any  # an array of objects, as the fitted data had them
+    dtype: pd.CategoricalDtype | None  # where the user's own order of levels must be kept
+
+
 class Formula:
     """One equation. Sums of plain columns are read directly; anything else goes through formulaic."""
 
@@ -51,21 +57,36 @@ class Formula:
         self.terms = [INTERCEPT, *dict.fromkeys(name.strip() for name in right.split("+"))]
         self.columns = [self.outcome, *self.terms[1:]]
         self._sides: dict[str, Any] = {}
+        self._levels: dict[str, _Levels | None] = {}  # of each column that is a category; None for numbers
         if not _PLAIN.fullmatch(text):
             import formulaic
 
             try:
                 parsed: Any = formulaic.Formula(text)
                 self._sides = {"left": parsed.lhs, "right": parsed.rhs}
+                if not all(isinstance(side, formulaic.SimpleFormula) for side in self._sides.values()):
+                    raise InputError(
+                        f"The formula {text!r} has several parts. Join its terms with +; for fixed effects, "
+                        "write C(column), and for several outcomes, give a list of formulas."
+                    )
                 self.columns = _variables(parsed.lhs) + _variables(parsed.rhs)
-            except (formulaic.errors.FormulaicError, SyntaxError, TypeError) as error:
+            except InputError:
+                raise
+            except (
+                formulaic.errors.FormulaicError,
+                SyntaxError,
+                TypeError,
+                ValueError,
+                LookupError,
+                AttributeError,
+            ) as error:
                 raise InputError(f"The formula {text!r} cannot be read: {_first_line(error)}") from None
 
     @classmethod
     def of_columns(cls, columns: list[str]) -> "Formula":
         """Return an intercept plus these columns. Their names are never parsed."""
         formula = cls("y ~ x")
-        formula.terms = [INTERCEPT, *columns]
+        formula.terms, formula.columns, formula.outcome = [INTERCEPT, *columns], columns, ""
         return formula
 
     def response(self, rows: Rows, transform: str) -> Floats:
@@ -90,25 +111,45 @@ class Formula:
     def regressors(self, rows: Rows) -> Floats:
         """Return one column for each term. The first call fixes categories and scalings for later ones."""
         if not self._sides:
+            self._warn_of_categories(rows)
             return np.column_stack([np.ones(len(rows)), rows.matrix(self.terms[1:])])
         values, self.terms = self._evaluate("right", rows)
         return values
+
+    def _warn_of_categories(self, rows: Rows) -> None:
+        """A sum of plain columns reads each as a number, which the maker of a Categorical may not expect."""
+        for name in self.terms[1:]:
+            if name not in self._levels and isinstance(
+                getattr(rows.frame.get(name), "dtype", None), pd.CategoricalDtype
+            ):
+                warn(
+                    f"{rows.cite(name)} is a Categorical, but {self.text!r} takes it for a number. "
+                    f"Write C({name}) for a term for each category, or convert the column to numbers."
+                )
+            self._levels[name] = None
 
     def _evaluate(self, side: str, rows: Rows) -> tuple[Floats, list[str]]:
         import formulaic
 
         spec = self._sides[side]
-        used = {name: _column(rows, name, spec) for name in _variables(getattr(spec, "formula", spec))}
+        used = {name: self._column(rows, name, spec) for name in _variables(getattr(spec, "formula", spec))}
         frame = pd.DataFrame(used, index=range(len(rows)))
         try:
             with np.errstate(all="ignore"), _mismatch_as_error():
                 matrix = formulaic.model_matrix(spec, frame, context={}, na_action="ignore")
-        except (formulaic.errors.FormulaicError, formulaic.errors.DataMismatchWarning) as error:
+        except (
+            formulaic.errors.FormulaicError,
+            formulaic.errors.DataMismatchWarning,
+            ValueError,
+            TypeError,
+        ) as error:
             raise InputError(
                 f"{rows.source}: {self.text!r} cannot be evaluated: {_first_line(error)}"
             ) from None
         self._sides[side] = matrix.model_spec
         values, names = matrix.to_numpy(dtype=float), [str(name) for name in matrix.columns]
+        if not names:
+            raise InputError(f"The formula {self.text!r} has an empty side. Name at least one term.")
         for name, column in zip(names, values.T, strict=True):
             wrong = np.flatnonzero(~np.isfinite(column))
             if len(wrong):
@@ -118,6 +159,34 @@ class Formula:
                     "Correct the cell, or use the column without that function."
                 )
         return values, names
+
+    def _column(self, rows: Rows, name: str, spec: Any) -> Any:
+        """Return a column as the type that it had when this formula first read it."""
+        require_columns(rows.frame, [name], rows.source)
+        if name not in self._levels:
+            self._levels[name] = _levels_of(rows.frame[name], name in _declared_categories(spec))
+        levels = self._levels[name]
+        if levels is None:
+            return rows.numbers(name)
+        position = keys(levels.values).get_indexer(rows.labels(name))
+        reason = f"a category that the fit never saw. It knows {listing(levels.values)}. Correct the cell."
+        rows.refuse(position < 0, name, reason)
+        if levels.dtype is not None:
+            return pd.Categorical.from_codes(position, dtype=levels.dtype)
+        return levels.values[position]
+
+    def numeric_columns(self) -> list[str]:
+        """Return the columns that were read as numbers."""
+        return [name for name in dict.fromkeys(self.columns) if self._levels.get(name) is None]
+
+    def shared_columns(self) -> dict[str, list[str]]:
+        """Return each numeric column that enters several terms, as `a` does in `a + I(a ** 2)`, with those."""
+        terms: dict[str, list[str]] = {}
+        for row in self._sides["right"].structure if self._sides else ():
+            numeric = [factor for factor in row.term.factors if not factor.expr.startswith("C(")]
+            for name in _columns_of(numeric):
+                terms.setdefault(name, []).extend(map(str, row.columns))
+        return {name: own for name, own in terms.items() if len(own) > 1 and self._levels[name] is None}
 
     def check_safe(self) -> None:
         """Refuse a formula from a file if evaluating it could do more than arithmetic."""
@@ -159,7 +228,10 @@ def _parsed(expression: str) -> ast.expr:
 
 def _variables(terms: Any) -> list[str]:
     """Return the columns that one side of a formula reads."""
+    return _columns_of(factor for term in terms for factor in term.factors)
 
+
+def _columns_of(factors: Iterable[Any]) -> list[str]:
     def names(node: ast.AST) -> list[str]:
         if isinstance(node, ast.Name):
             return [] if node.id in ("np", "contr", "Treatment", "Sum") else [node.id]
@@ -170,22 +242,34 @@ def _variables(terms: Any) -> list[str]:
         return [name for child in ast.iter_child_nodes(node) for name in names(child)]
 
     found: list[str] = []
-    for factor in (factor for term in terms for factor in term.factors):
+    for factor in factors:
         if factor.eval_method.value != "literal":
             found += [factor.expr] if factor.eval_method.value == "lookup" else names(_parsed(factor.expr))
     return list(dict.fromkeys(found))
 
 
-def _column(rows: Rows, name: str, spec: Any) -> Any:
-    require_columns(rows.frame, [name], rows.source)
-    column = rows.frame[name]
-    declared = re.search(rf"C\(`?{re.escape(name)}\b", str(getattr(spec, "formula", spec)))
-    is_category = declared or isinstance(column.dtype, pd.CategoricalDtype)
+def _declared_categories(spec: Any) -> set[str]:
+    """Return the columns that a side of a formula wraps directly in C(), however their names are quoted."""
+    declared = set()
+    for factor in (factor for term in getattr(spec, "formula", spec) for factor in term.factors):
+        for node in ast.walk(_parsed(factor.expr)) if factor.eval_method.value == "python" else ():
+            if isinstance(node, ast.Call) and ast.unparse(node.func) == "C" and node.args:
+                first = node.args[0]
+                if isinstance(first, ast.Name):
+                    declared.add(first.id)
+                elif isinstance(first, ast.Call) and ast.unparse(first.func) == "Q":
+                    declared.add(ast.literal_eval(first.args[0]))
+    return declared
+
+
+def _levels_of(column: pd.Series, is_declared: bool) -> _Levels | None:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return _Levels(column.cat.categories.to_numpy(dtype=object), column.dtype)
     # Text with numbers in it is a damaged numeric column, not hundreds of categories.
-    if not is_category and (column.isna().all() or pd.to_numeric(column, errors="coerce").notna().any()):
-        return rows.numbers(name)
-    rows.labels(name)
-    return column.array if isinstance(column.dtype, pd.CategoricalDtype) else column.to_numpy(dtype=object)
+    if not is_declared and (column.isna().all() or np.isfinite(as_floats(column)).any()):
+        return None
+    given = column.dropna()
+    return _Levels(given[~keys(given).duplicated()].to_numpy(dtype=object), None)
 
 
 def _is_arithmetic(node: ast.AST) -> bool:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, check_level
+from spatialincome.core.errors import check_level, check_number, check_seed, listing, warn
 from spatialincome.sur.estimated import Estimated
-from spatialincome.sur.formulas import INTERCEPT
+from spatialincome.sur.formulas import INTERCEPT, Formula
 from spatialincome.sur.multiplier import propagate
 from spatialincome.sur.panel import DURBIN
 from spatialincome.sur.simulation import draw_coefficients
@@ -22,9 +22,10 @@ from spatialincome.weights.weight_matrix import WeightMatrix
 
 def impact_table(estimated: Estimated, level: float, n_draws: int, seed: int | None) -> pd.DataFrame:
     check_level(level)
-    if n_draws < 2:
-        raise InputError(f"draws = {n_draws} gives no interval. Use 1,000 or more.")
+    check_number("draws", n_draws, least=2, whole=True)
+    check_seed(seed)
     panel, system = estimated.problem.panel, estimated.problem.systems[0]
+    _warn_of_shared_columns(panel.formulas)
     bounds = system.spectrum.bounds if len(panel.layout.bounded) else (-1.0, 1.0)
     draws = np.vstack([estimated.params, draw_coefficients(estimated, n_draws, bounds, seed)])
     betas, lag, _ = estimated.unpack(draws)
@@ -51,6 +52,16 @@ def impact_table(estimated: Estimated, level: float, n_draws: int, seed: int | N
                     row[f"{name}_lower"], row[f"{name}_upper"] = limits
                 found.append(row)
     return pd.DataFrame(found)
+
+
+def _warn_of_shared_columns(formulas: list[Formula]) -> None:
+    shared = {name: terms for formula in formulas for name, terms in formula.shared_columns().items()}
+    for name, terms in shared.items():
+        warn(
+            f"{name!r} enters the terms {listing(terms)}, which cannot change one at a time, so none of their "
+            f"impacts is the effect of {name!r}. That is their sum, each times the term's slope in {name!r}: "
+            "1 for a, and 2a for I(a ** 2). With centred columns, the plain term's is the effect at the mean."
+        )
 
 
 def _spectral_means(lag: Floats, nodes: Any, shares: Floats) -> Floats:

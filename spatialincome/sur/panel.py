@@ -1,5 +1,6 @@
 """Align a long frame with the weights, equation by equation, and refuse what cannot be fitted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
+from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import InputError, listing, suggestion, warn
 from spatialincome.core.frames import Rows
+from spatialincome.core.plausibility import warn_of_wild_columns
 from spatialincome.sur.formulas import INTERCEPT, Formula, formulas_by_equation
 from spatialincome.sur.specification import Layout, Specification
 from spatialincome.weights.labelled_weights import Weights, check_codes, whole_matrix
@@ -53,10 +56,13 @@ class Panel:
         return np.column_stack([formula.response(rows, transform) for formula, rows in pairs])
 
 
-def build_panel(spec: Specification, data: pd.DataFrame, weights: Weights) -> Panel:
-    """Evaluate the regressors of every equation. The outcome is not needed yet."""
+def build_panel(spec: Specification, data: Any, weights: Weights, order: Sequence[Any] = ()) -> Panel:
+    """Evaluate the regressors of every equation. The outcome is not needed yet.
+
+    `order` is that of the periods in a saved fit, which its estimates follow whatever their order in time.
+    """
     rows = Rows(data, "data", spec.unit, spec.time, "region")
-    periods = rows.period_labels()
+    periods = _ordered_periods(rows, spec, order)
     equations, formulas = formulas_by_equation(spec.formula, periods)
     parts = [rows.take(rows.positions_in(period)) for period in periods]
     codes = rows.codes.unique()
@@ -86,6 +92,31 @@ def build_panel(spec: Specification, data: pd.DataFrame, weights: Weights) -> Pa
         terms.append([*formula.terms, *(DURBIN + formula.terms[j] for j in lagged)])
     layout = Layout.of(spec.model, [len(names) for names in terms], spec.lags)
     return Panel(equations, formulas, parts, terms, xs, weights, layout)
+
+
+def _ordered_periods(rows: Rows, spec: Specification, order: Sequence[Any]) -> list[Any]:
+    timeline, looks_back = rows.timeline(), spec.model.endswith("*")
+    if order and rows.time:
+        saved = sorted(timeline.labels, key=lambda label: keys(order).get_loc(key(label)))
+        if looks_back and saved != timeline.labels and not timeline.doubt:
+            warn(
+                f"This fit took its periods in the order {listing(saved)}, "
+                "which is not their order in time. Fit it again."
+            )
+        return saved
+    if looks_back:
+        timeline.check_order(rows.source, needed=True)
+        if spec.lags is not None and not timeline.is_evenly_spaced:
+            warn(
+                f"{rows.source}: the periods {listing(timeline.labels)} are unevenly spaced, "
+                "but lags counts each as one step."
+            )
+    return timeline.labels
+
+
+def warn_of_wild_data(panel: Panel) -> None:
+    for formula, rows in zip(panel.formulas, panel.parts, strict=True):
+        warn_of_wild_columns(rows, formula.numeric_columns())
 
 
 def _check_space_time(spec: Specification, n_equations: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, check_level, warn
+from spatialincome.core.errors import InputError, check_jobs, check_level, check_number, check_seed, warn
 from spatialincome.sur.estimated import Estimated
 from spatialincome.sur.simulation import draw_outcomes
 from spatialincome.sur.solution import solve
@@ -62,8 +62,9 @@ class Bootstrap:
 def bootstrap(estimated: Estimated, replicates: int, seed: int | None, n_jobs: int | None) -> Bootstrap:
     from joblib import Parallel, delayed
 
-    if replicates < 2:
-        raise InputError(f"replicates = {replicates} is too few. Use 999, or at least 199.")
+    check_number("replicates", replicates, least=2, whole=True)
+    check_seed(seed)
+    check_jobs(n_jobs)
     if not estimated.converged:
         raise InputError(
             "The fit did not converge, so there is nothing to simulate from. Simplify the model."

@@ -9,9 +9,10 @@ import pandas as pd
 
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.codes import key
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import InputError, listing, warn, warn_unused
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import period_column
+from spatialincome.core.plausibility import warn_of_wild_columns
 from spatialincome.sur.formulas import Formula
 from spatialincome.sur.multiplier import propagate, propagate_uneven
 from spatialincome.sur.panel import DURBIN
@@ -111,11 +112,15 @@ def predict(
 ) -> pd.DataFrame:
     """Predict by the first rule. A second one holds draws, which give the interval."""
     rule = rules[0]
-    if rule.dated:
-        time = time if time in getattr(data, "columns", ()) else period_column(data, None) or time
+    if rule.dated and time not in (*data.columns, *data.index.names):
+        time = period_column(data, None) or time
     rows = Rows(data, "new_data", unit, time if rule.dated else None)
     runs = [Extrapolation(one, rows, seed) for one in rules]
     first = runs[0]
+    for equation, formula in zip(rule.equations, rule.formulas, strict=True):
+        regressors = [name for name in formula.numeric_columns() if name != formula.outcome]
+        if len(positions := rows.positions_in(equation)):
+            warn_of_wild_columns(rows.take(positions), regressors)
     if any(one.needs_weights for one in rules):
         blocks: Any = blocks_of(_checked_weights(weights, rows, first))
     else:
@@ -140,7 +145,22 @@ def predict(
     labels = {"area": rows.frame[unit].to_numpy()[first.row[area, equation]]}
     labels["period" if rule.dated else "equation"] = pd.Index(rule.equations)[equation]
     table = pd.DataFrame(labels | dict(zip(columns, values[area, equation].T, strict=True)))
-    return table.set_axis(data.index) if len(table) == len(data) and data.index.names == [None] else table
+    if len(table) != len(data):  # several outcomes for each row
+        return table
+    # A level that shared its name with a column would make that name ambiguous to merge and groupby.
+    return table.set_axis(
+        data.index.set_names([None if name in table else name for name in data.index.names])
+    )
+
+
+def check_time(data: pd.DataFrame, time: str | None, rule: Rule) -> None:
+    """Say so if the period column that the user named is not the one that will be used."""
+    if time is None:
+        return
+    if not rule.dated:
+        warn_unused("time", "this model has no periods")
+    elif time not in (*data.columns, *data.index.names) and (usual := period_column(data, None)):
+        warn_unused(f"time = {time!r}", f"new_data has no such column, and {usual!r} is used")
 
 
 def _checked_weights(weights: Any, rows: Rows, run: Extrapolation) -> Weights:

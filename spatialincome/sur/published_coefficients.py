@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.errors import InputError, listing
-from spatialincome.core.periods import in_time_order
+from spatialincome.core.frame_kinds import as_pandas
+from spatialincome.core.periods import timeline
 from spatialincome.sur.formulas import INTERCEPT, Formula
 from spatialincome.sur.panel import DURBIN
-from spatialincome.sur.prediction import Rule, predict
+from spatialincome.sur.prediction import Rule, check_time, predict
 
 
 class Coefficients:
@@ -29,7 +30,10 @@ class Coefficients:
     spatial: pd.DataFrame
 
     def __init__(self, periods: Mapping[str, Mapping[str, float]], transform: str, source: str) -> None:
-        names = in_time_order(pd.Series(list(periods), dtype=object))
+        order = timeline(pd.Series(list(periods), dtype=object))
+        if any(term.startswith("rho[") for terms in periods.values() for term in terms):
+            order.check_order(source, needed=False)
+        names = order.labels
         equations = [int(name) if re.fullmatch(r"[1-9]\d*", name) else name for name in names]
         lag, formulas, terms, betas = np.zeros((len(names), len(names), 1)), [], [], []
         for t, name in enumerate(names):
@@ -61,6 +65,8 @@ class Coefficients:
         self, new_data: pd.DataFrame, weights: Any = None, *, unit: str = "area", time: str | None = None
     ) -> pd.DataFrame:
         """Return `area`, `period` and `prediction`, as a fit's `predict` does."""
+        new_data = as_pandas(new_data, "new_data")
+        check_time(new_data, time, self._rule)
         return predict([self._rule], new_data, weights, unit, time or "period", None, 0)
 
     def __repr__(self) -> str:

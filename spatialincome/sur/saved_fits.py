@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
+from decimal import Decimal
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.codes import key
 from spatialincome.core.errors import InputError
 from spatialincome.core.version import __version__
-from spatialincome.io.result_files import write_file
+from spatialincome.io.safe_writing import write_file
 from spatialincome.sur.estimated import Estimated, Problem
 from spatialincome.sur.formulas import Formula
 from spatialincome.sur.panel import build_panel
@@ -79,7 +79,7 @@ def _from_record(record: dict[str, Any]) -> Estimated:
     for text in spec.formula.values():
         Formula(text).check_safe()
     data = pd.DataFrame({name: _column(column) for name, column in record["data"].items()})
-    panel = build_panel(spec, data, weights_from_record(record["weights"]))
+    panel = build_panel(spec, data, weights_from_record(record["weights"]), list(spec.formula))
     problem = Problem(spec, panel, panel.outcomes(spec.transform))
     numeric = ("params", "covariance", "sigma")
     solutions = [
@@ -119,6 +119,8 @@ def _column(saved: Any) -> Any:
 
 def _plain(value: Any) -> Any:
     """Reduce to what JSON holds: a missing number becomes null, and a date its text."""
+    if isinstance(value, Decimal):
+        value = float(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -127,7 +129,7 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if value is None or value is pd.NA or (isinstance(value, float) and not np.isfinite(value)):
         return None
-    return value if isinstance(value, str | int | float) else key(value)
+    return value if isinstance(value, str | int | float) else str(value)
 
 
 def _laid_out(value: Any, indent: str = "") -> str:

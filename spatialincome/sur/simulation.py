@@ -8,8 +8,9 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, listing, suggestion
-from spatialincome.core.frames import Rows
+from spatialincome.core.errors import InputError, check_seed, listing, suggestion
+from spatialincome.core.frame_kinds import as_pandas
+from spatialincome.core.frames import Rows, require_columns
 from spatialincome.sur.estimated import Estimated
 from spatialincome.sur.multiplier import propagate
 from spatialincome.sur.panel import build_panel
@@ -42,6 +43,8 @@ def simulate(
     sigma
         The T×T covariance of the errors, or one variance for independent equations.
     """
+    check_seed(seed)
+    data = as_pandas(data, "data")
     spec = Specification(formula, unit, time, model, True, durbin_terms(durbin), lags)
     panel = build_panel(spec, data, as_weights(weights))
     theta = _values(panel.names(), params)
@@ -60,6 +63,7 @@ def simulate(
     for t, (equation, one) in enumerate(zip(panel.equations, panel.formulas, strict=True)):
         if not one.outcome.isidentifier():
             raise InputError(f"simulate needs a column's name on the left, not {one.outcome!r}.")
+        require_columns(data, [one.outcome] if one.outcome in data else [], "data")
         columns.setdefault(one.outcome, np.full(len(data), np.nan))[rows.positions_in(equation)] = y[:, t]
     return data.assign(**columns)
 
@@ -96,6 +100,8 @@ def draw_coefficients(
 
 
 def _values(names: list[tuple[Any, str]], params: Any) -> Floats:
+    if not hasattr(params, "items"):
+        raise InputError(f"params must be a Series or a dict, not {type(params).__name__}.")
     given = {(key(k[0]), k[1]) if isinstance(k, tuple) else k: value for k, value in params.items()}
     wanted = [(key(equation), term) for equation, term in names]
     terms = dict.fromkeys(term for _, term in wanted)
@@ -120,7 +126,10 @@ def _covariance(sigma: Any, equations: list[Any]) -> Floats:
             .set_axis(keys(sigma.columns), axis=1)
             .reindex(order, columns=order)
         )
-    matrix = np.asarray(sigma, dtype=float)
+    try:
+        matrix = np.asarray(sigma, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"sigma = {sigma!r} must be a number, or a matrix of numbers.") from None
     matrix = matrix * np.eye(size) if matrix.ndim == 0 else matrix
     if (
         matrix.shape != (size, size)

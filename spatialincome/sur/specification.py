@@ -1,10 +1,10 @@
 """What a model is: the user's choices, and where each parameter sits in the vector θ."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
+import pandas as pd
 
 from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.errors import InputError, check_choice
@@ -55,8 +55,11 @@ class Specification:
         return f"ssur-{self.model}" if self.joint and self.model != "sur" else self.model
 
 
-def as_tuple(names: str | Sequence[str] | None) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names or ())
+def as_tuple(names: Any) -> tuple[str, ...]:
+    texts = () if names is None else tuple(names) if pd.api.types.is_list_like(names) else (names,)
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError(f"{names!r} must be text, or a list of texts.")
+    return texts
 
 
 def durbin_terms(durbin: Any) -> bool | tuple[str, ...]:

@@ -71,7 +71,7 @@ def search_specification(
     smaller p-value of the robust forms decides. Last, the model gains its space-time terms, or else the
     other spatial term, if the test for them is significant.
     """
-    if not 0 < alpha < 1:
+    if not (isinstance(alpha, float) and 0 < alpha < 1):
         raise InputError(f"alpha = {alpha!r} must lie between 0 and 1; write 0.05 for 5%.")
     labelled, fits, steps = as_weights(weights), {}, []
 

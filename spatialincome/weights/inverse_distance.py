@@ -1,6 +1,8 @@
 """Inverse-distance weights (Chasco and López 2004, eq. 35)."""
 
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +11,11 @@ from scipy.spatial import KDTree
 
 from spatialincome.core.arrays import Floats, Ints, group_members
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.errors import InputError, check_number, listing, warn_unused
+from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import Places, read_places
+from spatialincome.core.plausibility import warn_of_wild_places
 from spatialincome.weights.labelled_weights import MAX_DENSE, Weights
 from spatialincome.weights.weight_matrix import WeightMatrix
 
@@ -34,6 +38,7 @@ def inverse_distance(
     points
         Indexed by area code: a GeoDataFrame in any CRS, or a frame with planar `x`, `y` or with `lon`,
         `lat` in degrees. Planar distances keep the coordinates' unit; the others are great-circle km.
+        A Polars or Arrow frame has its codes in `area`, else `region`, else its first other column.
     cutoff
         Areas further apart than this are not neighbours.
     within
@@ -46,9 +51,11 @@ def inverse_distance(
     """
     if isinstance(points, pd.Series) and hasattr(points, "crs"):
         points = points.to_frame()
-    if not isinstance(points, pd.DataFrame):
-        raise InputError(f"points must be a frame indexed by area code, not {type(points).__name__}.")
+    points = _indexed_by_code(points)
     rows = Rows(points.assign(**{_CODE: list(points.index)}).reset_index(drop=True), "points", _CODE, None)
+    warn_of_wild_places(rows)
+    if allow_islands and cutoff is None:
+        warn_unused("allow_islands", "without a cutoff no area lacks neighbours")
     if isinstance(within, pd.Series):
         by_code = Rows(pd.DataFrame({_CODE: list(within.index)}), "within", _CODE, None).codes
         rows.frame["within"] = within.set_axis(by_code).reindex(rows.codes).to_numpy()
@@ -56,6 +63,20 @@ def inverse_distance(
     groups = None if within is None else pd.factorize(rows.labels(within), sort=True)[0]
     decay = Decay(read_places(rows), power, cutoff, min_distance)
     return decay.weights(points.index, groups, allow_islands=allow_islands)
+
+
+def _indexed_by_code(points: Any) -> pd.DataFrame:
+    """Polars and Arrow frames have no index, so their codes are in a column."""
+    frame = as_pandas(points, "points")
+    if frame.index.nlevels > 1:
+        raise InputError(
+            "points has an index of several levels. Keep one row an area, indexed by its code alone."
+        )
+    if frame is points or frame.index.name is not None:
+        return frame
+    named = [name for name in ("area", "region") if name in frame]
+    others = frame.columns.difference(["x", "y", "lon", "lat"], sort=False)
+    return frame.set_index((named or others)[0], drop=False) if len(others) else frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +89,9 @@ class Decay:
     min_distance: float | None = None
 
     def __post_init__(self) -> None:
-        if not 0 <= self.power < np.inf:
-            raise InputError(f"power = {self.power!r} must be 0 or more; 2 gives weights of 1/d².")
+        check_number("power", self.power, least=0)
         for name, value in (("cutoff", self.cutoff), ("min_distance", self.min_distance)):
-            if value is not None and not 0 < value < np.inf:
+            if value is not None and not (isinstance(value, Real) and 0 < value < np.inf):
                 raise InputError(f"{name} = {value!r} must be a positive distance.")
 
     def weights(self, codes: pd.Index, groups: Ints | None, *, allow_islands: bool = False) -> Weights:

@@ -10,6 +10,8 @@ from scipy import sparse
 from spatialincome.core.arrays import Ints
 from spatialincome.core.codes import keys, unmatched
 from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.frame_kinds import as_grid, as_pandas, is_foreign_frame, with_index_as_columns
+from spatialincome.core.frames import require_columns
 from spatialincome.weights.weight_matrix import WeightMatrix
 
 # The largest dense matrix that is ever built: 1.8 GB.
@@ -93,9 +95,10 @@ def as_weights(source: Any) -> Weights:
     """Accept `Weights`, a libpysal Graph or W, a labelled square frame or a (focal, neighbor, weight) frame."""
     if isinstance(source, Weights):
         return source
-    if isinstance(source, pd.DataFrame):
-        is_list = {"focal", "neighbor", "weight"} <= set(source.columns)
-        return _from_links(source) if is_list else _from_square(source)
+    if isinstance(source, pd.DataFrame) or is_foreign_frame(source):
+        links = with_index_as_columns(as_pandas(source, "weights"))
+        is_list = {"focal", "neighbor", "weight"} <= set(links.columns)
+        return _from_links(links) if is_list else _from_square(as_grid(source, "weights"))
     if hasattr(source, "unique_ids") and hasattr(source, "sparse"):
         return from_matrix(pd.Index(source.unique_ids), source.sparse)
     if hasattr(source, "id_order") and hasattr(source, "sparse"):
@@ -164,6 +167,7 @@ def _from_square(frame: pd.DataFrame) -> Weights:
 
 
 def _from_links(frame: pd.DataFrame) -> Weights:
+    require_columns(frame, ["focal", "neighbor", "weight"], "weights")
     ends = pd.concat([frame["focal"], frame["neighbor"]], ignore_index=True)
     if ends.isna().any():
         raise InputError("The weights have a blank 'focal' or 'neighbor'. Fill in the code.")

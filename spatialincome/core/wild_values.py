@@ -1,0 +1,98 @@
+"""Find the cells of a column that cannot be measurements: codes for a missing value, and slips of unit."""
+
+import re
+
+import numpy as np
+
+from spatialincome.core.arrays import Bools, Floats
+
+# Offices write -9, -999, 9999, 99998, 999.9 or -666666666 where a figure is missing, and sometimes -1.
+_MISSING_CODE = re.compile(r"-[1-9]|-?([1-9])\1+[6-9]?|-?9+\.9+")
+_SMALLEST_POSITIVE_CODE = 99
+# With fewer distinct values a column may be a class or a score, where any value can stand alone.
+_FEWEST_DISTINCT = 8
+# A value is wild beyond a gap this many times as wide as the range of all nearer values. On nine countries'
+# clean indicators the widest gap is 0.6 of that range.
+_WILD_GAP = 6.0
+_WIDEST_TAIL, _CENTRAL_RANGE = 50.0, (0.05, 0.95)  # a skewed column may leave wider gaps, up to this
+_CODE_GAP = 1.0  # a value that looks like a code needs less
+# The only negative values of a column are codes if they are this few, look like codes, and lie this many
+# times further from the lowest other values than those lie from each other.
+_MOST_CODES, _STEPS_APART = 6, 8
+_TRIMMED_SHARE = 0.01  # of the distinct values at each end, when the range of the ordinary ones is measured
+
+
+def looks_like_a_code(value: float) -> bool:
+    return (value < 0 or value >= _SMALLEST_POSITIVE_CODE) and bool(_MISSING_CODE.fullmatch(f"{value:.12g}"))
+
+
+def wild_cells(values: Floats, *, codes_only: bool = False) -> Bools:
+    """Mark the values that stand far apart from all others. Blanks are ignored.
+
+    Each distinct value counts once, so a code that fills many cells is found as easily as one.
+    """
+    distinct = np.unique(values[~np.isnan(values)])
+    if len(distinct) < _FEWEST_DISTINCT:
+        return np.zeros(len(values), dtype=bool)
+    lowest, highest = _ordinary_range(distinct, np.inf if codes_only else _WILD_GAP)
+    wild = (values < lowest) | (values > highest)
+    if _negatives_are_codes(distinct):
+        wild |= values < 0
+    return wild
+
+
+def _ordinary_range(distinct: Floats, wild_gap: float) -> tuple[float, float]:
+    """Grow the middle half of the sorted values outwards, until a gap at each end is too wide to cross."""
+    gaps = np.diff(distinct)
+    low, high = len(distinct) // 4, len(distinct) - 1 - len(distinct) // 4
+
+    def can_cross(gap: int, to: int) -> bool:
+        width = gaps[gap] / (distinct[high] - distinct[low])
+        if looks_like_a_code(distinct[to]):
+            return bool(width <= _CODE_GAP)
+        return bool(
+            width <= wild_gap
+            or (width <= _WIDEST_TAIL and _is_long_tail(distinct[low : high + 1], distinct[to]))
+        )
+
+    wide = np.flatnonzero(gaps > _CODE_GAP * (distinct[high] - distinct[low]))  # no other gap can stop it
+    below, above = wide[wide < low].tolist(), wide[wide >= high].tolist()[::-1]
+    while True:
+        low, high = below[-1] + 1 if below else 0, above[-1] if above else len(gaps)
+        if below and can_cross(below[-1], below[-1]):
+            below.pop()
+        elif above and can_cross(above[-1], above[-1] + 1):
+            above.pop()
+        else:
+            return float(distinct[low]), float(distinct[high])
+
+
+def _is_long_tail(ordinary: Floats, value: float) -> bool:
+    """Tell whether a large value is unremarkable in logarithms, as a capital's density or population is."""
+    positive = ordinary[ordinary > 0]
+    if ordinary[0] < 0 or value < ordinary[-1]:
+        return False
+    low, high = np.quantile(positive, _CENTRAL_RANGE)
+    return bool(value / positive[-1] <= high / low)
+
+
+def _negatives_are_codes(distinct: Floats) -> bool:
+    """Tell a code such as -1 among rates from the low end of a column that simply runs below zero."""
+    negative, rest = distinct[distinct < 0], distinct[distinct >= 0]
+    if not 0 < len(negative) <= _MOST_CODES or len(rest) < _FEWEST_DISTINCT:
+        return False
+    nearest_step = np.median(np.diff(rest[:_FEWEST_DISTINCT]))
+    return all(map(looks_like_a_code, negative)) and rest[0] - negative[-1] > _STEPS_APART * nearest_step
+
+
+def fenced(values: Floats) -> Floats:
+    """Pull each column's extreme values in to one ordinary range beyond the ordinary ones, for standardising."""
+    columns = []
+    for column in values.T:
+        distinct = np.unique(column)
+        if len(distinct) >= _FEWEST_DISTINCT:
+            trimmed = max(1, int(_TRIMMED_SHARE * len(distinct)))
+            low, high = distinct[trimmed], distinct[-1 - trimmed]
+            column = np.clip(column, 2 * low - high, 2 * high - low)
+        columns.append(column)
+    return np.column_stack(columns)

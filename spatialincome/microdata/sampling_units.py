@@ -1,0 +1,65 @@
+"""Which records were drawn together, and from which stratum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialincome.core.arrays import Ints
+from spatialincome.core.errors import listing, warn
+from spatialincome.microdata.sorted_sample import By, Sample
+
+
+@dataclass(frozen=True, eq=False)
+class SamplingUnits:
+    """A unit is a cluster, or a record where there are none."""
+
+    of_record: Ints  # each record's unit, in the sample's order
+    stratum: Ints  # each unit's
+
+    def count_in_groups(self, sample: Sample) -> Ints:
+        """Return how many units each of the sample's groups has records from."""
+        pairs = np.unique(sample.group * len(self.stratum) + self.of_record)
+        return np.bincount(pairs // max(len(self.stratum), 1), minlength=len(sample.labels))
+
+
+def sampling_units(sample: Sample, strata: By, cluster: By) -> SamplingUnits:
+    """Without `strata`, each area or group is one. Clusters are told apart within their stratum."""
+    if strata is not None:
+        stratum, labels = sample.records.groups(strata)
+        stratum = stratum[sample.order]
+    elif sample.calibration:
+        stratum = sample.calibration.design_area[sample.design_position]
+    else:
+        stratum = sample.group
+    unit = np.arange(len(sample.order))
+    if cluster is not None:
+        label, distinct = sample.records.groups(cluster)
+        _, first, unit = np.unique(
+            stratum * len(distinct) + label[sample.order], return_index=True, return_inverse=True
+        )
+        stratum = stratum[first]
+    if strata is not None:
+        names = [" ".join(map(str, row)) for row in labels.itertuples(index=False)]
+        stratum = _collapsed(
+            stratum, names, "record" if cluster is None else "cluster", sample.records.source
+        )
+    return SamplingUnits(unit, stratum)
+
+
+def _collapsed(stratum: Ints, names: list[str], noun: str, source: str) -> Ints:
+    """Join the strata of one unit, which show no variance alone: to each other, or a single one to the next."""
+    sizes = np.bincount(stratum, minlength=len(names))
+    lonely, others = np.flatnonzero(sizes == 1), np.flatnonzero(sizes > 1)
+    if not len(lonely) or len(stratum) == 1:
+        return stratum
+    if len(lonely) > 1:
+        target, treatment = lonely[0], "They are collapsed into one stratum"
+    else:
+        target = others[np.argmin(np.abs(others - lonely[0]))]
+        treatment = f"It is collapsed into stratum {names[target]}"
+    warn(
+        f"{source}: strata of one {noun} show no variance, and there {'are' if len(lonely) > 1 else 'is'} "
+        f"{len(lonely):,} ({listing((names[i] for i in lonely), 5)}). {treatment}, which tends to widen the "
+        "intervals. To choose otherwise, join them to similar strata yourself."
+    )
+    return np.where(sizes[stratum] == 1, target, stratum)

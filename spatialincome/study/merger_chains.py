@@ -1,0 +1,81 @@
+"""Follow a crosswalk's successive changes to the areas that exist at its end."""
+
+from graphlib import CycleError, TopologicalSorter
+
+import pandas as pd
+
+from spatialincome.core.codes import mapped, respelled
+from spatialincome.core.errors import listing, warn
+
+_Targets = dict[str, dict[str, float]]  # for each old code, the share that each new one gets
+
+
+def followed(links: pd.DataFrame, areas: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Return links that lead straight to the final codes. `areas` has the study's `code` and any `period`.
+
+    A code that is both new and old is either a step in a chain, as when A joins B and B later joins C, or was
+    reused in a renumbering. It is a renumbering if the codes go round in a circle, or if areas that exist
+    side by side each move on to a code of their own.
+    """
+    spelled = respelled({*links["old"], *links["new"]}, areas["code"])
+    links = links.assign(old=mapped(links["old"], spelled), new=mapped(links["new"], spelled))
+    targets: _Targets = {
+        old: dict(zip(own["new"], own["share"], strict=True)) for old, own in links.groupby("old")
+    }
+    abolished = {old for old, shares in targets.items() if old not in shares}
+    steps = {old: [new for new in shares if new in abolished] for old, shares in targets.items()}
+    if not any(steps.values()):
+        return links
+    try:
+        order = list(TopologicalSorter(steps).static_order())
+    except CycleError:
+        return links
+    periods = _periods_of(areas)
+    side_by_side = [
+        (old, new) for old in order for new in steps[old] if periods.get(old, set()) & periods.get(new, set())
+    ]
+    renumbered = {pair for pair in side_by_side if _only_renumbers(*pair, targets, links, set(periods))}
+    _warn_of_doubt(source, side_by_side, renumbered)
+
+    final: _Targets = {}
+    for old in order:
+        final[old] = {}
+        for new, share in targets[old].items():
+            goes_on = new in abolished and (old, new) not in renumbered
+            for end, part in (final[new] if goes_on else {new: 1.0}).items():
+                final[old][end] = final[old].get(end, 0.0) + share * part
+    rows = [(old, new, share) for old in targets for new, share in final[old].items()]
+    return pd.DataFrame(rows, columns=["old", "new", "share"])
+
+
+def _periods_of(areas: pd.DataFrame) -> dict[str, set[object]]:
+    periods: dict[str, set[object]] = {}
+    for code, period in zip(areas["code"], areas.get("period", [None] * len(areas)), strict=True):
+        periods.setdefault(code, set()).add(period)
+    return periods
+
+
+def _only_renumbers(old: str, new: str, targets: _Targets, links: pd.DataFrame, existing: set[str]) -> bool:
+    """Tell whether every link from `old` on is one to one, and the last gives a code that no area has."""
+    while len(targets[old]) == 1 and (links["new"] == new).sum() == 1:
+        if new not in targets:
+            return new not in existing
+        if new in targets[new]:
+            return False
+        old, new = new, next(iter(targets[new]))
+    return False
+
+
+def _warn_of_doubt(
+    source: str, side_by_side: list[tuple[str, str]], renumbered: set[tuple[str, str]]
+) -> None:
+    readings = {
+        "a renumbering, so each area moves one step": [pair for pair in side_by_side if pair in renumbered],
+        "successive mergers, followed to the end": [pair for pair in side_by_side if pair not in renumbered],
+    }
+    for reading, pairs in readings.items():
+        if pairs:
+            warn(
+                f"{source} leads {listing(f'{old} to {new}' for old, new in pairs)}, which is itself recoded. "
+                f"That is taken for {reading}. If it is not, give each old code its final one."
+            )
