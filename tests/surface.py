@@ -36,7 +36,7 @@ def today(folder):
     """Use every function and command once, in `folder`, and describe what they take and give."""
     with warnings.catch_warnings(action="ignore", category=si.ResultWarning):
         study = si.Study.from_file(_study_with_boundaries(folder / "study"))
-        lines = [*_public_names(), *_commands(), *_study_keys(type(study._settings), "")]
+        lines = [*_public_names(), *_commands(), *study_keys(type(study._settings), "")]
         for result in _results(study, folder):
             lines += _result(result)
         lines += _returned_tables(folder)
@@ -76,7 +76,7 @@ def _commands():
     yield from (f"demo {name}" for name in re.search(r"\w+(\|\w+)+", usage)[0].split("|"))
 
 
-def _study_keys(table, prefix):
+def study_keys(table, prefix):
     for name, field in table.model_fields.items():
         key = prefix + (field.alias or name)
         yield f"key {key}"
@@ -85,7 +85,7 @@ def _study_keys(table, prefix):
 
 def _inside_annotation(annotation, key):
     if hasattr(annotation, "model_fields"):
-        yield from _study_keys(annotation, f"{key}.")
+        yield from study_keys(annotation, f"{key}.")
     elif typing.get_origin(annotation) is typing.Literal:
         yield from (f"value {key} {value}" for value in typing.get_args(annotation))
     else:
