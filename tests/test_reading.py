@@ -54,6 +54,7 @@ def test_offices_files_read_unedited(shared):
             ), (name, spot)
 
 
+@pytest.mark.filterwarnings("ignore:.*no exact value in 1 cell .1 of <5.")
 def test_spanish_cells(read):
     text = "code;renta\n01001;12.345\n01002;1.234,5\n01003;.\n01004;..\n01005;<5\n"
     np.testing.assert_array_equal(read(text)["renta"], [12345, 1234.5, np.nan, np.nan, np.nan])

@@ -17,6 +17,7 @@ from spatialincome.core.errors import InputError, check_level, check_number, cou
 from spatialincome.core.frame_kinds import as_labelled
 from spatialincome.core.frames import Rows
 from spatialincome.core.intervals import limits, reliability, spread
+from spatialincome.core.periods import in_period
 from spatialincome.core.progress import track
 from spatialincome.core.text_tables import Page, Printable, Table, number
 
@@ -262,8 +263,7 @@ class AreaEstimates(Printable):
             f"{count:,} {grade}" for grade, count in table["reliability"].value_counts().items()
         )
         lines = [
-            "Area-to-point estimates for "
-            f"{counted(last.n_areas, 'area')}{'' if last.period is None else f' in {last.period}'}",
+            f"Area-to-point estimates for {counted(last.n_areas, 'area')}{in_period(last.period)}",
             f"The median {self._level:.0%} interval is ±{width:.0%}. Reliability: {grades}.",
         ]
         rows = [

@@ -20,6 +20,7 @@ from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.frame_kinds import as_floats
 from spatialincome.core.frames import Rows
 from spatialincome.core.names import match_name
+from spatialincome.core.periods import in_period
 from spatialincome.core.places import read_places
 from spatialincome.core.plausibility import (
     OTHER_PERIOD_UNIT,
@@ -128,7 +129,7 @@ def _stand_ins(
 
 
 def _check_indicators(inputs: Inputs, territory: Territory) -> None:
-    when = f" in {territory.period}" if inputs.areas.time else ""
+    when = in_period(territory.period)
     for name, column in zip(inputs.indicators, territory.indicators.T, strict=True):
         given = column[~np.isnan(column)]
         if not len(given) or np.ptp(given) <= 1e-10 * np.abs(given).max():

@@ -9,6 +9,7 @@ import pandas as pd
 from spatialincome.area_model.area_posterior import leverage
 from spatialincome.area_model.period_fit import Period, fit_period
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix
+from spatialincome.core.periods import in_period
 from spatialincome.core.text_tables import Page, Printable, Table
 
 _DRAWS = 400  # enough for a share of intervals that hold, though not for any one limit
@@ -51,7 +52,7 @@ class CrossValidation(Printable):
     def _page(self) -> Page:
         rows = [
             [
-                "" if pd.isna(r.period) else str(r.period),
+                str(r.period) if in_period(r.period) and not pd.isna(r.period) else "",
                 f"{r.left_out}s",
                 f"{r.n:,}",
                 f"{r.mape:.1f}",

@@ -7,10 +7,9 @@ import pandas as pd
 from spatialincome.cli.command_output import save_tables
 from spatialincome.cli.input_tables import read_dated, renamed
 from spatialincome.cli.invocation import Invocation
-from spatialincome.core.periods import period_heading
 from spatialincome.growth.disaggregate_growth import disaggregate_growth
 from spatialincome.io.opening import open_sheet
-from spatialincome.io.period_cells import period_labels
+from spatialincome.io.period_cells import guess_period, period_labels
 from spatialincome.io.toml_files import read_toml
 
 
@@ -53,7 +52,7 @@ def disaggregate_files(
 def _national(path: Path, value: str, decimal: str | None) -> tuple[pd.Series, bool]:
     """Return the national figures by period, and whether they are growth rates rather than totals."""
     sheet = open_sheet(path, decimal=decimal)
-    period = period_heading(sheet.cells) or sheet.cells.columns[0]
+    period = guess_period(sheet) or sheet.cells.columns[0]
     others = [name for name in sheet.cells if name != period]
     holds_rates = sheet.has("rate")
     column = "rate" if holds_rates else others[0] if len(others) == 1 else value

@@ -29,7 +29,8 @@ class Invocation:
 def invoked(context: typer.Context, inputs: Sequence[Path | None] = ()) -> Iterator[Invocation]:
     """Run a command, and end with its warnings, or its one error, on standard error."""
     files = [path for path in inputs if path is not None and path.is_file()]
-    with recorded_warnings() as warnings:
+    # Other libraries' warnings are for those who program with them.
+    with recorded_warnings(show_others=False) as warnings:
         try:
             yield Invocation(str(context.info_name), _settings(context), files, warnings)
         except InputError as error:

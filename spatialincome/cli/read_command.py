@@ -1,5 +1,6 @@
 """`read`: show how a file is understood."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from spatialincome.io.result_files import csv_text, write_beside
 # The file may hold people's records, so values are shown only for labels that many rows share.
 _MOST_LABELS = 60
 _ROWS_FOR_EACH_LABEL = 5
+_CONDITION = re.compile(r"(.+?)(!=|>=|<=|=)(.*)")
+_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
 _LABELS_SHOWN, _WIDTH_OF_LABELS = 3, 50
 
 
@@ -32,13 +35,22 @@ def read(invocation: Invocation, file: Path, out: Path | None, where: list[str],
     invocation.say(Page(lines, [columns]).text(), f"Wrote {out}." if out else "")
 
 
-def _wanted_values(where: list[str]) -> dict[str, list[str]]:
-    wanted: dict[str, list[str]] = {}
+def _wanted_values(where: list[str]) -> dict[str, Any]:
+    wanted: dict[str, Any] = {}
     for text in where:
-        column, equals, value = text.partition("=")
-        if not equals:
-            raise InputError(f"--where {text} has no value. Write COLUMN=VALUE.")
-        wanted.setdefault(column, []).append(value)
+        match = _CONDITION.fullmatch(text)
+        if match is None:
+            raise InputError(f"--where {text} has no value. Write COLUMN=VALUE, or use !=, >= or <=.")
+        column, sign, value = match.groups()
+        conditions = wanted.setdefault(column, [] if sign == "=" else {})
+        if isinstance(conditions, list) != (sign == "="):
+            raise InputError(f"--where gives {column} both values and limits. Keep one kind.")
+        if sign == "=":
+            conditions.append(value)
+        elif sign == "!=":
+            conditions.setdefault("not", []).append(value)
+        else:
+            conditions["min" if sign == ">=" else "max"] = float(value) if _NUMBER.fullmatch(value) else value
     return wanted
 
 

@@ -85,7 +85,7 @@ def _with_zeros_of(labels: pd.Series, known: pd.Series) -> pd.Series:
 def _totals(path: Path, sample: Sheet, area: str, decimal: str | None) -> pd.DataFrame:
     sheet = open_sheet(path, decimal=decimal)
     code = area if sheet.has(area) or not sheet.has("area") else "area"
-    sheet = arrange(sheet, [code], period=False, rows="areas")
+    sheet = arrange(sheet, [code], period=False)
     warn_of_totals(sheet)
     words = {match_name(name, sheet.cells) for name in DESCRIPTIVE if name != "population"} | {sheet.code}
     for name in [name for name in sheet.cells if name not in words and not sheet.looks_numeric(name)]:

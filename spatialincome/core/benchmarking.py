@@ -11,6 +11,7 @@ from spatialincome.core.codes import differ_in_zeros
 from spatialincome.core.errors import InputError, check_choice, listing, warn, warn_unused
 from spatialincome.core.frame_kinds import as_floats, as_pandas
 from spatialincome.core.frames import Rows
+from spatialincome.core.periods import in_period
 from spatialincome.core.plausibility import (
     OTHER_TABLE_UNIT,
     warn_of_other_unit,
@@ -115,7 +116,7 @@ def link_regions(areas: Rows, column: str, regions: Rows, people: Floats, *, par
     problems = []
     if len(orphans):
         lacking = wanted[orphans].unique()
-        named = listing(f"region {code}{f' in {when}' if when else ''}" for code, when in lacking)
+        named = listing(f"region {code}{in_period(when)}" for code, when in lacking)
         problems.append(
             f"{regions.source} has no income for {named}, the region of {areas.describe(orphans)}."
         )

@@ -1,7 +1,9 @@
 """Codes as text, and the one place where two tables' spellings of them are reconciled."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ _CHECK_DIGIT_MATCHES = 0.8
 # The share of areas whose codes must start with their region's to show that code's lost zeros.
 _PREFIX_MATCHES = 0.99
 _USUAL_REGION_WIDTHS = (2, 3)
+_CENSUS_CODE = re.compile(r"[0-9A-Z]{7}US([0-9A-Z]+)")
 _MIDNIGHT = " 00:00:00"
 
 
@@ -69,6 +72,8 @@ def unmatched(left: Iterable[str], right: Iterable[str], left_name: str, right_n
 def respelled(codes: Iterable[str], known: Iterable[str]) -> dict[str, str]:
     """Map codes to the way `known` spells them, where they differ only by leading zeros or a check digit."""
     ours, theirs = set(codes), set(known)
+    if ours.isdisjoint(theirs) and (by_prefix := _by_census_prefix(ours, theirs)):
+        return by_prefix
     numeric = [code for code in theirs if code.isdecimal()]
     spelling = {without_zeros(code): code for code in numeric}
     if len(spelling) < len(numeric):  # "01" and "1" are different areas there
@@ -81,6 +86,24 @@ def respelled(codes: Iterable[str], known: Iterable[str]) -> dict[str, str]:
     if by_zeros or ours & theirs:
         return by_zeros
     return _by_check_digit(ours, theirs, spelling)
+
+
+def without_census_prefix(code: str) -> str:
+    """Return 01001 for the US Census's 0500000US01001, whose start says only that it is a county."""
+    match = _CENSUS_CODE.fullmatch(code)
+    return match[1] if match else code
+
+
+def _by_census_prefix(ours: set[str], theirs: set[str]) -> dict[str, str]:
+    if not any("US" in code for code in (*islice(ours, 2), *islice(theirs, 2))):
+        return {}
+    spelling = {without_zeros(without_census_prefix(code)): code for code in theirs}
+    bare = {code: without_zeros(without_census_prefix(code)) for code in ours}
+    return {
+        code: spelling[stem]
+        for code, stem in bare.items()
+        if stem in spelling and len(spelling) == len(theirs)
+    }
 
 
 def _by_check_digit(ours: set[str], theirs: set[str], spelling: Mapping[str, str]) -> dict[str, str]:

@@ -30,14 +30,15 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
+def recorded_warnings(*, show_others: bool = True) -> Iterator[list[str]]:
     """Gather the messages of the result warnings raised inside, each once, in place of showing them."""
     messages: list[str] = []
     show = warnings.showwarning
 
     def record(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
         if not issubclass(category, ResultWarning):
-            show(message, category, *where, **more)
+            if show_others:
+                show(message, category, *where, **more)
         elif str(message) not in messages:
             messages.append(str(message))
 

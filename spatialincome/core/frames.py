@@ -10,7 +10,7 @@ from spatialincome.core.arrays import Bools, Floats, Ints
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import InputError, counted, listing, suggestion
 from spatialincome.core.frame_kinds import as_floats, as_pandas, with_index_as_columns
-from spatialincome.core.periods import Timeline, period_column, timeline
+from spatialincome.core.periods import Timeline, in_period, period_column, timeline
 
 Sign = Literal["any", "positive", "non-negative"]
 _YES, _NO = ("true", "1", "yes", "t", "sí"), ("false", "0", "no", "f", "")
@@ -93,7 +93,7 @@ class Rows:
         def one(i: int) -> str:
             named = names is not None and isinstance(names[i], str) and names[i] not in ("", self.codes[i])
             name = f" ({names[i]})" if names is not None and named else ""
-            return f"{self.noun} {self.codes[i]}{name}{f' in {self.periods[i]}' if self.time else ''}"
+            return f"{self.noun} {self.codes[i]}{name}{in_period(self.periods[i])}"
 
         return listing(map(one, positions))
 

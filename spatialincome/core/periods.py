@@ -42,6 +42,11 @@ def _is_blank(column: Any) -> bool:
     return not any(map(key, np.ravel(column.dropna().to_numpy(dtype=object))))
 
 
+def in_period(period: Any) -> str:
+    """Return " in 2021", or nothing where there are no periods."""
+    return "" if period in (None, "", UNDATED) else f" in {period}"
+
+
 def period_heading(headings: Iterable[str]) -> str | None:
     """Return the first of a file's headings that is an office's word for the period."""
     return next(filter(is_period_name, headings), None)

@@ -16,7 +16,7 @@ from spatialincome.core.errors import counted, listing, warn
 from spatialincome.core.frame_kinds import as_floats
 from spatialincome.core.frames import Rows
 from spatialincome.core.names import plain
-from spatialincome.core.periods import is_period_name
+from spatialincome.core.periods import in_period, is_period_name
 from spatialincome.core.wild_values import looks_like_a_code, wild_cells
 
 _CELLS_NAMED = 5
@@ -31,6 +31,7 @@ _POPULATION_DISAGREEMENT = 0.02  # more than a year's change, or a census agains
 
 # A figure that grows with population by this elasticity is a count or a total, not a rate or a mean.
 _COUNT_ELASTICITY, _TOTAL_ELASTICITY = 0.6, 0.7
+_RARE_COUNT_ELASTICITY = 0.3  # zeros and rounding flatten a count of something rare
 _LEAST_SIZE_SPREAD = 0.3  # of log population; places of one size cannot show it
 _FEWEST_PLACES = 5
 _CONVINCING_T = 5.0
@@ -121,17 +122,25 @@ def _growth_with_size(values: Floats, people: Floats) -> tuple[float, float, flo
     return correlation * figure.std() / size.std(), t, correlation
 
 
-def _warn_of_count(rows: Rows, name: Any, values: Floats, people: Floats) -> None:
+def is_a_count(name: Any, values: Floats, people: Floats, *, may_be_small: bool = False) -> bool:
+    """Tell a count or a sum from a rate. Whole numbers up to 100 are per cent, unless they `may_be_small` counts."""
     given = values[~np.isnan(values)]
     if not len(given) or given.min() < 0 or _DENSITY_NAME.search(plain(name)):
-        return
+        return False
     elasticity, t, correlation = _growth_with_size(values, people)
-    are_whole = (given % 1 == 0).all() and given.max() > _LARGEST_PER_CENT
-    if (
-        elasticity > _COUNT_ELASTICITY
-        and t > _CONVINCING_T
-        and (are_whole or correlation > _TIGHT_CORRELATION)
-    ):
+    are_whole = (given % 1 == 0).all() and (may_be_small or given.max() > _LARGEST_PER_CENT)
+    least = _RARE_COUNT_ELASTICITY if may_be_small and are_whole else _COUNT_ELASTICITY
+    return bool(elasticity > least and t > _CONVINCING_T and (are_whole or correlation > _TIGHT_CORRELATION))
+
+
+def grows_as_a_total(values: Floats, people: Floats) -> bool | None:
+    """Tell total income from income per head; None where the places are too few or too alike in size to show it."""
+    elasticity = _growth_with_size(values, people)[0]
+    return bool(elasticity > _TOTAL_ELASTICITY) if elasticity else None
+
+
+def _warn_of_count(rows: Rows, name: Any, values: Floats, people: Floats) -> None:
+    if is_a_count(name, values, people):
         largest = np.arange(len(values)) == np.nanargmax(values)
         warn(
             f"{name_cells(rows, name, values, largest)}, and rises in step with population, as a count does. "
@@ -159,7 +168,7 @@ def warn_of_regional_incomes(regions: Rows, column: str, income: Floats, people:
             "millions, multiply it (in a study, set multiply = 1000 or 1000000 under [regions]); otherwise the "
             "estimates are in that unit too."
         )
-    if _growth_with_size(income, people)[0] > _TOTAL_ELASTICITY:
+    if grows_as_a_total(income, people):
         largest = np.arange(len(income)) == np.argmax(income)
         warn(
             f"{name_cells(regions, column, income, largest)}, and rises in step with population, as a total "
@@ -221,7 +230,7 @@ def warn_of_populations(rows: Rows, stated: Floats, own: Floats, there: str) -> 
     if len(apart):
         worst = int(np.nanargmax(gap))
         apart = apart[np.argsort(-gap[apart], kind="stable")]
-        cells = (" in ".join(filter(None, rows.index[i])) for i in apart)
+        cells = (f"{rows.codes[i]}{in_period(rows.periods[i])}" for i in apart)
         warn(
             f"The populations in {rows.source} and in {there} differ by over {_POPULATION_DISAGREEMENT:.0%} for "
             f"{listing(cells, _CELLS_NAMED)} (at worst {stated[worst]:,.0f} against {own[worst]:,.0f}). The areas' "

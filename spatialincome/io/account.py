@@ -22,6 +22,11 @@ class Account:
     notes: list[str] = field(default_factory=list)  # the lines of text below or among its rows
     header_parts: dict[str, tuple[str, ...]] = field(default_factory=dict)  # each column's labels, top down
     repeated_names: set[str] = field(default_factory=set)
+    descriptions: dict[str, str] = field(default_factory=dict)  # a column's second, longer name
+    # The columns that the format itself declares to hold the areas' codes and names, and the periods.
+    declared_code: str | None = None
+    declared_name: str | None = None
+    declared_period: str | None = None
     has_parsed_points: bool = False  # some column came already parsed, which proves a decimal point
     decimal_marks: set[str] = field(default_factory=set)  # those decided from evidence
     chosen_digits: int | None = None  # the level kept, where codes of several lengths were mixed

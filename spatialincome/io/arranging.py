@@ -4,13 +4,16 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-from spatialincome.core.errors import warn, warn_unused
-from spatialincome.core.periods import period_heading
+from spatialincome.core.errors import InputError, warn, warn_unused
 from spatialincome.io import reshaping
-from spatialincome.io.code_cells import is_total
+from spatialincome.io.code_cells import is_total, split_names
 from spatialincome.io.code_column import with_codes
 from spatialincome.io.code_guessing import guess_id
+from spatialincome.io.period_cells import guess_period
+from spatialincome.io.row_filters import select
 from spatialincome.io.sheet import Sheet
+
+_MADE_CODE = "code"
 
 
 def arrange(
@@ -22,7 +25,7 @@ def arrange(
     pivot: str | None = None,
     digits: int | None = None,
     known: Collection[str] = (),
-    rows: Literal["any", "areas", "groups"] = "any",
+    rows: Literal["areas", "groups"] = "areas",
 ) -> Sheet:
     """Return the sheet with its `code` and `period` settled, and its totals set aside.
 
@@ -35,21 +38,39 @@ def arrange(
     known
         The codes that the table must join to.
     rows
-        What the rows are. Among "areas", a row without a code stays unless it is plainly a total, so that
-        the caller can refuse it. "groups" have labels, not codes, which are left as they are written.
+        What the rows are. "groups" have labels, not codes, which are left as they are written.
     """
-    sheet = reshaping.select(_with_period(sheet, period), where or {})
-    columns = list(id) or guess_id(sheet)
+    sheet = with_period(sheet, period)
+    if not isinstance(where, Mapping | None):
+        raise InputError(f"where = {where!r} must map columns to the values to keep.")
+    # A filter on a column that reading makes, such as the code or a pivoted indicator, has to wait for it.
+    later = {column: wanted for column, wanted in (where or {}).items() if not sheet.has(column)}
+    columns = _code_columns(sheet, list(id))
+    sheet = select(sheet, {column: wanted for column, wanted in (where or {}).items() if column not in later})
     if rows == "groups":
         sheet = _with_labels(sheet, columns[0])
         if digits:
-            warn_unused("digits", f"the groups of {sheet.source} have labels, not codes")
+            warn_unused(f"digits = {digits}", f"the rows of {sheet.source} have labels, not codes")
     elif columns:
-        sheet = with_codes(sheet, columns, digits, known, strict=rows == "areas")
+        sheet = with_codes(sheet, columns, digits, known)
     if pivot:
         keys = [sheet.code or sheet.cells.columns[0], *filter(None, [sheet.period])]
         sheet = reshaping.rows_to_columns(sheet, pivot, keys)
-    return sheet
+    return select(sheet, later)
+
+
+def _code_columns(sheet: Sheet, given: list[str]) -> list[str]:
+    """Guess the columns if none is given, or if they are called "code", as reading calls a code that it makes."""
+    if given and (given != [_MADE_CODE] or sheet.has(_MADE_CODE)):
+        return given
+    guessed = guess_id(sheet)
+    if not given:
+        return guessed
+    is_made = len(guessed) > 1 or (guessed and split_names(sheet.labels(guessed[0])))
+    unnamed = [
+        name for name in [*guessed, sheet.cells.columns[0]] if not sheet.account.header_parts.get(name, True)
+    ]
+    return guessed if is_made else unnamed[:1] or given
 
 
 def warn_of_totals(sheet: Sheet) -> None:
@@ -58,14 +79,17 @@ def warn_of_totals(sheet: Sheet) -> None:
         warn(f"{sheet.source}: {sheet.account.totals_in_words()}")
 
 
-def _with_period(sheet: Sheet, period: str | bool) -> Sheet:
+def with_period(sheet: Sheet, period: str | bool) -> Sheet:
     if period is False:
+        reshaping.describe_without_date(sheet)
         return sheet
     if period is True or not sheet.has(period):
-        sheet = reshaping.years_to_rows(sheet)
+        sheet = reshaping.years_to_rows(sheet, wanted=period is not True)
     if sheet.period:
         return sheet
-    return replace(sheet, period=period_heading(sheet.cells) if period is True else sheet.name_of(period))
+    if period is True or (period == reshaping.PERIOD and not sheet.has(period) and guess_period(sheet)):
+        return replace(sheet, period=guess_period(sheet))
+    return replace(sheet, period=sheet.name_of(period))
 
 
 def _with_labels(sheet: Sheet, column: str) -> Sheet:

@@ -9,16 +9,18 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.core.codes import mapped, respelled
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.errors import InputError, listing, warn_unused
 from spatialincome.core.names import find_name
 from spatialincome.core.places import WGS84, could_be_degrees
 from spatialincome.io.cells import text_of
-from spatialincome.io.containers import open_content
+from spatialincome.io.containers import Content, open_content
+from spatialincome.io.geojson_features import from_geojson
+from spatialincome.io.json_tables import parse_json
+from spatialincome.io.text_encodings import to_utf8
 
 _SHAPEFILE = b"\x00\x00\x27\x0a"
 _KNOWN_STARTS = (b"{", b"SQLite format", _SHAPEFILE, b"fgb")  # JSON, GeoPackage, Shapefile, FlatGeobuf
 _NEARLY_AS_MANY = 0.9  # of the codes that the best layer has; a layer of polygons may lack a few islands
-_TYPE_WITHIN = 200  # bytes from either end, where a TopoJSON file states its type
 
 
 def read_shapes(
@@ -30,8 +32,6 @@ def read_shapes(
     known: Collection[str] = (),
 ) -> Any:
     """Return a GeoDataFrame. Without a `layer`, the areas' is chosen by its shapes and by the `known` codes."""
-    import pyogrio
-
     content = open_content(path, member)
     if content.format != "geometry":
         raise InputError(
@@ -42,26 +42,15 @@ def read_shapes(
         raise InputError(
             f"{content.name} is damaged, or not the format that its name says. Download it again."
         )
-    source: bytes | str | Path = content.data
-    if content.data.startswith(_SHAPEFILE):  # its attributes are in other files beside it
-        source = f"/vsizip/{path.resolve()}/{content.member}" if content.member else path.resolve()
-    try:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            layers = [name for name, kind in pyogrio.list_layers(source) if kind]
-            names = layers if layer is None else [find_name(layer, layers, content.name, "layer")]
-            tables = [
-                pyogrio.read_dataframe(source, layer=name, encoding=encoding, on_invalid="ignore")
-                for name in names
-            ]
-            shapes = _layer_of_areas(tables, known)
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(
-            f"{content.name} cannot be read as boundaries. A Shapefile needs its .shx and .dbf beside it."
-        ) from None
-    is_topojson = b'"Topology"' in content.data[:_TYPE_WITHIN] + content.data[-_TYPE_WITHIN:]
-    if shapes.crs is None and is_topojson and could_be_degrees(shapes):
+    is_json = content.data.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{")
+    document = parse_json(to_utf8(content.data, content.name, encoding)[0], content.name) if is_json else {}
+    if is_json and document.get("type") != "Topology":
+        if layer is not None and layer != document.get("name"):
+            warn_unused(f"layer = {layer!r}", f"{content.name} is GeoJSON, which has only one")
+        shapes = from_geojson(document, content.name)
+    else:
+        shapes = _layer_of_areas(_layers(content, path, layer, encoding), known)
+    if shapes.crs is None and is_json and could_be_degrees(shapes):
         shapes = shapes.set_crs(
             WGS84
         )  # TopoJSON names no CRS; like GeoJSON, it is in degrees unless projected
@@ -69,12 +58,37 @@ def read_shapes(
     return shapes
 
 
+def _layers(content: Content, path: Path, wanted: str | None, encoding: str | None) -> list[Any]:
+    """Return the `wanted` layer, or every layer that has shapes."""
+    import pyogrio
+
+    source: bytes | str | Path = content.data
+    is_shapefile = content.data.startswith(_SHAPEFILE)
+    if is_shapefile:  # its attributes are in other files beside it
+        source = f"/vsizip/{path.resolve()}/{content.member}" if content.member else path.resolve()
+    try:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            # A layer is read by its number, since one without a name gets a new one at each reading.
+            numbers = {name: i for i, (name, kind) in enumerate(pyogrio.list_layers(source)) if kind}
+            names = list(numbers) if wanted is None else [find_name(wanted, numbers, content.name, "layer")]
+            options = {"encoding": encoding if is_shapefile else None, "on_invalid": "ignore"}
+            layers = [pyogrio.read_dataframe(source, layer=numbers[name], **options) for name in names]
+    except InputError:
+        raise
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError):
+        layers = []
+    if not layers:
+        fix = "A Shapefile needs its .shx and .dbf beside it." if is_shapefile else "Download it again."
+        raise InputError(f"{content.name} cannot be read as boundaries. {fix}")
+    return layers
+
+
 def _layer_of_areas(layers: list[Any], known: Collection[str]) -> Any:
     """Of the layers with most of the known codes, prefer polygons, then points, and then the largest."""
     if len(layers) == 1:
         return layers[0]
     hits = [
-        max((len(set(codes) & set(known)) for codes in _code_columns(one, known).values()), default=0)
+        max((len(set(codes) & set(known)) for codes in code_columns(one, known).values()), default=0)
         for one in layers
     ]
     joining = [one for one, count in zip(layers, hits, strict=True) if count >= _NEARLY_AS_MANY * max(hits)]
@@ -86,7 +100,7 @@ def _layer_of_areas(layers: list[Any], known: Collection[str]) -> Any:
     return max(joining, key=merit)
 
 
-def _code_columns(shapes: Any, known: Collection[str]) -> dict[str, pd.Series]:
+def code_columns(shapes: Any, known: Collection[str]) -> dict[str, pd.Series]:
     """Return every column as codes, spelled as in `known`."""
     columns = {}
     for name in shapes.columns.drop(shapes.active_geometry_name):
@@ -96,9 +110,9 @@ def _code_columns(shapes: Any, known: Collection[str]) -> dict[str, pd.Series]:
 
 
 def shapes_by_code(shapes: Any, column: str | None, known: Collection[str]) -> Any:
-    """Return the geometry indexed by code, spelled as in `known`. A shape with no code gets ""."""
+    """Return the layer indexed by code, spelled as in `known`. A shape with no code gets ""."""
     source = shapes.attrs["source"]
-    candidates = _code_columns(shapes, known)
+    candidates = code_columns(shapes, known)
     names = list(candidates)
     if column:
         chosen = find_name(column, names, source)
@@ -112,4 +126,4 @@ def shapes_by_code(shapes: Any, column: str | None, known: Collection[str]) -> A
             else f"has no column with codes such as {listing(sorted(known), 3)}"
         )
         raise InputError(f"{source} {problem}. Name the right one of {listing(names)} with geometry_id.")
-    return shapes.geometry.set_axis(pd.Index(candidates[best[0]], dtype=object))
+    return shapes.set_axis(pd.Index(candidates[best[0]], dtype=object))

@@ -7,24 +7,32 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.names import plain
+from spatialincome.io.cells import is_numeric, period_of
 
 # Headings, as `plain` leaves them, of a column of codes and of a column of areas.
 CODE_NAME = re.compile(
-    r"^(cod|cve|cpro|cmun|ine|fips|geoid|nuts|lau|ags|ibge|istat|insee|zip)|(code|codi|codigo|fips|fp|id)$"
+    r"^(cod|kod|cve|cpro|cmun|ine|fips|geoid|nuts|lau|ags|ibge|istat|insee|zip)|(code\d*|codi|codigo|fips|fp|id)$"
 )
-AREA_NAME = re.compile(r"^(area|region|provinc|munic|county|state|comun|commun|district|territor|geo$)")
+AREA_NAME = re.compile(
+    r"^(area|region|provinc|munic|county|state|comun|commun|district|territor|geo$|refarea|entidad|mun$)"
+)
 # "28001 Acebeda, La", "ES30: Madrid", "01.- Álava"; and the other way round, "Madrid (28079)".
-_WITH_NAME = re.compile(r"([A-Z]{0,3}\d[\dA-Z]*)(?: ?[-–:|] ?| |\.- ?)(?=\D)(.*[^\W\d].*)")
+_WITH_NAME = re.compile(r"([A-Z]{0,4}\d[\dA-Z]*)(?: ?[-–:|] ?| |\.- ?)(?=\D)(.*[^\W\d].*)")
 _NAME_FIRST = re.compile(r"(.*[^\W\d].*?) ?[(\[]([A-Z]{0,3}\d{2,})[)\]]")
-_TOTAL = re.compile(r"(?i)\b(total(es|s|e)?|subtotal|suma?|nacional|national|insgesamt|ensemble)\b")
+# A label that starts or ends with "total", or is nothing but a word for one. "National City" is a place.
+_TOTAL = re.compile(
+    r"(?i)^\W*((sub)?total(es|s|e)?|totaal|insgesamt|zusammen)\b|\b(total(es|s|e)?|totaal|insgesamt|zusammen)\W*$"
+    r"|^\W*(suma?|ensemble|(media )?nacional|national( average| mean)?)\W*$"
+)
+_LONGEST_LABEL = 200  # longer text, such as a boundary, holds no code and would be slow to search
+_HAS_DIGIT = re.compile(r"\d")
 _SPLIT_SHARE = 0.5  # of a column's distinct labels; the rest may be totals, which have no code
 
 # A spreadsheet's ways of showing the code 01001 once it has taken it for a number.
 _WITH_ZERO_DECIMAL = re.compile(r"(\d+)[.,]0")  # "1001.0"
 _WITH_THOUSANDS_MARKS = re.compile(r"[1-9]\d{0,2}([., ]\d{3})+")  # "1,001"
-_GROUPED_SHARE = 0.5  # of the codes with punctuation; if no more fit, the punctuation is the office's own
 
-_MIN_PADDED_WIDTH = 5  # as in 1001 beside 28079; shorter codes, such as 2 beside 10, may never have had zeros
+_MIN_SHORT_WIDTH = 4  # as in 1001 beside 28079; shorter codes, such as 2 beside 10, may never have had zeros
 _SPARSE_SPAN = 2  # per code: running numbers span 1, while codes jump from one province to the next
 _MIN_LEVEL_STEP = 2  # INE's levels have 5, 7 and 10 digits; a step of one digit is a lost zero
 _NESTED_SHARE = 0.9  # of the longer codes; a few may lack the row of their parent
@@ -41,6 +49,10 @@ def split_names(labels: pd.Series) -> tuple[pd.Series, pd.Series] | None:
     parts = {}
     distinct = labels.unique().tolist()
     for label in distinct:
+        if (
+            len(label) > _LONGEST_LABEL or (is_numeric(label) and label[0] != "0") or period_of(label)
+        ):  # "16000 p" is a flagged value
+            continue
         if match := _WITH_NAME.fullmatch(label):
             parts[label] = (match[1], match[2])
         elif match := _NAME_FIRST.fullmatch(label):
@@ -81,35 +93,54 @@ def undecorated(codes: Collection[str]) -> dict[str, str]:
     """Map codes that a spreadsheet formatted as numbers, such as 1001.0 or 1,001, to their digits."""
     marked = [code for code in codes if not code.isalnum()]
     whole = {code: match[1] for code in marked if (match := _WITH_ZERO_DECIMAL.fullmatch(code))}
-    if whole:
+    if whole and len(whole) == sum(code[:1].isdigit() for code in marked):  # else 1.0 stands beside 1.1
         return whole
     grouped = {code: re.sub(r"\D", "", code) for code in marked if _WITH_THOUSANDS_MARKS.fullmatch(code)}
-    if len(grouped) > _GROUPED_SHARE * len(marked) and set(grouped.values()).isdisjoint(codes):
+    if len(grouped) == sum(code[:1].isdigit() for code in marked) and set(grouped.values()).isdisjoint(codes):
         return grouped
     return {}
 
 
 def lost_width(codes: Collection[str]) -> int | None:
-    """Return the width to pad to, where codes have clearly lost a leading zero."""
-    widths = set(map(len, codes))
-    if len(widths) < 2 or not all(map(str.isdecimal, codes)) or len(set(map(int, codes))) < len(codes):
+    """Return the width to pad to, where codes have clearly lost their leading zeros."""
+    width = max(map(len, codes), default=0)
+    short = [code for code in codes if len(code) < width and code.strip("0")]
+    # A short code that kept a zero, or is not a number, shows that codes simply differ in length.
+    if not short or not all(code.isdecimal() and code[0] != "0" for code in short) or levels(codes):
         return None
-    width = max(widths)
-    if any(code[0] == "0" and len(code) == width for code in codes) and not levels(codes):
+    numbers = [int(code) for code in codes if code.isdecimal()]
+    if len(set(numbers)) < len(numbers) or len(numbers) <= len(codes) / 2:
+        return None
+    most_lost = width - min(map(len, short))
+    zeros_kept = max(len(code) - len(code.lstrip("0")) for code in codes if code.strip("0"))
+    if zeros_kept >= most_lost:
         return width
     # Running numbers also grow by a digit, but they leave no gaps.
-    sparse = max(map(int, codes)) - min(map(int, codes)) > _SPARSE_SPAN * len(codes)
-    return width if widths == {width - 1, width} and width >= _MIN_PADDED_WIDTH and sparse else None
+    is_sparse = max(numbers) - min(numbers) > _SPARSE_SPAN * len(codes)
+    has_every_width = len(set(map(len, short))) == most_lost
+    return width if is_sparse and has_every_width and width - most_lost >= _MIN_SHORT_WIDTH else None
 
 
 def levels(codes: Collection[str]) -> list[int]:
     """Return the code lengths, if longer codes are subdivisions of shorter ones; else nothing."""
-    widths, known = sorted({len(code) for code in codes}), set(codes)
-    if len(widths) < 2 or min(np.diff(widths)) < _MIN_LEVEL_STEP:
+    numbered = [code for code in codes if code[:1].isdigit()]
+    family = numbered if len(numbered) > len(codes) / 2 else list(codes)
+    widths, known = sorted({len(code) for code in family}), set(family)
+    if len(widths) < 2 or (family is numbered and _may_be_running_numbers(widths, family)):
         return []
-    longer = [code for code in codes if len(code) > widths[0]]
-    nested = sum(any(code[:width] in known for width in widths if width < len(code)) for code in longer)
-    return widths if nested >= _NESTED_SHARE * len(longer) else []
+    longer = [code for code in family if len(code) > widths[0]]
+    nested = sum(any(parent in known for parent in _possible_parents(code, widths)) for code in longer)
+    return widths if nested >= _NESTED_SHARE * len(longer) and any(map(_HAS_DIGIT.search, longer)) else []
+
+
+def _possible_parents(code: str, widths: list[int]) -> list[str]:
+    """Return the shorter starts of a code. A dotted one divides only at its dots: 1.10 is no part of 1.1."""
+    return [code[:width] for width in widths if width < len(code) and ("." not in code or code[width] == ".")]
+
+
+def _may_be_running_numbers(widths: list[int], codes: list[str]) -> bool:
+    """Tell 1, 2, ... 10, 11, of which 11 starts with 1, from levels. Those keep zeros, or skip a length."""
+    return bool(min(np.diff(widths)) < _MIN_LEVEL_STEP) and not any(code[0] == "0" for code in codes)
 
 
 def has_spanish_check_digit(codes: Collection[str]) -> bool:

@@ -26,10 +26,8 @@ class _Codes(NamedTuple):
     name_column: str | None = None  # where the names went, if they shared a cell with the codes
 
 
-def with_codes(
-    sheet: Sheet, columns: Sequence[str], digits: int | None, known: Collection[str], *, strict: bool
-) -> Sheet:
-    """`known` are the codes that the sheet must join to, which settle the level. See `total_rows` for `strict`."""
+def with_codes(sheet: Sheet, columns: Sequence[str], digits: int | None, known: Collection[str]) -> Sheet:
+    """`known` are the codes that the sheet must join to, which settle the level."""
     names = [sheet.name_of(column) for column in columns]
     codes = (
         _composed(sheet, names, digits)
@@ -37,17 +35,19 @@ def with_codes(
         else _split(sheet, names[0]) or _plain(sheet, names[0])
     )
     values = codes.values
-    keep = ~total_rows(sheet, values, codes.distinct, strict=strict and codes.name_column is None)
+    keep = ~total_rows(sheet, values.rename(names[0]), codes.distinct)
     distinct = list(filter(None, codes.distinct if keep.all() else values[keep].unique().tolist()))
 
     levels = code_cells.levels(distinct)
-    width = digits if digits and not levels else code_cells.lost_width(distinct)
+    may_have_lost_zeros = len(names) > 1 or not sheet.is_typed_as_text(names[0])
+    width = (
+        digits if digits and not levels else code_cells.lost_width(distinct) if may_have_lost_zeros else None
+    )
     if width and any(len(code) < width and code.isdecimal() for code in distinct):
         values = values.where(~values.str.isdigit(), values.str.zfill(width))
         sheet.note(f"Leading zeros were restored, to {width} digits.")
     elif levels:
-        chosen = digits or _likely_level(levels, distinct, known)
-        keep = _at_level(sheet, values, keep, levels, chosen, is_a_guess=not (digits or known))
+        keep = _at_one_level(sheet, values, keep, levels, digits, known)
     if digits and not levels and min(map(len, distinct), default=0) > digits:
         warn_unused(f"digits = {digits}", f"every code in {sheet.source} is longer")
     if not keep.any():
@@ -60,7 +60,8 @@ def with_codes(
     return sheet.with_cells(
         cells if keep.all() else cells[keep],
         code=codes.column,
-        name=codes.name_column,
+        name=codes.name_column
+        or (sheet.account.declared_name if names == [sheet.account.declared_code] else None),
         code_sources=tuple(columns),
     )
 
@@ -99,27 +100,41 @@ def _unused(name: str, cells: pd.DataFrame) -> str:
     return name if name not in cells else f"{name}_{sum(column.startswith(name) for column in cells)}"
 
 
-def _likely_level(widths: list[int], distinct: list[str], known: Collection[str]) -> int:
+def _at_one_level(
+    sheet: Sheet, codes: pd.Series, keep: Bools, widths: list[int], digits: int | None, known: Collection[str]
+) -> Bools:
+    """Narrow `keep` to the level that was asked for, or that joins, or that municipalities usually have."""
+    distinct = list(filter(None, codes[keep].unique().tolist()))
     joining = {*respelled(distinct, known), *(set(distinct) & set(known))} if known else set()
-    if joining:
-        return Counter(map(len, joining)).most_common(1)[0][0]
+    mixed = f"Codes of {listing(widths)} digits are mixed."
+    is_numbered = sum(code[0].isdigit() for code in distinct) > len(distinct) / 2
+    if not (digits or joining or is_numbered):  # such as NUTS, where any level may be the one wanted
+        warn(f"{sheet.source}: {mixed} All are kept; choose one level with the setting digits.")
+        return keep
+    chosen = digits or (
+        Counter(map(len, joining)).most_common(1)[0][0] if joining else _usual_level(widths, distinct)
+    )
+    own = {code for code in distinct if len(code) == chosen}
+    if is_numbered and own:
+        own |= _undivided(distinct, chosen)
+    other = keep & ~codes.isin({"", *own, *(() if digits else joining)}).to_numpy()
+    message = f"{mixed} Those of {chosen} are kept, and {counted(other.sum(), 'row')} set aside"
+    sheet.note(f"{message}.")
+    sheet.account.chosen_digits = chosen
+    if not (digits or joining):
+        warn(f"{sheet.source}: {message}; choose another level with the setting digits.")
+    return keep & ~other
+
+
+def _usual_level(widths: list[int], distinct: list[str]) -> int:
     if _MUNICIPAL_DIGITS in widths:
         return _MUNICIPAL_DIGITS
     counts = Counter(map(len, distinct))
     return next((width for width in widths if counts[width] > _MOST_REGIONS), widths[-1])
 
 
-def _at_level(
-    sheet: Sheet, codes: pd.Series, keep: Bools, widths: list[int], chosen: int, *, is_a_guess: bool
-) -> Bools:
-    """Narrow `keep` to the codes of the chosen length, and say so."""
-    other = keep & ~codes.str.len().isin((0, chosen)).to_numpy()
-    message = (
-        f"Codes of {listing(widths)} digits are mixed. Those of {chosen} are kept, "
-        f"and {counted(other.sum(), 'row')} set aside"
-    )
-    sheet.note(f"{message}.")
-    sheet.account.chosen_digits = chosen
-    if is_a_guess:
-        warn(f"{sheet.source}: {message}; choose another level with the setting digits.")
-    return keep & ~other
+def _undivided(distinct: list[str], width: int) -> set[str]:
+    """Return the shorter codes that are not divided down to this level, as Hamburg's 02 is not into districts."""
+    upper = [code for code in distinct if len(code) <= width]
+    divided = {code[:length] for code in upper for length in range(1, len(code))}
+    return {code for code in upper if code not in divided and code.isdecimal() and code.strip("0")}

@@ -3,17 +3,18 @@
 import codecs
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, Literal
+from typing import Any, Literal
 
 from spatialincome.core.errors import InputError, listing, suggestion
-from spatialincome.io.size_limits import LIMITS, check_limit
+from spatialincome.io.size_limits import check_limit
 
-Format = Literal["text", "px", "workbook", "parquet", "stata", "spss", "geometry"]
+Format = Literal["text", "px", "workbook", "parquet", "stata", "spss", "json", "geometry"]
 
 GEOMETRY_SUFFIXES = (".gpkg", ".shp", ".geojson", ".topojson", ".json", ".fgb")
 _TABLE_SUFFIXES = (
@@ -43,6 +44,10 @@ _FORMAT_BY_MAGIC: dict[bytes, Format] = {
     b"$FL3": "spss",  # zsav
     b"SQLite format": "geometry",  # GeoPackage
 }
+_JSON_START = re.compile(rb'\{\s*["}]|\[\s*[\[{]')
+_GEOMETRY_TYPE = re.compile(
+    rb'"type"\s*:\s*"(Topology|Feature|FeatureCollection|(Multi)?(Polygon|Point)|GeometryCollection)"'
+)
 _PCAXIS_STARTS = (b"CHARSET=", b"AXIS-VERSION=")
 _DOCUMENT_STARTS = (b"<!doctype", b"<html", b"<?xml", b"%pdf")  # such as the error page of a failed download
 _START_BYTES = 4000  # room for blank lines before those starts
@@ -50,8 +55,11 @@ _START_BYTES = 4000  # room for blank lines before those starts
 # What damage raises. The last two are for a password or an unknown method, and for a garbled member's name.
 UNPACKING_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, UnicodeError)
 
+_COMPANION = re.compile(r"(?i)metadata|readme|footnotes")
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}  # an xlsx has the first, and an ods the second
-_GZIP_BLOCK_BYTES = 16 * 1024 * 1024  # all that is held in memory while a gzip file is measured
+_GZIP_BLOCK_BYTES = 16 * 1024 * 1024
+_GZIP_SAMPLE_BYTES = 128 * 1024 * 1024  # unpacked before the rate of expansion is trusted
+_GZIP_AGREEMENT = 0.5  # between the size that this rate gives and the stated one
 
 
 @dataclass(frozen=True)
@@ -84,7 +92,7 @@ def open_content(path: Path, member: str | None = None) -> Content:
     try:
         data = path.read_bytes()
         if data.startswith(_GZIP_MAGIC):
-            data = _unpacked(name, gzip.GzipFile(fileobj=io.BytesIO(data)))  # type: ignore[arg-type]
+            data = _unpacked(name, data)
         if data.startswith((_FILLED_ZIP_MAGIC, _EMPTY_ZIP_MAGIC)) and not _is_workbook(name, data):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 entry = _chosen(name, archive, member)
@@ -98,14 +106,23 @@ def open_content(path: Path, member: str | None = None) -> Content:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def _unpacked(name: str, stream: IO[bytes]) -> bytes:
-    """Count the bytes before keeping them, since a gzip file does not state its true size."""
-    size = 0
-    while size <= LIMITS["bytes"] and (block := stream.read(_GZIP_BLOCK_BYTES)):
-        size += len(block)
-    check_limit(name, "bytes", size, " or more unpacked")
-    stream.seek(0)
-    return stream.read()
+def _unpacked(name: str, packed: bytes) -> bytes:
+    """Unpack a gzip file, or refuse it as soon as its rate of expansion shows that it is too large.
+
+    Its last bytes state its size, but only up to 4 GB, and only that of its last part.
+    """
+    source, blocks, size = io.BytesIO(packed), [], 0
+    stated = int.from_bytes(packed[-4:], "little")
+    with gzip.GzipFile(fileobj=source) as stream:
+        while block := stream.read(_GZIP_BLOCK_BYTES):
+            blocks.append(block)
+            size += len(block)
+            check_limit(name, "bytes", size, " or more unpacked")
+            expected = size * len(packed) // source.tell()
+            is_confirmed = abs(expected / max(stated, 1) - 1) < _GZIP_AGREEMENT
+            if size >= _GZIP_SAMPLE_BYTES and (is_confirmed or expected > stated):
+                check_limit(name, "bytes", stated if is_confirmed else expected, " unpacked, or about that")
+    return b"".join(blocks)
 
 
 def _is_workbook(name: str, data: bytes) -> bool:
@@ -127,6 +144,8 @@ def _chosen(name: str, archive: zipfile.ZipFile, member: str | None) -> zipfile.
         return matching[0]
     readable = [i for i in files if i.filename.lower().endswith(_TABLE_SUFFIXES + GEOMETRY_SUFFIXES)] or files
     readable = [i for i in readable if not i.filename.lower().endswith(".txt")] or readable
+    # The US Census and the ONS ship a table's notes beside it.
+    readable = [i for i in readable if not _COMPANION.search(i.filename)] or readable
     if len(readable) != 1:
         raise InputError(
             f"{name} holds {listing(i.filename for i in readable) or 'no file'}. "
@@ -145,6 +164,8 @@ def _format(name: str, data: bytes, filename: str) -> Format:
     for magic, kind in _FORMAT_BY_MAGIC.items():
         if data.startswith(magic):
             return kind
+    if _JSON_START.match(start):
+        return "geometry" if _GEOMETRY_TYPE.search(data) else "json"
     if suffix in GEOMETRY_SUFFIXES:
         return "geometry"
     if suffix == ".px" or start.startswith(_PCAXIS_STARTS):

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -14,8 +14,10 @@ from pyarrow import csv as arrow_csv
 
 from spatialincome.core.arrays import Ints
 from spatialincome.core.errors import InputError
+from spatialincome.core.names import plain
 from spatialincome.core.periods import is_period_name
-from spatialincome.io.cells import PROVES_POINT
+from spatialincome.io.cells import PROVES_POINT, is_code, shape_of
+from spatialincome.io.code_cells import looks_like_code_column
 from spatialincome.io.separators import LINE_END, choose_separator
 from spatialincome.io.size_limits import LIMITS, check_limit, check_shape
 from spatialincome.io.table_layout import HEAD_ROWS, Header, find_header
@@ -23,6 +25,7 @@ from spatialincome.io.table_layout import HEAD_ROWS, Header, find_header
 _HEAD_BYTES = 512 * 1024  # the start of a file, which is searched for its separator and its ways of quoting
 _LARGE_FILE_BYTES = 512 * 1024  # above this, Arrow parses the plain numbers too, which saves a pass over them
 _ARROW_BLOCK_BYTES = 2 * 1024 * 1024  # what one of Arrow's threads parses at a time
+_LONGEST_CELL = 100_000_000  # characters; the boundary of one area, as well-known text, can take millions
 _BATCH_ROWS = 100_000  # uneven rows move to Arrow in batches, since Python's strings take far more memory
 _END_PADDING = b"\x1a\x00"  # DOS's end-of-file mark, and zero bytes
 _ARROW_MISSING = ["", "NA"]  # as pandas and R write it; a number column with any other mark is read as text
@@ -34,12 +37,33 @@ _NumberedRows = Iterator[tuple[int, list[str]]]  # each row, after the line on w
 
 
 def read_delimited(
-    data: bytes, source: str, separator: str | None, header: Sequence[int] | None, points: bool
+    data: bytes,
+    source: str,
+    separator: str | None,
+    header: Sequence[int] | None,
+    points: bool,
+    as_text: Collection[str] = (),
 ) -> tuple[Header, pd.DataFrame, str]:
     """Return the header, the rows below it indexed by line, and the separator.
 
-    Cells are text. In a large file, unless `points` is false, plain decimals and years come parsed.
+    Cells are text. In a large file, unless `points` is false, plain decimals and years come parsed,
+    except in the columns named `as_text`.
     """
+    previous = csv.field_size_limit(_LONGEST_CELL)
+    try:
+        return _read(data, source, separator, header, points, as_text)
+    finally:
+        csv.field_size_limit(previous)
+
+
+def _read(
+    data: bytes,
+    source: str,
+    separator: str | None,
+    header: Sequence[int] | None,
+    points: bool,
+    as_text: Collection[str],
+) -> tuple[Header, pd.DataFrame, str]:
     data = data.rstrip(_END_PADDING)
     head = _head_text(data, source)
     separator = choose_separator(head, separator)
@@ -57,7 +81,7 @@ def read_delimited(
     table = None
     if {len(row) for row in sample} == {width} and _arrow_splits_alike(data, head, separator):
         if points and len(data) > _LARGE_FILE_BYTES:
-            table = _by_arrow(data, separator, header_line, _plain_types(layout, sample))
+            table = _by_arrow(data, separator, header_line, _plain_types(layout, sample, as_text))
         if table is None:
             table = _by_arrow(data, separator, header_line, [_TEXT] * width)
     if table is not None:
@@ -94,19 +118,29 @@ def _rows(data: bytes, source: str, separator: str) -> _NumberedRows:
     try:
         for row in reader:
             spans_lines = reader.line_num > line + 1
-            if spans_lines and _swallows_rows(row, separator) and _has_unpaired_quote(data):
+            if spans_lines and _swallows_rows(row, separator, data):
                 raise csv.Error
             line = reader.line_num
             yield line, row
     except csv.Error:
         raise InputError(
-            f"{source}: line {line + 1} opens a quotation mark that never closes. Correct that line."
+            f"{source}: line {line + 1} opens a quotation mark that does not close on that line. Correct that line."
         ) from None
 
 
-def _swallows_rows(row: list[str], separator: str) -> bool:
-    """Tell whether a cell holds what look like other rows: a line break and several separators."""
-    return any(cell.count(separator) > 1 and ("\n" in cell or "\r" in cell) for cell in row)
+def _swallows_rows(row: list[str], separator: str, data: bytes) -> bool:
+    """Tell whether a cell that spans lines holds other rows, and is no note or address."""
+    for position, cell in enumerate(row):
+        later_lines = re.split(LINE_END, cell)[1:]
+        if later_lines and cell.count(separator) > 1 and _has_unpaired_quote(data):
+            return True
+        # A second stray mark may close it. The lines between then start or divide as this row does.
+        starts = [line.partition(separator)[0].strip() for line in later_lines if separator in line]
+        if position and is_code(row[0]) and shape_of(row[0]) in map(shape_of, starts):
+            return True
+        if len(row) > 2 and any(line.count(separator) == len(row) - 1 for line in later_lines[:-1]):
+            return True
+    return False
 
 
 def _has_unpaired_quote(data: bytes) -> bool:
@@ -131,7 +165,7 @@ def _by_arrow(data: bytes, separator: str, skipped: int, types: list[pa.DataType
     has_quotes = data.find(b'"', start) >= 0
     columns = {str(j): kind for j, kind in enumerate(types)}
     try:
-        return arrow_csv.read_csv(
+        table = arrow_csv.read_csv(
             pa.py_buffer(data)[start:],
             arrow_csv.ReadOptions(column_names=list(columns), block_size=_ARROW_BLOCK_BYTES),
             arrow_csv.ParseOptions(
@@ -141,11 +175,20 @@ def _by_arrow(data: bytes, separator: str, skipped: int, types: list[pa.DataType
         )
     except pa.ArrowInvalid:
         return None
+    # Cells that span lines are left to `_rows`, which looks at what they swallowed and counts the lines.
+    return None if has_quotes and len(table) < data.count(b"\n", start) else table
 
 
-def _plain_types(header: Header, sample: list[list[str]]) -> list[pa.DataType]:
-    columns = zip(*sample, strict=True)
-    return [_plain_type(label, cells) for label, cells in zip(header.parts, columns, strict=False)]
+def _plain_types(header: Header, sample: list[list[str]], as_text: Collection[str]) -> list[pa.DataType]:
+    """Codes such as 1.1 and 1.10 look like decimals, so a column that may hold codes stays text."""
+    kept = {plain(name) for name in as_text}
+    types = []
+    for j, (label, cells) in enumerate(zip(header.parts, zip(*sample, strict=True), strict=False)):
+        name = " ".join(label)
+        may_be_codes = plain(name) in kept or looks_like_code_column(name)
+        kind = _TEXT if may_be_codes else _plain_type(label, cells)
+        types.append(_TEXT if j == 0 and kind == pa.float64() else kind)
+    return types
 
 
 def _plain_type(label: tuple[str, ...], cells: Sequence[str]) -> pa.DataType:

@@ -1,6 +1,6 @@
 """Read numbers in any office's convention, deciding the decimal mark from evidence and never by guessing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spatialincome.core.arrays import Bools, Floats
-from spatialincome.io.cells import CURRENCY, FLAG, MISSING, PROVES_POINT
+from spatialincome.io.cells import (
+    CURRENCY,
+    FLAG,
+    MULTIPLIER,
+    PLAINLY_MISSING,
+    PROVES_POINT,
+    TRAILER,
+    WITHHELD,
+)
 
 OTHER = {".": ",", ",": "."}  # the thousands mark that goes with each decimal mark
 
@@ -18,6 +26,7 @@ _SPACES = r"[\s\x{00a0}\x{202f}\x{2009}\x{200b}]+"  # with the no-break, thin an
 _CLEANING_STEPS = (
     (FLAG, ""),  # "7,5 p"
     (CURRENCY, ""),  # "12 €", "12%"
+    (TRAILER, r"\1"),
     ("[−–]", "-"),  # a typeset minus
     ("’", "'"),  # the Swiss thousands mark, typeset
     (r"^[ ']+| +$", ""),  # the spaces left so far, and the apostrophe with which a spreadsheet guards text
@@ -54,6 +63,8 @@ class Reading:
     missing: Bools
     evidence: set[str]  # the decimal marks that some cell, or the whole column's pattern, proves
     hint: str | None = None  # the mark that the pattern suggests, too weakly to decide
+    marks: dict[str, int] = field(default_factory=dict)  # how many cells hold each mark of a withheld value
+    trailers: list[str] = field(default_factory=list)  # the cells that lost a footnote's mark or a unit
 
     def invalid(self, decimal: str) -> Bools:
         return np.isnan(self.values[decimal]) & ~self.missing
@@ -80,7 +91,7 @@ def read_column(cells: pd.Series) -> Reading:
     text = _read_text(as_text(cells.mask(typed, "")))
     numbers = cells.where(typed).to_numpy(dtype=float, na_value=np.nan)
     values = {mark: np.where(typed, numbers, parsed) for mark, parsed in text.values.items()}
-    return Reading(values, text.missing & np.isnan(numbers), text.evidence, text.hint)
+    return replace(text, values=values, missing=text.missing & np.isnan(numbers))
 
 
 def as_text(cells: pd.Series) -> Any:
@@ -96,16 +107,31 @@ def _read_text(text: Any) -> Reading:
     distinct = pc.unique(text)
     position = pc.index_in(text, value_set=distinct).to_numpy()
     trimmed = pc.utf8_trim(pc.replace_substring_regex(distinct, _SPACES, " "), " ")
-    missing = _matches(trimmed, f"^{MISSING}$")
-    clean = _cleaned(trimmed)
-    valid = {decimal: _matches(clean, _grammar(decimal)) & ~missing for decimal in OTHER}
+    withheld = _matches(trimmed, f"^{WITHHELD}$") & ~_matches(trimmed, f"^{PLAINLY_MISSING}$")
+    withheld |= _is_bottom_code(trimmed)
+    missing = withheld | _matches(trimmed, f"^{PLAINLY_MISSING}$")
+    clean, readable = _cleaned(trimmed), ~missing & ~_matches(trimmed, MULTIPLIER)
+    valid = {decimal: _matches(clean, _grammar(decimal)) & readable for decimal in OTHER}
     values = {decimal: _parsed(clean, valid[decimal], decimal)[position] for decimal in OTHER}
     # A cell that is valid with only one decimal mark proves it.
     evidence = {decimal for decimal, group in OTHER.items() if (valid[decimal] & ~valid[group]).any()}
     hint = None
     if not evidence:
         evidence, hint = _evidence_of_counts(clean)
-    return Reading(values, missing[position], evidence, hint)
+    counts = np.bincount(position, minlength=len(distinct))
+    marks = dict(zip(trimmed.filter(withheld).to_pylist(), counts[withheld].tolist(), strict=True))
+    trailed = _matches(trimmed, TRAILER) & ~_matches(trimmed, FLAG) & (valid["."] | valid[","])
+    return Reading(values, missing[position], evidence, hint, marks, trimmed.filter(trailed).to_pylist())
+
+
+def _is_bottom_code(cells: Any) -> Bools:
+    """Tell the US Census's "2,500-", at most 2,500, from an accountant's negative: it is the column's floor."""
+    trailing = _matches(cells, r"^[1-9][0-9,]*00-$")
+    if trailing.sum() != 1 or _matches(cells, r"^[-−(].*[0-9]|[0-9]-$").sum() != 1:
+        return np.zeros(len(cells), dtype=bool)
+    digits = pc.replace_substring_regex(cells, "[,-]", "")
+    sizes = pc.cast(pc.if_else(_matches(digits, "^[0-9]{1,15}$"), digits, "inf"), pa.float64()).to_numpy()
+    return trailing & (sizes <= sizes.min())
 
 
 def _cleaned(text: Any) -> Any:
@@ -144,7 +170,7 @@ def _evidence_of_counts(clean: Any) -> tuple[set[str], str | None]:
 def _plain_numbers(text: Any) -> Reading | None:
     """Read a clean column at Arrow's speed: whole numbers, or decimals that prove their point early."""
     head = text[:_PLAIN_SAMPLE_CELLS]
-    if not _matches(head, _PLAIN_CELL).all():
+    if not _matches(pc.unique(head), _PLAIN_CELL).all():
         return None
     proved = _matches(head, PROVES_POINT).any()
     if not proved and pc.any(pc.match_substring(text, ".")).as_py():

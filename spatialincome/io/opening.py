@@ -1,7 +1,7 @@
 """The one reader behind every command: from a path to a `Sheet`."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +11,9 @@ from spatialincome.io.account import Account
 from spatialincome.io.cells import text_of
 from spatialincome.io.containers import Content, open_content
 from spatialincome.io.delimited import read_delimited
-from spatialincome.io.pcaxis import read_pcaxis
+from spatialincome.io.dialects import in_plain_form
+from spatialincome.io.json_tables import read_json_table
+from spatialincome.io.pcaxis import declared_encoding, read_pcaxis
 from spatialincome.io.sheet import Sheet
 from spatialincome.io.spreadsheets import read_workbook
 from spatialincome.io.table_layout import Header
@@ -22,6 +24,7 @@ from spatialincome.io.typed_formats import read_typed
 _OPTIONS_BY_FORMAT = {
     "text": ("encoding", "separator", "header"),
     "px": ("encoding",),
+    "json": ("encoding", "sheet"),  # the sheet is one of several data sets
     "workbook": ("sheet", "header"),
     "parquet": (),
     "stata": ("encoding",),
@@ -40,7 +43,9 @@ def open_sheet(
     decimal: str | None = None,
     header: int | Sequence[int] | None = None,
     private: bool = False,
+    as_text: Collection[str] = (),
 ) -> Sheet:
+    """`private` cells are people's records. The columns `as_text` hold codes, and are never parsed as numbers."""
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     content = open_content(path, member)
@@ -48,15 +53,20 @@ def open_sheet(
     account = Account(content.format)
     given = {"sheet": sheet, "encoding": encoding, "separator": separator, "header": header}
     _warn_of_unused_options(content, given | {"member": member})
-    if content.format in ("text", "px"):
-        data, account.encoding = to_utf8(content.data, source, encoding)
+    if content.format in ("text", "px", "json"):
+        declared = declared_encoding(content.data) if content.format == "px" else None
+        data, account.encoding = to_utf8(content.data, source, encoding or declared)
     if content.format == "text":
-        labels, body, account.separator = read_delimited(data, source, separator, rows, decimal != ",")
+        labels, body, account.separator = read_delimited(
+            data, source, separator, rows, decimal != ",", as_text
+        )
         account.has_parsed_points = any(kind.kind == "f" for kind in body.dtypes)
     elif content.format == "workbook":
         labels, body, account.sheet = read_workbook(content.data, source, sheet, rows)
     elif content.format == "px":
-        labels, body = read_pcaxis(data.decode(), source)
+        labels, body = read_pcaxis(data.decode(), account, source)
+    elif content.format == "json":
+        labels, body = read_json_table(data, account, source, sheet)
     else:
         from spatialincome.io.boundaries import read_shapes
 
@@ -76,7 +86,18 @@ def open_sheet(
     if not len(body):
         raise InputError(f"{source} has a header but no rows.")
     account.titles, account.header_lines = labels.titles, [i + 1 for i in labels.rows]
-    return Sheet(source, _named(body, labels, account), account, decimal, private)
+    cells = _named(body, labels, account)
+    if cells.columns.empty:
+        raise InputError(f"{source} has no column with a name or a value. Check the file.")
+    if account.repeated_names:
+        warn(
+            f"{source} has several columns named {listing(map(repr, sorted(account.repeated_names)))}. "
+            "Each gets a number."
+        )
+    opened = Sheet(
+        source, cells, account, "." if content.format == "json" and not decimal else decimal, private
+    )
+    return in_plain_form(opened) if content.format in ("text", "json") else opened
 
 
 def _warn_of_unused_options(content: Content, options: dict[str, object]) -> None:
@@ -89,18 +110,20 @@ def _warn_of_unused_options(content: Content, options: dict[str, object]) -> Non
 
 def _named(body: pd.DataFrame, header: Header, account: Account) -> pd.DataFrame:
     """Name the columns, leaving out those that have neither a name nor a value."""
-    parts, seen = {}, Counter[str]()
+    parts, seen = dict[str, tuple[str, ...]](), Counter[str]()
     kept = [
         j
         for j, labels in enumerate(header.parts[: body.shape[1]])
         if labels or any(map(text_of, body.iloc[:, j]))
     ]
-    for j in kept:
-        name = " ".join(header.parts[j]) or f"column {j + 1}"
-        seen[name] += 1
-        if seen[name] > 1:
-            account.repeated_names.add(name)
-            name = f"{name} ({seen[name]})"
+    names = {j: " ".join(header.parts[j]) or f"column {j + 1}" for j in kept}
+    account.repeated_names = {name for name, count in Counter(names.values()).items() if count > 1}
+    for j, name in names.items():
+        while name in account.repeated_names or name in parts:
+            seen[names[j]] += 1
+            name = f"{names[j]} ({seen[names[j]]})"
         parts[name] = header.parts[j]
+        if j < len(header.descriptions) and header.descriptions[j]:
+            account.descriptions[name] = header.descriptions[j]
     account.header_parts = parts
     return body.iloc[:, kept].set_axis(list(parts), axis=1)

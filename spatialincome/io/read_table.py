@@ -36,7 +36,8 @@ def read_table(
     id
         The column of area codes, or the columns that together make the code.
     where
-        Keep only the rows with these values, such as `{"Sexo": "Total"}`.
+        Keep only the rows with these values, such as `{"Sexo": "Total"}`; in a range, `{"pop": {"min": 100}}`;
+        or without some values, `{"code": {"not": ["99"]}}`.
     pivot
         The column that names the indicators, where they are rows.
     digits
@@ -46,6 +47,7 @@ def read_table(
     header
         The header's row number or numbers, counted from 1.
     """
+    columns = [id] if isinstance(id, str) else list(id or ())
     opened = open_sheet(
         as_path(path),
         sheet=sheet,
@@ -54,6 +56,6 @@ def read_table(
         separator=separator,
         decimal=decimal,
         header=header,
+        as_text=columns,
     )
-    columns = [id] if isinstance(id, str) else list(id or ())
     return typed_frame(arrange(opened, columns, where=where, pivot=pivot, digits=digits))

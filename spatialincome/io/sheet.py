@@ -1,6 +1,7 @@
 """A table as a file holds it, whose columns are turned into numbers or labels only when asked for."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -9,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats, Ints
-from spatialincome.core.errors import InputError, counted
+from spatialincome.core.errors import InputError, counted, listing, warn
 from spatialincome.core.names import find_name, match_name
 from spatialincome.io.account import Account
-from spatialincome.io.cells import is_numeric, text_of
+from spatialincome.io.cells import is_missing, is_numeric, text_of
 from spatialincome.io.number_formats import OTHER, Reading, read_column
 
 # Spreadsheets keep a code's zeros, or stop text from running as a formula, by writing '01001 or ="01001".
@@ -20,6 +21,7 @@ _GUARD = re.compile(r"""^'(?=[-+=@\d])|^="(.*)"$""")
 _NAMES = {".": "point", ",": "comma"}
 
 
+_NAMED = 4
 _CELLS_SAMPLED = 200  # to tell numbers from words, however long the column
 
 
@@ -56,13 +58,30 @@ class Sheet:
         self.account.steps.append(text)
 
     def has(self, column: Any) -> bool:
-        return match_name(column, self.cells.columns) is not None
+        known = (self.cells.columns, self._other_names(), self.account.repeated_names)
+        return any(match_name(column, names) for names in known)
 
     def name_of(self, column: Any) -> str:
-        name = find_name(column, self.cells.columns, self.source)
-        if name in self.account.repeated_names:
-            raise InputError(f"{self.source} has two columns named {name!r}. Rename or remove one.")
-        return name
+        """Return a column's own name, given that or its description."""
+        if isinstance(column, str) and column in self.cells:
+            return column
+        if repeated := match_name(column, self.account.repeated_names):
+            raise InputError(
+                f"{self.source} has two columns named {repeated!r}. Call them '{repeated} (1)' and '{repeated} (2)'."
+            )
+        if not match_name(column, self.cells.columns) and (
+            described := match_name(column, self._other_names())
+        ):
+            return self._other_names()[described]
+        return find_name(column, self.cells.columns, self.source)
+
+    def _other_names(self) -> dict[str, str]:
+        return {text: name for name, text in self.account.descriptions.items() if name in self.cells}
+
+    def is_typed_as_text(self, name: str) -> bool:
+        """Tell whether the file itself says that a column is text, so that it cannot have lost any zeros."""
+        cells = self.cells[name]
+        return self.account.format != "text" and pd.api.types.infer_dtype(cells, skipna=True) == "string"
 
     def distinct_labels(self, column: Any) -> tuple[Ints, list[str]]:
         """Return each row's position among a column's values, and those as trimmed text.
@@ -109,6 +128,29 @@ class Sheet:
             raise InputError(f"{self.describe(name, wrong[0])}, which {reason}{more}. Correct the cell.")
         return reading.values[decimal]
 
+    def warn_of_marks(self, columns: Iterable[Any]) -> None:
+        """Count the cells of these columns whose value was withheld, and those that lost a mark or a unit."""
+        readings = {name: self.reading(name) for name in map(self.name_of, columns)}
+        marks = sum((Counter(reading.marks) for reading in readings.values()), Counter[str]())
+        if marks:
+            holders = listing((repr(name) for name, reading in readings.items() if reading.marks), _NAMED)
+            kinds = (
+                ""
+                if self.private
+                else f" ({listing((f'{n:,} of {mark}' for mark, n in marks.most_common()), _NAMED)})"
+            )
+            warn(
+                f"{self.source}: column {holders} has no exact value in {counted(marks.total(), 'cell')}{kinds}. "
+                "They are read as blank."
+            )
+        if trailers := {name: reading.trailers for name, reading in readings.items() if reading.trailers}:
+            example = "" if self.private else f", as in {next(iter(trailers.values()))[0]!r}"
+            warn(
+                f"{self.source}: in column {listing(map(repr, trailers), _NAMED)}, a footnote's mark or a unit "
+                f"follows {counted(sum(map(len, trailers.values())), 'value')}{example}. "
+                "The numbers are read without it."
+            )
+
     def describe(self, name: str, position: Any) -> str:
         where = f"line {self.cells.index[position]}"
         if self.private:
@@ -125,7 +167,7 @@ class Sheet:
         sample = [
             text
             for text in map(text_of, cells.iloc[:: len(cells) // _CELLS_SAMPLED + 1])
-            if re.search(r"\w\w|\d", text) and text != "NA"
+            if re.search(r"\w\w|\d", text) and not is_missing(text)
         ]
         return sum(map(is_numeric, sample)) >= len(sample) / 2
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from spatialincome.core.errors import InputError, listing
 from spatialincome.core.names import find_name
-from spatialincome.io.cells import is_numeric, text_of
+from spatialincome.io.cells import is_missing, is_numeric, text_of
 from spatialincome.io.containers import UNPACKING_ERRORS, ZIP_MAGIC
 from spatialincome.io.size_limits import check_limit, check_shape
 from spatialincome.io.table_layout import HEAD_ROWS, Header, find_header
@@ -50,7 +50,7 @@ def _grids(data: bytes, source: str, sheet: str | None) -> dict[str, list[list[A
         _check_extent(data, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names if sheet is None else [find_name(sheet, book.sheet_names, source, "sheet")]
-        return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        return {name: _cells_of(book.get_sheet_by_name(name)) for name in names}
     except BaseException as error:
         # Some damage makes the Rust reader panic, with an exception whose class cannot be imported.
         is_panic = type(error).__module__ == "pyo3_runtime"
@@ -59,6 +59,26 @@ def _grids(data: bytes, source: str, sheet: str | None) -> dict[str, list[list[A
         raise InputError(
             f"{source} cannot be opened as a workbook ({error}). Save it again, without a password."
         ) from None
+
+
+def _cells_of(sheet: Any) -> list[list[Any]]:
+    """Return a sheet's rows. A label that is merged down over rows of values is repeated in each."""
+    grid: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        rows = grid[top : bottom + 1]
+        if len(rows) > 1 and left < len(rows[0]) and all(_has_a_value(row[left + 1 :]) for row in rows):
+            for row in rows[1:]:
+                row[left] = rows[0][left]
+    return grid
+
+
+def _has_a_value(cells: list[Any]) -> bool:
+    texts = filter(None, map(text_of, cells))
+    return any(is_missing(text) or is_numeric(text) for text in texts)
+
+
+def sheets_with_tables(data: bytes, source: str) -> list[str]:
+    return [name for name, grid in _grids(data, source, None).items() if _holds_a_table(grid)]
 
 
 def _sheet_with_table(grids: dict[str, list[list[Any]]], source: str) -> str:

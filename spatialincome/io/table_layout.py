@@ -8,10 +8,10 @@ from itertools import pairwise
 from typing import Any
 
 from spatialincome.core.errors import InputError
-from spatialincome.io.cells import COMMENT_MARK, is_code, is_missing, is_numeric, text_of, year_of
+from spatialincome.io.cells import COMMENT_MARK, is_code, is_missing, is_numeric, period_of, shape_of, text_of
 
 HEAD_ROWS = 300  # how much of a file is searched for its header: room for any titles, and data below them
-_MAX_HEADER_ROWS = 3  # such as an indicator, over a sex, over a year
+_MAX_HEADER_ROWS = 6  # such as an indicator, over a sex, over a year, each with the name of its variable
 _MIN_ROW_CELLS = 2  # a title is one cell; a row of the table has at least a label and a value
 _LEADING_SHARE = 0.25  # the first rows may be titles and header, so columns are judged on the rest
 _NUMERIC_SHARE = 0.5  # of a column's values; the rest may be marks or words that `is_missing` does not know
@@ -19,6 +19,11 @@ _YEAR_SHARE = 0.8  # of a column's values; a few counts between 1900 and 2099 do
 # From this width, a header may leave one cell blank, as over the codes in ",2020,2021,2022".
 # In a narrower table, a title of two cells would then pass for the header.
 _MIN_WIDTH_FOR_BLANK_NAME = 4
+_CENSUS_HEADINGS = ("GEO_ID", "GEO.id")  # the US Census puts a row of descriptions under the names
+# "Source:", "Notas :", "© Insee", or GENESIS's line of underscores.
+NOTE_OPENING = re.compile(
+    r"(?i)(sources?|fuente|fonte?|quelle|bron|källa|notes?|notas?|legenda?)\b ?:|©|_{5}"
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Header:
     titles: list[str]
     numeric: list[int]  # the columns that hold numbers
     short_lines: tuple[int, ...] = ()  # rows below that have fewer cells
+    descriptions: tuple[str, ...] = ()  # of each column, where a row under the names gives them
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,13 @@ class _Head:
 def find_header(grid: Sequence[Sequence[Any]], source: str, given: Sequence[int] | None) -> Header:
     """Look at a grid's first rows. `given` are the header's row numbers, counted from 1."""
     head = _surveyed(grid, source)
+    if (
+        not given
+        and head.rows[0][0] in _CENSUS_HEADINGS
+        and len(head.rows) > 2
+        and not is_code(head.rows[1][0])
+    ):
+        return Header([0, 1], _labels(head.rows[:1]), [], head.numeric, descriptions=tuple(head.rows[1]))
     if given:
         name_rows, unit_rows = _given_rows(head, given, source), list[int]()
     else:
@@ -58,7 +71,7 @@ def _surveyed(grid: Sequence[Sequence[Any]], source: str) -> _Head:
     rows = [[text_of(cell) for cell in row] + [""] * (width - len(row)) for row in grid]
     if not any(map(any, rows)):
         raise InputError(f"{source} is empty. Check the file, or name another sheet.")
-    table_rows = _table_rows(rows)
+    table_rows = _above_the_notes(rows, _table_rows(rows))
     n_leading = min(int(len(table_rows) * _LEADING_SHARE) + 1, len(table_rows) - 1)
     sample = [rows[i] for i in table_rows[n_leading:]]
     values = [[row[j] for row in sample if not is_missing(row[j])] for j in range(width)]
@@ -78,6 +91,16 @@ def _table_rows(rows: list[list[str]]) -> list[int]:
     return table_rows or [0]
 
 
+def _above_the_notes(rows: list[list[str]], table_rows: list[int]) -> list[int]:
+    """Leave out a legend under the last row with a number, which would make its columns look like text."""
+    with_numbers = [i for i in table_rows if any(map(is_numeric, rows[i][1:]))]
+    if len(with_numbers) < 2:
+        return table_rows
+    below = range(with_numbers[-1] + 1, len(rows))
+    end = next((i for i in below if _count_filled(rows[i]) < _MIN_ROW_CELLS), len(rows))
+    return [i for i in table_rows if i < end]
+
+
 def _count_filled(row: list[str]) -> int:
     return sum(map(bool, row))
 
@@ -87,7 +110,7 @@ def _holds_numbers(values: list[str]) -> bool:
 
 
 def _holds_years(values: list[str]) -> bool:
-    return sum(year_of(value) is not None for value in values) >= _YEAR_SHARE * len(values)
+    return sum(period_of(value) is not None for value in values) >= _YEAR_SHARE * len(values)
 
 
 def _given_rows(head: _Head, given: Sequence[int], source: str) -> list[int]:
@@ -134,10 +157,16 @@ def _is_data(head: _Head, row: list[str]) -> bool:
     if not with_number:  # still data if it is an area whose values are all marked missing: "01001;..;.."
         marks = [row[j] for j in head.numeric]
         return any(marks) and all(map(is_missing, marks)) and is_code(row[0])
-    only_year_headings = all(year_of(row[j]) and j not in head.dated for j in with_number)
+    only_year_headings = all(period_of(row[j]) and j not in head.dated for j in with_number)
     if only_year_headings:
-        return is_code(row[0]) and not year_of(row[0])
+        return is_code(row[0]) and not period_of(row[0]) and _is_like_the_codes(head, row[0])
     return True
+
+
+def _is_like_the_codes(head: _Head, label: str) -> bool:
+    """Tell "2021 lower layer", over codes such as E01011954, from an area whose value looks like a year."""
+    shapes = {shape_of(head.rows[i][0]).rstrip("9") for i in head.table_rows if head.rows[i][0] != label}
+    return shape_of(label).rstrip("9") in shapes or not label[:4].isdigit() or not period_of(label[:4])
 
 
 def _needs_row_above(head: _Head, chosen: list[int]) -> bool:
@@ -147,10 +176,17 @@ def _needs_row_above(head: _Head, chosen: list[int]) -> bool:
         return False
     names = _labels([head.rows[i] for i in chosen])
     return (
-        _names_a_blank(above, names, head.used)
+        _shares_a_blank_stub(above, names, head)
+        or _names_a_blank(above, names, head.used)
         or _has_repeats(names, head.used)
         or _names_bare_years(above, names, head.used)
     )
+
+
+def _shares_a_blank_stub(above: list[str], names: list[tuple[str, ...]], head: _Head) -> bool:
+    """Tell whether neither row names the codes, and `above` names every column that the row below does."""
+    named = [j for j in head.used if names[j]]
+    return not above[0] and not names[0] and bool(named) and all(above[j] for j in named)
 
 
 def _names_a_blank(above: list[str], names: list[tuple[str, ...]], used: list[int]) -> bool:
@@ -166,8 +202,8 @@ def _has_repeats(names: list[tuple[str, ...]], used: list[int]) -> bool:
 
 def _names_bare_years(above: list[str], names: list[tuple[str, ...]], used: list[int]) -> bool:
     """Tell whether a column is named by a year alone, and `above` has a cell over the first year."""
-    has_bare_year = any(len(names[j]) == 1 and year_of(names[j][0]) for j in used)
-    first_year = next((j for j, name in enumerate(names) if name and year_of(name[-1])), 0)
+    has_bare_year = any(len(names[j]) == 1 and period_of(names[j][0]) for j in used)
+    first_year = next((j for j, name in enumerate(names) if name and period_of(name[-1])), 0)
     return has_bare_year and bool(above[first_year])
 
 

@@ -1,11 +1,13 @@
 """Turn an arranged sheet into a frame, deciding for each column whether it holds numbers, codes or words."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from spatialincome.core.errors import listing, warn
 from spatialincome.core.names import plain
 from spatialincome.io import code_cells
 from spatialincome.io.cells import is_numeric, text_of
@@ -18,6 +20,7 @@ _FIRST_CELLS = 500
 _UNREAD_CELLS_EXAMINED = 1000
 _ZERO_LED_CELLS_EXAMINED = 5000
 _LARGEST_EXACT_INTEGER = 2**53  # in a float
+_PLAINLY_A_CODE, _DOTTED = re.compile("^[ck]od|code"), re.compile(r"\d+([.-]\d+)+")
 _TRUTH_VALUES = ("True", "False", "TRUE", "FALSE", "true", "false")
 _INE_DIGITS = 5  # of a Spanish municipal code, without its check digit
 
@@ -31,8 +34,17 @@ def typed_frame(sheet: Sheet) -> pd.DataFrame:
     if sheet.code and _has_check_digit(frame[sheet.code]):
         frame[sheet.code] = frame[sheet.code].str[:_INE_DIGITS]
         sheet.note(f"The sixth digit of {sheet.code!r} is INE's check digit, and was removed.")
+    sheet.warn_of_marks(
+        name
+        for name in frame
+        if name != sheet.period
+        and frame[name].dtype.kind in "fi"
+        and sheet.cells[name].dtype.kind not in "fi"
+    )
+    if sheet.code and (uncoded := sheet.cells.index[np.asarray(frame[sheet.code] == "")]).size:
+        warn(f"{sheet.source}: line {listing(uncoded.unique())} has no code, and is kept with a blank one.")
     reading = sheet.account.lines(sheet.decimal, list(sheet.code_sources), sheet.period)
-    frame.attrs = {"source": sheet.source, "code": sheet.code, "reading": reading}
+    frame.attrs = {"source": sheet.source, "code": sheet.code, "period": sheet.period, "reading": reading}
     return frame
 
 
@@ -46,6 +58,8 @@ def _column(sheet: Sheet, name: str) -> Any:
     cells = sheet.cells[name]
     if name == sheet.period and name != sheet.code:
         return period_labels(sheet, name)
+    if name == sheet.name:
+        return _labels(sheet, name)
     if name == sheet.code or pd.api.types.is_bool_dtype(cells) or pd.api.types.is_datetime64_any_dtype(cells):
         return cells
     if _holds_truth_values(cells):
@@ -58,7 +72,10 @@ def _column(sheet: Sheet, name: str) -> Any:
 def _is_named_as_a_code(name: str, cells: pd.Series) -> bool:
     if not code_cells.CODE_NAME.search(plain(name)):
         return False
-    return all(text.isdecimal() or not text for text in map(text_of, cells.iloc[:_FIRST_CELLS]))
+    texts = [text for text in map(text_of, cells.iloc[:_FIRST_CELLS]) if text]
+    # Only a heading that says "code" outright makes 1.10 one: "paid" and "inequality" match by chance.
+    may_be_dotted = _PLAINLY_A_CODE.search(plain(name)) and cells.dtype != float
+    return all(text.isdecimal() or (may_be_dotted and _DOTTED.fullmatch(text)) for text in texts)
 
 
 def _holds_truth_values(cells: pd.Series) -> bool:
@@ -69,8 +86,10 @@ def _has_leading_zero(cells: pd.Series) -> bool:
     if pd.api.types.is_numeric_dtype(cells):
         return False
     text = as_text(cells)
-    zero_led = text.filter(pc.starts_with(text, "0"))[:_ZERO_LED_CELLS_EXAMINED]
-    return bool(pc.any(pc.match_substring_regex(zero_led, "^0[0-9]+$")).as_py())
+    zero_led = text.filter(pc.or_(pc.starts_with(text, "0"), pc.starts_with(text, " ")))[
+        :_ZERO_LED_CELLS_EXAMINED
+    ]
+    return bool(pc.any(pc.match_substring_regex(zero_led, "^ *0[0-9]+ *$")).as_py())
 
 
 def _holds_decimals(cells: pd.Series) -> bool:
@@ -85,7 +104,7 @@ def _labels(sheet: Sheet, name: str) -> pd.Series:
     labels = sheet.labels(name)
     width = (
         code_cells.lost_width(list(filter(None, labels.unique().tolist())))
-        if labels.iloc[0].isdecimal()
+        if labels.iloc[0].isdecimal() and not sheet.is_typed_as_text(name)
         else None
     )
     return (labels.str.zfill(width) if width else labels).mask(labels == "")

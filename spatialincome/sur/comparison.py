@@ -9,6 +9,7 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.periods import UNDATED
 from spatialincome.core.text_tables import Page, Printable, Table, number, p_value
 from spatialincome.sur.fit_result import Fit, estimated_of
 from spatialincome.sur.fit_summary import name_of_test
@@ -39,7 +40,9 @@ class Comparison(Printable):
         sections: dict[str, dict[str, dict[str, str]]] = {}
 
         def put(equation: Any, row: str, model: str, value: float, p: float = float("nan")) -> None:
-            title = "All equations" if pd.isna(equation) else f"Equation {equation}"
+            title = (
+                "All equations" if pd.isna(equation) else f"Equation {equation}".removesuffix(f" {UNDATED}")
+            )
             shown = f"{value:,.2f}" if row in ("Log-likelihood", "AIC", "BIC") else number(value)
             sections.setdefault(title, {}).setdefault(row, {})[model] = shown + (
                 f" ({p_value(p)})" if p == p else ""

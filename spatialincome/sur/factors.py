@@ -12,6 +12,7 @@ from spatialincome.core.codes import key
 from spatialincome.core.errors import InputError, listing
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows, check_indicators
+from spatialincome.core.periods import in_period
 from spatialincome.core.plausibility import warn_of_wild_columns
 
 
@@ -75,7 +76,7 @@ def fit_factors(
     scoring, found, previous = {}, [], None
     for period in periods:
         sample = values[rows.positions_in(period)]
-        when = f" in {period}" if time else ""
+        when = in_period(period)
         constant = np.ptp(sample, axis=0) <= 1e-12 * np.abs(sample).max(axis=0)
         if constant.any():
             raise InputError(
