@@ -66,7 +66,13 @@ OTHER_VALUES = {
         "model.min_distance": 50.0,
         "model.missing": "impute",
     },
-    **{"areas.region_digits": 1, "anchors.rescale": True, "margin.size_classes": [2500], "format": 2},
+    **{
+        "areas.region_digits": 1,
+        "areas.incomplete": "leave-out",
+        "anchors.rescale": True,
+        "margin.size_classes": [2500],
+        "format": 2,
+    },
 }
 REPLACES = {
     **{"total": ["income"], "lon": ["x", "y"], "lat": ["x", "y"], "region_digits": ["region"]},
@@ -82,7 +88,8 @@ def outcome(tmp_path_factory):
     folder, seen = tmp_path_factory.mktemp("keys"), {}
     tables = {
         "areas": AREAS,
-        "holed": AREAS.assign(jobless=AREAS["jobless"].mask(AREAS.index == 3)),
+        "incomplete": AREAS.assign(x=AREAS["x"].mask(AREAS.index == 3)),
+        "missing": AREAS.assign(jobless=AREAS["jobless"].mask(AREAS.index == 3)),
         "regions": REGIONS,
         "truth": TRUTH,
         "large": TRUTH[AREAS["population"] > 4000],
@@ -123,8 +130,8 @@ def shown(result, folder):
 def usual_for(key):
     table, _, name = key.rpartition(".")
     settings = copy.deepcopy(USUAL | ({table: TABLES[table]} if table in TABLES else {}))
-    if name == "missing":
-        settings["areas"]["file"] = "holed.csv"
+    if name in ("missing", "incomplete"):
+        settings["areas"]["file"] = f"{name}.csv"
     if key == "crosswalk.decimal":
         settings["crosswalk"]["share"] = "part"
     own = settings[table] if table else settings
@@ -137,7 +144,7 @@ def usual_for(key):
 def test_a_key_has_an_effect(key, outcome):
     settings, table, name = usual_for(key)
     before = outcome(settings)
-    assert isinstance(before, list) or name == "missing", before
+    assert isinstance(before, list) or name in ("missing", "incomplete"), before
     for replaced in REPLACES.get(name, ()):
         table.pop(replaced, None)
     if name not in NAMING:

@@ -89,23 +89,29 @@ def init(
     out: Annotated[Path, option("The study file to write.")] = Path("study.toml"),
     force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
     decimal: Decimal = None,
+    sheet: Annotated[list[str] | None, option("Sheet of a workbook, as FILE=NAME; may be repeated.")] = None,
+    encoding: Annotated[list[str] | None, option("Text encoding, as FILE=NAME; may be repeated.")] = None,
 ) -> None:
-    """Write a commented study file from your files, saying what was guessed."""
+    """Write a commented study file from your files, asking what they do not settle."""
     from spatialincome.cli import study_commands
 
     with invoked(context) as invocation:
-        study_commands.init(invocation, files, out, force=force, decimal=decimal)
+        study_commands.init(
+            invocation, files, out, force=force, decimal=decimal, sheets=sheet or [], encodings=encoding or []
+        )
 
 
 @app.command(epilog="Example: spatialincome read 2881.csv --where Sexo=Total --out population.csv")
 def read(
     context: typer.Context,
     file: Annotated[
-        Path, typer.Argument(help="CSV, workbook, PC-Axis, Parquet, Stata or SPSS; may be zipped.")
+        Path, typer.Argument(help="CSV, workbook, PC-Axis, JSON-stat, Parquet, Stata or SPSS; may be zipped.")
     ],
     out: Annotated[Path | None, option("Write the tidy table to this CSV file.")] = None,
     id: Annotated[list[str] | None, option("Column of codes; repeat it for a code in parts.")] = None,
-    where: Annotated[list[str] | None, option("Keep rows where COLUMN=VALUE; may be repeated.")] = None,
+    where: Annotated[
+        list[str] | None, option("Keep rows where COLUMN=VALUE, !=, >= or <=; may be repeated.")
+    ] = None,
     pivot: Annotated[Text, option("Column that names the indicators, where they are rows.")] = None,
     digits: Annotated[int | None, option("Length of the codes to keep.")] = None,
     sheet: Annotated[Text, option("Sheet of a workbook.")] = None,

@@ -1,19 +1,78 @@
 """`init`, `run` and `demo`."""
 
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 
+import typer
+
 from spatialincome.cli.invocation import Invocation
-from spatialincome.core.errors import counted
+from spatialincome.core.errors import InputError, counted, listing
+from spatialincome.core.names import match_name
+from spatialincome.io.containers import open_content
 from spatialincome.study.demos import run_demo
 from spatialincome.study.drafting import draft_study
 from spatialincome.study.study import Study
+from spatialincome.study.study_schema import GAP
 
 
-def init(invocation: Invocation, files: list[Path], out: Path, *, force: bool, decimal: str | None) -> None:
-    path, guesses = draft_study(files, out, force=force, decimal=decimal)
-    invocation.say(
-        "\n".join(guesses), f"Wrote {path}. Check its guesses, then: spatialincome run {path} --out results"
+def init(
+    invocation: Invocation,
+    files: list[Path],
+    out: Path,
+    *,
+    force: bool,
+    decimal: str | None,
+    sheets: list[str],
+    encodings: list[str],
+) -> None:
+    workbooks, texts = (
+        [file for file in files if open_content(file).format in kinds]
+        for kinds in (["workbook"], ["text", "px"])
     )
+    sheet, encoding = (
+        _by_file("--sheet", sheets, files, workbooks),
+        _by_file("--encoding", encodings, files, texts),
+    )
+    options = {
+        file: {"sheet": sheet.get(file), "encoding": encoding.get(file), "decimal": decimal} for file in files
+    }
+    path, choices = draft_study(files, out, force=force, options=options, ask=_ask)
+    gaps = sum(GAP in line for line in choices)
+    task = f'Replace "{GAP}" in {counted(gaps, "place")}' if gaps else "Check its guesses"
+    invocation.say("\n".join(choices), f"Wrote {path}. {task}, then: spatialincome run {path} --out results")
+
+
+def _by_file(option: str, given: list[str], files: list[Path], suitable: list[Path]) -> dict[Path, str]:
+    """Read FILE=VALUE for one file, or a bare VALUE for all the `suitable` ones."""
+    values: dict[Path, str] = {}
+    for text in sorted(given, key=lambda text: "=" in text):
+        name, equals, value = text.partition("=")
+        meant = [file for file in files if name in (file.name, str(file))] if equals else suitable
+        if not meant:
+            raise InputError(
+                f"{option} {text} fits none of the files {listing(file.name for file in files)}. Write FILE=VALUE."
+            )
+        values |= dict.fromkeys(meant, value if equals else text)
+    return values
+
+
+def _ask(question: str, options: Sequence[str]) -> str | None:
+    """Put a question at a terminal. Elsewhere, or without an answer, the study file gets a gap."""
+    if not is_interactive():
+        return None
+    typer.echo("\n".join([question, *(f"  {number}. {option}" for number, option in enumerate(options, 1))]))
+    by_number = {str(number): option for number, option in enumerate(options, 1)}
+    while answer := typer.prompt(
+        "Its name or number, or nothing to leave it open", default="", show_default=False
+    ).strip():
+        if chosen := match_name(answer, options) or by_number.get(answer):
+            return chosen
+    return None
+
+
+def is_interactive() -> bool:
+    return sys.stdin.isatty() and sys.stdout.isatty()
 
 
 def check(invocation: Invocation, study: Path) -> None:

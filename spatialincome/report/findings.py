@@ -2,11 +2,17 @@
 
 from spatialincome.core.errors import listing
 from spatialincome.core.language import Language
+from spatialincome.core.periods import in_period
 from spatialincome.report.study_contents import StudyContents
 
 
 def level_of(study: StudyContents) -> str:
     return f"{100 * study.level:g}"
+
+
+def when(period: object, words: Language) -> str:
+    """Return " in 2021" in the report's language, or nothing for a study without periods."""
+    return words("in_period", period=period) if in_period(period) else ""
 
 
 def subtitle(study: StudyContents, words: Language) -> str:
@@ -20,7 +26,7 @@ def cautions(study: StudyContents, words: Language) -> list[str]:
     width = words.number(50 * ((last["upper"] - last["lower"]) / last["income_pc"]).median())
     found = [
         words("plain_estimates"),
-        words("plain_width", period=period, level=level_of(study), width=width),
+        words("plain_width", when=when(period, words), level=level_of(study), width=width),
     ]
     found += [words("conditional")] * ("interval" in last)
     flags = {name: last[name] for name in ("imputed", "outlying") if name in last}
@@ -30,6 +36,8 @@ def cautions(study: StudyContents, words: Language) -> list[str]:
         for name, marked in flags.items()
         if marked.any()
     ]
+    if len(study.left_out):
+        found.append(words("plain_left_out", count=words.number(study.left_out["area"].nunique())))
     if study.scores is None:
         return [*found, words("plain_unchecked")]
     weak = study.scores.weak_methods

@@ -45,6 +45,7 @@ class StudyContents:
     methods: pd.DataFrame  # the rows of `estimates`, with a column for each of `method_names`
     method_names: list[str]
     deviations: pd.DataFrame
+    left_out: pd.DataFrame  # the areas and regions that were set aside
     effects: pd.DataFrame | None
     holdout: pd.DataFrame | None  # the scores of left-out regions and anchors
     loadings: (

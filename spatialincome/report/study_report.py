@@ -10,6 +10,7 @@ from spatialincome.core import figures
 from spatialincome.core.codes import key, keys
 from spatialincome.core.language import Language, decimals_for
 from spatialincome.core.map_layout import Drawing, drawing, svg_paths
+from spatialincome.core.periods import in_period
 from spatialincome.core.text_tables import Table
 from spatialincome.report import findings
 from spatialincome.report.html_pages import listed, rendered, table_of
@@ -34,21 +35,27 @@ def render(study: StudyContents) -> str:
         subtitle=findings.subtitle(study, words),
         note=study.note,
         level=findings.level_of(study),
-        cautions=findings.cautions(study, words) + _map_cautions(areas["area"], plan, words),
+        cautions=findings.cautions(study, words)
+        + _map_cautions(areas["area"], plan, set(study.left_out["area"]), words),
         periods=_by_period(study, words),
+        left_out=_left_out(study, words),
         holdout=_holdout(study, words),
         models=[words.translated(table) for table in study.models.tables] if study.models else [],
     )
 
 
-def _map_cautions(codes: pd.Series, plan: Drawing, words: Language) -> list[str]:
+def _map_cautions(codes: pd.Series, plan: Drawing, left_out: set[str], words: Language) -> list[str]:
     """Name the areas that have no boundary, and the boundaries that no area has."""
     unmapped = shapely.is_missing(plan.shapes)
     if unmapped.all():
         return []
     near = {code[:_NEARBY_PREFIX] for code in codes} | {""}
     are_few = len(plan.spare) < _FEW_SPARE_SHAPES * len(codes)
-    spare = [code or "?" for code in plan.spare if are_few or code[:_NEARBY_PREFIX] in near]
+    spare = [
+        code or "?"
+        for code in plan.spare
+        if (are_few or code[:_NEARBY_PREFIX] in near) and code not in left_out
+    ]
     cautions = []
     for sentence, named in (("plain_unmapped", codes[unmapped].tolist()), ("plain_spare", spare)):
         if named:
@@ -88,7 +95,7 @@ def _data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: Langu
         )
         periods.append(
             {
-                "name": key(period),
+                "name": key(period) if in_period(period) else "",
                 "income": {name: listed(own[name], decimals) for name in methods},
                 **{name: listed(own[name], decimals) for name in ("lower", "upper")},
                 **{name: listed(own[name], 0) for name in ("population", "grade", "place")},
@@ -153,13 +160,32 @@ def _in(table: pd.DataFrame, period: Any) -> pd.DataFrame:
     return table[keys(table["period"]) == key(period)]
 
 
+def _left_out(study: StudyContents, words: Language) -> Table | None:
+    if study.left_out.empty:
+        return None
+    rows = study.left_out.fillna({"area": "", "name": "", "region": ""})
+    rows = rows.assign(
+        cause=rows["reason"],
+        share_of_region=100 * rows["share_of_region"],
+        population=rows["population"].astype(float),
+    )
+    labels = [
+        "area",
+        "name",
+        "region",
+        *(["period"] if rows["period"].nunique() > 1 else []),
+        "cause",
+        "file",
+    ]
+    return table_of(rows, words, labels, {"population": 0, "share_of_region": 1})
+
+
 def _holdout(study: StudyContents, words: Language) -> Table | None:
     if study.holdout is None:
         return None
     scores = study.holdout.assign(left_out=lambda table: table["left_out"] + "s").rename(columns={"n": "N"})
-    return table_of(
-        scores, words, ["period", "left_out"], {"N": 0, "mape": 1, "baseline_mape": 1, "coverage": 0}
-    )
+    labels = ["period", "left_out"] if in_period(scores["period"].iloc[0]) else ["left_out"]
+    return table_of(scores, words, labels, {"N": 0, "mape": 1, "baseline_mape": 1, "coverage": 0})
 
 
 def _moran_plot(regions: pd.DataFrame, words: Language) -> tuple[Any, str]:

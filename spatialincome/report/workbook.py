@@ -8,6 +8,7 @@ import pandas as pd
 import xlsxwriter
 
 from spatialincome.core.language import Language, decimals_for
+from spatialincome.core.periods import UNDATED
 from spatialincome.report import findings
 from spatialincome.report.html_pages import flattened
 from spatialincome.report.study_contents import StudyContents
@@ -134,7 +135,7 @@ def _table_1(book: _Book, study: StudyContents) -> None:
     sheet, words, names = book.sheet("table_1"), book.words, study.method_names
     periods = study.methods["period"].unique().tolist()
     columns = pd.MultiIndex.from_tuples([(name, period) for period in periods for name in names])
-    titles = [f"{words.term(name)} {period}" for name, period in columns]
+    titles = [f"{words.term(name)} {period}".removesuffix(f" {UNDATED}") for name, period in columns]
     wide = (
         study.methods.pivot(index=["region", "area"], columns="period", values=names)
         .reindex(columns=columns)

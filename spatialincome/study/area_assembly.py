@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from spatialincome.core.codes import padded_as_prefixes
@@ -10,6 +11,7 @@ from spatialincome.core.names import match_name
 from spatialincome.core.periods import UNDATED
 from spatialincome.io.code_cells import split_names
 from spatialincome.study.area_table import KEYS, AreaTable
+from spatialincome.study.left_out import LEAVE_OUT_HINT, NO_REGION
 from spatialincome.study.problems import Problems
 from spatialincome.study.recoding import AreaColumns, recoded
 from spatialincome.study.sources import Loaded, load
@@ -27,15 +29,24 @@ def assemble(
             current = recoded(as_filed, links, counts, as_filed.values.get(population))
     table = AreaTable(own.source, current.labels, current.values, dict.fromkeys(current.values, own.source))
 
+    if "region" in table.labels:
+        table.mark(table.labels["region"] == "", NO_REGION, own.source)
     for extra in settings.indicators:
         with problems.collected():
-            loaded = load(folder, extra, known={*as_filed.labels["code"], *current.labels["code"]})
+            loaded = load(
+                folder,
+                extra,
+                known={*as_filed.labels["code"], *current.labels["code"]},
+                drop_uncoded=settings.leaves_out,
+            )
             added = _extra_columns(loaded, extra, settings, table, problems)
             if links is not None:
                 weight = added.people if extra.population else _populations(added, as_filed, population)
                 added = recoded(added, links, counts, weight)
-            table.join(added, impute=settings.model.missing == "impute")
+            table.join(added, impute=settings.model.missing == "impute", leave_out=settings.leaves_out)
 
+    if settings.leaves_out:  # before a logarithm can trip on an area that is going anyway
+        table.remove_marked(population)
     _add_derived(table, settings, problems)
     return table
 
@@ -51,7 +62,7 @@ def _own_columns(own: Loaded, settings: Settings, problems: Problems) -> AreaCol
         with problems.collected():
             labels["group"] = own.sheet.labels(settings.margin.column).array
 
-    values, offered = pd.DataFrame(index=labels.index), settings.offered_columns()
+    values, offered = {}, settings.offered_columns()
     for name in settings.wanted_columns():
         if name in settings.derived or match_name(name, offered):
             continue
@@ -60,7 +71,7 @@ def _own_columns(own: Loaded, settings: Settings, problems: Problems) -> AreaCol
                 hint = suggestion(name, [*own.sheet.cells, *offered, *settings.derived])
                 raise InputError(f"{own.source} has no column {name!r}. {hint}")
             values[name] = own.numbers(name)
-    return AreaColumns(own.source, labels, values)
+    return AreaColumns(own.source, labels, pd.DataFrame(values, labels.index))
 
 
 def _regions_of(own: Loaded, settings: Areas) -> pd.Series:
@@ -71,15 +82,20 @@ def _regions_of(own: Loaded, settings: Areas) -> pd.Series:
     labels = labels.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
     if codes_and_names := split_names(labels):
         labels = codes_and_names[0]
-    own.rows({"region": labels.mask(labels == "")}).labels("region")  # refuses a blank
-    return padded_as_prefixes(labels, codes)
+    is_blank = labels == ""
+    if is_blank.all() or (is_blank.any() and settings.incomplete == "error"):
+        raise InputError(
+            f"{own.source}: column {settings.region!r} is blank for {own.rows({}).describe(np.flatnonzero(is_blank))}. "
+            f"Fill in the code. {LEAVE_OUT_HINT}"
+        )
+    return padded_as_prefixes(labels[~is_blank], codes[~is_blank]).reindex(labels.index, fill_value="")
 
 
 def _extra_columns(
     loaded: Loaded, extra: Indicators, settings: Settings, table: AreaTable, problems: Problems
 ) -> AreaColumns:
     """Read those columns of an `[[indicators]]` file that the study uses."""
-    values, offered = pd.DataFrame(index=loaded.keys.index), settings.offered_columns()
+    values, offered = {}, settings.offered_columns()
     for name in settings.wanted_columns():
         offered_as = match_name(name, offered)
         if offered_as not in extra.headings:
@@ -91,7 +107,8 @@ def _extra_columns(
         with problems.collected():
             values[name] = loaded.numbers(extra.headings[offered_as])
     people = loaded.numbers(extra.population, sign="non-negative") if extra.population else None
-    return AreaColumns(loaded.source, loaded.keys.drop(columns="name", errors="ignore"), values, people)
+    labels = loaded.keys.drop(columns="name", errors="ignore")
+    return AreaColumns(loaded.source, labels, pd.DataFrame(values, labels.index), people)
 
 
 def _populations(added: AreaColumns, own: AreaColumns, column: str) -> pd.Series | None:

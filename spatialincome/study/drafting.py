@@ -1,317 +1,371 @@
-"""`init`: guess each file's part in a study, and write the study file with its guesses as comments."""
+"""`init`: find each file's part in a study, and write the study file with every choice explained."""
 
-import os
-import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import tomli_w
 
-from spatialincome.core.codes import without_zeros
-from spatialincome.core.errors import InputError, listing
-from spatialincome.core.names import plain
-from spatialincome.core.periods import is_period_name, period_heading
-from spatialincome.io import code_cells
-from spatialincome.io.arranging import arrange
-from spatialincome.io.code_guessing import guess_id
+from spatialincome.core.codes import mapped, respelled
+from spatialincome.core.errors import InputError, listing, recorded_warnings
+from spatialincome.io.boundaries import code_columns, read_shapes
 from spatialincome.io.containers import open_content
-from spatialincome.io.opening import open_sheet
-from spatialincome.io.period_cells import years_in
 from spatialincome.io.safe_writing import write_file
-from spatialincome.io.typed_frame import typed_frame
-
-_INCOME = r"income|renta|renda|ingres|revenu|reddito|einkommen|gdp|pib|rfbd"
-_PER_HEAD = r"pc$|percapita|perhead|perperson|porpersona|porhabitante|mean|media"
-_POPULATION = r"^(pop|pob|habitant|inhabitant|resident|einwohner|personas$|totalpop)"
-_NAME = r"name$|^(nombre|nom|literal|name|municipio|provincia)"
-_EVERYONE = r"^(total|ambos|both|all|todos|todas)"
-_AXES = (
-    {"lon": r"^(lon|lng|longitud)", "lat": r"^lat"},
-    {"x": r"^(x(km|m|coord|utm)?|utmx|coordx|easting)$", "y": r"^(y(km|m|coord|utm)?|utmy|coordy|northing)$"},
+from spatialincome.study import column_meanings as meanings
+from spatialincome.study.draft_columns import (
+    Candidate,
+    candidates,
+    choose_income,
+    choose_indicators,
+    income_columns,
+    population_columns,
 )
+from spatialincome.study.draft_files import Ask, Choices, DraftFile, opened_draft
+from spatialincome.study.draft_joins import choose_ids, joined_share, link_to_regions, links_to
+from spatialincome.study.draft_text import Tables, relative, study_text, summary_of
+from spatialincome.study.study_schema import GAP
+
+_SAME_LEVEL = 0.5  # of the areas; a file that has fewer of their codes is about something else
+_DISTINCT_NAMES = 0.8  # of the codes; a column with fewer different names is that of a wider area
 
 
 @dataclass(eq=False)
 class Draft:
-    """One file, read tidily, with the keys that its table in the study file needs."""
+    """The tables of the study file, in order, and what is known so far of its areas."""
 
-    path: Path
-    table: pd.DataFrame
-    code: str
-    keys: dict[str, Any]
-    about: str  # its name, titles and first columns, for guessing what a column called "Total" holds
-    said: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def codes(self) -> set[str]:
-        return {without_zeros(code) for code in self.table[self.code]}
-
-    @property
-    def periods(self) -> set[Any]:
-        column = period_heading(self.table)
-        return set(self.table[column].tolist()) if column else set()
-
-    @property
-    def numbers(self) -> list[str]:
-        numeric = self.table.select_dtypes("number").dropna(axis=1, how="all")
-        return [
-            name
-            for name in numeric
-            if not is_period_name(name)
-            and not code_cells.CODE_NAME.search(plain(name))
-            and plain(name) not in ("dc", "region")
-        ]
-
-    def find(self, pattern: str, among: Any = None) -> str | None:
-        return next(
-            (name for name in (self.numbers if among is None else among) if re.search(pattern, plain(name))),
-            None,
-        )
-
-    def income(self) -> str | None:
-        named = [name for name in self.numbers if re.search(_INCOME, plain(name))]
-        alone = self.numbers[0] if len(self.numbers) == 1 and re.search(_INCOME, self.about) else None
-        return self.find(r"person|capita|head|habitante|pc$", named) or next(iter(named), alone)
+    folder: Path
+    regions: DraftFile
+    areas: DraftFile
+    counted: DraftFile  # the file of the areas' population
+    tables: Tables = field(default_factory=list)
+    people: pd.Series | None = None  # by area
+    region: pd.Series | None = None  # by area
+    fitted: list[DraftFile] = field(default_factory=list)  # the files that the estimates rest on
+    incomplete: list[str] = field(default_factory=list)  # why some areas or regions will be left out
+    unused: list[str] = field(default_factory=list)
 
 
-def draft_study(files: list[Path], out: Path, *, force: bool, decimal: str | None) -> tuple[Path, list[str]]:
-    """Write a study file, and return its path and the guesses that it rests on."""
+def draft_study(
+    files: list[Path], out: Path, *, force: bool, options: Mapping[Path, Mapping[str, str | None]], ask: Ask
+) -> tuple[Path, list[str]]:
+    """Write a study file, and return its path and every choice in it. `options` say how each file is read."""
     if out.is_dir() or not out.suffix:
         out = out / "study.toml"
     if out.exists() and (not force or out.resolve() in {file.resolve() for file in files}):
         raise InputError(f"{out} exists. Choose another name with --out, or replace it with --force.")
-    maps = [file for file in files if open_content(file).format == "geometry"]
-    drafts = [_draft(file, decimal) for file in files if file not in maps or len(files) - len(maps) < 2]
-    if len(drafts) < 2:
+    with recorded_warnings():  # `run` gives them, for just the columns that are used
+        draft = _drafted(files, out.parent, options, ask)
+    write_file(out, study_text(draft.tables, out.parent))
+    return out, summary_of(draft.tables) + [f"Not used: {reason}" for reason in draft.unused]
+
+
+def _drafted(
+    paths: list[Path], folder: Path, options: Mapping[Path, Mapping[str, str | None]], ask: Ask
+) -> Draft:
+    maps = [path for path in paths if open_content(path).format == "geometry"]
+    tables = [path for path in paths if path not in maps or len(paths) - len(maps) < 2]
+    if len(tables) < 2:
         raise InputError(
-            "A study needs at least two tables: the regions' income, "
-            "and the areas' population and indicators."
+            "A study needs at least two tables: the regions' income, and the areas' population and indicators."
         )
+    files = [opened_draft(path, options[path], ask) for path in tables]
+    layers = {path: read_shapes(path) for path in maps}
+    map_codes = [set(codes) for layer in layers.values() for codes in code_columns(layer, ()).values()]
+    for file, ids in zip(files, choose_ids(files, map_codes), strict=True):
+        file.read(ids, ask)
+
+    most = max(len(file.codes) for file in files)
     regions = min(
-        drafts,
-        key=lambda one: (
-            one.income() is None and len(one.codes) * 2 > max(len(d.codes) for d in drafts),
-            len(one.codes),
-        ),
+        files, key=lambda file: (len(file.codes) == most, not income_columns(file), len(file.codes))
     )
-    others = [one for one in drafts if one is not regions]
-    population = {
-        one: one.find(_POPULATION)
-        or (one.numbers[0] if len(one.numbers) == 1 and re.search("pop|pob|sexo", one.about) else None)
-        for one in others
-    }
-    areas = max(
-        others,
-        key=lambda one: (population[one] is not None, len(one.periods & regions.periods), len(one.numbers)),
-    )
-    extras = [one for one in others if one is not areas]
-    tables = _tables(regions, areas, population[areas], extras, maps, out.parent)
-    lines, guesses = (
-        [
-            "# Written by `spatialincome init`. Read each guess, "
-            "then run `spatialincome run --check` on this file.",
-            "format = 1",
-        ],
-        [],
-    )
-    for title, draft in tables:
-        if draft is None:
-            lines += ["", title]
-            continue
-        lines += _toml_table(title, {"file": _relative(draft.path, out.parent)} | draft.keys, draft.said)
-        guesses += [f"{title} {draft.path.name}", *(f"  {note}" for note in draft.said.values())]
-    write_file(out, "\n".join(lines) + "\n")
-    return out, guesses
+    others = [file for file in files if file is not regions]
+    counted = max(others, key=lambda file: _merit_as_areas(file, regions))
+    # The areas' own file must name their regions. Their population may come from another.
+    same_areas = [
+        file for file in (counted, *others) if joined_share(file.codes, counted.codes) >= _SAME_LEVEL
+    ]
+    areas = next((file for file in same_areas if links_to(regions, file)), counted)
+    draft = Draft(folder, regions, areas, counted, fitted=[regions, areas])
+    draft.tables += [("[regions]", regions.path, regions.choices), ("[areas]", areas.path, areas.choices)]
 
-
-def _draft(path: Path, decimal: str | None) -> Draft:
-    sheet = open_sheet(path, decimal=decimal)
-    ids = guess_id(sheet) or [sheet.cells.columns[0]]
-    table = typed_frame(arrange(sheet, ids))
-    code, period = table.attrs["code"], period_heading(table)
-    about = plain(" ".join([path.stem, *sheet.account.titles, *sheet.cells.columns[:4]]))
-    draft = Draft(
-        path,
-        table,
-        code,
-        {"id": ids if len(ids) > 1 else ids[0]} | ({"decimal": decimal} if decimal else {}),
-        about,
-    )
-    draft.said["id"] = f"{len(draft.codes):,} codes, such as {table[code].iloc[0]}."
-    if sheet.account.chosen_digits:
-        draft.keys["digits"] = sheet.account.chosen_digits
-    years = set(years_in(" ".join(sheet.account.titles[:2])))
-    if period:
-        draft.keys["period"] = period
-    elif len(years) == 1:
-        draft.keys["period"], draft.said["period"] = min(years), "Guessed: the year in the file's title."
-    by, where, pivot = [name for name in (code, period) if name], {}, None
-    for name in table.columns.difference(by + draft.numbers, sort=False):
-        if (table.groupby(by)[name].nunique() > 1).mean() > 0.5:
-            everyone = draft.find(_EVERYONE, table[name].dropna().unique())
-            if everyone is None and pivot is None and len(draft.numbers) == 1:
-                pivot = name
-            else:
-                where[name] = everyone or str(table[name].iloc[0])
-    if where or pivot:
-        draft.table = typed_frame(arrange(open_sheet(path, decimal=decimal), ids, where=where, pivot=pivot))
-        draft.keys |= ({"where": where} if where else {}) | ({"pivot": pivot} if pivot else {})
-        draft.said |= {"where": f"Guessed: keep the rows for {listing(where.values())}."} if where else {}
+    population = _add_population(draft, ask)
+    draft.region = link_to_regions(areas, regions, ask)
+    income = _add_regional_income(draft, ask)
+    extras = _at_the_areas_level(draft, [file for file in others if file is not areas])
+    place_columns = _add_places(draft, extras, layers)
+    _add_indicators(draft, extras, population, place_columns, income)
+    _add_reference(draft, extras, income, ask)
+    _keep_common_periods(draft)
+    if draft.incomplete:
+        reason = f"Guessed: {listing(draft.incomplete)}. They are listed in left_out.csv."
+        areas.choices.set("incomplete", "leave-out", reason)
     return draft
 
 
-def _tables(
-    regions: Draft, areas: Draft, population: str | None, extras: list[Draft], maps: list[Path], folder: Path
-) -> list[tuple[str, Any]]:
-    measure = regions.income() or next(iter(regions.numbers), "")
-    is_total = not re.search(_PER_HEAD, plain(measure)) and (
-        bool(re.search("^total.|.total$", plain(measure)))
-        or regions.table.get(measure, pd.Series([0])).median() > 1e6
+def _merit_as_areas(file: DraftFile, regions: DraftFile) -> tuple[bool, bool, int, float]:
+    """The areas' main file is finer than the regions', has the population, and shares their periods."""
+    population = population_columns(file)
+    largest = file.latest(population[0], set()).sum() if population else 0.0
+    return (
+        len(file.codes) > len(regions.codes),
+        bool(population),
+        len(file.periods & regions.periods),
+        largest or len(file.numbers),
     )
-    kind = "total" if is_total else "income"
-    regions.keys[kind], regions.said[kind] = (
-        measure,
-        f"Guessed: {measure!r} is {'total income' if is_total else 'income per head'}.",
-    )
-    for draft in (regions, areas):
-        name = draft.find(
-            _NAME, draft.table.columns.difference([draft.code, *draft.numbers], sort=False)[::-1]
-        )
-        draft.keys |= {"name": name} if name else {}
-    _link(areas, regions)
-    areas.keys["population"] = population or "population"
-    areas.said["population"] = (
-        f"Guessed: {population!r} is the population."
-        if population
-        else "NOT FOUND: name the column of population."
-    )
-    used, indicators, found = (
-        {population, areas.keys.get("region")},
-        list[str](),
-        [("[regions]", regions), ("[areas]", areas)],
-    )
-    for draft in [areas, *extras]:
-        income = draft.income()
-        if draft is not areas and income and len(draft.codes) > len(regions.codes):
-            draft.keys["income"] = income
-            draft.said["income"] = (
-                "Guessed: areas' own incomes, kept only for scoring. "
-                "Rename the table [anchors] or [base] to fit on them."
-            )
-            found += [("[reference]", draft)] * all(title != "[reference]" for title, _ in found)
-            continue
-        places: dict[str, Any] = next(
-            (
-                pair
-                for axes in _AXES
-                if all((pair := {axis: draft.find(p) for axis, p in axes.items()}).values())
-            ),
-            {},
-        )
-        own = [
-            name
-            for name in draft.numbers
-            if name not in (*(used if draft is areas else ()), *places.values(), income)
-            and not re.search(_POPULATION + "|^(hombres|mujeres)$", plain(name))
-        ]
-        columns = {
-            name
-            if name not in (*indicators, *areas.table) or draft is areas
-            else f"{draft.path.stem} {name}": name
-            for name in own
-        }
-        indicators += columns
-        if places and not areas.keys.keys() & {"x", "lon"}:
-            areas.keys |= places
-            columns |= {name: name for name in places.values()}
-        if draft is not areas and columns:
-            if len(draft.periods) <= 1 and areas.periods:  # a census serves every period
-                draft.keys.pop("period", None)
-            draft.keys["columns"] = (
-                list(columns) if all(map(str.__eq__, columns, columns.values())) else columns
-            )
-            found.append(("[[indicators]]", draft))
-    if maps:
-        areas.keys["geometry"] = _relative(maps[0], folder)
-    elif not areas.keys.keys() & {"x", "lon"}:
-        areas.keys["geometry"], areas.said["geometry"] = (
-            "boundaries.gpkg",
-            "NOT FOUND: name a file of boundaries, or give lon and lat.",
-        )
-    areas.keys["indicators"] = indicators
-    areas.said["indicators"] = (
-        f"Guessed: every other number is an indicator ({listing(indicators)}). "
-        "Turn counts into rates under [derived]."
-    )
-    fitted = [draft for title, draft in found if title != "[reference]"]
-    _common_periods(fitted)
-    if not indicators:
-        areas.said["indicators"] = (
-            "NOT FOUND: add a file with columns that vary with income, such as schooling."
-        )
-    gaps = any(
-        draft.table[draft.numbers].isna().any(axis=None)
-        or (draft is not regions and not areas.codes <= draft.codes)
-        for draft in fitted
-    )
-    hint = (
-        "[model]\n# Some areas lack an indicator. They will be filled in and flagged; "
-        '"error" refuses them.\nmissing = "impute"'
-    )
-    return [*found, (hint if gaps else '[model]\n# language = "es"\n# level = 0.9', None)]
 
 
-def _link(areas: Draft, regions: Draft) -> None:
-    """Find the column that holds the regions' codes, or else how many leading digits do."""
-    for name in areas.table.columns.difference([areas.code], sort=False):
-        labels = areas.table[name].dropna().astype(str)
-        labels = (code_cells.split_names(labels) or [labels])[0].map(without_zeros)
-        if (
-            labels.isin(regions.codes).mean() > 0.95
-            and (labels.nunique() > len(regions.codes) / 2 or code_cells.looks_like_code_column(name))
-            and plain(name) != "codauto"
+def _add_population(draft: Draft, ask: Ask) -> str | None:
+    areas, counted = draft.areas, draft.counted
+    if likely := population_columns(counted):
+        column: str | None = likely[0]
+        areas.choices.set(
+            "population", column, f"Guessed: the largest count of people in {counted.path.name}."
+        )
+    else:
+        column = areas.choices.settle(
+            "population", "Which column is the areas' population?", counted.numbers, ask
+        )
+    if column is not None:
+        draft.people = counted.latest(column, areas.codes).astype(float).reindex(sorted(areas.codes))
+        is_empty = counted.table[column].fillna(0) == 0
+        if n_empty := len(set(counted.table[counted.code][is_empty]) & areas.codes):
+            draft.incomplete.append(f"{n_empty:,} areas have no inhabitants")
+    for file in (draft.regions, areas):
+        texts = file.table.select_dtypes(exclude="number").drop(
+            columns=[file.code, file.period], errors="ignore"
+        )
+        if name := _name_column(texts, len(file.codes)):
+            file.choices.set("name", name, "Guessed.")
+    return column
+
+
+def _name_column(texts: pd.DataFrame, n_codes: int) -> str | None:
+    """Return the column of words that is most nearly one to a code."""
+    counts = {
+        name: column.nunique()
+        for name, column in texts.items()
+        if column.dropna().astype(str).str.fullmatch(r"(?!http).*[^\W\d]{2}.*").mean() > _DISTINCT_NAMES
+        and column.nunique() >= _DISTINCT_NAMES * n_codes
+    }
+    return max(counts, key=lambda name: (meanings.is_a_name(name), counts[name]), default=None)
+
+
+def _add_regional_income(draft: Draft, ask: Ask) -> str | None:
+    regions, people = draft.regions, None
+    if draft.people is not None and draft.region is not None:
+        people = draft.people.groupby(draft.region).sum()
+    column = choose_income(regions, regions.choices, people, ask)
+    if column is not None and draft.region is not None:
+        incomes = regions.latest(column, set())
+        if n_orphans := (~draft.region.isin(incomes.index[incomes > 0])).sum():
+            draft.incomplete.append(f"{n_orphans:,} areas have no regional income")
+        if n_bare := len(regions.codes - set(draft.region)):
+            draft.incomplete.append(f"{n_bare:,} regions have no areas")
+    return column
+
+
+def _at_the_areas_level(draft: Draft, files: list[DraftFile]) -> list[DraftFile]:
+    joining = []
+    for file in files:
+        share = joined_share(draft.areas.codes, file.codes)
+        if share >= _SAME_LEVEL or (
+            income_columns(file) and joined_share(file.codes, draft.areas.codes) >= _SAME_LEVEL
         ):
-            areas.keys["region"], areas.said["region"] = name, f"Guessed: {name!r} holds the regions' codes."
-            return
-    width = int(regions.table[regions.code].str.len().max())
-    matched = areas.table[areas.code].str[:width].map(without_zeros).isin(regions.codes).mean() > 0.95
-    areas.keys["region_digits"] = width
-    areas.said["region_digits"] = (
-        f"Guessed: the first {width} digits of a code are its region."
-        if matched
-        else "NOT FOUND: replace this with region = the column of regions."
-    )
+            joining.append(file)
+        else:
+            draft.unused.append(f"{file.path.name}, whose codes join only {share:.0%} of the areas.")
+    return joining
 
 
-def _common_periods(drafts: list[Draft]) -> None:
-    dated = [draft for draft in drafts if draft.periods and "period" in draft.keys]
-    common = set.intersection(*(draft.periods for draft in dated)) if dated else set()
-    areas = drafts[1]
-    if common and not areas.periods:
-        common = {areas.keys.setdefault("period", max(common))}
-        areas.said.setdefault("period", "Guessed: this file has no period, so it stands for the latest.")
-    for draft in (draft for draft in dated if common and draft.periods != common):
-        draft.keys["where"] = draft.keys.get("where", {}) | {draft.keys["period"]: sorted(common)}
-        draft.said["where"] = (
-            f"{draft.said.get('where', '')} Only the periods that every file has are kept.".strip()
+def _add_places(
+    draft: Draft, extras: list[DraftFile], layers: Mapping[Path, Any]
+) -> dict[DraftFile, list[str]]:
+    """Set the areas' coordinates and boundaries, and return the columns of coordinates that each file has."""
+    choices, codes = draft.areas.choices, draft.areas.codes
+    found = {file: pair for file in (draft.areas, *extras) if (pair := _axes_of(file))}
+    for axis, column in next(iter(found.values()), {}).items():
+        choices.set(axis, column, "Guessed from its name.")
+    shares = {
+        (path, name): joined_share(codes, set(column))
+        for path, layer in layers.items()
+        for name, column in code_columns(layer, codes).items()
+    }
+    best = max(shares, key=lambda pair: shares[pair], default=None)
+    if best is not None and shares[best] >= _SAME_LEVEL:
+        choices.set("geometry", relative(best[0], draft.folder), "The boundaries.")
+        choices.set("geometry_id", best[1], f"Guessed: it joins {shares[best]:.0%} of the areas.")
+        if shares[best] < 1 and not found:
+            draft.incomplete.append(f"{round((1 - shares[best]) * len(codes)):,} areas have no shape")
+        texts = (
+            pd.DataFrame(layers[best[0]]).drop(columns=["geometry", best[1]]).select_dtypes(exclude="number")
         )
+        if "name" not in choices.keys and (name := _name_column(texts, len(texts))):
+            choices.set("name", name, "Guessed: a column of the boundaries.")
+    elif not found:
+        choices.set(
+            "geometry",
+            GAP,
+            "NOT FOUND: name a file of boundaries with the areas' codes, or give lon and lat.",
+        )
+    draft.unused += [
+        f"{path.name}, which has no column of the areas' codes."
+        for path in layers
+        if "geometry_id" not in choices.keys
+    ]
+    return {file: list(pair.values()) for file, pair in found.items()}
 
 
-def _relative(path: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(path.absolute(), folder.resolve())).as_posix()
-    except ValueError:  # another drive
-        return path.absolute().as_posix()
+def _axes_of(file: DraftFile) -> dict[str, str]:
+    for axes in meanings.AXES:
+        pair = {axis: next(filter(meaning, file.numbers), "") for axis, meaning in axes.items()}
+        if all(pair.values()):
+            return pair
+    return {}
 
 
-def _toml_table(title: str, keys: dict[str, Any], comments: dict[str, str]) -> list[str]:
-    """Return a table's lines, each key under its comment. Keys that are tables themselves come last."""
-    lines = ["", title]
-    for name, value in sorted(keys.items(), key=lambda item: isinstance(item[1], dict)):
-        if name in comments:
-            lines.append(f"# {comments[name]}")
-        entry = {title.strip("[]"): {name: value}} if isinstance(value, dict) else {name: value}
-        lines.append(tomli_w.dumps(entry).rstrip())
-    return lines
+def _add_indicators(
+    draft: Draft,
+    extras: list[DraftFile],
+    population: str | None,
+    places: dict[DraftFile, list[str]],
+    income: str | None,
+) -> None:
+    areas, derived, model = draft.areas, Choices(), Choices()
+    people = draft.people if draft.people is not None else pd.Series(1.0, sorted(areas.codes))
+    offered = []
+    for file in (areas, *extras):
+        taken = {*places.get(file, ()), *population_columns(file)[:1], str(file.choices.keys.get("region"))}
+        offered += candidates(file, taken, people)
+    chosen = choose_indicators(
+        offered, people, draft.region, draft.regions.latest(income, set()) if income else None
+    )
+    if not chosen:
+        areas.choices.set(
+            "indicators",
+            [GAP],
+            "NOT FOUND: add a file with columns that vary with income, such as schooling.",
+        )
+    names = _study_names(chosen, areas)
+    for one in (one for one in chosen if one.was_count):
+        ratio = {"ratio": [names[one], population or GAP], "multiply": 100}
+        derived.set(f"{names[one]} per 100", ratio, "A count, as a share of the population.")
+    if chosen:
+        among = (
+            f"{len(chosen)} of {len(offered)} columns, by their subject and how they follow regional income"
+        )
+        reason = (
+            f"Guessed: {among if len(chosen) < len(offered) else 'every other measure'}. Income itself "
+            "is left out."
+        )
+        areas.choices.set(
+            "indicators", [f"{names[one]} per 100" if one.was_count else names[one] for one in chosen], reason
+        )
+    for file in extras:
+        columns = {names[one]: one.column for one in chosen if one.file is file}
+        columns |= {name: name for name in places[file]} if file is next(iter(places), None) else {}
+        columns |= {population: population} if file is draft.counted and population else {}
+        _add_indicator_file(draft, file, columns)
+    if any(_has_blanks(one, draft) for one in chosen):
+        model.set(
+            "missing",
+            "impute",
+            'Some areas lack an indicator. They are filled in and flagged; "error" refuses them.',
+        )
+    draft.tables += [("[derived]", None, derived)] if derived.keys else []
+    draft.tables.append(("[model]", None, model))
+
+
+def _study_names(chosen: list[Candidate], areas: DraftFile) -> dict[Candidate, str]:
+    """A column keeps its name, unless the areas' own file or an earlier one has that name too."""
+    names: dict[Candidate, str] = {}
+    for one in chosen:
+        clashes = one.file is not areas and one.column in (*areas.table, *names.values())
+        names[one] = f"{one.file.path.stem} {one.column}" if clashes else one.column
+    return names
+
+
+def _has_blanks(indicator: Candidate, draft: Draft) -> bool:
+    file = indicator.file
+    inhabited = set(draft.areas.codes if draft.people is None else draft.people.index[draft.people > 0])
+    codes = mapped(file.table[file.code], respelled(file.codes, inhabited))
+    return bool(file.table[indicator.column][codes.isin(inhabited)].isna().any())
+
+
+def _add_indicator_file(draft: Draft, file: DraftFile, columns: dict[str, str]) -> None:
+    if not columns:
+        if not income_columns(file):
+            draft.unused.append(f"{file.path.name}, from which no indicator was chosen.")
+        return
+    choices = file.choices.copy()
+    if len(file.periods) <= 1:  # a census serves every period
+        choices.keys.pop("period", None)
+    else:
+        file.choices = choices
+        draft.fitted.append(file)
+    choices.keys["columns"] = list(columns) if list(columns) == list(columns.values()) else columns
+    draft.tables.append(("[[indicators]]", file.path, choices))
+    if n_lacking := round((1 - joined_share(draft.areas.codes, file.codes)) * len(draft.areas.codes)):
+        draft.incomplete.append(f"{n_lacking:,} areas are not in {file.path.name}")
+
+
+def _add_reference(draft: Draft, extras: list[DraftFile], like: str | None, ask: Ask) -> None:
+    """Take the first file of the areas' own incomes for scoring. It is optional, so a doubtful one is only named."""
+    for file in (file for file in extras if income_columns(file)):
+        choices = Choices(
+            {key: value for key, value in file.choices.keys.items() if key != "columns"},
+            dict(file.choices.said),
+        )
+        column = choose_income(file, choices, draft.people, ask, like)
+        if column is None:
+            amounts = listing(map(repr, income_columns(file)), 3)
+            draft.unused.append(
+                f"the incomes of {file.path.name} ({amounts}). "
+                "Name one under [reference] to score against it."
+            )
+            continue
+        key = "total" if "total" in choices.keys else "income"
+        choices.said[key] += (
+            " The areas' own incomes only score. Rename the table [anchors] or [base] to fit on them."
+        )
+        if (file.table[column] <= 0).any():
+            where = choices.keys.get("where", {}) | {
+                column: {"min": float(file.table[column][file.table[column] > 0].min())}
+            }
+            choices.set("where", where, "Guessed: an income of zero stands for none.")
+        if not draft.areas.periods and not file.period:
+            choices.keys.pop("period", None)
+        draft.tables.insert(-1, ("[reference]", file.path, choices))
+        return
+
+
+def _keep_common_periods(draft: Draft) -> None:
+    dated = [file for file in draft.fitted if file.periods]
+    common = set.intersection(*(file.periods for file in dated)) if dated else set()
+    if dated and not common:
+        spans = "; ".join(f"{file.path.name} has {listing(sorted(file.periods), 4)}" for file in dated)
+        draft.areas.choices.set(
+            "period",
+            GAP,
+            f"NOT FOUND: no period is in every file ({spans}). Write the year that these stand for.",
+        )
+        return
+    if common and not (draft.areas.periods and draft.regions.periods):
+        common = {max(common)}
+        for file in (file for file in (draft.regions, draft.areas) if not file.periods):
+            file.choices.set(
+                "period", max(common), "Guessed: this file has no periods, so it stands for the latest."
+            )
+    elif not common:
+        stated = [file.choices.keys.get("period") for file in (draft.regions, draft.areas)]
+        if stated[0] != stated[1]:
+            for file in (draft.regions, draft.areas):
+                file.choices.set(
+                    "period", stated[0] or stated[1], "Guessed: the year in the title of one of the files."
+                )
+    for file in (file for file in dated if file.periods != common):
+        where = file.choices.keys.get("where", {}) | {file.period: sorted(common)}
+        reason = (
+            f"{file.choices.said.get('where', '')} Only the periods that every file has are kept.".strip()
+        )
+        file.choices.set("where", where, reason)

@@ -5,24 +5,28 @@ from pathlib import Path
 import pandas as pd
 
 from spatialincome.area_model.area_inputs import TAX_COLUMNS
+from spatialincome.core.arrays import Bools
 from spatialincome.core.codes import keys, trusted_spelling
 from spatialincome.core.errors import warn
 from spatialincome.core.periods import UNDATED
 from spatialincome.core.plausibility import warn_of_populations
 from spatialincome.study.recoding import AreaColumns, recoded
 from spatialincome.study.sources import load
-from spatialincome.study.study_inputs import ordered
+from spatialincome.study.study_inputs import StudyInputs, ordered
 from spatialincome.study.study_schema import Anchors, Income, Margin
 
 
 def read_area_incomes(
-    folder: Path, settings: Income, areas: pd.DataFrame, links: pd.DataFrame | None
+    folder: Path, settings: Income, inputs: StudyInputs, links: pd.DataFrame | None
 ) -> pd.DataFrame | None:
     """Return `area`, `period` if the file has any, and `income_pc`.
 
     Where the areas themselves could not be read, the file is only checked, and there is no result.
     """
-    loaded = load(folder, settings, "area", trusted_spelling(set(areas.get("area", ()))))
+    areas, gone = inputs.areas, inputs.left_out[inputs.left_out["area"].notna()]
+    loaded = load(folder, settings, "area", trusted_spelling({*areas.get("area", ()), *gone["area"]}))
+    if len(gone):
+        loaded = loaded.take(~_are_left_out(loaded.keys, gone, areas))
     labels = loaded.keys.drop(columns="name", errors="ignore")
     incomes = settings.multiply * loaded.numbers(_measure(settings), sign="positive")
     if isinstance(settings, Anchors) and settings.rescale is None and any(map(loaded.sheet.has, TAX_COLUMNS)):
@@ -58,6 +62,15 @@ def read_margin(folder: Path, settings: Margin) -> pd.DataFrame:
     table["total" if settings.total else "income_pc"] = figures
     table.attrs["source"] = loaded.source
     return table
+
+
+def _are_left_out(labels: pd.DataFrame, gone: pd.DataFrame, areas: pd.DataFrame) -> Bools:
+    """Mark the rows of areas that were left out altogether, or in that row's period."""
+    altogether = labels["code"].isin(set(gone["area"]) - set(areas["area"])).to_numpy()
+    if "period" not in labels:
+        return altogether
+    cells = pd.MultiIndex.from_arrays([labels["code"], keys(labels["period"])])
+    return altogether | cells.isin(list(zip(gone["area"], keys(gone["period"]), strict=True)))
 
 
 def _measure(settings: Income) -> str:

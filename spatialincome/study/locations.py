@@ -7,19 +7,24 @@ import pandas as pd
 
 from spatialincome.core.errors import InputError, counted, listing, warn
 from spatialincome.core.frames import Rows
+from spatialincome.core.names import find_name
 from spatialincome.core.places import WGS84, could_be_degrees, read_places, to_columns, unwrapped
 from spatialincome.io.boundaries import read_shapes, shapes_by_code
+from spatialincome.study.left_out import LEAVE_OUT_HINT
 from spatialincome.study.sources import Loaded, located, member_of_boundaries
 from spatialincome.study.study_schema import Located
 
 
 def boundaries(
     folder: Path, settings: Located, own: Loaded, known: set[str], links: pd.DataFrame | None
-) -> Any:
-    """Return a GeoSeries indexed by code. It may hold codes that no area has, and "" for a nameless shape."""
+) -> tuple[Any, dict[str, str]]:
+    """Return a GeoSeries indexed by code, and the areas' names if it is the boundaries that hold them.
+
+    It may hold codes that no area has, and "" for a nameless shape.
+    """
     import geopandas
 
-    name = str(settings.geometry)
+    name, names = str(settings.geometry), dict[str, str]()
     path = located(folder, name)
     if not path.is_file() and own.sheet.has(name):  # a column of well-known text
         shapes = geopandas.GeoSeries.from_wkt(
@@ -32,9 +37,12 @@ def boundaries(
         if name == "geometry" and not path.is_file():  # the table's own shapes
             path, member = located(folder, settings.file), settings.member
         codes = known | (set() if links is None else set(links["old"]))
-        shapes = shapes_by_code(
-            read_shapes(path, member, settings.layer, known=codes), settings.geometry_id, codes
-        )
+        layer = read_shapes(path, member, settings.layer, known=codes)
+        layer = shapes_by_code(layer, settings.geometry_id, codes)
+        shapes = layer.geometry
+        if settings.name and not own.sheet.has(settings.name):
+            column = layer[find_name(settings.name, layer.columns, f"{own.source} or {path.name}")]
+            names = column[~column.index.duplicated()].dropna().astype(str).to_dict()
     shapes = shapes[~(shapes.isna() | shapes.is_empty)]
     if links is not None:
         whole = links[(links["share"] == 1) & ~links["old"].isin(known)]
@@ -44,7 +52,7 @@ def boundaries(
         joined = geopandas.GeoDataFrame(geometry=shapes[several].make_valid()).dissolve(level=0).geometry
         shapes = pd.concat([shapes[~several], joined])
     shapes.attrs["source"] = path.name if path.is_file() else own.source
-    return shapes
+    return shapes, names
 
 
 def centres(shapes: Any, frame: pd.DataFrame, noun: str) -> pd.DataFrame:
@@ -78,6 +86,7 @@ def centres(shapes: Any, frame: pd.DataFrame, noun: str) -> pd.DataFrame:
             f"{source} has no shape for {listing(names)}.{other} If areas merged or split, "
             "add a [crosswalk]; "
             "or give coordinates (x and y, or lon and lat) beside the geometry."
+            + (f" {LEAVE_OUT_HINT}" if noun == "area" else "")
         )
     warn(
         f"{source} has no shape for {listing(names)}, so {counted(len(names), noun)} was placed at its "

@@ -13,6 +13,7 @@ from spatialincome.core.arrays import Bools, Floats, Ints
 from spatialincome.core.benchmarking import NEGLIGIBLE_GAP, ROUNDING_ALLOWANCE
 from spatialincome.core.codes import key, keys, unmatched
 from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.periods import in_period
 from spatialincome.study.study_inputs import StudyInputs
 from spatialincome.study.study_schema import Margin
 
@@ -86,7 +87,7 @@ def two_margins(inputs: StudyInputs, settings: Margin) -> list[TwoMargins]:
             names = pd.Index(_by_size(labels, settings.size_classes, source))[
                 np.searchsorted(sorted(settings.size_classes), people, side="right")
             ]
-        if problem := unmatched(names, labels, f"the areas of {period}", source):
+        if problem := unmatched(names, labels, f"the areas{in_period(period)}", source):
             raise InputError(f"{problem} Every area needs a group, and every group an area.")
         group, (region, codes) = labels.get_indexer(names), pd.factorize(areas["region"].iloc[rows])
         official = inputs.regions[inputs.regions["period"] == period].set_index("region")["income_pc"][
@@ -100,7 +101,7 @@ def two_margins(inputs: StudyInputs, settings: Margin) -> list[TwoMargins]:
         )
         gap = totals.sum() / official.sum() - 1
         message = (
-            f"{source}: in {period} the groups add up to {totals.sum():,.12g}, "
+            f"{source}:{in_period(period)} the groups add up to {totals.sum():,.12g}, "
             f"but the regions to {official.sum():,.12g}."
         )
         if abs(gap) > ROUNDING_ALLOWANCE:

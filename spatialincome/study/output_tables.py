@@ -25,6 +25,8 @@ _DISAGREEMENTS_WRITTEN = 200
 def output_tables(study: CompletedStudy) -> dict[str, pd.DataFrame]:
     outcome = study.outcome
     tables = {"estimates": outcome.estimates, "methods": outcome.methods, "deviations": outcome.deviations}
+    if len(study.inputs.left_out):
+        tables["left_out"] = study.inputs.left_out
     tables |= _paper_tables(outcome.paper)
     if outcome.kriged is not None:
         tables["effects"] = outcome.kriged.effects

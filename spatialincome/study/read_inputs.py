@@ -1,23 +1,32 @@
 """Read every file of a study in turn, and report all its problems at once."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from spatialincome.core.codes import mapped, respelled, restored_zeros, trusted_spelling
+from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.places import read_places
 from spatialincome.core.plausibility import warn_of_populations
 from spatialincome.io.crosswalk_links import read_links
-from spatialincome.io.reshaping import select
+from spatialincome.io.row_filters import select
 from spatialincome.study import locations
 from spatialincome.study.area_assembly import assemble
 from spatialincome.study.area_table import AreaTable
 from spatialincome.study.known_incomes import read_area_incomes, read_margin
+from spatialincome.study.left_out import (
+    LEAVE_OUT_HINT,
+    NO_PLACE,
+    NO_REGIONAL_INCOME,
+    left_out_table,
+    warn_of_left_out,
+)
 from spatialincome.study.merger_chains import followed
 from spatialincome.study.problems import Problems
-from spatialincome.study.region_table import income_column, region_table
-from spatialincome.study.sources import load, opened, respell
+from spatialincome.study.region_table import income_column, incomes_given, region_table
+from spatialincome.study.sources import Loaded, load, opened, respell
 from spatialincome.study.study_inputs import StudyInputs, ordered
 from spatialincome.study.study_schema import Settings
 from spatialincome.study.unused_settings import warn_of_unused_settings
@@ -51,43 +60,104 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
         with problems.collected():
             links = read_links(select(opened(folder, walk), walk.where), walk.old, walk.new, walk.share)
     with problems.collected():
-        own = load(folder, settings.areas, name=settings.areas.name)
+        own = load(folder, settings.areas, name=settings.areas.name, drop_uncoded=settings.leaves_out)
         if links is not None and settings.crosswalk:
             links = followed(links, own.keys, settings.crosswalk.file)
         table = assemble(folder, settings, own, links, problems)
     with problems.collected():
-        spelling = trusted_spelling(set(table.labels.get("region", ()))) if table else set()
-        official = load(folder, settings.regions, "region", spelling, settings.regions.name)
+        spelling = trusted_spelling(set(table.labels.get("region", ())) - {""}) if table else set()
+        official = load(
+            folder,
+            settings.regions,
+            "region",
+            spelling,
+            settings.regions.name,
+            drop_uncoded=settings.leaves_out,
+        )
+        if table and "region" in table.labels:
+            _respell_regions(table, official)
 
     if own and table:
-        inputs.areas, inputs.indicators = _checked_areas(table, settings, problems)
         if settings.areas.geometry:
             with problems.collected():
-                inputs.shapes = locations.boundaries(
-                    folder, settings.areas, own, set(table.labels["code"]), links
-                )
-                if not settings.areas.axes:
-                    inputs.areas = inputs.areas.join(locations.centres(inputs.shapes, table.labels, "area"))
+                codes = {*table.labels["code"], *table.left_out["area"]}
+                inputs.shapes, names = locations.boundaries(folder, settings.areas, own, codes, links)
+                for part, code in ((table.labels, "code"), (table.left_out, "area")):
+                    part["name"] = part[code].map(names).fillna(part["name"])
+        if settings.leaves_out:
+            with problems.collected():
+                _leave_out_unplaced_and_unmatched(table, settings, inputs.shapes, official)
+        inputs.areas, inputs.indicators = _checked_areas(table, settings, problems)
+        if inputs.shapes is not None and not settings.areas.axes:
+            with problems.collected():
+                inputs.areas = inputs.areas.join(locations.centres(inputs.shapes, table.labels, "area"))
     if official:
         with problems.collected():
-            official.numbers(income_column(settings.regions), sign="positive")
-            if {"region", "population"} <= set(inputs.areas):
-                inputs.areas["region"] = respell(
-                    inputs.areas["region"], set(official.keys["code"]), official.sheet
+            _check_regional_incomes(official, settings)
+            if table and {"region", "population"} <= set(inputs.areas):
+                inputs.regions, regions_left_out = region_table(
+                    folder, settings, official, inputs, table.left_out
                 )
-                inputs.regions = region_table(folder, settings, official, inputs.areas, inputs.indicators)
+                inputs.left_out = left_out_table(table.left_out, regions_left_out, inputs.areas)
     _add_known_incomes(inputs, folder, settings, links, problems)
     problems.stop_if_any()
 
     assert table is not None
     _reconcile_codes(inputs)
+    warn_of_left_out(inputs.left_out, from_totals=bool(settings.regions.total))
+    _warn_of_filtered_totals(settings)
     inputs.areas, inputs.regions = ordered(inputs.areas, "area"), ordered(inputs.regions, "region")
+    inputs.areas.attrs["source"] = table.source
     inputs.areas.attrs["origins"] = _origins(table, settings, inputs.indicators)
     for source, people in table.other_populations.items():
         stated = Rows(table.labels, source, "code", "period" if table.is_dated else None)
         population = settings.areas.population
         warn_of_populations(stated, people, table.values[population].to_numpy(), table.origins[population])
     return inputs
+
+
+def _respell_regions(table: AreaTable, official: Loaded) -> None:
+    known = set(official.keys["code"])
+    for part in (table.labels, table.left_out):
+        part["region"] = respell(part["region"], known, official.sheet)
+
+
+def _leave_out_unplaced_and_unmatched(
+    table: AreaTable, settings: Settings, shapes: Any, official: Loaded | None
+) -> None:
+    for column in settings.areas.axes.values():
+        if column in table.values:
+            table.mark(table.values[column].isna(), NO_PLACE, table.origins[column])
+    if shapes is not None and not settings.areas.axes:
+        table.mark(~table.labels["code"].isin(shapes.index), NO_PLACE, shapes.attrs["source"])
+    if official and "region" in table.labels:
+        table.mark(
+            ~incomes_given(official, settings.regions, table.labels), NO_REGIONAL_INCOME, official.source
+        )
+    table.remove_marked(settings.areas.population)
+
+
+def _check_regional_incomes(official: Loaded, settings: Settings) -> None:
+    column = income_column(settings.regions)
+    try:
+        official.numbers(column, sign="non-negative" if settings.leaves_out else "positive")
+    except InputError as error:
+        has_zeros = (
+            not settings.leaves_out
+            and official.sheet.has(column)
+            and (official.sheet.labels(column) == "0").any()
+        )
+        raise InputError(f"{error} {LEAVE_OUT_HINT}" if has_zeros else str(error)) from None
+
+
+def _warn_of_filtered_totals(settings: Settings) -> None:
+    """`where` cannot tell a subtotal from a village, so it cannot keep a village's share of a total apart."""
+    limited = [column for column, wanted in settings.areas.where.items() if isinstance(wanted, dict)]
+    if limited and settings.regions.total:
+        warn(
+            f"[areas] where drops rows by {listing(map(repr, limited))}, and each region's whole total goes to the "
+            "areas that remain. If those rows have people of their own, give [regions] its income per head."
+        )
 
 
 def _origins(table: AreaTable, settings: Settings, indicators: list[str]) -> dict[str, tuple[str, str]]:
@@ -117,15 +187,30 @@ def _checked_areas(
         if name not in table.values:  # its problem is noted already
             continue
         with problems.collected():
+            areas = areas.copy()  # a frame that grows by many columns would draw pandas' own warning
             if label in indicators:
-                fix = 'Fill in the value, or set missing = "impute" under [model].'
+                fix = _fix_for_blank(name, settings)
                 areas[label] = table.numbers(name, blanks=may_be_blank, fix=fix)
             else:
-                areas[label] = table.numbers(name, sign="non-negative" if label == "population" else "any")
+                fix = f"Fill in the value. {LEAVE_OUT_HINT}"
+                areas[label] = table.numbers(
+                    name, sign="non-negative" if label == "population" else "any", fix=fix
+                )
     if "lon" in areas and "lat" in areas:
         with problems.collected():
             read_places(Rows(areas, "areas", "area", "period"))
     return areas, list(indicators)
+
+
+def _fix_for_blank(indicator: str, settings: Settings) -> str:
+    fix = 'Fill in the value, or set missing = "impute" under [model].'
+    step = settings.derived.get(indicator)
+    if step is None or step.ratio is None:
+        return fix
+    return (
+        f"A ratio is blank where {step.ratio[1]!r} is zero. {fix} "
+        f"Areas without inhabitants are better left out. {LEAVE_OUT_HINT}"
+    )
 
 
 def _add_known_incomes(
@@ -133,13 +218,13 @@ def _add_known_incomes(
 ) -> None:
     if settings.anchors:
         with problems.collected():
-            inputs.anchors = read_area_incomes(folder, settings.anchors, inputs.areas, links)
+            inputs.anchors = read_area_incomes(folder, settings.anchors, inputs, links)
     if settings.base:
         with problems.collected():
-            inputs.base = read_area_incomes(folder, settings.base, inputs.areas, links)
+            inputs.base = read_area_incomes(folder, settings.base, inputs, links)
     if settings.reference:
         with problems.collected():
-            inputs.reference = read_area_incomes(folder, settings.reference, inputs.areas, links)
+            inputs.reference = read_area_incomes(folder, settings.reference, inputs, links)
     if settings.margin:
         with problems.collected():
             inputs.margin = read_margin(folder, settings.margin)

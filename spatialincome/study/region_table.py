@@ -6,14 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.arrays import Floats, sums_by
+from spatialincome.core.arrays import Bools, Floats, sums_by
 from spatialincome.core.benchmarking import link_regions
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import InputError, listing, warn, warn_unused
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import UNDATED
 from spatialincome.study import locations
+from spatialincome.study.left_out import LEAVE_OUT_HINT, NO_AREAS, people_by_region
 from spatialincome.study.sources import Loaded
+from spatialincome.study.study_inputs import StudyInputs
 from spatialincome.study.study_schema import Regions, Settings
 
 
@@ -24,32 +26,58 @@ def income_column(settings: Regions) -> str:
     return column
 
 
+def incomes_given(official: Loaded, settings: Regions, areas: pd.DataFrame) -> Bools:
+    """Mark the areas whose region has an income in their period. Offices write 0 for one that has none."""
+    current = _in_periods_of(official, areas)
+    given = current.keys[_has_income(current, settings)]
+    cells = (
+        pd.MultiIndex.from_arrays([keys(table[code]), keys(table["period"])])
+        for table, code in ((areas, "region"), (given, "code"))
+    )
+    return np.asarray(pd.Index.isin(*cells))
+
+
+def _has_income(regions: Loaded, settings: Regions) -> Bools:
+    return regions.numbers(income_column(settings), sign="non-negative") > 0
+
+
 def region_table(
-    folder: Path, settings: Settings, official: Loaded, areas: pd.DataFrame, indicators: list[str]
-) -> pd.DataFrame:
-    """Return `region`, `period`, `name` and `income_pc`, with whatever else the regions' file must supply."""
-    own = settings.regions
+    folder: Path, settings: Settings, official: Loaded, inputs: StudyInputs, areas_left_out: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the regions, and those that are left out.
+
+    The regions have `region`, `period`, `name` and `income_pc`, and whatever else their file must supply.
+    """
+    own, areas, indicators = settings.regions, inputs.areas, inputs.indicators
     current = _in_periods_of(official, areas)
     regions = current.keys.rename(columns={"code": "region"})
     regions["name"] = regions.get("name", regions["region"])
-    regions.attrs["source"] = official.source
 
     # A region without areas can still inform the fit, if it has indicators and a place of its own.
     some_lack_areas = not set(regions["region"]) <= set(areas["region"])
-    stand_in = bool(own.indicators) or (
-        some_lack_areas and all(map(official.sheet.has, settings.areas.indicators))
-    )
-    people = _people_in_areas(regions, areas, some_lack_areas=some_lack_areas, stand_in=stand_in)
+    has_own_data = all(map(official.sheet.has, settings.areas.indicators))
+    if settings.leaves_out:
+        has_own_data &= bool(own.axes or own.geometry)
+    stand_in = bool(own.indicators) or (some_lack_areas and has_own_data)
+    kept = np.ones(len(regions), dtype=bool)
+    if settings.leaves_out:
+        kept = _has_income(current, own) if stand_in else people_by_region(areas, regions) > 0
+    left_out = regions[~kept].assign(reason=NO_AREAS, file=official.source)
+    current, regions = current.take(kept), regions[kept].reset_index(drop=True)
+    regions.attrs["source"] = official.source
 
+    gone = people_by_region(areas_left_out, regions)
+    people = gone + _people_in_areas(regions, areas, some_lack_areas=some_lack_areas, stand_in=stand_in)
     if own.population or official.sheet.has(settings.areas.population):
-        column = own.population or settings.areas.population
-        regions["population"] = current.numbers(column, sign="positive", blanks=False)
-        people = np.where(people > 0, people, regions["population"])
+        stated = current.numbers(own.population or settings.areas.population, sign="positive", blanks=False)
+        regions["population"] = stated - gone
+        people = np.where(people > 0, people, stated)
     elif own.total and not people.all():
         raise InputError(
             "[regions] gives a total for regions that have no areas. Name its population column."
         )
-    figures = own.multiply * current.numbers(income_column(own), sign="positive", blanks=False)
+    fix = f"Fill in the value. {LEAVE_OUT_HINT}"
+    figures = own.multiply * current.numbers(income_column(own), sign="positive", blanks=False, fix=fix)
     regions["income_pc"] = figures / people if own.total else figures
 
     if stand_in:
@@ -59,7 +87,7 @@ def region_table(
         warn_unused("The location under [regions]", "each region lies at the centre of its areas")
     origins = {"income_pc": (official.source, official.sheet.name_of(income_column(own)))}
     regions.attrs = {"source": official.source, "origins": origins}
-    return regions
+    return regions, left_out
 
 
 def _in_periods_of(official: Loaded, areas: pd.DataFrame) -> Loaded:
@@ -81,9 +109,8 @@ def _in_periods_of(official: Loaded, areas: pd.DataFrame) -> Loaded:
     if not used.all():
         unused = listing(table["period"][~used].unique())
         warn(f"{source}: {unused} is not used, since there are no areas in that period.")
-    kept = table[used].reset_index(drop=True)
-    sheet = official.sheet.with_cells(official.sheet.cells[used])
-    return replace(official, sheet=sheet, keys=kept.assign(period=keys(kept["period"]).map(periods)))
+    current = official.take(np.asarray(used))
+    return replace(current, keys=current.keys.assign(period=keys(current.keys["period"]).map(periods)))
 
 
 def _people_in_areas(
@@ -101,7 +128,7 @@ def _people_in_areas(
         )
     except InputError as error:
         advice = " To fit on regions that have no areas, give [regions] its own indicators and coordinates."
-        raise InputError(f"{error}{advice if some_lack_areas else ''}") from None
+        raise InputError(f"{error}{advice if some_lack_areas else ''} {LEAVE_OUT_HINT}") from None
     return sums_by(group, people, len(regions))
 
 
@@ -123,7 +150,7 @@ def _own_indicators(current: Loaded, settings: Settings, indicators: list[str]) 
 def _own_places(folder: Path, settings: Settings, official: Loaded, current: Loaded) -> pd.DataFrame:
     own = settings.regions
     if own.geometry and not own.axes:
-        shapes = locations.boundaries(folder, own, official, set(current.keys["code"]), None)
+        shapes, _ = locations.boundaries(folder, own, official, set(current.keys["code"]), None)
         return locations.centres(shapes, current.keys, "region")
     axes = own.axes or settings.areas.axes
     if not axes:

@@ -30,6 +30,7 @@ def report_contents(study: CompletedStudy) -> StudyContents:
         methods=outcome.methods,
         method_names=METHODS,
         deviations=outcome.deviations,
+        left_out=inputs.left_out,
         effects=outcome.kriged.effects if outcome.kriged else None,
         holdout=outcome.cross_validation.overall if outcome.cross_validation else None,
         loadings=_loadings(outcome.paper.factors) if outcome.paper.factors else None,

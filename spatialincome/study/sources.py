@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.arrays import Floats
-from spatialincome.core.codes import mapped, respelled, without_zeros
+from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.codes import mapped, respelled, without_census_prefix, without_zeros
 from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.frames import Rows, Sign
 from spatialincome.io.arranging import arrange, warn_of_totals
@@ -18,7 +18,8 @@ from spatialincome.io.opening import open_sheet
 from spatialincome.io.period_cells import period_labels
 from spatialincome.io.reshaping import has_years_as_columns, narrowing_advice
 from spatialincome.io.sheet import Sheet
-from spatialincome.study.study_schema import File, Located, Source
+from spatialincome.study.left_out import LEAVE_OUT_HINT
+from spatialincome.study.study_schema import Areas, File, Located, Source
 
 
 def located(folder: Path, file: str) -> Path:
@@ -34,7 +35,7 @@ def opened(folder: Path, settings: File) -> Sheet:
         and not holds_member(path, options["member"])
     ):
         options["member"] = None
-    return open_sheet(path, **options)
+    return open_sheet(path, as_text=settings.id if isinstance(settings, Source) else (), **options)
 
 
 def member_of_boundaries(folder: Path, settings: Located) -> str | None:
@@ -67,9 +68,15 @@ class Loaded:
     def numbers(self, column: str, *, sign: Sign = "any", blanks: bool = True, fix: str = "") -> Floats:
         """Return a column, with errors that name it as the file does."""
         values, name = self.sheet.numbers(column), self.sheet.name_of(column)
+        self.sheet.warn_of_marks([name])
         if (blanks or not np.isnan(values).any()) and (sign == "any" or not (values <= 0).any()):
             return values
         return self.rows({}).checked(pd.Series(values, name=name), sign=sign, blanks=blanks, fix=fix)
+
+    def take(self, kept: Bools) -> "Loaded":
+        return Loaded(
+            self.sheet.with_cells(self.sheet.cells[kept]), self.keys[kept].reset_index(drop=True), self.noun
+        )
 
     def rows(self, columns: Mapping[str, Any]) -> Rows:
         return Rows(
@@ -78,14 +85,20 @@ class Loaded:
 
 
 def load(
-    folder: Path, settings: Source, noun: str = "area", known: Collection[str] = (), name: str | None = None
+    folder: Path,
+    settings: Source,
+    noun: str = "area",
+    known: Collection[str] = (),
+    name: str | None = None,
+    *,
+    drop_uncoded: bool = False,
 ) -> Loaded:
     """Read a table. Its codes are spelled as in `known`, where they differ only in zeros or a check digit."""
     sheet = opened(folder, settings)
     column, only_period = _period_setting(sheet, settings.period)
     sheet = arrange(
         sheet,
-        _code_columns(sheet, settings.id),
+        settings.id,
         period=column or False,
         where=settings.where,
         pivot=settings.pivot,
@@ -94,6 +107,7 @@ def load(
         rows="groups" if noun == "group" else "areas",
     )
     key_columns = [str(sheet.code), *filter(None, [sheet.period])]
+    sheet = _without_uncoded(sheet, drop=bool(sheet.name) or drop_uncoded)
     _refuse_blanks(sheet, key_columns)
     keys = pd.DataFrame({"code": respell(sheet.labels(sheet.code), known, sheet).array})
     if sheet.period:
@@ -108,7 +122,7 @@ def load(
         )
     if sheet.name and (name is None or not sheet.has(name)):
         name = sheet.name
-    if name is not None:
+    if name is not None and (sheet.has(name) or not (isinstance(settings, Areas) and settings.geometry)):
         keys["name"] = sheet.labels(name).array
     if noun != "group":
         warn_of_totals(sheet)
@@ -123,19 +137,27 @@ def _period_setting(sheet: Sheet, period: str | int | None) -> tuple[str | None,
     return (None, int(period)) if is_a_year else (period, None)
 
 
-def _code_columns(sheet: Sheet, names: list[str]) -> list[str]:
-    """Let "code" stand for a first column that has no heading, as it does in what `read` writes."""
-    first = sheet.cells.columns[0]
-    is_unnamed = not sheet.account.header_parts[first]
-    return [first if name == "code" and is_unnamed and not sheet.has(name) else name for name in names]
+def _without_uncoded(sheet: Sheet, *, drop: bool) -> Sheet:
+    """A row with a name but no code, such as the country's mean, can join nothing."""
+    is_blank = (sheet.labels(sheet.code) == "").to_numpy()
+    if not (drop and is_blank.any()):
+        return sheet
+    lines = sheet.cells.index[is_blank].unique()
+    names = f" ({listing(filter(None, sheet.labels(sheet.name)[is_blank].unique()))})" if sheet.name else ""
+    warn(
+        f"{sheet.source}: line {listing(lines)}{names} has no code, and is not used. If it is an area, give it one."
+    )
+    return sheet.with_cells(sheet.cells[~is_blank])
 
 
 def _refuse_blanks(sheet: Sheet, columns: list[str]) -> None:
     for column in columns:
         lines = sheet.cells.index[(sheet.labels(column) == "").to_numpy()]
+        hint = f" {LEAVE_OUT_HINT}" if column == sheet.code else ""
         if len(lines):
             raise InputError(
-                f"{sheet.source}: column {column!r} is blank in line {listing(lines)}. Fill it in, or remove the row."
+                f"{sheet.source}: column {column!r} is blank in line {listing(lines)}. "
+                f"Fill it in, or remove the row.{hint}"
             )
 
 
@@ -145,7 +167,7 @@ def respell(labels: pd.Series, known: Collection[str], sheet: Sheet) -> pd.Serie
         return labels
     ours, theirs = next(iter(sorted(spelled.items())))
     sheet.note(f"Codes such as {ours} were joined to {theirs}.")
-    if without_zeros(ours) != without_zeros(theirs):
+    if len({without_zeros(without_census_prefix(code)) for code in (ours, theirs)}) > 1:
         warn(
             f"{sheet.source}: codes such as {ours} were joined to {theirs}, "
             "taking the last digit for a check digit."

@@ -1,6 +1,6 @@
 """Everything that a study reads, checked and joined, under fixed column names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from spatialincome.core.codes import keys
 from spatialincome.core.periods import in_time_order
+from spatialincome.study.left_out import COLUMNS
 
 
 @dataclass(eq=False)
@@ -23,6 +24,7 @@ class StudyInputs:
     base: pd.DataFrame | None = None
     reference: pd.DataFrame | None = None
     margin: pd.DataFrame | None = None  # `group`, `income_pc` or `total`, and perhaps `period`
+    left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
 
     def incomes_by_area(self) -> dict[str, pd.DataFrame]:
         """Return the tables of incomes by area that the study has, by their names in the study file."""

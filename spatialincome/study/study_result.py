@@ -27,7 +27,7 @@ class StudyResult(Printable):
 
     Attributes
     ----------
-    estimates, methods, deviations
+    estimates, methods, deviations, left_out
         The tables of the same names that `write` saves.
     fits, factors
         The paper's regional fits by method, and the factors that they use.
@@ -42,6 +42,7 @@ class StudyResult(Printable):
     estimates: pd.DataFrame
     methods: pd.DataFrame
     deviations: pd.DataFrame
+    left_out: pd.DataFrame
     fits: dict[str, Fit]
     factors: Factors | None
     area_to_point: AreaEstimates | None
@@ -54,6 +55,7 @@ class StudyResult(Printable):
         self.estimates = outcome.estimates
         self.methods = outcome.methods
         self.deviations = outcome.deviations
+        self.left_out = study.inputs.left_out.copy()
         self.fits = outcome.paper.fits
         self.factors = outcome.paper.factors
         self.area_to_point = outcome.kriged

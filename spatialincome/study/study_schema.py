@@ -1,14 +1,16 @@
 """The keys of a study file. `docs/study-file.md` explains each one."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import InputError, listing
 from spatialincome.io.toml_files import Table, checked, read_toml
 
 FORMAT = 1
+GAP = "FILL IN"  # what `init` writes for a value that it could not find
 Method = Literal["area-to-point", "ssur-lag*", "ssur-lag", "lag", "ols"]
 
 
@@ -18,6 +20,16 @@ def _listed(value: Any) -> Any:
 
 def _lowered(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def _checked_filter(wanted: Any) -> Any:
+    """Allow a value, a list of values, or a table of `min`, `max` and `not`."""
+    parts = (
+        wanted.values() if isinstance(wanted, dict) and wanted.keys() <= {"min", "max", "not"} else [wanted]
+    )
+    if not all(isinstance(value, str | int | float) for part in parts for value in _listed(part)):
+        raise ValueError("takes a value, a list of values, or a table of min, max and not.")
+    return wanted
 
 
 Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
@@ -34,7 +46,7 @@ class File(Table):
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
     header: Annotated[list[int], BeforeValidator(_listed)] | None = None
-    where: dict[str, str | int | list[str | int]] = {}
+    where: dict[str, Annotated[Any, BeforeValidator(_checked_filter)]] = {}
 
 
 class Source(File):
@@ -94,6 +106,7 @@ class Areas(Located):
     population: str
     indicators: Names
     counts: list[str] = []
+    incomplete: Annotated[Literal["error", "leave-out"], Word] = "error"
 
     @model_validator(mode="after")
     def _has_region_and_place(self) -> Self:
@@ -192,6 +205,10 @@ class Settings(Table):
     reference: Income | None = None
     margin: Margin | None = None
 
+    @property
+    def leaves_out(self) -> bool:
+        return self.areas.incomplete == "leave-out"
+
     def wanted_columns(self) -> list[str]:
         """Return every column of numbers that the areas need."""
         inputs = [name for step in self.derived.values() for name in step.inputs]
@@ -234,4 +251,22 @@ def read_settings(path: Path) -> Settings:
             f"{path.name} has format {content['format']}, and this release reads up to {FORMAT}. "
             "Upgrade spatialincome."
         )
+    if gaps := list(_gaps(content, "")):
+        raise InputError(
+            f'{path.name} is not finished. Replace "{GAP}" at {listing(gaps, len(gaps))}; '
+            "the comment above each says how."
+        )
     return checked(Settings, content, path.name)
+
+
+def _gaps(content: Any, place: str) -> Iterator[str]:
+    """Yield the keys that `init` could not settle and nobody has filled in since."""
+    if content == GAP:
+        table, _, key = place.partition(".")
+        yield f"[{table}] {key}"
+    elif isinstance(content, list):
+        for item in content:
+            yield from _gaps(item, place)
+    elif isinstance(content, dict):
+        for key, item in content.items():
+            yield from _gaps(item, f"{place}.{key}" if place else key)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from spatialincome.core.errors import counted, listing
+from spatialincome.core.periods import in_period
 from spatialincome.core.text_tables import Page, Table, fixed, number, tables_of
 from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.pipeline import METHODS, Outcome
@@ -16,14 +17,13 @@ def study_page(study: CompletedStudy) -> Page:
     period = estimates["period"].iloc[-1]
     last = estimates[estimates["period"] == period]
     width = ((last["upper"] - last["lower"]) / last["income_pc"]).median() / 2
+    counts = f"{counted(estimates['area'].nunique(), 'area')} in {counted(estimates['region'].nunique(), 'region')}"
+    periods = f"; periods: {listing(estimates['period'].unique())}" if in_period(period) else ""
     lines = [
         *filter(None, [settings.title]),
-        f"{counted(estimates['area'].nunique(), 'area')} in "
-        f"{counted(estimates['region'].nunique(), 'region')}; "
-        f"periods: {listing(estimates['period'].unique())}. Headline: {settings.model.method}.",
-        f"In {period}, income per head runs from {number(last['income_pc'].min())} to "
-        f"{number(last['income_pc'].max())}, "
-        f"and the median {settings.model.level:.0%} interval is ±{width:.0%}.",
+        f"{counts}{periods}. Headline: {settings.model.method}.",
+        f"Income per head{in_period(period)} runs from {number(last['income_pc'].min())} to "
+        f"{number(last['income_pc'].max())}, and the median {settings.model.level:.0%} interval is ±{width:.0%}.",
     ]
     tables = (
         [_table_1(result, period)] if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS else []
@@ -42,7 +42,7 @@ def study_page(study: CompletedStudy) -> Page:
             for r in scores.itertuples()
         ]
         header = ["method", "areas", "error %", "weighted %", "relative %", "rank corr.", "covered %"]
-        tables.append(Table(f"Against the reference, {scores['period'].iloc[0]}", header, rows))
+        tables.append(Table(f"Against the reference{in_period(scores['period'].iloc[0])}", header, rows))
         if weak := weak_methods(result.validation):
             notes.append(
                 f"Hardly better, or worse, than giving each area its region's mean: {listing(weak)}."
@@ -60,4 +60,4 @@ def _table_1(result: Outcome, period: object) -> Table:
     rows.append(
         ["Deviation (estimated ÷ official)", *(fixed(ratios.get(name, np.nan), 3) for name in METHODS)]
     )
-    return Table(f"Income per head by each method, {period}", ["area", *METHODS], rows)
+    return Table(f"Income per head by each method{in_period(period)}", ["area", *METHODS], rows)

@@ -28,7 +28,7 @@ function drawCard(i) {
   ]) if (text) facts.append(element("dt", name), element("dd", text));
   card.replaceChildren(
     element("h3", data.names[i]),
-    element("p", `${data.codes[i]} · ${data.regions[now.place[i]]} · ${now.name}`, "help"),
+    element("p", [data.codes[i], data.regions[now.place[i]], now.name].filter(Boolean).join(" · "), "help"),
     element("p", money(now.income[method][i]) || words.no_figure, "figure"),
     element("p", `${words.income_pc}, ${data.methods[method]}`, "help"),
     facts,
@@ -111,7 +111,7 @@ function drawFigureOne() {
 
 function drawAll() {
   for (const node of document.querySelectorAll("[data-period]")) node.hidden = node.dataset.period !== byId("period").value;
-  for (const node of document.querySelectorAll(".period")) node.textContent = period().name;
+  for (const node of document.querySelectorAll(".period")) node.textContent = period().name && `, ${period().name}`;
   if (byId("region").value !== "") byId("table-region").value = byId("region").value;
   drawAnswer();
   drawTrust();
@@ -123,6 +123,7 @@ const regionPairs = data.regions.map((name, r) => [r, name]), methodPairs = Obje
 offer("region", [["", words.all_regions], ...regionPairs], "");
 offer("table-region", regionPairs, 0);
 offer("period", data.periods.map((one, t) => [t, one.name]), data.periods.length - 1);
+byId("period").parentElement.hidden = !period().name;
 offer("method", methodPairs, data.headline);
 offer("left-method", methodPairs, methods.findLast((method) => method !== data.headline) ?? data.headline);
 offer("right-method", methodPairs, data.headline);
