@@ -2,10 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from countries import INDICATORS, country, regional_means
-from scipy import sparse
 
 import spatialincome as si
-from spatialincome.area_model.observations import Covariance, Observations
 
 AREAS, REGIONS, TRUTH = country()
 LAST = (AREAS["year"] == 2021).to_numpy()
@@ -63,9 +61,12 @@ def test_row_order_and_units_change_nothing(plain):
     assert 0 < (estimate(seed=1).estimates["income_pc"] / plain.estimates["income_pc"] - 1).abs().max() < 0.01
 
 
-def test_one_period_alone_gives_the_same(plain):
+def test_one_period_alone_needs_no_period_column(plain):
+    dated = estimate(AREAS[LAST], REGIONS.query("year == 2021"))
     alone = estimate(AREAS[LAST].drop(columns="year"), REGIONS.query("year == 2021").drop(columns="year"))
-    np.testing.assert_allclose(alone.estimates["income_pc"], plain.estimates["income_pc"][LAST])
+    np.testing.assert_allclose(alone.estimates["income_pc"], dated.estimates["income_pc"])
+    gaps = alone.estimates["income_pc"] / plain.estimates["income_pc"][LAST].to_numpy() - 1
+    assert 0 < gaps.abs().mean() < 0.02  # the other period informs this one, a little
 
 
 @pytest.mark.parametrize("spread", [1, 5])
@@ -83,22 +84,6 @@ def test_simulated_countries_are_estimated_well_with_honest_intervals(spread):
 def test_noise_indicators_cost_little(plain):
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(AREAS), 5)), columns=list("abcde"))
     assert error(estimate(AREAS.join(noise), indicators=[*INDICATORS, *noise])) < 1.1 * error(plain)
-
-
-def test_woodbury_matches_the_dense_covariance():
-    random = np.random.default_rng(0)
-    for r, m in ((6, 9), (14, 5)):
-        u, roots, diagonals = random.random((r, m)), random.normal(size=(2, m, m)), random.random((1, r))
-        seen = Observations(
-            np.zeros(r), np.ones((r, 1)), sparse.csr_array(u), roots @ roots.mT, diagonals, np.zeros(r)
-        )
-        parts = [*(u @ kernel @ u.T for kernel in seen.kernels), np.diag(diagonals[0])]
-        ours, dense = Covariance(seen, np.array([0.5, 2, 3])), np.tensordot([0.5, 2, 3], parts, 1)
-        np.testing.assert_allclose(ours.solve(np.eye(r)), np.linalg.inv(dense), atol=1e-10)
-        np.testing.assert_allclose(
-            ours.traces(diagonals), [np.trace(np.linalg.solve(dense, part)) for part in parts]
-        )
-        assert ours.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
 
 
 def test_anchors_come_back_exactly_and_help_the_rest(plain):

@@ -1,6 +1,5 @@
 """The result of the area-to-point model."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.area_model import explanation
+from spatialincome.area_model.area_groups import Grouping, changes, grouped, pooled, positions
 from spatialincome.area_model.area_inputs import Inputs
 from spatialincome.area_model.cross_validation import CrossValidation, folds_of, predict_fold
-from spatialincome.area_model.period_fit import Period
-from spatialincome.core.arrays import Floats, Ints, averaging_matrix, group_members, sums_by
+from spatialincome.area_model.joint_fit import JointFit, Period
+from spatialincome.core.arrays import group_members
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, check_level, check_number, counted, listing
-from spatialincome.core.frame_kinds import as_labelled
+from spatialincome.core.errors import InputError, check_level, check_number, counted, listing, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.intervals import limits, reliability, spread
 from spatialincome.core.periods import in_period
@@ -27,7 +26,7 @@ METHOD = "area-to-point"
 class AreaEstimates(Printable):
     """Incomes of areas that add up to their regions, with their joint uncertainty.
 
-    Draws are joint within a period and independent between periods, so they give no interval for growth.
+    Draws are joint across areas and periods, so any function of them has an interval.
     Methods that take a `period` use the last by default.
 
     Attributes
@@ -39,11 +38,9 @@ class AreaEstimates(Printable):
 
     estimates: pd.DataFrame
 
-    def __init__(
-        self, inputs: Inputs, periods: list[Period], level: float, n_draws: int, progress: bool
-    ) -> None:
-        self._inputs, self._level, self._n_draws, self._progress = inputs, level, n_draws, progress
-        self._periods = {key(period.territory.period): period for period in periods}
+    def __init__(self, inputs: Inputs, fit: JointFit, level: float, progress: bool) -> None:
+        self._inputs, self._level, self._progress = inputs, level, progress
+        self._periods = {key(period.territory.period): period for period in fit.periods}
         self._estimates = self.intervals(level)  # for our own use, whatever the user does to theirs
         self.estimates = self._estimates.copy()
 
@@ -54,9 +51,9 @@ class AreaEstimates(Printable):
         for period in track(self._periods.values(), "Drawing intervals", len(self._periods), self._progress):
             territory, own = period.territory, slice(period.territory.n_areas)
             estimate, people = period.estimate[own], territory.population[own]
-            lower, upper, cv = spread(estimate, period.draws(self._n_draws), level)
+            lower, upper, cv = spread(estimate, period.draws(), level)
             flags: dict[str, Any] = {
-                "known": period.anchored[own],
+                "known": period.known[own],
                 "imputed": np.isnan(territory.indicators[own]).any(axis=1),
                 "outlying": explanation.outlying(territory)[own] | territory.is_wild,
             }
@@ -68,45 +65,82 @@ class AreaEstimates(Printable):
         return pd.concat(tables, ignore_index=True)
 
     def draws(self, period: Any = None) -> pd.DataFrame:
-        """Return joint draws of income per head: a row for each area, and columns that each add up."""
-        one = self._period(period)
-        return pd.DataFrame(one.draws(self._n_draws), index=pd.Index(self._labels(one)["area"]), copy=False)
+        """Return joint draws of income per head: a row for each area, and columns that each add up.
 
-    def groups(
-        self, by: str | pd.Series | Mapping[Any, Any], *, period: Any = None, level: float | None = None
-    ) -> pd.DataFrame:
+        A column is the same draw in every period.
+        """
+        one = self._period(period)
+        return pd.DataFrame(one.draws(), index=pd.Index(self._labels(one)["area"]), copy=False)
+
+    def groups(self, by: Grouping, *, period: Any = None, level: float | None = None) -> pd.DataFrame:
         """Return income per head, with its interval, for any grouping of areas.
 
         `by` is a column of the areas, or maps area codes to groups. Areas with no group are left out.
         """
         one = self._period(period)
-        if isinstance(by, str):
-            rows = self._inputs.areas.take(one.territory.rows)
-            if by not in rows.frame:
-                rows.labels(by)  # raises, with a suggestion
-            labels = rows.frame[by].reset_index(drop=True)
-        else:
-            given = as_labelled(by, "by")
-            labels = given.set_axis(self._positions(one, given.index)).reindex(range(one.territory.n_areas))
-            labels = labels.astype(given.dtype) if labels.notna().all() else labels
-        group, names = pd.factorize(labels, sort=True)
-        members = np.flatnonzero(group >= 0)
-        estimate, draws, people = self._pooled(one, members, group[members], one.draws(self._n_draws))
+        members, group, names = grouped(self._inputs.areas, one, by)
+        estimate, draws, people = pooled(one, members, group, one.draws())
         lower, upper, cv = spread(estimate, draws, self._checked(level))
-        table = pd.DataFrame(
-            {"group": names, "period": one.territory.period, "areas": np.bincount(group[members])}
-        )
+        table = pd.DataFrame({"group": names, "period": one.territory.period, "areas": np.bincount(group)})
         return table.assign(income_pc=estimate, lower=lower, upper=upper, population=people, cv=cv)
+
+    def change(
+        self,
+        first: Any,
+        second: Any,
+        *,
+        by: Grouping | None = None,
+        level: float | None = None,
+    ) -> pd.DataFrame:
+        """Return each area's `change` of income per head, in per cent, from the `first` period to the `second`.
+
+        It comes with its interval, and the `probability` of a rise. With `by`, as in `groups`, the rows are
+        groups, each with the areas that it has in either period. Changes are in the money of the inputs, so
+        they include inflation unless those are deflated.
+        """
+        start, end = self._period(first), self._period(second)
+        if start is end:
+            raise InputError(f"A change needs two different periods. Choose from: {listing(self._periods)}.")
+        table, alone = changes(self._inputs.areas, start, end, by, self._checked(level))
+        noun = "area" if by is None else "group"
+        if len(alone):
+            warn(
+                f"No change is given for {counted(len(alone), noun)} in only one of the two periods: {listing(alone)}."
+            )
+        if by is None:
+            table.index = pd.Index(self._labels(end)["area"].to_numpy()[positions(end, table.index)])
+        return table.rename_axis(noun).reset_index()
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        """Each region's `official` income per head, and `income_pc` with its interval.
+
+        They are the same, and exact, unless the period has only a national figure.
+        """
+        tables = []
+        for one in self._periods.values():
+            territory = one.territory
+            if territory.is_national:
+                labels = self._labels(one)["region"].groupby(territory.region).first().to_numpy()
+                official, estimate = np.nan * np.ones(len(labels)), territory.regional_means(one.estimate)
+                lower, upper = limits(estimate, territory.regional_means(one.draws()), self._level)
+            else:
+                given = self._inputs.regions
+                labels = given.frame[given.unit].to_numpy()[territory.region_rows]
+                official = estimate = lower = upper = territory.official.income
+            table = pd.DataFrame({"region": labels, "period": territory.period, "official": official})
+            tables.append(table.assign(income_pc=estimate, lower=lower, upper=upper))
+        return pd.concat(tables, ignore_index=True)
 
     def difference(
         self, first: Any, second: Any, *, period: Any = None, level: float | None = None
     ) -> pd.Series:
         """Return `first` minus `second`, each an area or a list of them, and the `probability` that it is positive."""
         one = self._period(period)
-        draws, sides = one.draws(self._n_draws), []
+        draws, sides = one.draws(), []
         for codes in (first, second):
-            members = self._positions(one, list(codes) if pd.api.types.is_list_like(codes) else [codes])
-            sides.append(self._pooled(one, members, np.zeros(len(members), dtype=np.intp), draws))
+            members = positions(one, list(codes) if pd.api.types.is_list_like(codes) else [codes])
+            sides.append(pooled(one, members, np.zeros(len(members), dtype=np.intp), draws))
         estimate, gaps = sides[0][0] - sides[1][0], sides[0][1] - sides[1][1]
         lower, upper = limits(estimate, gaps, self._checked(level))
         return pd.Series(
@@ -124,7 +158,7 @@ class AreaEstimates(Printable):
         """Return each area's `rank` (1 is the richest), and the `best` and `worst` of its interval."""
         one, tail = self._period(period), 0.5 - self._checked(level) / 2
         n = one.territory.n_areas
-        values = np.column_stack([one.estimate[:n], one.draws(self._n_draws)])
+        values = np.column_stack([one.estimate[:n], one.draws()])
         for members in group_members(one.territory.region[:n] * bool(within_region)):
             values[members] = pd.DataFrame(values[members]).rank(ascending=False, method="min").to_numpy()
         best, worst = np.quantile(values[:, 1:], [tail, 1 - tail], axis=1, method="inverted_cdf")
@@ -139,7 +173,7 @@ class AreaEstimates(Printable):
     def effects(self) -> pd.DataFrame:
         """Per cent change in income for one `step` more of an indicator, between areas of one region.
 
-        These are associations, not causes. A period carried from a base reports the base's.
+        These are associations, not causes. All periods share one relation.
         """
         tables = {
             one.territory.period: explanation.effects(one, self._inputs.indicators, self._level)
@@ -169,9 +203,9 @@ class AreaEstimates(Printable):
         tables = []
         for one in self._periods.values():
             territory, regions = one.territory, self._inputs.regions
-            means = averaging_matrix(territory.region, territory.population, len(territory.income)) @ np.exp(
-                one.parts.total
-            )
+            if territory.is_national:
+                continue
+            means = territory.regional_means(np.exp(one.logs))
             covered = np.unique(territory.region[: territory.n_areas])
             codes = regions.frame[regions.unit].to_numpy()[territory.region_rows[covered]]
             tables.append(
@@ -179,15 +213,18 @@ class AreaEstimates(Printable):
                     {
                         "region": codes,
                         "period": territory.period,
-                        "ratio": (means / territory.income)[covered],
+                        "ratio": (means / territory.official.income)[covered],
                     }
                 )
             )
         return pd.concat(tables, ignore_index=True)
 
     def cross_validate(self, folds: int = 10, *, period: Any = None) -> CrossValidation:
-        """Refit with some regions left out, and again with some anchors left out, and predict them."""
-        one = self._period(period)
+        """Refit with some regions left out, and again with some anchors left out, and predict them.
+
+        They are left out of every period. By default, the last period that has regional figures is scored.
+        """
+        one = self._period(period) if period is not None else _last_with_regions(self)
         check_number("folds", folds, least=2, whole=True)
         plan, territory, tables = list(folds_of(one, folds)), one.territory, []
         if one.is_base or not plan:
@@ -195,7 +232,7 @@ class AreaEstimates(Printable):
                 "There is nothing to leave out: this is a base period, "
                 "or has under four regions and no anchors."
             )
-        codes = {"region": self._inputs.regions.codes[territory.region_rows], "anchor": territory.codes}
+        codes = {"region": territory.region_codes, "anchor": territory.codes}
         for kind, out in track(plan, "Leaving regions and anchors out", len(plan), self._progress):
             labels = {"period": territory.period, "left_out": kind, "code": codes[kind][np.flatnonzero(out)]}
             tables.append(pd.DataFrame(labels | predict_fold(one, (kind, out), self._level)))
@@ -232,29 +269,6 @@ class AreaEstimates(Printable):
         }
         return pd.DataFrame(labels).assign(period=period.territory.period)
 
-    @staticmethod
-    def _positions(period: Period, codes: Any) -> Ints:
-        wanted = keys(codes)
-        position = period.territory.codes.get_indexer(wanted)
-        if (position < 0).any():
-            raise InputError(
-                f"These areas were not estimated: {listing(wanted[position < 0])}. Check their codes."
-            )
-        if wanted.has_duplicates or not len(wanted):
-            raise InputError(
-                f"List at least one area, and each only once: {listing(wanted[wanted.duplicated()])}."
-            )
-        return position
-
-    @staticmethod
-    def _pooled(period: Period, members: Ints, group: Ints, draws: Floats) -> tuple[Floats, Floats, Floats]:
-        people = period.territory.population[members]
-        totals = sums_by(group, people)
-        if not len(totals) or not totals.all():
-            raise InputError("A group has no inhabitants, so it has no income per head. Change the grouping.")
-        averaging = averaging_matrix(group, people, len(totals))
-        return averaging @ period.estimate[members], averaging @ draws[members], totals
-
     def _page(self) -> Page:
         last = self._period(None).territory
         table, effects = self._estimates.tail(last.n_areas), self.effects
@@ -266,6 +280,10 @@ class AreaEstimates(Printable):
             f"Area-to-point estimates for {counted(last.n_areas, 'area')}{in_period(last.period)}",
             f"The median {self._level:.0%} interval is ±{width:.0%}. Reliability: {grades}.",
         ]
+        if last.is_national:
+            lines.append(
+                "Only the national figure is known in that period, so the regions are estimated too."
+            )
         rows = [
             [r.indicator, number(r.step, 3), f"{r.effect:+.1f}", f"{r.lower:+.1f}", f"{r.upper:+.1f}"]
             for r in effects[keys(effects["period"]) == key(last.period)].itertuples()
@@ -279,12 +297,41 @@ class AreaEstimates(Printable):
                     rows,
                 )
             ],
+            [testing_in_words(tested_areas(self))],
         )
 
     def __repr__(self) -> str:
         return self.summary()
 
 
+def _last_with_regions(estimates: AreaEstimates) -> Period:
+    return [one for one in estimates._periods.values() if not one.territory.is_national][-1]
+
+
 def ends_with_its_base(estimates: AreaEstimates) -> bool:
-    """Tell whether the last period's incomes were given, which leaves nothing to check."""
-    return estimates._period(None).is_base
+    """Tell whether the incomes of the last period with regions were given, which leaves nothing to check."""
+    return _last_with_regions(estimates).is_base
+
+
+def tested_areas(estimates: AreaEstimates) -> int:
+    """Count the areas whose own income the fit has seen, in any period."""
+    return len(np.unique(estimates._period(None).fit.prior.evidence.single_areas))
+
+
+def testing_in_words(n_tested: int) -> str:
+    """Say whether anything has tested the estimates inside regions."""
+    if not n_tested:
+        return (
+            "Nothing has tested these estimates inside regions: the width of the intervals rests on what other "
+            "countries show. Anchors or a base would test it."
+        )
+    return (
+        f"The published incomes of {counted(n_tested, 'area')} have tested the model inside regions, and "
+        "corrected the width of the intervals. They say less of areas that are unlike them."
+    )
+
+
+def changes_by_code(estimates: AreaEstimates, first: Any, second: Any) -> pd.DataFrame:
+    """Return `change` indexed by area, with no word of the areas that only one period has."""
+    start, end = estimates._period(first), estimates._period(second)
+    return changes(estimates._inputs.areas, start, end, None, estimates._level)[0]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.territory import Territory
+from spatialincome.area_model.national_figures import check_inhabited, check_national, national_incomes
+from spatialincome.area_model.territory import Pools, Territory
 from spatialincome.core.arrays import Bools, Floats, Ints, sums_by
 from spatialincome.core.benchmarking import (
     NEGLIGIBLE_GAP,
@@ -51,18 +52,32 @@ class Inputs:
     income: str
     total: str | None
     impute: bool
+    national: Rows | None
 
 
 def territories(inputs: Inputs, anchors: Rows | None, same_concept: bool) -> list[Territory]:
     areas, regions = inputs.areas, inputs.regions
     people = areas.numbers(inputs.population, sign="non-negative")
     standing_in = len(inputs.indicators) > 0 and all(name in regions.frame for name in inputs.indicators)
-    group = link_regions(areas, inputs.region, regions, people, partial=standing_in)
+    nation = national_incomes(inputs.national, areas, regions, inputs.income, inputs.total, people)
+    with_regions = np.flatnonzero(~areas.periods.isin(nation.index))
+    group = np.full(len(areas), -1)
+    linked = areas.take(with_regions)
+    group[with_regions] = link_regions(
+        linked, inputs.region, regions, people[with_regions], partial=standing_in
+    )
+    check_national(
+        inputs.national,
+        regions,
+        inputs.income,
+        inputs.total,
+        sums_by(group[with_regions], people[with_regions], len(regions)),
+    )
     fix = 'Fill in the value, or set missing = "impute".'
     values, places = areas.matrix(inputs.indicators, blanks=inputs.impute, fix=fix), read_places(areas).points
     areas.timeline().check_order(areas.source, needed=False)
     warn_of_absent_areas(areas)
-    warn_of_regions(areas, regions, group, inputs.population, inputs.income, inputs.total)
+    warn_of_regions(linked, regions, group[with_regions], inputs.population, inputs.income, inputs.total)
     warn_of_wild_places(areas)
     screened = screened_indicators(areas, inputs.indicators, values, people)
     is_wild = np.asarray((np.isnan(screened) & ~np.isnan(values)).any(axis=1))
@@ -73,30 +88,36 @@ def territories(inputs: Inputs, anchors: Rows | None, same_concept: bool) -> lis
         _warn_of_anchors(inputs, anchors, position, group, same_concept)
     found: list[Territory] = []
     for period in areas.period_labels():
-        rows, region_rows = areas.positions_in(period), regions.positions_in(period)
-        number = np.full(len(regions), -1)
-        number[region_rows] = np.arange(len(region_rows))
-        region = number[group[rows]]
-        bare = np.setdiff1d(np.arange(len(region_rows)), region)
+        rows = areas.positions_in(period)
+        region_rows = regions.positions_in(period)
+        if key(period) in nation:
+            region, region_codes = pd.factorize(areas.take(rows).labels(inputs.region), sort=True)
+        else:
+            region, region_codes = pd.Index(region_rows).get_indexer(group[rows]), regions.codes[region_rows]
+        bare = np.setdiff1d(np.arange(len(region_codes)), region)
         extra = _stand_ins(
             inputs, region_rows[bare], people[rows].sum() / len(np.unique(region)), places.shape[1]
         )
         region, population = np.append(region, bare), np.append(people[rows], extra[0])
-        income = regional_income(
-            regions.take(region_rows), inputs.income, inputs.total, sums_by(region, population)
-        )
+        inhabitants = sums_by(region, population)
+        if key(period) in nation:
+            check_inhabited(areas, period, region_codes[inhabitants == 0])
+            official = Pools(np.zeros_like(region), np.array([nation[key(period)]]))
+        else:
+            income = regional_income(regions.take(region_rows), inputs.income, inputs.total, inhabitants)
+            official = Pools(region, income)
         territory = Territory(
             period=period,
-            number=len(found),
             rows=rows,
             codes=areas.codes[rows],
+            region_codes=region_codes,
             region_rows=region_rows,
             region=region,
             population=population,
             places=np.vstack([places[rows], extra[1]]),
             indicators=np.vstack([screened[rows], extra[2]]),
             is_wild=is_wild[rows],
-            income=income,
+            official=official,
             anchors=np.append(published[rows], np.full(len(bare), np.nan)),
         )
         _check_indicators(inputs, territory)
@@ -145,22 +166,16 @@ def _anchor_positions(areas: Rows, anchors: Rows, income: str) -> Ints:
     values = anchors.numbers(income, sign="positive", blanks=True)
     if areas.time and anchors.time:
         position = areas.index.get_indexer(anchors.index)
-        due = anchors.periods.isin(areas.periods)
-        if due.any() and not due.all():
-            warn(
-                f"{anchors.source}: the anchors of {listing(anchors.periods[~due].unique())} are not used, "
-                "since no areas are estimated then."
-            )
-        values[~due] = np.nan if due.any() else values[~due]
+        due = anchors.periods.isin(areas.periods)  # the others are joined by `other_anchors`
     elif areas.periods.nunique() == anchors.periods.nunique() == 1:
         warn_of_unnamed_periods(areas, anchors)
-        position = areas.codes.get_indexer(anchors.codes)
+        position, due = areas.codes.get_indexer(anchors.codes), np.ones(len(anchors), dtype=bool)
     else:
         raise InputError(
             f"Only one of {areas.source} and {anchors.source} has periods. Name the period column."
         )
     given = ~np.isnan(values)
-    stray = np.flatnonzero(given & (position < 0))
+    stray = np.flatnonzero(given & due & (position < 0))
     if len(stray):
         zeros = differ_in_zeros(anchors.codes[stray], areas.codes)
         raise InputError(
@@ -178,7 +193,7 @@ def _anchor_positions(areas: Rows, anchors: Rows, income: str) -> Ints:
 
 def _warn_of_anchors(inputs: Inputs, anchors: Rows, position: Ints, group: Ints, same_concept: bool) -> None:
     people, used = inputs.areas.numbers(inputs.population), position >= 0
-    summed = sums_by(group, people, len(inputs.regions))
+    summed = sums_by(group[group >= 0], people[group >= 0], len(inputs.regions))
     official = regional_income(
         inputs.regions, inputs.income, inputs.total, np.where(summed > 0, summed, np.nan)
     )
@@ -186,7 +201,7 @@ def _warn_of_anchors(inputs: Inputs, anchors: Rows, position: Ints, group: Ints,
         anchors,
         inputs.income,
         anchors.numbers(inputs.income, blanks=True),
-        np.where(used, official[group[position]], np.nan),
+        np.where(used & (group[position] >= 0), official[group[position]], np.nan),
         f"its region in {inputs.regions.source}",
         OTHER_TABLE_UNIT if same_concept else np.inf,
     )
@@ -202,18 +217,27 @@ def _warn_of_anchors(inputs: Inputs, anchors: Rows, position: Ints, group: Ints,
 
 def _check_anchors(regions: Rows, source: str, territory: Territory) -> None:
     """Refuse anchors that cannot be reconciled with their region, and warn of those that barely can."""
-    anchored, official = ~np.isnan(territory.anchors), territory.income
-    people, rest = territory.remainders(anchored)
+    anchored, official, group = (
+        ~np.isnan(territory.anchors),
+        territory.official.income,
+        territory.official.group,
+    )
+    people, rest = territory.official.remainders(territory.population, territory.anchors)
     weights = territory.population * anchored
-    mean = np.bincount(territory.region, weights * np.nan_to_num(territory.anchors)) / np.maximum(
-        np.bincount(territory.region, weights), 1e-300
+    mean = np.bincount(group, weights * np.nan_to_num(territory.anchors)) / np.maximum(
+        np.bincount(group, weights), 1e-300
     )
     gap = np.where(people > 0, 0.0, np.abs(mean / official - 1))
     fix = "Anchors must measure the same income, in the same unit, as the regions."
 
+    def place(r: np.intp) -> str:
+        if territory.is_national:
+            return f"the nation{in_period(territory.period)}"
+        return regions.describe([territory.region_rows[r]])
+
     def named(mask: Bools) -> str:
         return listing(
-            f"{regions.describe([territory.region_rows[r]])} (official {official[r]:,.6g}, "
+            f"{place(r)} (official {official[r]:,.6g}, "
             f"anchors {mean[r]:,.6g}"
             + (f", leaving {rest[r]:,.6g} for the other areas)" if people[r] > 0 else ", no other area)")
             for r in np.flatnonzero(mask)
@@ -235,12 +259,12 @@ def _check_anchors(regions: Rows, source: str, territory: Territory) -> None:
         warn(f"{source}: the anchors leave an implausible income in {named(odd)}. {fix}")
 
 
-def base_incomes(base: Rows, period: object, territory: Territory, income: str) -> Floats:
-    """Return a base period's income for each of a territory's areas, with NaN where it has none."""
-    rows = base.take(base.positions_in(period))
+def _given_in(table: Rows, period: object, territory: Territory, income: str) -> pd.Series:
+    """Return a table's incomes in one period, by code, after checking their unit against a territory's."""
+    rows = table.take(table.positions_in(period))
     given = pd.Series(rows.numbers(income, sign="positive", blanks=True), rows.codes).dropna()
-    values = given.reindex(territory.codes).to_numpy()
-    official = pd.Series(territory.income[territory.region[: territory.n_areas]], territory.codes)
+    pools = territory.official
+    official = pd.Series(pools.income[pools.group[: territory.n_areas]], territory.codes)
     warn_of_other_unit(
         rows,
         income,
@@ -249,6 +273,24 @@ def base_incomes(base: Rows, period: object, territory: Territory, income: str) 
         "its region",
         OTHER_TABLE_UNIT if key(period) == key(territory.period) else OTHER_PERIOD_UNIT,
     )
+    return given
+
+
+def other_anchors(anchors: Rows, period: object, territory: Territory, income: str) -> Floats:
+    """Return the anchors of a period that is not estimated, along the territory nearest to it in time."""
+    given = _given_in(anchors, period, territory, income)
+    if len(stray := given.index.difference(territory.codes)):
+        warn(
+            f"{anchors.source}: the anchors of {listing(stray)}{in_period(period)} are not used, since there is "
+            f"no such area{in_period(territory.period)}."
+        )
+    return given.reindex(territory.units).to_numpy()
+
+
+def base_incomes(base: Rows, period: object, territory: Territory, income: str) -> Floats:
+    """Return a base period's income along a territory, with NaN where it has none."""
+    given = _given_in(base, period, territory, income)
+    values = given.reindex(territory.codes).to_numpy()
     problem = unmatched(territory.codes, given.index, "the areas", base.source)
     if (~np.isnan(values)).mean() < _LEAST_BASE_COVER or (~np.isnan(values)).sum() < 2:
         raise InputError(
@@ -260,4 +302,4 @@ def base_incomes(base: Rows, period: object, territory: Territory, income: str) 
             f"The base does not match the areas. {problem} Areas without a base are estimated from their "
             "indicators."
         )
-    return values
+    return given.reindex(territory.units).to_numpy()

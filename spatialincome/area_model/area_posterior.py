@@ -1,175 +1,171 @@
-"""The posterior of log income in one period, given the means of some groups of areas.
+"""The posterior of log income in every area and period, given the published means.
 
-    ln y_i = offset_i + μ + terms_i·β + field_i + e_i
+    ln y_ti = μ_t + terms_ti·β + the effects of `area_prior`
 
 A group's log mean is nearly linear in its areas' logs, with their shares of its income as weights. Those
 shares are unknown, so the fit linearises around its last estimate, three times.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
-from spatialincome.area_model.area_prior import Evidence, Model
+from spatialincome.area_model.area_prior import Model, Prior
+from spatialincome.area_model.evidence import Evidence
 from spatialincome.area_model.gibbs_sampler import Sample, sample_coefficients
-from spatialincome.area_model.observations import Covariance, Hyperprior, Observations, posterior_mode
-from spatialincome.core.arrays import Bools, Floats, Ints, group_members
+from spatialincome.area_model.observations import Covariance, Observations
+from spatialincome.area_model.variance_search import importance_sample, posterior_mode
+from spatialincome.core.arrays import Floats, Ints, group_members
 
 # While the variances are searched for, coefficients are normal, this many times as wide as their prior's
 # typical size, which stands in for its heavy tails.
 _SEARCH_WIDENING = 3
-_SEARCH_STEPS = 8  # a pass starts from the last one's mode, so few are needed
 # The variances are integrated over this many points. Many observations pin them down, and make each
-# point dearer, so fewer are used then.
-_CANDIDATES, _CANDIDATES_WHEN_MANY, _MANY_OBSERVATIONS = 96, 24, 200
+# point dearer, so fewer are used beyond each of these sizes.
+_CANDIDATES, _SIZES = (96, 50, 1), (300, 1000)
 # Gibbs sweeps of each chain: the early passes only need a mean, and the last one gives the intervals.
 _EARLY_SWEEPS, _FINAL_SWEEPS = 20, 120
-# A region's misfit grows as the cube of its indicators' distance, which is this power of the square.
-_LEVERAGE_POWER = 1.5
-_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19)  # multiples of their square roots fill a cube evenly
+_CELLS_AT_ONCE = 2_000_000  # areas × periods × draws, which bounds the memory that drawing needs
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """Log income of every area, split by source. Each part is (n,) or (n, draws)."""
+    """Log income, (periods, areas), split by source."""
 
-    regression: Floats  # the offset, the intercept and the terms
-    field: Floats
+    indicators: Floats  # with each period's level
+    neighbourhood: Floats
     own: Floats
 
     @property
     def total(self) -> Floats:
-        return self.regression + self.field + self.own
+        return self.indicators + self.neighbourhood + self.own
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
     model: Model
-    shares: sparse.csr_array  # (r, n): the linearisation
     observations: Observations
     candidates: list[Covariance]
-    sample: Sample
-    extra: Floats  # (n,) variance that is known, not estimated
+    sample: Sample  # its coefficients are departures from the prior's means
+
+    @property
+    def betas(self) -> Floats:
+        return self.sample.beta + self.model.beta_means
 
     @property
     def beta(self) -> Floats:
-        return self.sample.expected.mean(axis=0)
-
-    @property
-    def variances(self) -> Floats:
-        return np.array([candidate.variances for candidate in self.candidates])[self.sample.candidate].mean(
-            axis=0
-        )
+        return self.sample.expected.mean(axis=0) + self.model.beta_means
 
     def mean(self) -> Parts:
         """Return the posterior mean, averaged over coefficients and variances."""
         used, position, counts = np.unique(self.sample.candidate, return_inverse=True, return_counts=True)
         betas = np.array([self.sample.expected[members].mean(axis=0) for members in group_members(position)])
-        parts, weights = self._conditioned(used, betas, None), counts / counts.sum()
-        return Parts(parts.regression @ weights, parts.field @ weights, parts.own @ weights)
+        weights = counts / counts.sum()
+        intercepts, latents = self._conditioned(used, betas, None)
+        regression = self.model.offset + self.model.terms.values @ self.beta + (intercepts @ weights)[:, None]
+        parts = Parts(regression, np.zeros(regression.shape), np.zeros(regression.shape))
+        for effect, latent in zip(self.model.effects, latents, strict=True):
+            grid = getattr(parts, effect.source)
+            effect.add_to(grid[:, :, None], latent @ weights[:, None], np.arange(len(grid)))
+        return parts
 
-    def draws(self, positions: Ints, random: np.random.Generator) -> Floats:
-        """Return log income, (n, len(positions)), for these draws of the coefficients."""
-        return self._conditioned(self.sample.candidate[positions], self.sample.beta[positions], random).total
+    def departures(
+        self, count: int, moments: Ints, centre: Floats, random: np.random.Generator
+    ) -> np.ndarray:
+        """Return joint draws of log income less `centre`, as (count, len(moments), areas) in single precision."""
+        positions = np.resize(random.permutation(len(self.sample.candidate)), count)
+        # Draws that share their variances are made together, since they share a solve.
+        order = np.argsort(self.sample.candidate[positions], kind="stable")
+        terms = self.model.terms.values[moments]
+        found = np.empty((count, *terms.shape[:2]), dtype=np.float32)
+        for block in np.array_split(order, min(count, 1 + found.size // _CELLS_AT_ONCE)):
+            which, betas = self.sample.candidate[positions[block]], self.sample.beta[positions[block]]
+            intercepts, latents = self._conditioned(which, betas, random)
+            grid = np.tensordot(terms, (betas + self.model.beta_means).T, 1)
+            grid += intercepts[moments, None] + (self.model.offset - centre)[moments, :, None]
+            for effect, latent in zip(self.model.effects, latents, strict=True):
+                effect.add_to(grid, latent, moments)
+            found[block] = grid.transpose(2, 0, 1)
+        return found
 
-    def _conditioned(self, which: Ints, betas: Floats, random: np.random.Generator | None) -> Parts:
-        """Draw from the prior (or take its mean), and krige the gap to the observations (Matheron's rule)."""
-        model, seen, field = self.model, self.observations, self.model.field
-        variances = np.array([self.candidates[i].variances for i in which]).T
-        of_kernels, of_nuggets, of_leverage = np.split(variances, [len(field.kernels), -1])
-        nugget = model.nuggets.T @ of_nuggets + self.extra[:, None]
-        latent, own = np.zeros((field.basis.shape[1], len(which))), np.zeros((len(nugget), 1))
-        gap = seen.y[:, None] - seen.x[:, 1:] @ betas.T
+    def _conditioned(
+        self, which: Ints, betas: Floats, random: np.random.Generator | None
+    ) -> tuple[Floats, list[Floats]]:
+        """Return the periods' intercepts and each effect's latent array, with a column for each of `which`.
+
+        They are drawn from the prior, or set to its mean, and the gap to the observations is kriged
+        (Matheron's rule).
+        """
+        seen = self.observations
+        variances = seen.split(np.array([self.candidates[i].variances for i in which]).T)
+        gap, drawn = seen.y[:, None] - seen.x @ betas.T, []
         if random is not None:
-            for root, variance in zip(field.roots, of_kernels, strict=True):
-                latent += root @ random.standard_normal(latent.shape) * np.sqrt(variance)
-            own = np.sqrt(nugget) * random.standard_normal(nugget.shape)
-            misfit = np.sqrt(seen.diagonals[-1][:, None] * of_leverage) * random.standard_normal(gap.shape)
-            gap -= seen.loadings @ latent + self.shares @ own + misfit
-        alpha, intercept = np.empty(gap.shape), np.empty(len(which))
+            drawn = [effect.draw(own, random) for effect, own in zip(seen.effects, variances, strict=True)]
+            gap -= sum(u @ latent for u, latent in zip(seen.loadings, drawn, strict=True))
+            noisy = np.flatnonzero(seen.error_variance)
+            gap[noisy] -= np.sqrt(seen.error_variance[noisy, None]) * random.standard_normal(gap[noisy].shape)
+        n_periods = seen.intercepts.shape[1]
+        alpha, intercepts = np.empty(gap.shape), np.empty((n_periods, len(which)))
         for i in np.unique(which):
             at = which == i
-            solved = self.candidates[i].solve(np.column_stack([seen.x[:, 0], gap[:, at]]))
-            intercept[at] = solved[:, 1:].sum(axis=0) / solved[:, 0].sum()
-            alpha[:, at] = solved[:, 1:] - solved[:, :1] * intercept[at]
-        pull = seen.loadings.T @ alpha
-        for kernel, variance in zip(field.kernels, of_kernels, strict=True):
-            latent += kernel @ pull * variance
-        regression = model.terms.values @ betas.T + intercept + model.offset[:, None]
-        return Parts(regression, field.basis @ latent, own + nugget * (self.shares.T @ alpha))
+            solved = self.candidates[i].solve(np.hstack([seen.intercepts, gap[:, at]]))
+            of_intercepts, of_gap = np.split(solved, [n_periods], axis=1)
+            intercepts[:, at] = np.linalg.solve(
+                seen.intercepts.T @ of_intercepts + seen.intercept_precision, seen.intercepts.T @ of_gap
+            )
+            alpha[:, at] = of_gap - of_intercepts @ intercepts[:, at]
+        latents = [
+            effect.covariance_times(u.T @ alpha, own)
+            for effect, u, own in zip(seen.effects, seen.loadings, variances, strict=True)
+        ]
+        for latent, prior_draw in zip(latents, drawn, strict=False):
+            latent += prior_draw
+        return intercepts, latents
 
 
-def fit_posterior(model: Model, evidence: Evidence, seed: int) -> Posterior:
-    estimate, extra = model.offset, model.known_variance
-    scales = model.coefficient_scale * model.terms.scales
-    mode, precision = model.hyperprior().mean, 1 / (_SEARCH_WIDENING * scales) ** 2
+def fit_posterior(prior: Prior, evidence: Evidence, seed: int) -> Posterior:
+    model, estimate = prior.model(), np.zeros(prior.panel.shape)
+    mode = model.hyperprior.mean
     for is_last in (False, False, True):
-        shares, observations = _linearised(model, evidence, estimate, extra)
-        prior = model.hyperprior()
-        mode, curvature = posterior_mode(observations, prior, precision, mode, _SEARCH_STEPS)
-        if is_last:
-            count = _CANDIDATES if len(observations.y) < _MANY_OBSERVATIONS else _CANDIDATES_WHEN_MANY
-            points, log_weights = _importance_sample(mode, curvature, prior, count)
-        else:
-            points, log_weights = mode[None], np.zeros(1)
-        candidates = [Covariance(observations, np.exp(point)) for point in points]
+        seen = _linearised(model, evidence, estimate, prior.panel.people)
+        mode, curvature = posterior_mode(seen, model.hyperprior, _SEARCH_WIDENING * model.beta_scales, mode)
+        count = _CANDIDATES[np.searchsorted(_SIZES, seen.size)] if is_last else 1
+        points, log_weights = importance_sample(mode, curvature, model.hyperprior, count)
+        candidates = [seen.covariance(np.exp(point)) for point in points]
         sweeps = _FINAL_SWEEPS if is_last else _EARLY_SWEEPS
-        sample = sample_coefficients(observations, candidates, log_weights, scales, sweeps, [seed, 0])
-        posterior = Posterior(model, shares, observations, candidates, sample, extra)
+        sample = sample_coefficients(seen, candidates, log_weights, model.beta_scales, sweeps, [seed, 0])
+        posterior = Posterior(model, seen, candidates, sample)
         if not is_last:
             estimate = posterior.mean().total
-            extra = model.known_variance + model.imputation_variance(sample.beta)
-            model = replace(model, explained=model.spread_within(model.terms.values @ posterior.beta))
+            model = prior.model(estimate, posterior.betas)
     return posterior
 
 
-def _importance_sample(
-    mode: Floats, curvature: Floats, prior: Hyperprior, count: int
-) -> tuple[Floats, Floats]:
-    """Return log variances spread normally about their mode, and the log of prior ÷ that normal at each."""
-    normal = _even_normals(count, len(mode))
-    points = mode + np.linalg.solve(np.linalg.cholesky(curvature).T, normal.T).T
-    return points, prior.log_density(points) + (normal**2).sum(axis=1) / 2
+def _linearised(model: Model, evidence: Evidence, estimate: Floats, usual_people: Floats) -> Observations:
+    """Return the figures as linear in the log incomes: exactly so at the `estimate`, and nearly so around it.
 
-
-def _linearised(
-    model: Model, evidence: Evidence, estimate: Floats, extra: Floats
-) -> tuple[sparse.csr_array, Observations]:
-    areas = np.flatnonzero(evidence.group >= 0)
-    group, people = evidence.group[areas], model.people[areas]
-    centred = estimate - estimate[areas].mean()
-    income = people * np.exp(centred[areas])
-    totals = np.bincount(group, income)
-    shares = sparse.csr_array((income / totals[group], (group, areas)), (len(totals), len(estimate)))
-    y = np.log(evidence.target * np.bincount(group, people) / totals) + shares @ (centred - model.offset)
-    x, squared = shares @ model.terms.values, shares.power(2)
-    misfit = leverage(x[:, : model.terms.n_main], evidence.pooled) * evidence.pooled
-    return shares, Observations(
-        y,
-        np.column_stack([np.ones(len(y)), x]),
-        shares @ model.field.basis,
-        model.field.kernels,
-        np.vstack([(squared @ model.nuggets.T).T, misfit]),
-        squared @ extra,
-    )
-
-
-def leverage(main: Floats, seen: Bools) -> Floats:
-    """Return the shape of the variance that a region adds by having indicators far from those `seen`.
-
-    A linear relation is trusted least there, so that one odd region cannot set a slope.
+    The weights are the areas' usual shares, the same in every period. Otherwise a slight shift of people
+    between areas would seem to reveal their levels, through the region's growth.
     """
-    if seen.sum() < 2:
-        return np.zeros(len(main))
-    distance = ((main - main[seen].mean(axis=0)) ** 2).sum(axis=1)
-    return (distance / (distance[seen].mean() + 1e-12)) ** _LEVERAGE_POWER
-
-
-def _even_normals(count: int, size: int) -> Floats:
-    """Return fixed points that fill a standard normal evenly, with its exact mean and covariance."""
-    steps = np.sqrt(_PRIMES[:size])
-    half = special.ndtri((0.5 + np.arange(1, count // 2 + 1)[:, None] * steps) % 1)
-    left, _, right = np.linalg.svd(half, full_matrices=False)
-    half = left @ right * np.sqrt(len(half))
-    return np.vstack([half, -half])
+    members = evidence.members.tocoo()
+    figure, area, people = members.row, members.col, members.data
+    cells, centred = (evidence.moment[figure], area), estimate - estimate.mean(axis=1, keepdims=True)
+    estimated = np.bincount(figure, people * np.exp(centred[cells])) / np.bincount(figure, people)
+    usual_income = (usual_people * np.exp(centred.mean(axis=0)))[area]
+    share = usual_income / np.bincount(figure, usual_income)[figure]
+    y = np.log(evidence.income / estimated) + np.bincount(figure, share * (centred - model.offset)[cells])
+    shares = sparse.csr_array((share, (figure, area)), members.shape)
+    x = np.empty((len(y), model.terms.values.shape[2]))
+    for moment, terms in enumerate(model.terms.values):
+        rows = np.flatnonzero(evidence.moment == moment)
+        x[rows] = shares[rows] @ terms
+    return Observations(
+        y=y - x @ model.beta_means,
+        intercepts=np.eye(len(estimate))[evidence.moment],
+        x=x,
+        effects=model.effects,
+        loadings=[effect.loadings(shares, evidence.moment) for effect in model.effects],
+        error_variance=evidence.error**2,
+        single_areas=evidence.single_areas,
+    )

@@ -1,22 +1,23 @@
 """The entrance to the area-to-point model."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.area_estimates import AreaEstimates
-from spatialincome.area_model.area_inputs import Inputs, base_incomes, territories
-from spatialincome.area_model.base_period import Base, fit_base
-from spatialincome.area_model.period_fit import Period, base_period, fit_period
-from spatialincome.area_model.territory import Territory
+from spatialincome.area_model.area_inputs import Inputs, territories
+from spatialincome.area_model.area_panel import Moment, Panel
+from spatialincome.area_model.indicator_kinds import slope_means
+from spatialincome.area_model.joint_fit import JointFit
+from spatialincome.area_model.known_periods import moments_of
+from spatialincome.area_model.national_figures import national_rows
+from spatialincome.area_model.territory import SecondMargin, Territory
 from spatialincome.core.benchmarking import ROUNDING_ALLOWANCE
-from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import InputError, check_choice, check_level, check_number, warn, warn_unused
 from spatialincome.core.frames import Rows, check_indicators
-from spatialincome.core.periods import timeline
 from spatialincome.core.progress import track
 
 _FEW = 15  # regions and anchors; with fewer, the prior outweighs them
@@ -31,6 +32,8 @@ def area_to_point(
     anchors: pd.DataFrame | None = None,
     rescale_anchors: bool = False,
     base: pd.DataFrame | None = None,
+    national: pd.DataFrame | None = None,
+    kinds: Mapping[str, str] | None = None,
     missing: Literal["error", "impute"] = "error",
     level: float = 0.9,
     draws: int = 1000,
@@ -54,12 +57,18 @@ def area_to_point(
         One row for each region and period, with `income` per head or the column named by `total`. A region
         with no areas must carry its own indicators and location here.
     anchors
-        Area, period and `income` of the areas whose income is published. They come back exactly.
+        Area, period and `income` of the areas whose income is published. They come back exactly,
+        and inform every other period. They may be of periods for which no areas are given.
     rescale_anchors
         For anchors in another concept of income, such as a tax table: keep only their proportions within
         each region, at the level that the model gives them together.
     base
-        The same for all or most areas in another period, which is then carried to the rest.
+        The same for all or most areas in one or more periods, which are carried to the rest.
+    national
+        Period and `income` of the whole country, for periods that have areas but no regional figures yet.
+    kinds
+        Maps indicators to "education", "employment" or "unemployment", whose slopes then start from what
+        other countries show. It helps most with few regions.
     missing
         `"impute"` fills a blank indicator from similar and nearby areas, and widens that area's interval.
     draws
@@ -89,91 +98,88 @@ def area_to_point(
         income,
         total,
         missing == "impute",
+        None if national is None else national_rows(national, period),
     )
-    found = territories(inputs, None if anchors is None else rows(anchors, "anchors"), not rescale_anchors)
-    _check_enough(found, base is not None)
-    fitter = _Fitter(inputs, found, None if base is None else rows(base, "base"), int(seed))
-    if rescale_anchors:
-        found = [_rescaled(one, fitter) for one in found]
-    periods = [
-        fitter.fit(one) for one in track(found, "Fitting the area-to-point model", len(found), progress)
-    ]
-    return AreaEstimates(inputs, periods, level, int(draws), progress)
+    means = slope_means(kinds, names)
+    known = Known(
+        None if anchors is None else rows(anchors, "anchors"),
+        bool(rescale_anchors),
+        None if base is None else rows(base, "base"),
+    )
+    fit = JointFit(joined(inputs, known), means, int(seed), int(draws))
+    return estimated(inputs, known, fit, level, progress)
 
 
-def _check_enough(found: list[Territory], has_base: bool) -> None:
-    count = min(len(one.income) + (~np.isnan(one.anchors)).sum() for one in found)
-    if count < 2 and not has_base:
+@dataclass(frozen=True, eq=False)
+class Known:
+    """What is published beside the regions. Only a study has a margin, and so comes in by the steps below."""
+
+    anchors: Rows | None
+    rescale_anchors: bool
+    base: Rows | None
+    margin_of: Callable[[Territory], SecondMargin | None] = lambda _: None
+
+
+def joined(inputs: Inputs, known: Known) -> Panel:
+    """Check the tables against each other, and lay them on one grid."""
+    found = territories(inputs, known.anchors, not known.rescale_anchors)
+    found = [replace(one, margin=known.margin_of(one)) for one in found]
+    return Panel.of(moments_of(inputs, found, known.anchors, known.base))
+
+
+def estimated(inputs: Inputs, known: Known, fit: JointFit, level: float, progress: bool) -> AreaEstimates:
+    if known.base is None:
+        _check_enough(fit.panel.moments)
+    for _ in track([fit], "Fitting the area-to-point model", 1, progress):
+        if known.rescale_anchors and known.anchors is not None:
+            fit = _with_rescaled_anchors(fit)
+        if known.base is not None:
+            _warn_of_scaled_base(fit, known.base.source)
+        fit.complete()
+    return AreaEstimates(inputs, fit, level, progress)
+
+
+def _check_enough(moments: list[Moment]) -> None:
+    count = max(
+        len(moment.territory.region_rows) * moment.is_estimated + (~np.isnan(moment.anchors)).sum()
+        for moment in moments
+    )
+    if count < 2:
         raise InputError(
             "One region says nothing of how indicators relate to income. Add other regions with their own "
             "indicators and locations, or give anchors or a base."
         )
-    if count < _FEW and not has_base:
+    if count < _FEW:
         warn(
             f"With only {count} regions and anchors, the estimates and their intervals rest largely on the "
             "prior."
         )
 
 
-def _rescaled(territory: Territory, fitter: "_Fitter") -> Territory:
+def _with_rescaled_anchors(fit: JointFit) -> JointFit:
     """Scale each region's anchors to the total that a fit without them gives those areas."""
-    anchored = ~np.isnan(territory.anchors)
-    if not anchored.any():
-        return territory
-    plain = fitter.fit(replace(territory, anchors=territory.anchors * np.nan)).estimate
-    region, people = territory.region[anchored], territory.people[anchored]
-    ours, theirs = (
-        np.bincount(region, people * values[anchored])[region] for values in (plain, territory.anchors)
-    )
-    anchors = territory.anchors.copy()
-    anchors[anchored] *= ours / theirs
-    return replace(territory, anchors=anchors)
+    moments = fit.panel.moments
+    plain = fit.with_anchors([moment.anchors * np.nan for moment in moments])
+    estimates = {period.territory.period: period.estimate for period in plain.periods}
+    rescaled = []
+    for moment in moments:
+        territory, anchors = moment.territory, moment.anchors.copy()
+        anchored = ~np.isnan(anchors)
+        region, people = territory.region[anchored], territory.people[anchored]
+        ours = np.bincount(region, people * estimates[territory.period][anchored])
+        anchors[anchored] *= ours[region] / np.bincount(region, people * anchors[anchored])[region]
+        rescaled.append(anchors)
+    return fit.with_anchors(rescaled)
 
 
-class _Fitter:
-    """Fits each period from its nearest base, which is itself fitted only once."""
-
-    def __init__(self, inputs: Inputs, found: list[Territory], base: Rows | None, seed: int) -> None:
-        self.inputs, self.base, self.seed = inputs, base, seed
-        self.territories = {key(one.period): one for one in found}
-        self.fitted: dict[str, Base] = {}
-
-    def fit(self, territory: Territory) -> Period:
-        if self.base is None:
-            return fit_period(territory, None, self.seed)
-        label = self._nearest(self.base, territory)
-        if key(label) not in self.fitted:
-            # Without the base period's own indicators, those of this period serve for both.
-            then = self.territories.get(key(label), territory) if self.base.time else territory
-            self.fitted[key(label)] = fit_base(
-                then, label, base_incomes(self.base, label, then, self.inputs.income), self.seed
-            )
-        base = self.fitted[key(label)]
-        if label is None or key(label) != key(territory.period):
-            return fit_period(territory, base, self.seed)
-        period, factors = base_period(territory, base, self.seed)
-        worst = np.nanmax(np.abs(factors - 1))
+def _warn_of_scaled_base(fit: JointFit, source: str) -> None:
+    for period in fit.periods:
+        moment = fit.panel.moments[period.number]
+        if moment.base is None:
+            continue
+        worst = np.nanmax(np.abs(period.estimate / moment.base - 1))
         if worst > ROUNDING_ALLOWANCE:
             warn(
-                f"{self.base.source} does not add up to the regions in {label}; "
+                f"{source} does not add up to the regions in {moment.period}; "
                 f"its incomes were scaled by up to {worst:.1%}."
             )
-        return period
-
-    def _nearest(self, base: Rows, territory: Territory) -> Any:
-        """Return the latest base period that is not later than this one, or else the earliest."""
-        labels = base.period_labels()
-        if not (base.time and self.inputs.areas.time):
-            if len(self.territories) > 1:
-                raise InputError(f"{base.source} has no periods, but the areas have. Name its period column.")
-            return labels[-1]
-        own = [one.period for one in self.territories.values()]
-        known = all(key(label) in self.territories for label in labels)
-        if known:
-            order = keys(own).tolist()
-        else:
-            together = timeline(pd.Series([*own, *labels], dtype=object))
-            together.check_order(base.source, needed=len(labels) > 1)
-            order = keys(together.labels).tolist()
-        earlier = [label for label in labels if order.index(key(label)) <= order.index(key(territory.period))]
-        return max(earlier, key=lambda label: order.index(key(label))) if earlier else labels[0]

@@ -1,13 +1,12 @@
 """A check that needs no municipal truth: predict regions and anchors that the fit was not shown."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.area_posterior import leverage
-from spatialincome.area_model.period_fit import Period, fit_period
+from spatialincome.area_model.joint_fit import Period
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix
 from spatialincome.core.periods import in_period
 from spatialincome.core.text_tables import Page, Printable, Table
@@ -62,7 +61,11 @@ class CrossValidation(Printable):
             for r in self.overall.itertuples()
         ]
         header = ["period", "left out", "n", "error %", "baseline %", f"in {self.level:.0%} interval %"]
-        note = "Regions test the relation between regions. Only anchors test it inside them."
+        note = (
+            "Regions that are left out test only the relation between regions, not the estimates inside them."
+        )
+        if (self.details["left_out"] == "anchor").any():
+            note += " Anchors that are left out do test those."
         return Page([], [Table("Predicting what the fit was not shown", header, rows, 2)], [note])
 
     def __repr__(self) -> str:
@@ -70,26 +73,23 @@ class CrossValidation(Printable):
 
 
 def folds_of(period: Period, count: int) -> Iterator[Fold]:
-    random, n_regions = np.random.default_rng([period.seed, 2]), len(period.territory.income)
+    random, n_regions = np.random.default_rng([period.fit.seed, 2]), len(period.territory.region_rows)
     if n_regions >= FEWEST_REGIONS_TO_CHECK:
         fold = random.permutation(n_regions) % count
         yield from (("region", fold == i) for i in np.unique(fold))
-    if period.anchored.sum() >= 2:
-        fold = np.full(len(period.anchored), -1)
-        fold[period.anchored] = random.permutation(period.anchored.sum()) % count
+    if period.known.sum() >= 2:
+        fold = np.full(len(period.known), -1)
+        fold[period.known] = random.permutation(period.known.sum()) % count
         yield from (("anchor", fold == i) for i in np.unique(fold[fold >= 0]))
 
 
 def predict_fold(period: Period, fold: Fold, level: float) -> dict[str, Floats]:
-    """Fit without the fold, and return what the fit says of it."""
-    (kind, out), territory = fold, period.territory
-    if kind == "anchor":
-        refit = fit_period(territory, period.base, period.seed, anchored=period.anchored & ~out)
-        official, baseline = territory.anchors[out], territory.income[territory.region[out]]
-        predicted, draws = refit.estimate[out], refit.draws(_DRAWS)[out[: territory.n_areas]]
-    else:
-        refit = fit_period(territory, period.base, period.seed, regions=~out)
-        official, (predicted, draws, baseline) = territory.income[out], _regional(refit, out)
+    """Fit without the fold, and return what the fit says of it.
+
+    The fold is left out of every period but a base, or its other years would give it away.
+    """
+    kind, out = fold
+    official, predicted, draws, baseline = (_anchors if kind == "anchor" else _regions)(period, out)
     lower, upper = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2], axis=1)
     return {
         "official": official,
@@ -100,15 +100,32 @@ def predict_fold(period: Period, fold: Fold, level: float) -> dict[str, Floats]:
     }
 
 
-def _regional(refit: Period, out: Bools) -> tuple[Floats, Floats, Floats]:
-    territory, posterior, logs = refit.territory, refit.posterior, refit.parts.total
-    by_people = averaging_matrix(territory.region, territory.people, len(out))
+def _anchors(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
+    fit, territory = replace(period.fit, n_draws=_DRAWS), period.territory
+    hidden = territory.units[out]
+    anchors = [np.where(one.territory.units.isin(hidden), np.nan, one.anchors) for one in fit.panel.moments]
+    refit = fit.with_anchors(anchors).periods[period.position]
+    baseline = territory.official.income[territory.official.group[out]]
+    return territory.anchors[out], refit.estimate[out], refit.draws()[out[: territory.n_areas]], baseline
+
+
+def _regions(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
+    territory, official = period.territory, period.territory.official.income
+    refit = replace(period.fit, n_draws=_DRAWS, withheld=territory.region_codes[out]).periods[period.position]
+    logs = refit.logs
     by_income = averaging_matrix(territory.region, territory.people * np.exp(logs - logs.mean()), len(out))
-    errors = np.hstack([by_income @ (block - logs[:, None]) for block in refit.log_draws(_DRAWS)])
-    misfit = leverage(by_income @ posterior.model.terms.values[:, : posterior.model.terms.n_main], ~out)
-    errors += np.sqrt(posterior.variances[-1] * misfit)[:, None] * np.random.default_rng(
-        [refit.seed, 3]
-    ).standard_normal(errors.shape)
-    predicted, start = by_people @ np.exp(logs), by_people @ np.exp(posterior.model.offset)
-    baseline = start * np.exp(np.log(territory.income / start)[~out].mean())
-    return predicted[out], (predicted[:, None] * np.exp(errors))[out], baseline[out]
+    predicted = territory.regional_means(np.exp(logs))
+    draws = predicted[:, None] * np.exp(by_income @ (refit.log_draws() - logs[:, None]))
+    start = territory.regional_means(np.exp(_nearest_base(refit)))
+    baseline = start * np.exp(np.log(official / start)[~out].mean())
+    return official[out], predicted[out], draws[out], baseline[out]
+
+
+def _nearest_base(period: Period) -> Floats:
+    """Return the log incomes of the base that is nearest in time, along the period's areas; zeros without one."""
+    panel = period.fit.panel
+    bases = [number for number, moment in enumerate(panel.moments) if moment.base is not None]
+    if not bases:
+        return np.zeros(len(period.logs))
+    nearest = bases[np.abs(panel.times[bases] - panel.times[period.number]).argmin()]
+    return period.fit.parts.total[nearest, panel.columns[period.number]]

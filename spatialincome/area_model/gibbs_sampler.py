@@ -11,9 +11,9 @@ from spatialincome.area_model.observations import Covariance, Observations
 from spatialincome.core.arrays import Floats, Ints
 
 # Coefficients are Student t about 0, so that a few can be large while the rest are shrunk hard.
-_DEGREES = 2
+_DEGREES = 1.5
 # Their common scale is log-normal; these are its standard normal grid and its deviation.
-_GRID, _SPREAD = np.linspace(-3, 3, 25), 0.7
+_GRID, _SPREAD = np.linspace(-3, 3, 25), 1.2
 # Chains run side by side as one array operation. They mix within a few sweeps, from a wide start.
 _CHAINS, _WARM_UP, _STARTING_PRECISION = 24, 20, 0.1
 
@@ -23,7 +23,6 @@ class Sample:
     candidate: Ints  # (s,)
     beta: Floats  # (s, k)
     expected: Floats  # (s, k): the mean of β given the rest, which averages with less noise
-    precision: Floats  # (k,): the mean prior precision of each coefficient
 
 
 def sample_coefficients(
@@ -35,16 +34,15 @@ def sample_coefficients(
     seed: list[int],
 ) -> Sample:
     """Return `sweeps` draws from each chain. `scales` are the prior's typical sizes of the coefficients."""
-    data, k = np.column_stack([observations.x, observations.y]), len(scales)
+    data, k = np.column_stack([observations.intercepts, observations.x, observations.y]), len(scales)
     moments = np.array([data.T @ candidate.solve(data) for candidate in candidates])
-    level = moments[:, 0, 0]
-    moments = (
-        moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:] / level[:, None, None]
-    )  # flat intercept
-    log_weights = (
-        log_weights
-        - (np.array([c.log_determinant for c in candidates]) + np.log(level) + moments[:, k, k]) / 2
-    )
+    # The periods' intercepts have a flat prior, and are integrated out.
+    n_periods = observations.intercepts.shape[1]
+    levels, links = moments[:, :n_periods, :n_periods], moments[:, :n_periods, n_periods:]
+    levels = levels + observations.intercept_precision
+    moments = moments[:, n_periods:, n_periods:] - links.transpose(0, 2, 1) @ np.linalg.solve(levels, links)
+    determinants = np.array([one.log_determinant for one in candidates]) + np.linalg.slogdet(levels)[1]
+    log_weights = log_weights - (determinants + moments[:, k, k]) / 2
     gram, cross = moments[:, :k, :k] * np.outer(scales, scales), moments[:, :k, k] * scales
     flat_gram, sizes = gram.reshape(len(gram), -1), np.exp(_SPREAD * _GRID)
 
@@ -63,11 +61,11 @@ def sample_coefficients(
         shock = (np.linalg.cholesky(normal) @ random.standard_normal((_CHAINS, k, 1)))[..., 0]
         solved = np.linalg.solve(normal, np.stack([cross[which], shock], axis=2))
         beta = solved.sum(axis=2)
-        kept.append((which, beta, solved[..., 0], precision))
+        kept.append((which, beta, solved[..., 0]))
         squares = (beta[:, :, None] * beta[:, None, :]).reshape(_CHAINS, -1)
         which = choose(log_weights + beta @ cross.T - squares @ flat_gram.T / 2)
         fit = np.log1p(beta[:, None, :] ** 2 / (_DEGREES * sizes[:, None] ** 2)).sum(axis=2)
         size = sizes[choose(-(_GRID**2) / 2 - (_DEGREES + 1) / 2 * fit - k * np.log(sizes))]
         precision = random.chisquare(_DEGREES + 1, (_CHAINS, k)) / (_DEGREES * size[:, None] ** 2 + beta**2)
-    which, beta, expected, precision = map(np.concatenate, zip(*kept[_WARM_UP:], strict=True))
-    return Sample(which, beta * scales, expected * scales, 1 / np.mean(1 / precision, axis=0) / scales**2)
+    which, beta, expected = map(np.concatenate, zip(*kept[_WARM_UP:], strict=True))
+    return Sample(which, beta * scales, expected * scales)

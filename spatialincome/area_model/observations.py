@@ -1,127 +1,169 @@
-"""The linear Gaussian model of the observed means, y = Xβ + U·latent + noise, and its variance parameters.
-
-Observed groups never overlap, so their own noise is independent and the covariance is a diagonal plus a
-low-rank part. Solves cost the cube of the lesser of the number of groups and the number of knots.
-"""
+"""The linear Gaussian model of the published means, y = Xβ + Σ U·latent + error, and its covariance."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, sparse
 
-from spatialincome.core.arrays import Floats
+from spatialincome.area_model.random_effects import Effect
+from spatialincome.core.arrays import Floats, Ints
 
-_ROWS_AT_ONCE = 4000  # of the loadings, which bounds the dense block that their leverage needs
-# The search for the variances' mode: a step that lowers the posterior is cut by this factor, none moves a
-# log variance further than this, and it ends when a step promises under a hundredth of a nat.
-_STEP_CUT, _LONGEST_STEP, _SETTLED_DECREMENT = 3, 1.5, 0.02
+
+class Covariance(Protocol):
+    """The covariance C of the observations, for one choice of variances."""
+
+    variances: Floats
+    log_determinant: float
+
+    def solve(self, rhs: Floats) -> Floats:
+        """Return C⁻¹ rhs, for (r, k) rhs."""
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
+    """The means of groups come first. The last rows are single areas, which may be very many."""
+
     y: Floats  # (r,)
-    x: Floats  # (r, 1 + k), an intercept first
-    loadings: sparse.csr_array  # U, (r, m)
-    kernels: Floats  # (n_kernels, m, m)
-    diagonals: Floats  # (n_diagonals, r)
-    known_noise: Floats  # (r,)
+    intercepts: Floats  # (r, periods)
+    x: Floats  # (r, k)
+    effects: list[Effect]
+    loadings: list[sparse.csr_array]  # U, for each effect
+    error_variance: Floats  # (r,)
+    single_areas: Ints
 
     @cached_property
-    def reduced(self) -> tuple[Any, Floats]:
-        """Return U and the kernels, moved to the space of the observations if that is smaller."""
-        u = self.loadings
-        if u.shape[0] > u.shape[1]:
-            return u, self.kernels
-        return sparse.eye_array(u.shape[0], format="csr"), np.array(
-            [u @ (u @ kernel).T for kernel in self.kernels]
-        )
+    def intercept_precision(self) -> Floats:
+        """The intercepts' prior is flat, unless a check has left a period with no figure at all."""
+        return np.diag(1.0 * ~self.intercepts.any(axis=0))
+
+    def split(self, variances: Floats) -> list[Floats]:
+        """Return the rows of `variances` that belong to each effect."""
+        return np.split(variances, np.cumsum([len(effect.kernels) for effect in self.effects])[:-1])
+
+    @cached_property
+    def shared_loadings(self) -> sparse.csr_array:
+        """The loadings, side by side, of the effects that areas share."""
+        shared = [
+            u for effect, u in zip(self.effects, self.loadings, strict=True) if effect.basis is not None
+        ]
+        return sparse.csr_array(sparse.hstack(shared))
+
+    @property
+    def size(self) -> int:
+        """The order of the matrix that a covariance has to factorise."""
+        return len(self.y) if self._is_dense else self._low_rank_size
+
+    @property
+    def _low_rank_size(self) -> int:
+        return self.shared_loadings.shape[1] + len(self.y) - len(self.single_areas)
+
+    @property
+    def _is_dense(self) -> bool:
+        return len(self.y) <= self._low_rank_size
+
+    @cached_property
+    def kernels(self) -> list[list[sparse.csr_array]]:
+        """Each effect's covariances of the observations. Shared ones are left out if they would be too large."""
+        return [
+            effect.seen_through(u) if self._is_dense or effect.basis is None else []
+            for effect, u in zip(self.effects, self.loadings, strict=True)
+        ]
+
+    @cached_property
+    def dense_kernels(self) -> Floats:
+        return np.array([kernel.toarray() for kernels in self.kernels for kernel in kernels])
+
+    def images(self, vectors: Floats) -> Floats:
+        """Return each variance's part of the covariance times the vectors, as (variances, r, k)."""
+        if self._is_dense:
+            return self.dense_kernels @ vectors
+        found = []
+        for effect, u, kernels in zip(self.effects, self.loadings, self.kernels, strict=True):
+            if kernels:
+                found += [kernel @ vectors for kernel in kernels]
+            else:
+                found += [u @ image for image in effect.images(u.T @ vectors)]
+        return np.array(found)
+
+    def covariance(self, variances: Floats) -> Covariance:
+        return _Dense(self, variances) if self._is_dense else _LowRank(self, variances)
 
 
-class Covariance:
-    """C = D + U K U' for one choice of variances: those of the kernels, then those of the diagonals."""
-
+class _Dense:
     def __init__(self, observations: Observations, variances: Floats) -> None:
         self.variances = variances
-        self.u, kernels = observations.reduced
-        self.noise = variances[len(kernels) :] @ observations.diagonals + observations.known_noise
-        self.kernels = kernels
-        self.gram = sparse.csr_array(self.u.T @ (self.u * (1 / self.noise)[:, None]))
-        system = self.gram @ self.latent()
-        system.flat[:: len(system) + 1] += 1.0
-        self.factors = linalg.lu_factor(system, overwrite_a=True, check_finite=False)  # of I + U'D⁻¹U K
-        self.log_determinant = np.log(self.noise).sum() + np.log(np.abs(np.diag(self.factors[0]))).sum()
-
-    def latent(self) -> Floats:
-        return np.tensordot(self.variances[: len(self.kernels)], self.kernels, 1)
+        matrix = np.tensordot(variances, observations.dense_kernels, 1) + np.diag(observations.error_variance)
+        self._factor = linalg.cho_factor(matrix, overwrite_a=True, check_finite=False)
+        self.log_determinant = float(2 * np.log(np.diag(self._factor[0])).sum())
 
     def solve(self, rhs: Floats) -> Floats:
-        """Return C⁻¹ rhs, for (r, k) rhs, by Woodbury's identity."""
-        scaled = rhs / self.noise[:, None]
-        inner = self.latent() @ linalg.lu_solve(self.factors, self.u.T @ scaled, check_finite=False)
-        return scaled - self.u @ inner / self.noise[:, None]
-
-    def traces(self, diagonals: Floats) -> Floats:
-        """Return tr(C⁻¹ B) for each component B of the covariance."""
-        inverse = linalg.lu_solve(self.factors, np.eye(self.gram.shape[0]), check_finite=False)
-        posterior = self.latent() @ inverse
-        chunks = (self.u[i : i + _ROWS_AT_ONCE] for i in range(0, len(self.noise), _ROWS_AT_ONCE))
-        leverage = np.concatenate([chunk.multiply(chunk @ posterior).sum(axis=1) for chunk in chunks])
-        own = (1 - leverage / self.noise) / self.noise
-        return np.append(np.tensordot(self.kernels, self.gram @ inverse.T, 2), diagonals @ own)
+        return linalg.cho_solve(self._factor, rhs, check_finite=False)
 
 
-@dataclass(frozen=True, eq=False)
-class Hyperprior:
-    """A normal prior on the log variances."""
+class _LowRank:
+    """C = D + U K U', where D holds the areas' own effects and K the shared ones. Solved by Woodbury's identity."""
 
-    mean: Floats
-    precision: Floats
+    def __init__(self, observations: Observations, variances: Floats) -> None:
+        self.variances, self._u = variances, observations.shared_loadings
+        own, self._layers = sparse.diags_array(observations.error_variance, format="csr"), []
+        parts = zip(observations.effects, observations.kernels, observations.split(variances), strict=True)
+        for effect, kernels, sizes in parts:
+            if effect.basis is None:
+                own = sum((size * kernel for size, kernel in zip(sizes, kernels, strict=True)), own)
+            else:
+                self._layers += [effect.layer_covariance(sizes)] * effect.time.shape[1]
+        self._own = _OwnCovariance(own, observations.single_areas)
+        system = self._shared_times(self._own.gram(self._u)).T
+        system[np.diag_indices_from(system)] += 1.0
+        self._factors = linalg.lu_factor(system, overwrite_a=True, check_finite=False)  # of I + U'D⁻¹U K
+        self.log_determinant = self._own.log_determinant + np.log(np.abs(np.diag(self._factors[0]))).sum()
 
-    def log_density(self, log_variances: Floats) -> Floats:
-        gap = log_variances - self.mean
-        return -0.5 * ((gap @ self.precision) * gap).sum(axis=-1)
+    def _shared_times(self, latent: Floats) -> Floats:
+        pieces = np.split(latent, np.cumsum([len(layer) for layer in self._layers])[:-1])
+        return np.vstack([layer @ piece for layer, piece in zip(self._layers, pieces, strict=True)])
+
+    def solve(self, rhs: Floats) -> Floats:
+        pull = linalg.lu_solve(self._factors, self._u.T @ self._own.solve(rhs), check_finite=False)
+        return self._own.solve(rhs - self._u @ self._shared_times(pull))
 
 
-def posterior_mode(
-    observations: Observations, prior: Hyperprior, beta_precision: Floats, start: Floats, steps: int
-) -> tuple[Floats, Floats]:
-    """Return log variances near their posterior mode, and the curvature there (average-information REML).
+class _OwnCovariance:
+    """D = [[E, B'], [B, A]]. Single areas are tied only to themselves in other periods, so A is in small blocks.
 
-    They only centre an importance sample, whose weights correct for any distance from the mode.
+    They are eliminated first, which leaves a dense matrix of the groups alone: E − B'A⁻¹B.
     """
-    (u, kernels), x, y = observations.reduced, observations.x, observations.y
-    point, step, best, curvature = start, np.zeros(len(start)), -np.inf, prior.precision
-    for _ in range(steps):
-        variances = np.exp(point + step)
-        covariance = Covariance(observations, variances)
-        solved = covariance.solve(np.column_stack([x, y]))
-        solved_x, normal = solved[:, :-1], x.T @ solved[:, :-1] + np.diag(np.append(0.0, beta_precision))
-        spread = np.linalg.solve(normal, solved_x.T).T
-        alpha = solved[:, -1] - spread @ (x.T @ solved[:, -1])
-        value = (
-            prior.log_density(point + step)
-            - (y @ alpha + covariance.log_determinant + np.linalg.slogdet(normal)[1]) / 2
-        )
-        if value < best - 1e-6:
-            step = step / _STEP_CUT
-            continue
-        point, best = point + step, value
-        images = (
-            np.column_stack([u @ (kernels @ (u.T @ alpha)).T, (observations.diagonals * alpha).T]) * variances
-        )
-        absorbed = np.append(
-            np.tensordot(kernels, (u.T @ spread) @ (u.T @ solved_x).T, 2),
-            observations.diagonals @ (spread * solved_x).sum(axis=1),
-        )
-        gradient = (alpha @ images - variances * (covariance.traces(observations.diagonals) - absorbed)) / 2
-        gradient -= prior.precision @ (point - prior.mean)
-        curvature = (
-            images.T @ (covariance.solve(images) - spread @ (solved_x.T @ images)) / 2 + prior.precision
-        )
-        step = np.linalg.solve(curvature, gradient)
-        if step @ gradient < _SETTLED_DECREMENT:
-            break
-        step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)
-    return point, curvature
+
+    def __init__(self, matrix: sparse.csr_array, single_areas: Ints) -> None:
+        self._n_pooled = n_pooled = matrix.shape[0] - len(single_areas)
+        self._inverse, of_singles = _inverse_by_area(matrix[n_pooled:, n_pooled:], single_areas)
+        links = matrix[n_pooled:, :n_pooled]
+        self._transfer = sparse.csr_array(links.T @ self._inverse)
+        rest = (matrix[:n_pooled, :n_pooled] - self._transfer @ links).toarray()
+        self._rest_inverse = np.linalg.inv(rest)
+        self.log_determinant = of_singles + float(np.linalg.slogdet(rest)[1])
+
+    def solve(self, rhs: Floats) -> Floats:
+        pooled, singles = rhs[: self._n_pooled], rhs[self._n_pooled :]
+        first = self._rest_inverse @ (pooled - self._transfer @ singles)
+        return np.vstack([first, self._inverse @ singles - self._transfer.T @ first])
+
+    def gram(self, u: sparse.csr_array) -> Floats:
+        """Return U'D⁻¹U."""
+        pooled, singles = u[: self._n_pooled], u[self._n_pooled :]
+        rest = (pooled - self._transfer @ singles).toarray()
+        return (singles.T @ (self._inverse @ singles)).toarray() + rest.T @ (self._rest_inverse @ rest)
+
+
+def _inverse_by_area(matrix: sparse.csr_array, area: Ints) -> tuple[sparse.csr_array, float]:
+    """Return the inverse and log determinant of a matrix in which only rows of one area are linked."""
+    block = pd.factorize(area)[0]
+    place = pd.Series(block).groupby(block).cumcount().to_numpy()
+    blocks = np.tile(np.eye(place.max() + 1), (block.max() + 1, 1, 1))
+    entries = matrix.tocoo()
+    cells = (block[entries.row], place[entries.row], place[entries.col])
+    blocks[cells] = entries.data
+    inverse = sparse.csr_array((np.linalg.inv(blocks)[cells], (entries.row, entries.col)), matrix.shape)
+    return inverse, float(np.linalg.slogdet(blocks)[1].sum())

@@ -1,54 +1,41 @@
-"""The spatial part of log income: a smooth field on a few hundred knots, and an effect for each region."""
+"""A smooth field over the map, carried by a few hundred knots."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
-from spatialincome.core.arrays import Floats, Ints
+from spatialincome.core.arrays import Floats
 
-RANGES = (0.05, 0.3, 1.5)  # of the exponential kernels, as fractions of the median distance across the map
-_HALVINGS = 9  # at most 512 knots
 _KNOTS_FOR_AN_AREA = 4  # the field is interpolated from the nearest ones
 # Of the distance to the furthest of those. It is added to each, so that one very near knot does not take all.
 _SMOOTHING = 0.3
-_JITTER = 1e-9  # lets a kernel with repeated knots be factorised
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """`basis @ latent` gives each area's value. The latent vector is the knots, then the regions."""
+    basis: sparse.csr_array  # (n, m): it carries the knots' values to the areas
+    distances: Floats  # (m, m) between the knots, as fractions of their median
 
-    basis: sparse.csr_array  # (n, m)
-    kernels: Floats  # (len(RANGES) + 1, m, m): one for each range, and the regions' identity
-
-    @cached_property
-    def roots(self) -> list[Floats]:
-        jitter = _JITTER * np.eye(self.kernels.shape[1])
-        return [np.linalg.cholesky(kernel + jitter) for kernel in self.kernels]
+    def kernels(self, ranges: Mapping[str, float]) -> dict[str, Floats]:
+        return {name: np.exp(-self.distances / reach) for name, reach in ranges.items()}
 
     @classmethod
-    def over(cls, points: Floats, region: Ints) -> "Field":
-        knots = _knots(points)
-        n_near, n_regions = min(_KNOTS_FOR_AN_AREA, len(knots)), region.max() + 1
+    def over(cls, points: Floats, most_knots: int) -> "Field":
+        knots = _knots(points, most_knots)
+        n_near = min(_KNOTS_FOR_AN_AREA, len(knots))
         distance, nearest = KDTree(knots).query(points, list(range(1, n_near + 1)))
         weight = 1 / (distance**2 + (_SMOOTHING * distance[:, -1:]) ** 2 + 1e-18)
         if len(knots) == len(points):
             weight[:, 1:] = 0.0
-        weight = np.column_stack([weight / weight.sum(axis=1, keepdims=True), np.ones(len(points))])
-        columns = np.column_stack([nearest, len(knots) + region])
-        starts = np.arange(0, weight.size + 1, n_near + 1)
-        basis = sparse.csr_array(
-            (weight.ravel(), columns.ravel(), starts), (len(points), len(knots) + n_regions)
-        )
+        weight /= weight.sum(axis=1, keepdims=True)
+        starts = np.arange(0, weight.size + 1, n_near)
+        basis = sparse.csr_array((weight.ravel(), nearest.ravel(), starts), (len(points), len(knots)))
         apart = pdist(knots)
-        size = np.median(apart[apart > 0]) if apart.any() else 1.0
-        between, nothing = cdist(knots, knots), np.zeros((n_regions, n_regions))
-        kernels = [linalg.block_diag(np.exp(-between / (share * size)), nothing) for share in RANGES]
-        return cls(basis, np.array([*kernels, linalg.block_diag(0 * between, np.eye(n_regions))]))
+        return cls(basis, cdist(knots, knots) / (np.median(apart[apart > 0]) if apart.any() else 1.0))
 
 
 def normalised(points: Floats) -> Floats:
@@ -57,10 +44,10 @@ def normalised(points: Floats) -> Floats:
     return np.round(centred / (np.sqrt((centred**2).sum(axis=1).mean()) or 1.0), 7)
 
 
-def _knots(points: Floats) -> Floats:
+def _knots(points: Floats, most: int) -> Floats:
     """Halve the areas along their longer side, again and again, so that knots are dense where areas are."""
     parts = [np.arange(len(points))]
-    for _ in range(_HALVINGS):
+    for _ in range(int(np.log2(most))):
         halves = []
         for members in parts:
             own = points[members]

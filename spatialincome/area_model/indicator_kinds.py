@@ -1,0 +1,26 @@
+"""What is known across countries of how some kinds of indicator relate to income."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from spatialincome.core.errors import InputError, check_choice, listing
+
+# The usual slope of log income on one deviation of the indicator, as a multiple of the spread between
+# regions. Each is a little nearer zero than the middle of the range seen in the nine benchmark sets.
+SLOPES = {"education": 0.7, "employment": 0.15, "unemployment": -0.25}
+
+
+def slope_means(kinds: Mapping[str, str] | None, indicators: Sequence[str]) -> dict[int, float]:
+    """Return the prior mean of each slope, by position. Indicators of one kind share that kind's."""
+    if kinds is None:
+        return {}
+    if not isinstance(kinds, Mapping):
+        raise InputError(
+            f'kinds = {kinds!r} must map indicators to kinds, as in {{"graduates": "education"}}.'
+        )
+    if stray := [name for name in kinds if name not in indicators]:
+        raise InputError(f"kinds names {listing(stray)}, but the indicators are {listing(indicators)}.")
+    for name, kind in kinds.items():
+        check_choice(f"the kind of {name!r}", kind, tuple(SLOPES))
+    counts = Counter(kinds.values())
+    return {list(indicators).index(name): SLOPES[kind] / counts[kind] for name, kind in kinds.items()}

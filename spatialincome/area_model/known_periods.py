@@ -1,0 +1,88 @@
+"""Place the estimated periods, the bases and the anchors of other periods on one line of time."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.area_model.area_inputs import Inputs, base_incomes, other_anchors
+from spatialincome.area_model.area_panel import Moment
+from spatialincome.area_model.territory import Territory
+from spatialincome.core.codes import key
+from spatialincome.core.errors import InputError, warn
+from spatialincome.core.frames import Rows
+from spatialincome.core.periods import Timeline, in_period, timeline
+
+_UNKNOWN_GAP = 5  # years from one period to the next, where the labels do not tell
+_UNDATED_BASE = "the base"  # stands for its period, if it or the areas have none
+
+
+def moments_of(
+    inputs: Inputs, found: list[Territory], anchors: Rows | None, base: Rows | None
+) -> list[Moment]:
+    """Return every period that is estimated or has evidence, in time order."""
+    estimated = {key(one.period): one for one in found}
+    bases = _base_periods(inputs, base, len(found))
+    anchored = _anchor_periods(inputs, anchors)
+    others = {name: label for name, label in (anchored | bases).items() if name not in estimated}
+    times = _times(inputs, others, (base or anchors or inputs.areas).source)
+    moments, source = [], (anchors or inputs.areas).source
+    for name, time in times.items():
+        territory = estimated[min(estimated, key=lambda other, time=time: abs(times[other] - time))]  # type: ignore[misc]
+        moment = Moment(
+            others.get(name, territory.period), time, territory, name in estimated, territory.anchors
+        )
+        if not moment.is_estimated:
+            moment = replace(moment, anchors=np.full(len(territory.region), np.nan))
+            if anchors is not None and name in anchored:
+                moment = replace(
+                    moment, anchors=other_anchors(anchors, anchored[name], territory, inputs.income)
+                )
+        if base is not None and name in bases:
+            moment = replace(moment, base=base_incomes(base, bases[name], territory, inputs.income))
+        if moment.is_estimated or moment.base is not None or not np.isnan(moment.anchors).all():
+            moments.append(moment)
+        else:
+            warn(
+                f"{source}: none of the anchors{in_period(moment.period)} has an income and an area, "
+                "so they are not used."
+            )
+    if anchors is not None and all(np.isnan(moment.anchors).all() for moment in moments):
+        raise InputError(
+            f"{anchors.source} has none of the areas of {inputs.areas.source}. Correct its codes."
+        )
+    return moments
+
+
+def _base_periods(inputs: Inputs, base: Rows | None, n_estimated: int) -> dict[str, Any]:
+    if base is None:
+        return {}
+    if base.time and inputs.areas.time:
+        return {key(label): label for label in base.period_labels()}
+    if n_estimated > 1:
+        raise InputError(f"{base.source} has no periods, but the areas have. Name its period column.")
+    return {_UNDATED_BASE: base.period_labels()[-1]}
+
+
+def _anchor_periods(inputs: Inputs, anchors: Rows | None) -> dict[str, Any]:
+    if anchors is None or not (anchors.time and inputs.areas.time):
+        return {}
+    return {key(label): label for label in anchors.period_labels()}
+
+
+def _times(inputs: Inputs, others: dict[str, Any], source: str) -> dict[str, float]:
+    """Return the time of each period, in years and in order."""
+    line = inputs.areas.timeline()
+    if dated := [label for name, label in others.items() if name != _UNDATED_BASE]:
+        own, line = line, timeline(pd.Series([*line.labels, *dated], dtype=object))
+        line.check_order(source, needed=len(dated) > 1)
+        if line.doubt:  # the areas' order may be declared, so it is kept, and the rest comes before it
+            line = Timeline([*dated, *own.labels])
+    years = _UNKNOWN_GAP * np.arange(len(line.labels), dtype=float)
+    if line.in_years and line.times is not None:
+        years = line.times - line.times[0]
+        whole_months = np.round(12 * years) / 12  # so that a leap day changes nothing
+        years = whole_months if (np.diff(whole_months) > 0).all() else years
+    times = {key(label): float(time) for label, time in zip(line.labels, years, strict=True)}
+    return {_UNDATED_BASE: float(years[0]) - _UNKNOWN_GAP} | times if _UNDATED_BASE in others else times
