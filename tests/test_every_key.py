@@ -29,6 +29,7 @@ TABLES = {
     "anchors": {"file": "large.csv", **INCOMES},
     "base": {"file": "earlier.csv", **INCOMES},
     "reference": {"file": "truth.csv", **INCOMES},
+    "national": {"file": "nation.csv", "period": "year", "income": "income_pc"},
     "margin": {"file": "sizes.csv", "id": "size", "period": "year", "income": "income_pc", "column": "size"},
 }
 # A key that names something must be refused, or warned of, when it names what is not there.
@@ -68,6 +69,7 @@ OTHER_VALUES = {
     },
     **{
         "areas.region_digits": 1,
+        "areas.kinds": {"schooling": "education"},
         "areas.incomplete": "leave-out",
         "anchors.rescale": True,
         "margin.size_classes": [2500],
@@ -92,6 +94,8 @@ def outcome(tmp_path_factory):
         "missing": AREAS.assign(jobless=AREAS["jobless"].mask(AREAS.index == 3)),
         "regions": REGIONS,
         "truth": TRUTH,
+        "later": pd.concat([AREAS, AREAS.assign(year=2022)]),
+        "nation": pd.DataFrame({"year": [2022], "income_pc": 12_500.25}),
         "large": TRUTH[AREAS["population"] > 4000],
         "earlier": TRUTH.assign(year=2016),
         "sizes": regional_means(AREAS.assign(income_pc=TRUTH["income_pc"]), by=("size", "year")),
@@ -132,6 +136,8 @@ def usual_for(key):
     settings = copy.deepcopy(USUAL | ({table: TABLES[table]} if table in TABLES else {}))
     if name in ("missing", "incomplete"):
         settings["areas"]["file"] = f"{name}.csv"
+    if table == "national":
+        settings["areas"]["file"] = "later.csv"
     if key == "crosswalk.decimal":
         settings["crosswalk"]["share"] = "part"
     own = settings[table] if table else settings

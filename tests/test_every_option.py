@@ -89,6 +89,10 @@ FUNCTIONS = {
             "anchors": LARGE,
             "rescale_anchors": Case(True, anchors=LARGE),
             "base": TRUTH.query("year == 2016"),
+            "national": Case(
+                pd.DataFrame({"year": [2021], "income_pc": 13_000}), regions=REGIONS.query("year == 2016")
+            ),
+            "kinds": {"schooling": "education"},
             "missing": Case("impute", areas=AREAS.assign(jobless=AREAS["jobless"].mask(AREAS.index == 3))),
             "level": 0.5,
             "draws": 101,
@@ -97,6 +101,11 @@ FUNCTIONS = {
     ),
     "AreaEstimates.draws": (lambda: estimates().draws, {}, {"period": 2016}),
     "AreaEstimates.groups": (lambda: estimates().groups, {"by": {"01001": "a", "02001": "a"}}, LATER),
+    "AreaEstimates.change": (
+        lambda: estimates().change,
+        {"first": 2016, "second": 2021},
+        {"by": "region", "level": 0.5},
+    ),
     "AreaEstimates.difference": (
         lambda: estimates().difference,
         {"first": "01001", "second": "02001"},

@@ -15,6 +15,7 @@ from spatialincome.core.text_tables import number
 
 # ColorBrewer's YlGnBu and OrRd (Brewer, Harrower and Penn State), which colour-blind readers can order.
 INCOME = ["#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#2c7fb8", "#253494"]
+GROWTH = ["#f2f0f7", "#dadaeb", "#bcbddc", "#9e9ac8", "#756bb1", "#54278f"]
 UNCERTAINTY = ["#fef0d9", "#fdd49e", "#fdbb84", "#fc8d59", "#e34a33", "#b30000"]
 MISSING = "#b5b5b5"
 

@@ -26,8 +26,11 @@ def cautions(study: StudyContents, words: Language) -> list[str]:
     width = words.number(50 * ((last["upper"] - last["lower"]) / last["income_pc"]).median())
     found = [
         words("plain_estimates"),
+        _testing(study, words),
         words("plain_width", when=when(period, words), level=level_of(study), width=width),
     ]
+    if study.national_periods:
+        found.append(words("plain_national", periods=listing(study.national_periods)))
     found += [words("conditional")] * ("interval" in last)
     flags = {name: last[name] for name in ("imputed", "outlying") if name in last}
     flags |= {"poor": last["reliability"] == "poor"} if "reliability" in last else {}
@@ -38,7 +41,14 @@ def cautions(study: StudyContents, words: Language) -> list[str]:
     ]
     if len(study.left_out):
         found.append(words("plain_left_out", count=words.number(study.left_out["area"].nunique())))
-    if study.scores is None:
-        return [*found, words("plain_unchecked")]
-    weak = study.scores.weak_methods
+    weak = study.scores.weak_methods if study.scores else []
     return found + [words("plain_weak", methods=listing(map(words.term, weak)))] * bool(weak)
+
+
+def _testing(study: StudyContents, words: Language) -> str:
+    """Say whether anything has tested the estimates inside regions."""
+    if study.scores is not None:
+        return words("plain_checked")
+    if study.tested_areas:
+        return words("plain_anchored", count=words.number(study.tested_areas))
+    return f"{words('plain_untested')} {words('plain_unchecked')}"

@@ -46,6 +46,9 @@ class StudyContents:
     method_names: list[str]
     deviations: pd.DataFrame
     left_out: pd.DataFrame  # the areas and regions that were set aside
+    changes: pd.DataFrame | None  # `area`, `from`, `to`, `change`, `lower`, `upper`, `probability`
+    national_periods: list[str]  # in which only the nation's income is published
+    tested_areas: int  # whose own published income the headline method has seen
     effects: pd.DataFrame | None
     holdout: pd.DataFrame | None  # the scores of left-out regions and anchors
     loadings: (

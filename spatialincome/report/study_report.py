@@ -10,7 +10,7 @@ from spatialincome.core import figures
 from spatialincome.core.codes import key, keys
 from spatialincome.core.language import Language, decimals_for
 from spatialincome.core.map_layout import Drawing, drawing, svg_paths
-from spatialincome.core.periods import in_period
+from spatialincome.core.periods import in_period, timeline
 from spatialincome.core.text_tables import Table
 from spatialincome.report import findings
 from spatialincome.report.html_pages import listed, rendered, table_of
@@ -38,6 +38,7 @@ def render(study: StudyContents) -> str:
         cautions=findings.cautions(study, words)
         + _map_cautions(areas["area"], plan, set(study.left_out["area"]), words),
         periods=_by_period(study, words),
+        has_changes=study.changes is not None and len(study.changes) > 0,
         left_out=_left_out(study, words),
         holdout=_holdout(study, words),
         models=[words.translated(table) for table in study.models.tables] if study.models else [],
@@ -87,7 +88,11 @@ def _data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: Langu
         ratios = study.deviations[study.deviations["period"] == period].pivot(
             index="region", columns="method", values="ratio"
         )
+        ratios = ratios.reindex(columns=methods)
         official = study.regions[study.regions["period"] == period].set_index("region")["income_pc"]
+        if key(period) in study.national_periods:
+            sums = own.groupby("region")[["income_total", "population"]].sum()
+            official = sums["income_total"] / sums["population"]
         reference = (
             []
             if scored is None
@@ -112,6 +117,8 @@ def _data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: Langu
         "names": areas["name"].tolist(),
         "regions": regions["name"].tolist(),
         "periods": periods,
+        "times": _times(estimates["period"]),
+        "changes": _changes(study, areas["area"]),
         "headline": headline,
         "methods": {name: words.term(name) for name in methods},
         "decimals": decimals,
@@ -122,8 +129,32 @@ def _data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: Langu
         "points": listed((plan.points * [1, -1]).ravel(), 0),
         "boxes": listed((bounds[:, [0, 3, 2, 1]] * [1, -1, 1, -1]).ravel(), 0),
         "insets": [listed([left, -top, right, -bottom], 0) for left, bottom, right, top in plan.insets],
-        "colours": {"income": figures.INCOME, "uncertainty": figures.UNCERTAINTY, "missing": figures.MISSING},
+        "colours": {
+            "income": figures.INCOME,
+            "uncertainty": figures.UNCERTAINTY,
+            "growth": figures.GROWTH,
+            "missing": figures.MISSING,
+        },
     }
+
+
+def _times(periods: pd.Series) -> list[Any]:
+    """Return where each period lies on a chart's axis."""
+    line = timeline(periods)
+    return listed(np.arange(len(line.labels)) if line.times is None else line.times, 3)
+
+
+def _changes(study: StudyContents, codes: pd.Series) -> list[dict[str, Any]]:
+    if study.changes is None:
+        return []
+    spans = []
+    for (first, second), rows in study.changes.groupby(["from", "to"], sort=False):
+        own = rows.set_index("area").reindex(codes)
+        per_cent = {name: listed(own[name], 1) for name in ("change", "lower", "upper")}
+        spans.append(
+            {"name": f"{key(first)} – {key(second)}", "rise": listed(100 * own["probability"], 0), **per_cent}
+        )
+    return spans
 
 
 def _by_period(study: StudyContents, words: Language) -> list[dict[str, Any]]:
@@ -146,12 +177,11 @@ def _by_period(study: StudyContents, words: Language) -> list[dict[str, Any]]:
             own["effects"] = table_of(
                 effects, words, ["indicator"], {"step": 2, "effect": 1, "lower": 1, "upper": 1}
             )
-        if study.loadings is not None:
-            loadings = _in(study.loadings, period)
+        if study.loadings is not None and len(loadings := _in(study.loadings, period)):
             factors = loadings.columns.drop(["period", "indicator"])
             own["loadings"] = table_of(loadings, words, ["indicator"], dict.fromkeys(factors, 2))
-        if study.models is not None:
-            own["moran"] = _moran_plot(_in(study.models.moran, period), words)
+        if study.models is not None and len(scatter := _in(study.models.moran, period)):
+            own["moran"] = _moran_plot(scatter, words)
         found.append(own)
     return found
 

@@ -144,7 +144,7 @@ def _table_1(book: _Book, study: StudyContents) -> None:
     )
     wide.insert(2, "name", wide["area"].map(study.methods.groupby("area")["name"].last()))
     ratios = study.deviations.pivot(index="region", columns=["method", "period"], values="ratio").reindex(
-        columns=columns
+        index=wide["region"].unique(), columns=columns
     )
     labels, row = study.regions.groupby("region")["name"].last(), 0
     for first, last, width in ((0, 0, 10), (1, 1, 34), (2, len(titles) + 1, 13)):

@@ -1,12 +1,14 @@
 """Benchmark to a second published grouping, such as size classes, as well as to the regions."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spatialincome.area_model.territory import Pools, SecondMargin, Territory
 from spatialincome.balancing.balance_table import balance
 from spatialincome.balancing.entropy_solver import solve
 from spatialincome.core.arrays import Bools, Floats, Ints
@@ -89,10 +91,8 @@ def two_margins(inputs: StudyInputs, settings: Margin) -> list[TwoMargins]:
             ]
         if problem := unmatched(names, labels, f"the areas{in_period(period)}", source):
             raise InputError(f"{problem} Every area needs a group, and every group an area.")
-        group, (region, codes) = labels.get_indexer(names), pd.factorize(areas["region"].iloc[rows])
-        official = inputs.regions[inputs.regions["period"] == period].set_index("region")["income_pc"][
-            codes
-        ] * np.bincount(region, people)
+        group = labels.get_indexer(names)
+        region, official = _official_totals(inputs, period, rows)
         totals = pd.Series(
             own["total"].to_numpy()
             if "total" in own
@@ -112,6 +112,38 @@ def two_margins(inputs: StudyInputs, settings: Margin) -> list[TwoMargins]:
     if not found:
         raise InputError(f"{source} has none of the study's periods. Correct its period.")
     return found
+
+
+def _official_totals(inputs: StudyInputs, period: Any, rows: Ints) -> tuple[Ints, pd.Series]:
+    """Return each area's region, and the regions' total incomes. The nation stands in until they are out."""
+    people = inputs.areas["population"].to_numpy()[rows]
+    if inputs.national is not None and key(period) in inputs.national_periods:
+        income = inputs.national["income_pc"][keys(inputs.national["period"]) == key(period)].item()
+        return np.zeros(len(rows), dtype=np.intp), pd.Series({"the nation": income * people.sum()})
+    region, codes = pd.factorize(inputs.areas["region"].iloc[rows])
+    incomes = inputs.regions[inputs.regions["period"] == period].set_index("region")["income_pc"]
+    return region, incomes[codes] * np.bincount(region, people)
+
+
+def as_evidence(margins: list[TwoMargins], territory: Territory) -> SecondMargin | None:
+    """Return the margin of a territory's period, in the area model's terms."""
+    margin = next((one for one in margins if territory.rows[0] in one.rows), None)
+    if margin is None:
+        return None
+    order = pd.Index(margin.rows).get_indexer(pd.Index(territory.rows))
+    own = replace(margin, people=margin.people[order], group=margin.group[order], region=margin.region[order])
+    n_areas, n_groups = territory.n_areas, len(own.group_totals)
+    people = np.bincount(own.group, own.people)
+    income = own.group_totals.to_numpy() / np.where(people > 0, people, np.nan)
+    # Regions that have no areas form one more group, of which nothing is known.
+    group = np.append(own.group, np.full(len(territory.region) - n_areas, n_groups))
+
+    def adjusted(values: Floats, fixed: Bools) -> Floats:
+        return np.vstack([own.adjusted(values[:n_areas], fixed[:n_areas]), values[n_areas:]])
+
+    return SecondMargin(
+        Pools(group, np.append(income, np.nan)), own.group_totals.index.append(pd.Index([""])), adjusted
+    )
 
 
 def _by_size(labels: pd.Index, limits: list[float], source: str) -> list[str]:

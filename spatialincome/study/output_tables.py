@@ -25,13 +25,16 @@ _DISAGREEMENTS_WRITTEN = 200
 def output_tables(study: CompletedStudy) -> dict[str, pd.DataFrame]:
     outcome = study.outcome
     tables = {"estimates": outcome.estimates, "methods": outcome.methods, "deviations": outcome.deviations}
+    if outcome.changes is not None:
+        tables["changes"] = outcome.changes
     if len(study.inputs.left_out):
         tables["left_out"] = study.inputs.left_out
     tables |= _paper_tables(outcome.paper)
     if outcome.kriged is not None:
         tables["effects"] = outcome.kriged.effects
-        if not study.settings.margin:
-            tables["components"] = outcome.kriged.components
+        tables["components"] = outcome.kriged.components
+        if study.inputs.national_periods:
+            tables["regional_estimates"] = outcome.kriged.regions
     if outcome.cross_validation is not None:
         tables["cross_validation"] = outcome.cross_validation.details
     if outcome.validation is not None:

@@ -1,11 +1,10 @@
 """Read every file of a study in turn, and report all its problems at once."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from spatialincome.core.codes import mapped, respelled, restored_zeros, trusted_spelling
+from spatialincome.core.codes import keys, mapped, respelled, restored_zeros, trusted_spelling
 from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.places import read_places
@@ -24,6 +23,7 @@ from spatialincome.study.left_out import (
     warn_of_left_out,
 )
 from spatialincome.study.merger_chains import followed
+from spatialincome.study.national_table import load_national, national_periods, national_table
 from spatialincome.study.problems import Problems
 from spatialincome.study.region_table import income_column, incomes_given, region_table
 from spatialincome.study.sources import Loaded, load, opened, respell
@@ -76,6 +76,12 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
         )
         if table and "region" in table.labels:
             _respell_regions(table, official)
+    national = None
+    if settings.national:
+        with problems.collected():
+            national = load_national(folder, settings.national)
+            if table and official:
+                inputs.national_periods = national_periods(national, official, table.labels, settings)
 
     if own and table:
         if settings.areas.geometry:
@@ -86,7 +92,7 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
                     part["name"] = part[code].map(names).fillna(part["name"])
         if settings.leaves_out:
             with problems.collected():
-                _leave_out_unplaced_and_unmatched(table, settings, inputs.shapes, official)
+                _leave_out_unplaced_and_unmatched(table, settings, inputs, official)
         inputs.areas, inputs.indicators = _checked_areas(table, settings, problems)
         if inputs.shapes is not None and not settings.areas.axes:
             with problems.collected():
@@ -96,9 +102,12 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
             _check_regional_incomes(official, settings)
             if table and {"region", "population"} <= set(inputs.areas):
                 inputs.regions, regions_left_out = region_table(
-                    folder, settings, official, inputs, table.left_out
+                    folder, settings, official, inputs.in_regional_periods(), table.left_out
                 )
                 inputs.left_out = left_out_table(table.left_out, regions_left_out, inputs.areas)
+    if national and settings.national and "population" in inputs.areas:
+        with problems.collected():
+            inputs.national = national_table(national, settings.national, inputs)
     _add_known_incomes(inputs, folder, settings, links, problems)
     problems.stop_if_any()
 
@@ -123,17 +132,18 @@ def _respell_regions(table: AreaTable, official: Loaded) -> None:
 
 
 def _leave_out_unplaced_and_unmatched(
-    table: AreaTable, settings: Settings, shapes: Any, official: Loaded | None
+    table: AreaTable, settings: Settings, inputs: StudyInputs, official: Loaded | None
 ) -> None:
+    shapes = inputs.shapes
     for column in settings.areas.axes.values():
         if column in table.values:
             table.mark(table.values[column].isna(), NO_PLACE, table.origins[column])
     if shapes is not None and not settings.areas.axes:
         table.mark(~table.labels["code"].isin(shapes.index), NO_PLACE, shapes.attrs["source"])
     if official and "region" in table.labels:
-        table.mark(
-            ~incomes_given(official, settings.regions, table.labels), NO_REGIONAL_INCOME, official.source
-        )
+        has_income = incomes_given(official, settings.regions, table.labels)
+        has_income = has_income | keys(table.labels["period"]).isin(inputs.national_periods)
+        table.mark(~has_income, NO_REGIONAL_INCOME, official.source)
     table.remove_marked(settings.areas.population)
 
 

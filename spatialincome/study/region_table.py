@@ -128,6 +128,11 @@ def _people_in_areas(
         )
     except InputError as error:
         advice = " To fit on regions that have no areas, give [regions] its own indicators and coordinates."
+        if set(areas["period"]) - set(regions["period"]):
+            advice, some_lack_areas = (
+                " If that period's regional figures are not out yet, give [national].",
+                True,
+            )
         raise InputError(f"{error}{advice if some_lack_areas else ''} {LEAVE_OUT_HINT}") from None
     return sums_by(group, people, len(regions))
 

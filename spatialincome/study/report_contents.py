@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from spatialincome.area_model.area_estimates import METHOD, tested_areas
 from spatialincome.core.text_tables import tables_of
 from spatialincome.report.study_contents import ReferenceScores, RegionalModels, StudyContents
 from spatialincome.study.completed_study import CompletedStudy
@@ -31,6 +32,11 @@ def report_contents(study: CompletedStudy) -> StudyContents:
         method_names=METHODS,
         deviations=outcome.deviations,
         left_out=inputs.left_out,
+        changes=outcome.changes,
+        national_periods=inputs.national_periods,
+        tested_areas=tested_areas(outcome.kriged)
+        if outcome.kriged and settings.model.method == METHOD
+        else 0,
         effects=outcome.kriged.effects if outcome.kriged else None,
         holdout=outcome.cross_validation.overall if outcome.cross_validation else None,
         loadings=_loadings(outcome.paper.factors) if outcome.paper.factors else None,

@@ -95,7 +95,7 @@ def load(
 ) -> Loaded:
     """Read a table. Its codes are spelled as in `known`, where they differ only in zeros or a check digit."""
     sheet = opened(folder, settings)
-    column, only_period = _period_setting(sheet, settings.period)
+    column, only_period = period_setting(sheet, settings.period)
     sheet = arrange(
         sheet,
         settings.id,
@@ -129,7 +129,7 @@ def load(
     return Loaded(sheet, keys, noun)
 
 
-def _period_setting(sheet: Sheet, period: str | int | None) -> tuple[str | None, int | None]:
+def period_setting(sheet: Sheet, period: str | int | None) -> tuple[str | None, int | None]:
     """Tell whether `period` names a column, or is the one period of the whole file."""
     if not isinstance(period, str):
         return None, period

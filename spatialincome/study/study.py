@@ -3,9 +3,11 @@
 from os import PathLike
 from pathlib import Path
 
-from spatialincome.area_model import area_inputs
+import pandas as pd
+
+from spatialincome.core.codes import keys
 from spatialincome.core.errors import recorded_warnings
-from spatialincome.core.frames import Rows
+from spatialincome.study.area_method import check_area_model
 from spatialincome.study.completed_study import complete
 from spatialincome.study.margins import two_margins
 from spatialincome.study.problems import Problems
@@ -36,7 +38,7 @@ class Study:
                 with problems.collected():
                     two_margins(inputs, self._settings.margin)
             with problems.collected():
-                self._check_known(inputs)
+                check_area_model(inputs, self._settings)
             with problems.collected():
                 _check_reference(inputs)
             problems.stop_if_any()
@@ -46,31 +48,13 @@ class Study:
         """Estimate every method, and score them if the study has a reference."""
         return StudyResult(complete(self._settings, self._path))
 
-    def _check_known(self, inputs: StudyInputs) -> None:
-        """Make the area-to-point model's own checks of the indicators, anchors and base."""
-        known = {
-            name: Rows.dated(table, name, "area", None) for name, table in inputs.incomes_by_area().items()
-        }
-        areas, regions = (
-            Rows(inputs.areas, "areas", "area", "period"),
-            Rows(inputs.regions, "regions", "region", "period", "region"),
-        )
-        rescaled = bool(self._settings.anchors and self._settings.anchors.rescale)
-        columns = area_inputs.Inputs(
-            areas, regions, inputs.indicators, "region", "population", "income_pc", None, True
-        )
-        found = area_inputs.territories(columns, known.get("anchors"), not rescaled)
-        for period in known["base"].period_labels() if "base" in known else ():
-            area_inputs.base_incomes(
-                known["base"],
-                period,
-                next((one for one in found if one.period == period), found[-1]),
-                "income_pc",
-            )
-
 
 def _check_reference(inputs: StudyInputs) -> None:
     """Score the regions' means, which makes every check that scoring the estimates will."""
     if inputs.reference is not None:
         areas = inputs.areas[["area", "name", "region", "period", "population"]]
-        validate(areas.merge(inputs.regions[["region", "period", "income_pc"]]), inputs.reference)
+        means = areas.merge(inputs.regions[["region", "period", "income_pc"]], how="left")
+        if inputs.national is not None:
+            nation = inputs.national.set_index(keys(inputs.national["period"]))["income_pc"]
+            means["income_pc"] = means["income_pc"].fillna(pd.Series(keys(means["period"]).map(nation)))
+        validate(means, inputs.reference)

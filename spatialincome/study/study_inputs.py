@@ -1,11 +1,12 @@
 """Everything that a study reads, checked and joined, under fixed column names."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spatialincome.core.arrays import Bools
 from spatialincome.core.codes import keys
 from spatialincome.core.periods import in_time_order
 from spatialincome.study.left_out import COLUMNS
@@ -24,7 +25,22 @@ class StudyInputs:
     base: pd.DataFrame | None = None
     reference: pd.DataFrame | None = None
     margin: pd.DataFrame | None = None  # `group`, `income_pc` or `total`, and perhaps `period`
+    national: pd.DataFrame | None = None  # `period`, `income_pc`
+    national_periods: list[str] = field(default_factory=list)  # those for which it stands in for the regions
     left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
+
+    @property
+    def has_regional_figure(self) -> Bools:
+        """For each row of the areas."""
+        return np.asarray(~keys(self.areas["period"]).isin(self.national_periods))
+
+    def in_regional_periods(self) -> "StudyInputs":
+        """Return the inputs without the periods that have only a national figure."""
+        if not self.national_periods:
+            return self
+        return replace(
+            self, areas=self.areas[self.has_regional_figure].reset_index(drop=True), national_periods=[]
+        )
 
     def incomes_by_area(self) -> dict[str, pd.DataFrame]:
         """Return the tables of incomes by area that the study has, by their names in the study file."""

@@ -29,10 +29,12 @@ class StudyResult(Printable):
     ----------
     estimates, methods, deviations, left_out
         The tables of the same names that `write` saves.
+    changes
+        Likewise; None with one period.
     fits, factors
         The paper's regional fits by method, and the factors that they use.
     area_to_point
-        That model's own result, with its draws; None if it could not be computed. It knows no `[margin]`.
+        That model's own result, with its draws; None if it could not be computed.
     cross_validation, validation
         The check on left-out regions, and the scores against `[reference]`; None where there is none.
     warnings
@@ -43,6 +45,7 @@ class StudyResult(Printable):
     methods: pd.DataFrame
     deviations: pd.DataFrame
     left_out: pd.DataFrame
+    changes: pd.DataFrame | None
     fits: dict[str, Fit]
     factors: Factors | None
     area_to_point: AreaEstimates | None
@@ -56,6 +59,7 @@ class StudyResult(Printable):
         self.methods = outcome.methods
         self.deviations = outcome.deviations
         self.left_out = study.inputs.left_out.copy()
+        self.changes = None if outcome.changes is None else outcome.changes.copy()
         self.fits = outcome.paper.fits
         self.factors = outcome.paper.factors
         self.area_to_point = outcome.kriged

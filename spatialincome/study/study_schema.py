@@ -83,7 +83,9 @@ class Located(Source):
         return self
 
 
-class Income(Source):
+class Measure(Table):
+    """How a table gives income."""
+
     income: str | None = None
     total: str | None = None
     population: str | None = None
@@ -96,6 +98,15 @@ class Income(Source):
         return self
 
 
+class Income(Measure, Source):
+    pass
+
+
+class National(Measure, File):
+    id: str | None = None
+    period: str | int | None = None
+
+
 class Regions(Located, Income):
     indicators: Names | None = None
 
@@ -106,6 +117,7 @@ class Areas(Located):
     population: str
     indicators: Names
     counts: list[str] = []
+    kinds: dict[str, Annotated[Literal["education", "employment", "unemployment"], Word]] = {}
     incomplete: Annotated[Literal["error", "leave-out"], Word] = "error"
 
     @model_validator(mode="after")
@@ -116,6 +128,8 @@ class Areas(Located):
             )
         if not (self.x or self.lon or self.geometry):
             raise ValueError("needs a location: x and y, lon and lat, or geometry.")
+        if stray := [name for name in self.kinds if name not in self.indicators]:
+            raise ValueError(f"has kinds for {listing(stray)}, which indicators does not list.")
         return self
 
 
@@ -204,6 +218,7 @@ class Settings(Table):
     base: Income | None = None
     reference: Income | None = None
     margin: Margin | None = None
+    national: National | None = None
 
     @property
     def leaves_out(self) -> bool:
@@ -236,6 +251,7 @@ class Settings(Table):
             self.base,
             self.reference,
             self.margin,
+            self.national,
         ]
         return list(
             dict.fromkeys(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spatialincome.area_model.area_estimates import METHOD, tested_areas, testing_in_words
 from spatialincome.core.errors import counted, listing
 from spatialincome.core.periods import in_period
 from spatialincome.core.text_tables import Page, Table, fixed, number, tables_of
@@ -25,6 +26,11 @@ def study_page(study: CompletedStudy) -> Page:
         f"Income per head{in_period(period)} runs from {number(last['income_pc'].min())} to "
         f"{number(last['income_pc'].max())}, and the median {settings.model.level:.0%} interval is ±{width:.0%}.",
     ]
+    if study.inputs.national_periods:
+        lines.append(
+            f"Only a national figure is known for {listing(study.inputs.national_periods)}, so the "
+            "regions are estimated too."
+        )
     tables = (
         [_table_1(result, period)] if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS else []
     )
@@ -47,6 +53,10 @@ def study_page(study: CompletedStudy) -> Page:
             notes.append(
                 f"Hardly better, or worse, than giving each area its region's mean: {listing(weak)}."
             )
+    elif result.kriged is not None and settings.model.method == METHOD:
+        notes.append(testing_in_words(tested_areas(result.kriged)))
+    else:
+        notes.append("Nothing has tested these estimates inside regions. A [reference] would.")
     return Page(lines, tables, notes)
 
 

@@ -38,6 +38,7 @@ function drawCard(i) {
 function choose(i) {
   chosen = i;
   drawCard(i);
+  drawSeries(i);
   for (const map of Object.values(maps)) map.mark(i);
   if (i !== null && byId("table-region").value !== String(period().place[i])) {
     byId("table-region").value = period().place[i];
@@ -46,7 +47,7 @@ function choose(i) {
 }
 
 const painted = {}; // for each map, the text of an area's value
-const maps = Object.fromEntries(["map", "uncertainty", "left", "right"].map((name) => {
+const maps = Object.fromEntries(["map", "growth", "uncertainty", "left", "right"].filter(byId).map((name) => {
   function point(i, event) {
     const tip = byId("tip"), box = byId(name).getBoundingClientRect();
     const [x, y] = event ? [event.clientX, event.clientY] : [box.left, Math.max(box.top, 60)];
@@ -114,6 +115,8 @@ function drawAll() {
   for (const node of document.querySelectorAll(".period")) node.textContent = period().name && `, ${period().name}`;
   if (byId("region").value !== "") byId("table-region").value = byId("region").value;
   drawAnswer();
+  drawGrowth();
+  drawSeries(chosen);
   drawTrust();
   drawTableOne();
   drawFigureOne();
@@ -127,6 +130,10 @@ byId("period").parentElement.hidden = !period().name;
 offer("method", methodPairs, data.headline);
 offer("left-method", methodPairs, methods.findLast((method) => method !== data.headline) ?? data.headline);
 offer("right-method", methodPairs, data.headline);
+if (data.changes.length) {
+  offer("span", data.changes.map((one, k) => [k, one.name]), data.changes.length - 1);
+  byId("span").onchange = () => { drawGrowth(); drawSeries(chosen); };
+}
 byId("region").onchange = byId("period").onchange = drawAll;
 byId("method").onchange = drawAnswer;
 byId("table-region").onchange = drawTableOne;
