@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+SETS = ["spain", "us", "us_acs", "italy", "france", "germany", "belgium", "australia", "taiwan"]
 
 
 def machine():
@@ -85,14 +86,15 @@ def correlated(periods, correlation=0.9):
 
 
 def read_set(name):
-    """Return the areas, regions, truth and indicators of "us" (bundled) or "spain" (in ../shared)."""
-    folder = ROOT / "data/us" if name == "us" else SHARED / "data/sets/spain"
+    """Return the areas, regions, truth and indicators of "us" (bundled) or a set in ../shared."""
+    folder = ROOT / "data/us" if name == "us" else SHARED / "data/sets" / name
     areas, regions, truth = (
         pd.read_csv(folder / f"{file}.csv", dtype={"area": str, "region": str})
         for file in ("areas", "regions", "truth")
     )
-    return areas.rename(columns={"x_km": "x", "y_km": "y"}), regions, truth, list(areas.columns[7:])
+    areas = areas.rename(columns={"x_km": "x", "y_km": "y"})
+    return areas, regions, truth[["area", "year", "income_pc"]], list(areas.columns[7:])
 
 
 def available_sets():
-    return ["spain", "us"] if SHARED.is_dir() else ["us"]
+    return SETS if SHARED.is_dir() else ["us"]

@@ -10,16 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import SHARED, best_time, machine, measured, read_set, show
+from common import SHARED, best_time, machine, measured, show
 
 import spatialincome as si
 from spatialincome.report import study_report
 from spatialincome.study.report_contents import report_contents
-
-ALONE = (
-    "import sys; sys.path.insert(0, sys.argv[1]); import common, spatialincome as si; a, r, _, "
-    "i = common.read_set('spain'); si.area_to_point(a, r, i)"
-)
 
 
 def tenfold(folder):
@@ -50,15 +45,6 @@ if __name__ == "__main__":
             for name, study in studies.items()
         ]
     show(pd.DataFrame(rows, columns=["run", "seconds", "peak GB"]))
-    areas, regions, _, indicators = read_set("spain")
-    size = areas["area"].nunique()
-    matrix = np.random.default_rng(0).random((size, size))
-    dense = best_time(lambda: np.linalg.solve(matrix, np.ones(size)), 2)[0]
-    ours = best_time(lambda: si.area_to_point(areas, regions, indicators), 2)[0]
-    print(
-        f"area_to_point on Spain: {ours:.2f} s, {measured('-c', ALONE, Path(__file__).parent)[1]:.2f} GB; "
-        f"dense solve of {size:,}: {dense:.2f} s"
-    )
     estimation, result = best_time(si.Study.from_file(studies["spain"]).run, 1)
     writing, page = best_time(lambda: study_report.render(report_contents(result._study)), 1)
     print(f"Estimation: {estimation:.2f} s; report: {writing:.2f} s, {len(page.encode()) / 1e6:.1f} MB")
