@@ -29,6 +29,8 @@ _LEAST_GROWTH, _USUAL_GROWTH = 0.02, 0.1
 _COEFFICIENTS, _MOST_SHARING = 0.4, 9
 # Where a period has no indicators of its own, their moves add to the areas' drift, by this factor in variance.
 _DRIFT_UNSEEN = 1.6
+# Some years set regions apart far more than others. One with only a national figure counts as this many.
+_YEAR_UNSEEN = 1.6
 _LEVERAGE_POWER = 1.5  # a region's misfit grows as the cube of its indicators' distance
 # Of the exponential kernels, as fractions of the median distance across the map.
 _RANGES = {"short range": 0.05, "middle range": 0.3, "long range": 4.0}
@@ -171,7 +173,9 @@ class Prior:
 
     @cached_property
     def _shared_drifts(self) -> list[Effect]:
-        field, time = Field.over(self.panel.points, _DRIFT_KNOTS), drifting(self.panel.times)
+        is_national = np.array([moment.territory.is_national for moment in self.panel.moments])
+        gaps = np.diff(self.panel.times) * np.where(is_national[1:] | is_national[:-1], _YEAR_UNSEEN, 1.0)
+        field, time = Field.over(self.panel.points, _DRIFT_KNOTS), drifting(np.append(0.0, gaps.cumsum()))
         return [
             Effect("neighbourhood", time, field.basis, field.kernels(_DRIFT_RANGES)),
             Effect("neighbourhood", time, self._regions, {"regional drift": np.ones(self._regions.shape[1])}),

@@ -13,6 +13,9 @@ from spatialincome.core.text_tables import Page, Printable, Table
 
 _DRAWS = 400  # enough for a share of intervals that hold, though not for any one limit
 FEWEST_REGIONS_TO_CHECK = 4  # a fit to two regions or fewer would only repeat the prior
+WHAT_REGIONS_TEST = (
+    "Regions that are left out test only the relation between regions, not the estimates inside them."
+)
 Fold = tuple[str, Bools]  # "region" or "anchor", and which of them are left out
 
 
@@ -61,9 +64,7 @@ class CrossValidation(Printable):
             for r in self.overall.itertuples()
         ]
         header = ["period", "left out", "n", "error %", "baseline %", f"in {self.level:.0%} interval %"]
-        note = (
-            "Regions that are left out test only the relation between regions, not the estimates inside them."
-        )
+        note = WHAT_REGIONS_TEST
         if (self.details["left_out"] == "anchor").any():
             note += " Anchors that are left out do test those."
         return Page([], [Table("Predicting what the fit was not shown", header, rows, 2)], [note])

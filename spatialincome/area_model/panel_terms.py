@@ -14,7 +14,7 @@ from spatialincome.core.arrays import Floats
 PASS_THROUGH = 0.5
 # Prior scales, relative to an indicator's: of the corrections to that and for population growth, of the
 # difference in slopes between anchors and the rest, and of a slope whose kind gives it a mean.
-_CHANGE_TERMS, _OWN_SLOPES, _KNOWN_KIND = 0.2, 0.15, 2.5
+_CHANGE_TERMS, _OWN_SLOPES, _KNOWN_KIND = 0.1, 0.15, 2.5
 _OWN_PASS_THROUGH = 0.05  # likewise, of the difference between a slope over time and over the map
 _NO_MOVEMENT = 1e-9  # in logs
 

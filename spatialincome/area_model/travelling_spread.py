@@ -1,8 +1,8 @@
 """How far areas lie from what indicators and neighbours predict, which regional totals cannot show.
 
 This part of the prior is learnt from other countries; anchors and a base overrule it.
-`benchmarks/choose_constants.py` fits the constants, and scores them with each country left out. They are
-rounded here, and "unlike the anchors" is set lower, since that search follows anchors only roughly.
+`benchmarks/choose_constants.py` fits the constants, and scores them with each country left out. It pins down
+"far above", "small area" and "unlike the anchors" only weakly, so those were settled on the accuracy benchmark.
 """
 
 import math
@@ -35,8 +35,8 @@ _USUAL = Setting(scale=0.15, explained=0.1, unexplained=0.06, areas_per_region=4
 _LEAST = Setting(scale=0.02, explained=0.02, unexplained=0.02, areas_per_region=5, growth=0.002)
 _MOST = Setting(scale=0.35, explained=0.25, unexplained=0.3, areas_per_region=400, growth=0.1)
 # No country was measured whose regions differ by more than the first of these. From the second, to err on
-# the wide side, a country is taken for a stretched copy of the usual one.
-_BEYOND = (0.35, 0.45)
+# the wide side, a country is taken for a stretched copy of a rather equal one.
+_BEYOND, _COPIED = (0.35, 0.5), 0.12
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,13 @@ class Constants:
 
 CONSTANTS = Constants(
     deviations={
-        "every area": 0.072,
+        "every area": 0.074,
         "small area": 0.02,
         "village": 0.15,
         "city": 0.13,
         "far above": 0.24,  # for each unit by which an area is predicted above its region
         "far below": 0.28,
-        "unlike the anchors": 0.02,
+        "unlike the anchors": 0.023,
         "own drift": 0.012,  # for the root of a year
         "passing": 0.015,  # of a small area, in one period
         "village passing": 0.065,
@@ -63,14 +63,14 @@ CONSTANTS = Constants(
     change_powers={"growth": 0.12, "areas_per_region": 0.23, "unexplained": 0.19},
 )
 _OF_LEVELS, OF_CHANGES = (
-    ("every area", "small area", "village", "city", "unlike the anchors"),
+    ("every area", "small area", "village", "city"),
     ("own drift", "passing", "village passing"),
 )
 
 
 def own_variances(setting: Setting, constants: Constants) -> dict[str, float]:
     """Return the prior median of each variance that is an area's own."""
-    stretch = max(1.0, setting.scale / float(np.interp(setting.scale, _BEYOND, (_BEYOND[0], _USUAL.scale))))
+    stretch = max(1.0, setting.scale / float(np.interp(setting.scale, _BEYOND, (_BEYOND[0], _COPIED))))
 
     def relative(name: str) -> float:
         value = getattr(setting, name) / (1.0 if name == "areas_per_region" else stretch)

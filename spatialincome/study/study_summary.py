@@ -3,6 +3,7 @@
 import numpy as np
 
 from spatialincome.area_model.area_estimates import METHOD, tested_areas, testing_in_words
+from spatialincome.area_model.cross_validation import WHAT_REGIONS_TEST
 from spatialincome.core.errors import counted, listing
 from spatialincome.core.periods import in_period
 from spatialincome.core.text_tables import Page, Table, fixed, number, tables_of
@@ -34,9 +35,10 @@ def study_page(study: CompletedStudy) -> Page:
     tables = (
         [_table_1(result, period)] if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS else []
     )
+    notes = [*filter(None, [settings.note])]
     if result.cross_validation is not None:
         tables += tables_of(result.cross_validation)
-    notes = [*filter(None, [settings.note])]
+        notes.append(WHAT_REGIONS_TEST)
     if result.validation is not None and len(scores := last_scores(result.validation)):
         rows = [
             [
