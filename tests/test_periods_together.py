@@ -207,3 +207,15 @@ def test_a_margin_informs_the_fit_and_the_models_own_result(tmp_path):
         for one in (without, result)
     ]
     assert later[1] < 0.9 * later[0]  # the margin of 2016 has taught the model something of 2021
+
+
+def test_dated_anchors_of_an_undated_study_are_its_own_and_not_old_ones(tmp_path):
+    areas, regions, truth = (table[table["year"] == 2021] for table in small_country())
+    text = (
+        STUDY.replace('period = "year"\n', "")
+        + '[anchors]\nfile = "large.csv"\nid = "area"\nperiod = "year"\n'
+    )
+    large = truth[areas["population"] > 3000]
+    undated = {"areas": areas.drop(columns="year"), "regions": regions.drop(columns="year")}
+    result = si.Study.from_file(write_study(tmp_path, text, large=large, **undated)).run()
+    assert result.estimates.query("known")["income_pc"].tolist() == pytest.approx(large["income_pc"].tolist())

@@ -21,7 +21,7 @@ from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.frame_kinds import as_floats
 from spatialincome.core.frames import Rows
 from spatialincome.core.names import match_name
-from spatialincome.core.periods import in_period
+from spatialincome.core.periods import UNDATED, in_period
 from spatialincome.core.places import read_places
 from spatialincome.core.plausibility import (
     OTHER_PERIOD_UNIT,
@@ -161,10 +161,15 @@ def _check_indicators(inputs: Inputs, territory: Territory) -> None:
             )
 
 
+def are_both_dated(areas: Rows, other: Rows) -> bool:
+    """Tell whether two tables' periods can be compared. A study gives undated areas a label that is no date."""
+    return bool(areas.time and other.time) and (UNDATED in areas.periods) == (UNDATED in other.periods)
+
+
 def _anchor_positions(areas: Rows, anchors: Rows, income: str) -> Ints:
     """Return each anchor's row among the areas, or -1 if it is not used. A blank income is not published."""
     values = anchors.numbers(income, sign="positive", blanks=True)
-    if areas.time and anchors.time:
+    if are_both_dated(areas, anchors):
         position = areas.index.get_indexer(anchors.index)
         due = anchors.periods.isin(areas.periods)  # the others are joined by `other_anchors`
     elif areas.periods.nunique() == anchors.periods.nunique() == 1:

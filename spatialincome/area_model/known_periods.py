@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.area_inputs import Inputs, base_incomes, other_anchors
+from spatialincome.area_model.area_inputs import Inputs, are_both_dated, base_incomes, other_anchors
 from spatialincome.area_model.area_panel import Moment
 from spatialincome.area_model.territory import Territory
 from spatialincome.core.codes import key
@@ -29,7 +29,7 @@ def moments_of(
     times = _times(inputs, others, (base or anchors or inputs.areas).source)
     moments, source = [], (anchors or inputs.areas).source
     for name, time in times.items():
-        territory = estimated[min(estimated, key=lambda other, time=time: abs(times[other] - time))]  # type: ignore[misc]
+        territory = estimated[min((abs(times[other] - time), other) for other in estimated)[1]]
         moment = Moment(
             others.get(name, territory.period), time, territory, name in estimated, territory.anchors
         )
@@ -58,7 +58,7 @@ def moments_of(
 def _base_periods(inputs: Inputs, base: Rows | None, n_estimated: int) -> dict[str, Any]:
     if base is None:
         return {}
-    if base.time and inputs.areas.time:
+    if are_both_dated(inputs.areas, base):
         return {key(label): label for label in base.period_labels()}
     if n_estimated > 1:
         raise InputError(f"{base.source} has no periods, but the areas have. Name its period column.")
@@ -66,7 +66,7 @@ def _base_periods(inputs: Inputs, base: Rows | None, n_estimated: int) -> dict[s
 
 
 def _anchor_periods(inputs: Inputs, anchors: Rows | None) -> dict[str, Any]:
-    if anchors is None or not (anchors.time and inputs.areas.time):
+    if anchors is None or not are_both_dated(inputs.areas, anchors):
         return {}
     return {key(label): label for label in anchors.period_labels()}
 

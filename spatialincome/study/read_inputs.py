@@ -89,7 +89,9 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
                 codes = {*table.labels["code"], *table.left_out["area"]}
                 inputs.shapes, names = locations.boundaries(folder, settings.areas, own, codes, links)
                 for part, code in ((table.labels, "code"), (table.left_out, "area")):
-                    part["name"] = part[code].map(names).fillna(part["name"])
+                    named = part[code].map(names)
+                    if named.notna().any():
+                        part["name"] = named.fillna(part["name"])
         if settings.leaves_out:
             with problems.collected():
                 _leave_out_unplaced_and_unmatched(table, settings, inputs, official)
