@@ -119,9 +119,11 @@ def _read_text(text: Any) -> Reading:
     if not evidence:
         evidence, hint = _evidence_of_counts(clean)
     counts = np.bincount(position, minlength=len(distinct))
-    marks = dict(zip(trimmed.filter(withheld).to_pylist(), counts[withheld].tolist(), strict=True))
+    marks = dict(zip(trimmed.filter(pa.array(withheld)).to_pylist(), counts[withheld].tolist(), strict=True))
     trailed = _matches(trimmed, TRAILER) & ~_matches(trimmed, FLAG) & (valid["."] | valid[","])
-    return Reading(values, missing[position], evidence, hint, marks, trimmed.filter(trailed).to_pylist())
+    return Reading(
+        values, missing[position], evidence, hint, marks, trimmed.filter(pa.array(trailed)).to_pylist()
+    )
 
 
 def _is_bottom_code(cells: Any) -> Bools:
