@@ -26,3 +26,8 @@ def group_members(group: Ints) -> list[Ints]:
     """Return the positions of each group's members, for groups numbered 0, 1, ..."""
     order = np.argsort(group, kind="stable")
     return np.split(order, np.cumsum(np.bincount(group))[:-1])
+
+
+def diagonals(matrices: Floats) -> Floats:
+    """Return the diagonal of a matrix, or of each in a stack."""
+    return np.diagonal(matrices, axis1=-2, axis2=-1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spatialincome.core.arrays import Floats
+from spatialincome.core.arrays import Floats, diagonals
 from spatialincome.sur.information import expected_information, own_products
 from spatialincome.sur.likelihood import derivatives, whitened
 from spatialincome.sur.restrictions import Subspace
@@ -12,22 +12,28 @@ from spatialincome.sur.system import System
 def covariance_of(
     system: System, free: Subspace, theta: Floats, sigma: Floats, kind: str
 ) -> tuple[Floats, float]:
-    """Return the covariance of the user's coefficients, and the relative error that random traces leave."""
+    """Return the covariance of the user's coefficients, and the relative error that random traces leave.
+
+    θ, Σ and the covariance are stacks.
+    """
 
     def for_user(internal: Floats) -> Floats:
         matrix = system.to_user @ internal @ system.to_user.T
-        return (matrix + matrix.T) / 2
+        return (matrix + matrix.mT) / 2
 
     if kind != "expected":
-        bread = free.inverse(-derivatives(system, theta[None]).hessian[0])
-        return for_user(bread if kind == "observed" else bread @ _score_variance(system, theta) @ bread), 0.0
+        bread = free.inverse(-derivatives(system, theta).hessian)
+        if kind == "observed":
+            return for_user(bread), 0.0
+        meat = np.array([_score_variance(system.of(i), one) for i, one in enumerate(theta)])
+        return for_user(bread @ meat @ bread), 0.0
     information = expected_information(system, theta, sigma)
     covariance = for_user(free.inverse(information.matrix))
     if not information.batches:
         return covariance, 0.0
-    variances = np.array([np.diag(for_user(free.inverse(batch))) for batch in information.batches])
+    variances = np.array([diagonals(for_user(free.inverse(batch))) for batch in information.batches])
     spread = variances.std(axis=0, ddof=1) / np.sqrt(len(variances))
-    return covariance, float((spread / np.maximum(2 * np.diag(covariance), 1e-300)).max())
+    return covariance, float((spread / np.maximum(2 * diagonals(covariance), 1e-300)).max())
 
 
 def _score_variance(system: System, theta: Floats) -> Floats:
@@ -36,7 +42,7 @@ def _score_variance(system: System, theta: Floats) -> Floats:
     Units' own contributions give the outer product. Each unit's spatial lag also holds its neighbours'
     errors, so the contributions are correlated; that part is a trace, which needs no distribution.
     """
-    layout, n = system.layout, len(system.y)
+    layout, n = system.layout, system.n_units
     errors, wu = system.columns.residuals(layout, theta[None])
     white, whiten = whitened(errors, n)
     own, products = (

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from spatialincome.core.arrays import Floats
+from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.codes import key
 from spatialincome.sur.panel import Panel
 from spatialincome.sur.restrictions import Subspace, hypothesis_rows
@@ -59,8 +59,23 @@ class Problem:
             len(self.names) - len(self.restrictions) + (size * (size + 1) // 2 if self.spec.joint else size)
         )
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Return the range of ρ and λ."""
+        return self.systems[0].spectrum.bounds if len(self.panel.layout.bounded) else (-1.0, 1.0)
+
+    @cached_property
+    def is_bounded(self) -> Bools:
+        """Mark each equation's own ρ and λ among the reported coefficients."""
+        return np.isin(self.order, self.panel.layout.bounded)
+
     def rows_for(self, system: System) -> Floats:
-        return self.restrictions if self.spec.joint else np.empty((0, system.layout.size + 1))
+        """Return the restrictions on one system. In a yearly fit each lies within one period."""
+        if self.spec.joint:
+            return self.restrictions
+        own = np.append(self.panel.layout.equation[self.order] == self.systems.index(system), True)
+        rows = self.restrictions[:, own]
+        return rows[rows[:, :-1].any(axis=1)]
 
     def solve(self) -> "Estimated":
         return Estimated(self, [solve(system, self.rows_for(system), self.spec) for system in self.systems])

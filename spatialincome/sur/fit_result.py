@@ -14,10 +14,12 @@ from spatialincome.sur import fit_tables, saved_fits
 from spatialincome.sur.diagnostic_tests import Test
 from spatialincome.sur.estimated import Estimated
 from spatialincome.sur.fit_summary import fit_page
+from spatialincome.sur.hypotheses import diagnostic_table, simulation_for_tests, wald, with_bootstrap
 from spatialincome.sur.impacts import impact_table
 from spatialincome.sur.likelihood_ratio import likelihood_ratio
 from spatialincome.sur.parametric_bootstrap import Bootstrap, bootstrap
 from spatialincome.sur.prediction import Rule, check_time, predict
+from spatialincome.sur.replicates import Simulation
 from spatialincome.sur.simulation import draw_coefficients
 
 
@@ -101,24 +103,44 @@ class Fit(Printable):
         """Return one row for each coefficient, with its test against zero and its interval."""
         return fit_tables.coefficient_table(self._estimated, level)
 
-    def diagnostics(self) -> pd.DataFrame:
-        """Return the tests that apply. `equation` is empty for a joint test; `term` names a Wald test's."""
-        return self._diagnostics.copy()
+    def diagnostics(
+        self, *, bootstrap: int | None = None, seed: int | None = 0, n_jobs: int | None = None
+    ) -> pd.DataFrame:
+        """Return the tests that apply. `equation` is empty for a joint test; `term` names a Wald test's.
+
+        With `bootstrap`, each `p_value` comes from that many replicates simulated under the test's own null
+        hypothesis, and `asymptotic_p_value` keeps the usual one.
+        """
+        simulation = simulation_for_tests(bootstrap, seed, n_jobs)
+        table = self._diagnostics.copy()
+        return with_bootstrap(table, self._estimated, simulation) if simulation else table
 
     def goodness(self) -> pd.DataFrame:
         """Return each equation's own `llf`, `aic`, `bic`, `r2`, and `moran_i` of its residuals."""
         return fit_tables.goodness_table(self._estimated)
 
-    def wald(self, *hypotheses: Any) -> Test:
-        """Test linear hypotheses jointly, such as `"F1[2016] = F1[2021]"`, or `"F2 = 0"` in every equation."""
-        texts = [text for one in hypotheses for text in (one if isinstance(one, list | tuple) else [one])]
-        return fit_tables.wald_from_text(self._estimated, tuple(texts))
+    def wald(
+        self, *hypotheses: Any, bootstrap: int | None = None, seed: int | None = 0, n_jobs: int | None = None
+    ) -> Test:
+        """Test linear hypotheses jointly, such as `"F1[2016] = F1[2021]"`, or `"F2 = 0"` in every equation.
 
-    def lr_test(self, other: "Fit") -> Test:
-        """Return the likelihood-ratio test between this fit and a narrower or wider one."""
+        With `bootstrap`, the p-value comes from that many replicates of the fit under the hypotheses.
+        """
+        texts = [text for one in hypotheses for text in (one if isinstance(one, list | tuple) else [one])]
+        return wald(self._estimated, tuple(texts), simulation_for_tests(bootstrap, seed, n_jobs))
+
+    def lr_test(
+        self, other: "Fit", *, bootstrap: int | None = None, seed: int | None = 0, n_jobs: int | None = None
+    ) -> Test:
+        """Return the likelihood-ratio test between this fit and a narrower or wider one.
+
+        With `bootstrap`, the p-value comes from that many replicates of the narrower fit.
+        """
         if not isinstance(other, Fit):
             raise InputError(f"lr_test needs another fit, not {type(other).__name__}.")
-        return likelihood_ratio(self._estimated, other._estimated)
+        return likelihood_ratio(
+            self._estimated, other._estimated, simulation_for_tests(bootstrap, seed, n_jobs)
+        )
 
     def impacts(self, *, level: float = 0.95, draws: int = 2000, seed: int | None = 0) -> pd.DataFrame:
         """Return each regressor's mean `direct`, `indirect` and `total` effect, with simulated intervals.
@@ -131,7 +153,7 @@ class Fit(Printable):
         self, replicates: int = 999, *, seed: int | None = 0, n_jobs: int | None = None
     ) -> Bootstrap:
         """Refit on outcomes simulated from this fit. Any `n_jobs` and joblib backend give the same result."""
-        return bootstrap(self._estimated, replicates, seed, n_jobs)
+        return bootstrap(self._estimated, Simulation.checked("replicates", replicates, seed, n_jobs, least=2))
 
     def predict(
         self,
@@ -166,7 +188,7 @@ class Fit(Printable):
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
-        return fit_tables.diagnostic_table(self._estimated)
+        return diagnostic_table(self._estimated)
 
     def _by_equation(self, matrix: Any) -> pd.DataFrame:
         equations = self._problem.panel.equations

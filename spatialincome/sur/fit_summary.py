@@ -10,6 +10,9 @@ from spatialincome.core.text_tables import Page, Table, fixed, number, p_value
 from spatialincome.sur.estimated import Estimated
 from spatialincome.sur.fit_tables import coefficient_table, goodness_table
 
+# In the Monte Carlo benchmark, tests come near their nominal size with 400 units and four equations.
+_UNITS_FOR_EACH_EQUATION = 100
+
 TEST_NAMES = {
     "jarque_bera": "Jarque-Bera",
     "breusch_pagan": "Breusch-Pagan",
@@ -98,7 +101,19 @@ def fit_page(estimated: Estimated, diagnostics: pd.DataFrame) -> Page:
         Table("Fit", ["equation", "error s.d.", "R²", "Moran's I", "AIC", "BIC"], goodness),
         Table("Tests", ["test", "equation", "statistic", "df", "p"], tests, 2),
     ]
-    return Page(lines, tables, estimated.notes("approximations"))
+    return Page(lines, tables, estimated.notes("approximations") + few_regions_note(estimated))
+
+
+def few_regions_note(estimated: Estimated) -> list[str]:
+    """Say when large-sample p-values are not to be trusted. Those of least squares are exact."""
+    n, n_equations = estimated.problem.y.shape
+    if estimated.problem.spec.model == "ols" or n >= _UNITS_FOR_EACH_EQUATION * max(n_equations, 2):
+        return []
+    return [
+        f"With only {counted(n, 'unit')}, these asymptotic p-values and intervals are too confident: true "
+        "hypotheses are rejected too often. For ones that hold, use fit.bootstrap().tidy() for the "
+        "coefficients, and bootstrap=999 in diagnostics, wald and lr_test."
+    ]
 
 
 def _differences(estimated: Estimated) -> list[Table]:

@@ -4,6 +4,8 @@ The effect of x in period s on y in period t is block (t, s) of (I - G⊗W)⁻¹
 Durbin coefficient. The direct effect is that matrix's mean diagonal, and the total its mean row sum.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,14 +23,19 @@ from spatialincome.weights.weight_matrix import WeightMatrix
 
 
 def impact_table(estimated: Estimated, level: float, n_draws: int, seed: int | None) -> pd.DataFrame:
+    """Return the impacts, with intervals from the normal distribution of the estimates."""
     check_level(level)
     check_number("draws", n_draws, least=2, whole=True)
     check_seed(seed)
+    draws = draw_coefficients(estimated, n_draws, estimated.problem.bounds, seed)
+    return impacts_of_draws(estimated, draws, partial(np.quantile, q=[0.5 - level / 2, 0.5 + level / 2]))
+
+
+def impacts_of_draws(estimated: Estimated, draws: Floats, limits: Callable[[Floats], Floats]) -> pd.DataFrame:
+    """Return the impacts at the estimates, and the `limits` of those at the draws of the coefficients."""
     panel, system = estimated.problem.panel, estimated.problem.systems[0]
     _warn_of_shared_columns(panel.formulas)
-    bounds = system.spectrum.bounds if len(panel.layout.bounded) else (-1.0, 1.0)
-    draws = np.vstack([estimated.params, draw_coefficients(estimated, n_draws, bounds, seed)])
-    betas, lag, _ = estimated.unpack(draws)
+    betas, lag, _ = estimated.unpack(np.vstack([estimated.params, draws]))
     if lag.any():
         direct = _spectral_means(lag, system.spectrum.nodes, system.spectrum.counts / panel.w.size)
     else:
@@ -48,8 +55,7 @@ def impact_table(estimated: Estimated, level: float, n_draws: int, seed: int | N
                 row = {"equation": equation, "term": term if s == t else f"{term}[{panel.equations[s]}]"}
                 row |= {name: values[0] for name, values in effects.items()}
                 for name, values in effects.items():
-                    limits = np.quantile(values[1:], [0.5 - level / 2, 0.5 + level / 2])
-                    row[f"{name}_lower"], row[f"{name}_upper"] = limits
+                    row[f"{name}_lower"], row[f"{name}_upper"] = limits(values[1:])
                 found.append(row)
     return pd.DataFrame(found)
 

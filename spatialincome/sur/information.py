@@ -13,98 +13,125 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialincome.core.arrays import Floats
+from spatialincome.core.arrays import Floats, Ints
 from spatialincome.sur.multiplier import Solver, propagate
+from spatialincome.sur.specification import Layout
 from spatialincome.sur.system import System
 from spatialincome.weights.spectrum import multiplier_blocks
-from spatialincome.weights.weight_matrix import Eigenbasis, WeightMatrix
+from spatialincome.weights.weight_matrix import Eigenbasis
 
 N_BATCHES = 8
+Block = tuple[int, int, int]  # the side (0 for G, 1 for L), and the row and column in its multiplier
 
 
 @dataclass(frozen=True, eq=False)
 class Information:
-    """The information matrix, and with random traces one more for each batch of probes."""
+    """The information matrices, (S, P, P), and with random traces as many more for each batch of probes."""
 
     matrix: Floats
     batches: list[Floats]
 
 
 def expected_information(system: System, theta: Floats, sigma: Floats) -> Information:
-    layout, n = system.layout, len(system.y)
-    whiten = np.linalg.inv(np.linalg.cholesky(sigma)).T
+    """Return the information at each of a stack of θ, (S, P), and Σ, (S, T, T)."""
+    layout, n = system.layout, system.n_units
+    whiten = np.linalg.inv(np.linalg.cholesky(sigma)).mT
     sides = layout.matrices(theta)
-    basis = system.w.eigenbasis if system.exact_traces and theta[layout.n_betas :].any() else None
-    solvers = [[_solver(system.w, basis, rho) for rho in np.diag(side)] for side in sides]
-    mean = propagate(system.w, sides[0], system.regression(theta)[:, :, None], solvers[0])[:, :, 0]
+    basis = system.w.eigenbasis if system.exact_traces and theta[:, layout.n_betas :].any() else None
+    blocks = _blocks(layout, sides)
+    if basis is None:
+        mean, traces, grams = _moments_by_solving(system, theta, blocks)
+    else:
+        mean, traces, grams = _moments_by_eigenvalues(system, theta, blocks, basis)
     columns = system.changed(y=mean).compressed
-    fixed = columns.jacobian(layout, theta[None], np.zeros((1, *columns.y.shape)), whiten[None])
-    base = fixed.reshape(layout.size, -1) @ fixed.reshape(layout.size, -1).T
-    if not len(layout.spatial):
+    fixed = columns.jacobian(layout, theta, np.zeros(columns.y.shape), whiten).reshape(*theta.shape, -1)
+    base = fixed @ fixed.mT
+    if not blocks:
         return Information(base, [])
-    base[np.ix_(layout.bounded, layout.bounded)] += own_products(system, theta)[1]
-
-    # One block for each (side, s, r) that can be other than zero.
-    side_of = np.repeat([0, 1], [len(layout.lag), len(layout.error)])
-    blocks = [
-        (side, s, r)
-        for side in np.unique(side_of)
-        for r in range(layout.n_equations)
-        for s in range(r, layout.n_equations if np.tril(sides[side], -1).any() else r + 1)
-    ]
+    base[:, layout.bounded[:, None], layout.bounded] += own_products(system, theta)[1]
     block_side, block_row, source = np.array(blocks).T
-    uses = ((side_of[:, None] == block_side) & (layout.spatial[:, [1]] == block_row)).astype(float)
-    rows = whiten[layout.spatial[:, 0]]
+    uses = ((_side_of(layout)[:, None] == block_side) & (layout.spatial[:, [1]] == block_row)).astype(float)
+    rows = whiten[:, layout.spatial[:, 0]]
 
     def assemble(traces: Floats, gram: Floats) -> Floats:
-        random = (rows @ rows.T) * (uses @ (sigma[np.ix_(source, source)] * gram) @ uses.T)
-        half = ((uses * traces) @ (sigma @ whiten)[source])[:, :, None] * rows[:, None, :]
-        through_sigma = (half + half.mT).reshape(len(half), -1)
+        random = (rows @ rows.mT) * (uses @ (sigma[:, source[:, None], source] * gram) @ uses.T)
+        half = ((uses * traces[:, None]) @ (sigma @ whiten)[:, source])[..., None] * rows[:, :, None, :]
+        through_sigma = (half + half.mT).reshape(*half.shape[:2], -1)
         matrix = base.copy()
-        matrix[layout.n_betas :, layout.n_betas :] += random - through_sigma @ through_sigma.T / (2 * n)
+        matrix[:, layout.n_betas :, layout.n_betas :] += random - through_sigma @ through_sigma.mT / (2 * n)
         return matrix
 
-    if basis is None:
-        traces, grams = _block_traces(system, sides, solvers, blocks)
-    else:
-        multipliers = [multiplier_blocks(side, basis.values) for side in sides]
-        values = np.array([basis.values * multipliers[side][s, r] for side, s, r in blocks])
-        traces, grams = values.sum(axis=1)[None], (values @ basis.overlap @ values.T)[None]
     batches = [assemble(*pair) for pair in zip(traces, grams, strict=True)] if len(traces) > 1 else []
     return Information(assemble(traces.mean(axis=0), grams.mean(axis=0)), batches)
 
 
-def _solver(w: WeightMatrix, basis: Eigenbasis | None, rho: float) -> Solver:
-    if basis is None:
-        return w.solver(rho)
-    return lambda rhs: basis.right @ (basis.left @ rhs / (1 - rho * basis.values[:, None]))
+def _side_of(layout: Layout) -> Ints:
+    return np.repeat([0, 1], [len(layout.lag), len(layout.error)])
+
+
+def _blocks(layout: Layout, sides: tuple[Floats, Floats]) -> list[Block]:
+    """List the blocks F_sr that can be other than zero."""
+    return [
+        (side, s, r)
+        for side in np.unique(_side_of(layout))
+        for r in range(layout.n_equations)
+        for s in range(r, layout.n_equations if np.tril(sides[side], -1).any() else r + 1)
+    ]
+
+
+def _moments_by_eigenvalues(
+    system: System, theta: Floats, blocks: list[Block], basis: Eigenbasis
+) -> tuple[Floats, Floats, Floats]:
+    """Return the mean of y, (S, N, T), then tr F_a and tr(F_a F_b'), each with a leading axis of one."""
+    multipliers = [multiplier_blocks(side, basis.values) for side in system.layout.matrices(theta)]
+    regression = basis.left @ system.regression(theta)
+    mean = np.zeros(regression.shape)
+    for (t, s), block in multipliers[0].items():
+        mean[..., t] += block * regression[..., s]
+    values = np.stack([basis.values * multipliers[side][s, r] for side, s, r in blocks], axis=1)
+    return basis.right @ mean, values.sum(axis=2)[None], (values @ basis.overlap @ values.mT)[None]
+
+
+def _moments_by_solving(system: System, theta: Floats, blocks: list[Block]) -> tuple[Floats, Floats, Floats]:
+    """Return the same for any W. The leading axis of the traces counts the batches of probes."""
+    w, shape = system.w, (1, len(theta), len(blocks))
+    if not theta[:, system.layout.n_betas :].any():  # every F is W itself
+        gram = np.full((*shape, len(blocks)), (w.values * w.values).sum() if blocks else 0.0)
+        return system.regression(theta), np.zeros(shape), gram
+    means, traces, grams = [], [], []
+    for one in theta:
+        sides = system.layout.matrices(one)
+        solvers = [[w.solver(rho) for rho in np.diag(side)] for side in sides]
+        means.append(propagate(w, sides[0], system.regression(one)[:, :, None], solvers[0])[:, :, 0])
+        trace, gram = _block_traces(system, sides, solvers, blocks)
+        traces.append(trace)
+        grams.append(gram)
+    return np.array(means), np.stack(traces, axis=1), np.stack(grams, axis=1)
 
 
 def own_products(system: System, theta: Floats) -> tuple[Floats, Floats]:
-    """Return tr P_i and tr(P_i P_j) for the bounded parameters. For all others both are zero."""
+    """Return tr P_i and tr(P_i P_j) for the bounded parameters of each θ. For all others both are zero."""
     layout, w = system.layout, system.w
-    rho, equation = theta[layout.bounded], layout.equation[layout.bounded]
+    rho, equation = theta[..., layout.bounded], layout.equation[layout.bounded]
     same = equation[:, None] == equation
     if not rho.any():
-        return np.zeros(len(rho)), same * (w.values * w.values.T).sum()
+        return np.zeros(rho.shape), same * (w.values * w.values.T).sum()
     spectrum = system.spectrum
-    ratio = spectrum.nodes / (1 - rho[:, None] * spectrum.nodes)
-    return ratio.real @ spectrum.counts, same * ((ratio * spectrum.counts) @ ratio.T).real
+    ratio = spectrum.nodes / (1 - rho[..., None] * spectrum.nodes)
+    return ratio.real @ spectrum.counts, same * ((ratio * spectrum.counts) @ ratio.mT).real
 
 
 def _block_traces(
     system: System,
     sides: tuple[Floats, Floats],
     solvers: list[list[Solver]],
-    blocks: list[tuple[int, int, int]],
+    blocks: list[Block],
 ) -> tuple[Floats, Floats]:
     """Return tr F_a and tr(F_a F_b'), with one leading entry if exact, or one for each batch of probes."""
-    w, n, size = system.w, len(system.y), len(blocks)
-    if not (sides[0].any() or sides[1].any()):
-        return np.zeros((1, size)), np.full((1, size, size), (w.values * w.values).sum())
+    w, n, size = system.w, system.n_units, len(blocks)
 
     def measure(probes: Floats) -> tuple[Floats, Floats]:
-        lagged, images = w @ probes, dict[tuple[int, int, int], Floats]()
+        lagged, images = w @ probes, dict[Block, Floats]()
         for side, s, r in blocks:
             earlier = [sides[side][s, q] * images[side, q, r] for q in range(r, s)]
             images[side, s, r] = solvers[side][s](w @ np.sum(earlier, axis=0) if earlier else lagged)

@@ -2,7 +2,8 @@
 
     ln L = -(NT/2)(ln 2π + 1) - (N/2) ln|E'E/N| + Σ_t ln|I - G_tt W| + Σ_t ln|I - L_tt W|
 
-Every function takes a stack of θ, (S, P), so that many starting points advance together.
+Every function takes a stack of θ, (S, P), so that many starting points, or the fits of many simulated
+outcomes, advance together.
 """
 
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ class Derivatives:
 
 def log_likelihood(system: System, theta: Floats) -> Floats:
     """Return ln L for each θ, and -inf outside the bounds."""
-    (n, n_equations), layout = system.y.shape, system.layout
+    n, n_equations, layout = system.n_units, system.layout.n_equations, system.layout
     errors = system.compressed.residuals(layout, theta)[0]
     # The QR factor of E keeps digits that E'E would lose when Σ is nearly singular.
     deviations = np.abs(np.diagonal(np.linalg.qr(errors, mode="r"), axis1=1, axis2=2)) / np.sqrt(n)
@@ -45,18 +46,18 @@ def whitened(errors: Floats, n: int) -> tuple[Floats, Floats]:
 
 def residual_derivatives(system: System, theta: Floats) -> Derivatives:
     """Return the derivatives of -(N/2) ln|E'E/N|."""
-    n, layout, columns = len(system.y), system.layout, system.compressed
+    n, layout, columns = system.n_units, system.layout, system.compressed
     errors, wu = columns.residuals(layout, theta)
     white, whiten = whitened(errors, n)
     jacobian = columns.jacobian(layout, theta, wu, whiten)
     flat = jacobian.reshape(len(theta), layout.size, -1)
-    products = (flat.reshape(len(theta), -1, len(columns.y)) @ white).reshape(*jacobian.shape[:3], -1)
+    products = (flat.reshape(len(theta), -1, len(columns.x)) @ white).reshape(*jacobian.shape[:3], -1)
     through_sigma = (products + products.mT).reshape(len(theta), layout.size, -1)
     gauss_newton = flat @ flat.mT
     hessian = through_sigma @ through_sigma.mT / (2 * n) - gauss_newton
     if len(layout.error):  # ε is bilinear in L and the other parameters
         n_linear = layout.n_linear
-        cross = (columns.linear(layout)[1].T @ white @ whiten.mT)[:, :, layout.error[:, 0]]
+        cross = (columns.linear(layout)[1].mT @ white @ whiten.mT)[:, :, layout.error[:, 0]]
         cross *= layout.equation[:n_linear, None] == layout.error[:, 1]
         hessian[:, :n_linear, n_linear:] -= cross
         hessian[:, n_linear:, :n_linear] -= cross.mT

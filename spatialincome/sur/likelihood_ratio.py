@@ -2,15 +2,19 @@
 
 import numpy as np
 
+from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import key
 from spatialincome.core.errors import InputError
-from spatialincome.sur.diagnostic_tests import Test, chi_squared
+from spatialincome.sur.diagnostic_tests import Test, Tests, chi_squared
 from spatialincome.sur.estimated import Estimated, Problem
+from spatialincome.sur.fit_stack import FitStack
+from spatialincome.sur.hypotheses import bootstrap_p_value
 from spatialincome.sur.panel import DURBIN
+from spatialincome.sur.replicates import Simulation, World, replicated
 from spatialincome.sur.restrictions import Subspace
 
 
-def likelihood_ratio(first: Estimated, second: Estimated) -> Test:
+def likelihood_ratio(first: Estimated, second: Estimated, simulation: Simulation | None) -> Test:
     small, large = sorted((first, second), key=lambda one: one.problem.n_parameters)
     if any(one.problem.spec.estimator != "ml" or not one.converged for one in (small, large)):
         raise InputError("A likelihood ratio needs two converged maximum-likelihood fits.")
@@ -22,7 +26,20 @@ def likelihood_ratio(first: Estimated, second: Estimated) -> Test:
     statistic = 2 * (large.llf - small.llf)
     if statistic < -1e-5:
         raise InputError("The wider fit has the lower likelihood, so it is a local maximum. Simplify it.")
-    return chi_squared(max(statistic, 0.0), large.problem.n_parameters - small.problem.n_parameters)
+    test = _ratio_tests(FitStack.of(small), FitStack.of(large)).first()
+    if simulation is None:
+        return test
+    simulated = replicated(World.of(small), [small.problem, large.problem], _p_values, simulation)
+    return test._replace(p_value=bootstrap_p_value(test.p_value, simulated))
+
+
+def _ratio_tests(small: FitStack, large: FitStack) -> Tests:
+    added = large.problem.n_parameters - small.problem.n_parameters
+    return chi_squared(np.maximum(2 * (large.llf - small.llf), 0.0), added)
+
+
+def _p_values(small: FitStack, large: FitStack) -> Floats:
+    return _ratio_tests(small, large).p_value
 
 
 def _why_not_nested(small: Problem, large: Problem) -> str:

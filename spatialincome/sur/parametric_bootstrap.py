@@ -1,20 +1,19 @@
 """The parametric bootstrap: simulate from the fit, estimate again, and studentise."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, check_jobs, check_level, check_number, check_seed, warn
+from spatialincome.core.arrays import Floats, diagonals
+from spatialincome.core.errors import InputError, check_level, warn
 from spatialincome.sur.estimated import Estimated
-from spatialincome.sur.simulation import draw_outcomes
-from spatialincome.sur.solution import solve
-from spatialincome.sur.specification import Specification
-from spatialincome.sur.system import System
+from spatialincome.sur.fit_stack import FitStack
+from spatialincome.sur.impacts import impacts_of_draws
+from spatialincome.sur.replicates import Simulation, World, replicated
 
-_PER_TASK = 20
+_NEAR_BOUND = 0.999  # the share of the way to a bound of ρ or λ that a corrected value may go
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,89 +30,100 @@ class Bootstrap:
 
     draws: pd.DataFrame
     failed: int
-    _estimate: Floats
-    _std_error: Floats
+    _estimated: Estimated
     _studentised: Floats
 
     def tidy(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Return each coefficient's bias and standard error, with its bootstrap-t p-value and interval."""
+        """Return each coefficient's bias and standard error, with its bootstrap-t p-value and interval.
+
+        `corrected` is the estimate less its bias.
+        """
+        self._check_enough(level)
+        estimate, std_error, t = self._estimated.params, self._estimated.std_errors, self._studentised
+        lower, upper = _limits(level, estimate - t * std_error)
+        statistic = estimate / np.where(std_error > 0, std_error, np.nan)
+        tail = np.minimum((t >= statistic).sum(axis=0), (t <= statistic).sum(axis=0))
+        bias = self.draws.to_numpy().mean(axis=0) - estimate
+        return self.draws.columns.to_frame(index=False).assign(
+            estimate=estimate,
+            bias=bias,
+            std_error=self.draws.to_numpy().std(axis=0, ddof=1),
+            p_value=np.where(np.isnan(statistic), np.nan, np.minimum(2 * (tail + 1) / (len(t) + 1), 1.0)),
+            lower=lower,
+            upper=upper,
+            corrected=self._corrected(bias),
+        )
+
+    def impacts(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Return the table of `Fit.impacts`, with intervals that allow for few regions.
+
+        They come from the coefficients that the studentised replicates make plausible.
+        """
+        self._check_enough(level)
+        estimated, problem = self._estimated, self._estimated.problem
+        plausible = estimated.params - self._studentised * estimated.std_errors
+        spatial = plausible[:, problem.is_bounded]
+        inside = np.clip(spatial, *self._limits_of_rho)
+        is_lag = np.array([term == "rho" for _, term in problem.names])[problem.is_bounded]
+        if ((inside != spatial)[:, is_lag].mean(axis=0) >= (1 - level) / 2).any():
+            warn(
+                "The interval of ρ reaches its bound, where the multiplier is infinite. The far limits of "
+                f"the impacts are those at {_NEAR_BOUND:.1%} of that bound: read them as unlimited."
+            )
+        plausible[:, problem.is_bounded] = inside
+        return impacts_of_draws(estimated, plausible, partial(_limits, level))
+
+    @property
+    def _limits_of_rho(self) -> tuple[float, float]:
+        lower, upper = self._estimated.problem.bounds
+        return _NEAR_BOUND * lower, _NEAR_BOUND * upper
+
+    def _check_enough(self, level: float) -> None:
         check_level(level)
-        count, t = len(self.draws), self._studentised
+        count = len(self._studentised)
         if (count + 1) * (1 - level) / 2 < 1 - 1e-9:
             raise InputError(
                 f"{count} replicates are too few for level = {level}. Use at least {2 / (1 - level):.0f}."
             )
-        low, high = np.quantile(t, [0.5 - level / 2, 0.5 + level / 2], axis=0, method="weibull")
-        statistic = self._estimate / np.where(self._std_error > 0, self._std_error, np.nan)
-        tail = np.minimum((t >= statistic).sum(axis=0), (t <= statistic).sum(axis=0))
-        return self.draws.columns.to_frame(index=False).assign(
-            estimate=self._estimate,
-            bias=self.draws.to_numpy().mean(axis=0) - self._estimate,
-            std_error=self.draws.to_numpy().std(axis=0, ddof=1),
-            p_value=np.where(np.isnan(statistic), np.nan, np.minimum(2 * (tail + 1) / (count + 1), 1.0)),
-            lower=self._estimate - high * self._std_error,
-            upper=self._estimate - low * self._std_error,
+
+    def _corrected(self, bias: Floats) -> Floats:
+        """Take off as much of the bias as leaves ρ and λ inside their bounds (Kilian 1998)."""
+        estimate, problem = self._estimated.params, self._estimated.problem
+        spatial, shift = estimate[problem.is_bounded], -bias[problem.is_bounded]
+        lower, upper = self._limits_of_rho
+        room = np.maximum(np.where(shift > 0, upper - spatial, spatial - lower), 0.0)
+        beyond = np.abs(shift) > room
+        if not beyond.any():
+            return estimate - bias
+        share = (room[beyond] / np.abs(shift[beyond])).min()
+        warn(
+            f"{problem.spec.label}: taking off the whole bias would put ρ or λ beyond its bound, so the "
+            f"corrected estimates take off {share:.0%} of it."
         )
+        return estimate - share * bias
 
     def __repr__(self) -> str:
         return f"<Bootstrap: {len(self.draws):,} replicates, {self.failed:,} failed>"
 
 
-def bootstrap(estimated: Estimated, replicates: int, seed: int | None, n_jobs: int | None) -> Bootstrap:
-    from joblib import Parallel, delayed
+def _limits(level: float, values: Floats) -> Floats:
+    return np.quantile(values, [0.5 - level / 2, 0.5 + level / 2], axis=0, method="weibull")
 
-    check_number("replicates", replicates, least=2, whole=True)
-    check_seed(seed)
-    check_jobs(n_jobs)
-    if not estimated.converged:
-        raise InputError(
-            "The fit did not converge, so there is nothing to simulate from. Simplify the model."
-        )
-    problem = estimated.problem
-    models = [
-        (system, problem.rows_for(system), theta, found.sigma)
-        for system, _, theta, found in estimated.parts()
-    ]
-    # Each replicate owns a seed, so the split into tasks and workers changes nothing.
-    seeds = np.random.SeedSequence(seed).spawn(replicates)
-    tasks = (
-        delayed(_replicates)(models, problem.spec, seeds[i : i + _PER_TASK])
-        for i in range(0, replicates, _PER_TASK)
-    )
-    results = np.concatenate(Parallel(n_jobs=n_jobs)(tasks))
-    results = results[np.isfinite(results).all(axis=(1, 2))]
-    failed = replicates - len(results)
-    if len(results) < 2:
-        raise InputError("Almost no replicate converged, so the bootstrap says nothing. Simplify the model.")
-    if failed:
-        warn(f"{failed} of {replicates} bootstrap replicates did not converge and are left out.")
+
+def bootstrap(estimated: Estimated, simulation: Simulation) -> Bootstrap:
+    world = World.of(estimated)
+    results = replicated(world, [estimated.problem], _estimates_and_errors, simulation)
     draws, errors = results[:, 0], results[:, 1]
-    studentised = (draws - estimated.params) / np.where(errors > 0, errors, np.inf)
     return Bootstrap(
         pd.DataFrame(draws, columns=estimated.index),
-        failed,
-        estimated.params,
-        estimated.std_errors,
-        studentised,
+        simulation.replicates - len(results),
+        estimated,
+        (draws - estimated.params) / np.where(errors > 0, errors, np.inf),
     )
 
 
-def _replicates(
-    models: list[tuple[System, Floats, Floats, Floats]], spec: Specification, seeds: list[Any]
-) -> Floats:
-    """Return (len(seeds), 2, P): estimates and standard errors, NaN where the fit failed."""
-    from threadpoolctl import threadpool_limits
-
-    results = []
-    with threadpool_limits(1):
-        for seed in seeds:
-            random, parts = np.random.default_rng(seed), []
-            for system, rows, theta, sigma in models:
-                y = draw_outcomes(
-                    system.w, system.regression(theta), *system.layout.matrices(theta), sigma, random
-                )
-                found = solve(system.changed(y=y), rows, spec)
-                part = np.array([found.params, np.sqrt(np.diag(found.covariance))])
-                parts.append(part if found.converged else part * np.nan)
-            results.append(np.hstack(parts))
-    return np.array(results)
+def _estimates_and_errors(stack: FitStack) -> Floats:
+    """Return (S, 2, P), without the replicates that have no standard errors."""
+    params, covariance = stack.coefficients
+    usable = (diagonals(covariance) >= 0).all(axis=1)
+    return np.stack([params[usable], np.sqrt(diagonals(covariance)[usable])], axis=1)

@@ -33,12 +33,10 @@ class Subspace:
         return cls(-axes[: len(rows)].T @ (left.T @ rows[:, -1] / singular), axes[len(rows) :].T)
 
     def inverse(self, information: Floats) -> Floats:
-        """Return the covariance that `information` implies inside the subspace."""
+        """Return the covariance that `information`, or each of a stack, implies inside the subspace."""
         reduced = self.basis.T @ information @ self.basis
-        scale = 1 / np.sqrt(np.abs(np.diag(reduced)))
-        return (self.basis * scale) @ np.linalg.solve(
-            reduced * np.outer(scale, scale), (self.basis * scale).T
-        )
+        scale = 1 / np.sqrt(np.abs(np.diagonal(reduced, axis1=-2, axis2=-1)))[..., None, :]
+        return (self.basis * scale) @ np.linalg.solve(reduced * scale * scale.mT, (self.basis * scale).mT)
 
 
 def hypothesis_rows(names: Names, texts: Sequence[str], equal: Sequence[str] = ()) -> Floats:

@@ -12,11 +12,10 @@ from spatialincome.core.errors import InputError, check_seed, listing, suggestio
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows, require_columns
 from spatialincome.sur.estimated import Estimated
-from spatialincome.sur.multiplier import propagate
 from spatialincome.sur.panel import build_panel
+from spatialincome.sur.replicates import World
 from spatialincome.sur.specification import Model, Specification, durbin_terms
 from spatialincome.weights.labelled_weights import as_weights
-from spatialincome.weights.weight_matrix import WeightMatrix
 
 
 def simulate(
@@ -56,9 +55,8 @@ def simulate(
     betas = np.split(theta[: panel.layout.n_betas], np.cumsum(panel.layout.sizes)[:-1])
     mean = np.column_stack([x @ beta for x, beta in zip(panel.xs, betas, strict=True)])
     lag, error = panel.layout.matrices(theta)
-    y = draw_outcomes(
-        panel.w, mean, lag, error, _covariance(sigma, panel.equations), np.random.default_rng(seed)
-    )
+    world = World(panel.w, mean, lag, error, _covariance(sigma, panel.equations))
+    y = world.outcomes([np.random.default_rng(seed)])[0]
     rows, columns = Rows(data, "data", unit, time), dict[str, Floats]()
     for t, (equation, one) in enumerate(zip(panel.equations, panel.formulas, strict=True)):
         if not one.outcome.isidentifier():
@@ -66,14 +64,6 @@ def simulate(
         require_columns(data, [one.outcome] if one.outcome in data else [], "data")
         columns.setdefault(one.outcome, np.full(len(data), np.nan))[rows.positions_in(equation)] = y[:, t]
     return data.assign(**columns)
-
-
-def draw_outcomes(
-    w: WeightMatrix, mean: Floats, lag: Floats, error: Floats, sigma: Floats, random: np.random.Generator
-) -> Floats:
-    """Return y, (N, T), given Xβ, G, L and Σ."""
-    shocks = random.standard_normal(mean.shape) @ np.linalg.cholesky(sigma).T
-    return propagate(w, lag, mean[:, :, None] + propagate(w, error, shocks[:, :, None]))[:, :, 0]
 
 
 def draw_coefficients(
@@ -85,7 +75,7 @@ def draw_coefficients(
     scale = np.where(estimated.std_errors > 0, estimated.std_errors, 1.0)
     values, axes = np.linalg.eigh(estimated.covariance / np.outer(scale, scale))
     root = (axes * np.sqrt(np.maximum(values, 0.0))) @ axes.T * estimated.std_errors
-    bounded = [term in ("rho", "lambda") for _, term in estimated.problem.names]
+    bounded = estimated.problem.is_bounded
     random, kept = np.random.default_rng(seed), np.empty((0, len(scale)))
     for _ in range(200):
         draws = estimated.params + random.standard_normal((count, len(scale))) @ root

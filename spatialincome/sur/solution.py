@@ -38,18 +38,13 @@ def solve(system: System, rows: Floats, spec: Specification) -> Solution:
         theta, sigma, covariance = three_stage(system, free, spec.covariance)
         outside = [rho for rho in theta[system.layout.bounded] if not system.w.admits(rho)]
         problems = [f'3SLS gives ρ = {rho:.4g}, which the weights do not allow. Use "ml".' for rho in outside]
-        return Solution(*_pinned(system.to_user @ theta, covariance, rows), sigma, np.nan, True, [], problems)
+        return Solution(*pinned(system.to_user @ theta, covariance, rows), sigma, np.nan, True, [], problems)
     top = maximise(system, free)
     errors = system.residuals(top.theta)
     sigma, llf = errors.T @ errors / n, top.llf
     approximations, problems = [], [top.problem] if top.problem else []
-    try:
-        covariance, noise = covariance_of(system, free, top.theta, sigma, spec.covariance)
-    except np.linalg.LinAlgError:
-        covariance, noise = np.full((len(top.theta),) * 2, np.nan), 0.0
-    if spec.model == "ols":
-        covariance *= n / (n - system.layout.size)
-    params, covariance = _pinned(system.to_user @ top.theta, covariance, rows)
+    covariances, noise = likelihood_covariance(system, free, top.theta[None], sigma[None], spec)
+    params, covariance = pinned(system.to_user @ top.theta, covariances[0], rows)
     if not (np.diag(covariance) >= 0).all():
         covariance = np.full(covariance.shape, np.nan)
         problems.append(
@@ -76,7 +71,26 @@ def solve(system: System, rows: Floats, spec: Specification) -> Solution:
     return Solution(params, covariance, sigma, float(llf), top.converged, approximations, problems)
 
 
-def _pinned(params: Floats, covariance: Floats, rows: Floats) -> tuple[Floats, Floats]:
+def likelihood_covariance(
+    system: System, free: Subspace, theta: Floats, sigma: Floats, spec: Specification
+) -> tuple[Floats, float]:
+    """Return `covariance_of` a stack of fits, with NaN for those whose information is singular."""
+    try:
+        covariance, noise = covariance_of(system, free, theta, sigma, spec.covariance)
+    except np.linalg.LinAlgError:
+        if len(theta) == 1:
+            return np.full((*theta.shape, theta.shape[1]), np.nan), 0.0
+        alone = [
+            likelihood_covariance(system.of([i]), free, theta[[i]], sigma[[i]], spec)
+            for i in range(len(theta))
+        ]
+        return np.concatenate([covariance for covariance, _ in alone]), max(noise for _, noise in alone)
+    if spec.model == "ols":
+        covariance *= system.n_units / (system.n_units - system.layout.size)
+    return covariance, noise
+
+
+def pinned(params: Floats, covariance: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """Give the coefficients that the restrictions fix their exact value and no variance."""
     if len(rows):
         inverse = np.linalg.pinv(rows[:, :-1])

@@ -8,9 +8,10 @@ import pandas as pd
 
 from spatialincome.core.errors import InputError
 from spatialincome.core.text_tables import Page, Printable, Table, number, p_value
-from spatialincome.sur.fit_result import Fit
+from spatialincome.sur.fit_result import Fit, estimated_of
 from spatialincome.sur.fit_summary import TEST_NAMES
 from spatialincome.sur.fit_sur import fit
+from spatialincome.sur.hypotheses import simulation_for_tests, with_bootstrap
 from spatialincome.sur.specification import Specification, Transform
 from spatialincome.weights.labelled_weights import as_weights
 
@@ -63,6 +64,9 @@ def search_specification(
     time: str,
     alpha: float = 0.05,
     transform: Transform = "none",
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
 ) -> Search:
     """Choose among the spatial SUR models by tests at level `alpha`.
 
@@ -70,9 +74,16 @@ def search_specification(
     between periods. Joint LM tests then choose a lag, an error or neither; if both are significant, the
     smaller p-value of the robust forms decides. Last, the model gains its space-time terms, or else the
     other spatial term, if the test for them is significant.
+
+    With `bootstrap`, every decision rests on p-values from that many replicates, as in `Fit.diagnostics`.
     """
     if not (isinstance(alpha, float) and 0 < alpha < 1):
         raise InputError(f"alpha = {alpha!r} must lie between 0 and 1; write 0.05 for 5%.")
+    simulation = simulation_for_tests(bootstrap, seed, n_jobs)
+    if simulation and alpha * (simulation.replicates + 1) < 1:
+        raise InputError(
+            f"With bootstrap = {bootstrap}, no p-value can reach alpha = {alpha}. Use at least {1 / alpha:.0f}."
+        )
     labelled, fits, steps = as_weights(weights), {}, []
 
     def fitted(model: str, joint: bool = True) -> Fit:
@@ -85,8 +96,10 @@ def search_specification(
         """Record a test in each equation that has it, and return its least p-value."""
         table = current.diagnostics()
         rows = table[table["test"] == test]
+        if simulation and len(rows):
+            rows = with_bootstrap(rows, estimated_of(current), simulation)
         for r in rows.itertuples():
-            decision = "undefined" if pd.isna(r.p_value) else rejected if r.p_value < alpha else accepted
+            decision = "undefined" if pd.isna(r.p_value) else rejected if r.p_value <= alpha else accepted
             steps.append([current.label, test, r.equation, r.statistic, r.df, r.p_value, decision])
         return float(rows["p_value"].fillna(1.0).min()) if len(rows) else 1.0
 
@@ -99,13 +112,13 @@ def search_specification(
     current = fitted("sur")
     joint = (
         run(current, "lm_diagonal_ols", "periods are correlated: fit jointly", "periods may be fitted alone")
-        < alpha
+        <= alpha
     )
     p = {
         kind: run(current, f"lm_{kind}", f"spatial {kind} is a candidate", f"no spatial {kind}")
         for kind in ("lag", "error")
     }
-    candidates = [kind for kind in p if p[kind] < alpha]
+    candidates = [kind for kind in p if p[kind] <= alpha]
     if len(candidates) == 2:
         robust = {
             kind: run(
@@ -120,8 +133,10 @@ def search_specification(
     model = candidates[0] if candidates else "sur"
     if candidates:
         current, other = fitted(model), "error" if model == "lag" else "lag"
-        joint = run(current, "lm_diagonal", "still correlated: fit jointly", "no correlation is left") < alpha
-        if run(current, "lm_space_time", f"add earlier periods: {model}*", "no space-time terms") < alpha:
+        joint = (
+            run(current, "lm_diagonal", "still correlated: fit jointly", "no correlation is left") <= alpha
+        )
+        if run(current, "lm_space_time", f"add earlier periods: {model}*", "no space-time terms") <= alpha:
             model, joint = f"{model}*", True
             run(
                 fitted(model),
@@ -129,7 +144,7 @@ def search_specification(
                 "error dependence remains: review the weights",
                 "no dependence is left",
             )
-        elif run(current, f"lm_{other}", f"add the spatial {other}: sarar", "no dependence is left") < alpha:
+        elif run(current, f"lm_{other}", f"add the spatial {other}: sarar", "no dependence is left") <= alpha:
             model, joint = "sarar", True
     chosen = fitted(model) if joint else fitted("ols" if model == "sur" else model, joint=False)
     table = pd.DataFrame(steps, columns=_COLUMNS, dtype=object)
