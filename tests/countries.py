@@ -24,6 +24,7 @@ indicators = ["schooling", "jobless"]
 [model]
 folds = 0
 draws = 200
+bootstrap = 0
 """
 
 

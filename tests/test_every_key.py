@@ -20,7 +20,7 @@ AREAS, REGIONS, TRUTH = country(3, side=4, per_region=3, years=[2021])
 AREAS = AREAS.assign(
     size=np.where(AREAS["population"] > 1500, "1500 or more", "under 1500"), other=AREAS["x"] % 7
 )
-USUAL = tomllib.loads(STUDY) | {"model": {"folds": 0, "draws": 100}}
+USUAL = tomllib.loads(STUDY) | {"model": {"folds": 0, "draws": 100, "bootstrap": 0}}
 INCOMES = {"id": "area", "period": "year", "income": "income_pc"}
 TABLES = {
     "indicators": {"file": "areas.csv", "id": "area", "period": "year", "columns": ["jobless"]},
@@ -62,6 +62,12 @@ OTHER_VALUES = {
     **{"model.factors": 1, "model.transform": "log", "model.benchmark": "additive", "model.level": 0.5},
     **{
         "model.seed": 1,
+        "model.compare": ["sur"],
+        "model.bootstrap": 39,
+        "model.weights": "nearest",
+        "model.power": 1,
+        "model.cutoff": 160,
+        "model.neighbours": 2,
         "model.draws": 500,
         "model.folds": 2,
         "model.min_distance": 50.0,
@@ -136,6 +142,8 @@ def usual_for(key):
     settings = copy.deepcopy(USUAL | ({table: TABLES[table]} if table in TABLES else {}))
     if name in ("missing", "incomplete"):
         settings["areas"]["file"] = f"{name}.csv"
+    if name == "neighbours":
+        settings["model"]["weights"] = "nearest"
     if table == "national":
         settings["areas"]["file"] = "later.csv"
     if key == "crosswalk.decimal":
@@ -169,7 +177,9 @@ def test_a_key_has_an_effect(key, outcome):
 
 
 def test_draws_act_for_the_papers_methods_too(outcome):
-    few, many = (outcome(USUAL | {"model": {"method": "ols", "draws": draws}}) for draws in (450, 500))
+    few, many = (
+        outcome(USUAL | {"model": {"method": "ols", "draws": draws, "bootstrap": 0}}) for draws in (450, 500)
+    )
     assert few != many
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -81,6 +81,7 @@ class Case:
         self.value, self.usual = value, usual
 
 
+SIMULATED = {"bootstrap": 39, "seed": Case(1, bootstrap=39)}
 FUNCTIONS = {
     "area_to_point": (
         lambda: si.area_to_point,
@@ -161,7 +162,16 @@ FUNCTIONS = {
         PLAIN | {"model": "lag"},
         {"model": "error", "durbin": True, "transform": "log", "covariance": "sandwich", "algebra": "sparse"},
     ),
-    "search_specification": (lambda: si.search_specification, PLAIN, {"alpha": 1e-9, "transform": "log"}),
+    "search_specification": (
+        lambda: si.search_specification,
+        PLAIN,
+        {"alpha": 1e-9, "transform": "log", "bootstrap": 19, "seed": Case(1, bootstrap=19)},
+    ),
+    "compare": (lambda: partial(si.compare, fit()), {}, SIMULATED),
+    "Fit.wald": (lambda: partial(fit().wald, "x1 = 1"), {}, SIMULATED),
+    "Fit.lr_test": (lambda: partial(fit().lr_test, si.fit_sur(**MODEL, equal="x1")), {}, SIMULATED),
+    "Fit.diagnostics": (lambda: fit().diagnostics, {}, SIMULATED),
+    "Bootstrap.impacts": (lambda: fit().bootstrap(9).impacts, {"level": 0.5}, {"level": 0.6}),
     "simulate": (
         lambda: si.simulate,
         PLAIN | {"params": {"Intercept": 1, "x1": 1, "x2": 1}, "seed": 0},

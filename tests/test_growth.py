@@ -1,9 +1,13 @@
+import warnings
+
+import growth_rates
 import numpy as np
 import pandas as pd
 import pytest
 from countries import economy
 
 import spatialincome as si
+from spatialincome.growth.past_errors import spread_of
 
 PRIOR = {"alpha": 3.0, "beta": 0.002, "precision": 0.7, "coefficients": 0.8, "coefficient_precision": 0.01}
 
@@ -32,6 +36,7 @@ def test_moments_and_intervals_agree_with_quadrature_of_the_unnormalised_density
         -tau * (2 * 0.002 + squares) / 2
     )  # one τ is the Jacobian of the log
     density /= density.sum()
+    assert "too little history to build or check intervals" in result.verdict
     ours = result.estimates.iloc[0]
     for grid, mean, error in (
         (first, ours["rate"], ours["rate_std_error"]),
@@ -64,7 +69,8 @@ def test_the_prior_from_history_is_the_papers():
             si.disaggregate_growth(frame, ["jobs"], totals=totals, **o)
             for o in ({"shrinkage": 0}, {"prior": prior})
         )
-    pd.testing.assert_frame_equal(ours.estimates, by_hand.estimates, rtol=1e-7)
+    papers = ["value", "rate", "posterior_lower", "posterior_upper"]
+    pd.testing.assert_frame_equal(ours.estimates[papers], by_hand.estimates[papers], rtol=1e-7)
 
 
 @pytest.mark.filterwarnings("ignore:Pro rata wins")
@@ -89,9 +95,39 @@ def test_the_backtest_sees_only_the_past_and_names_the_winner():
     assert not whole.pro_rata_wins
     assert whole.errors["estimate"] < whole.errors["pro_rata"] / 3
     early = frame[frame["year"] <= 2008].assign(value=lambda d: d["value"].where(d["year"] < 2008))
-    alone = si.disaggregate_growth(early, ["other", "jobs"], totals=totals).estimates["rate"]
-    np.testing.assert_allclose(whole.backtest.query("period == 2008")["estimate"], alone)
+    alone = si.disaggregate_growth(early, ["other", "jobs"], totals=totals).estimates
+    np.testing.assert_allclose(
+        whole.backtest.query("period == 2008")[["estimate", "lower", "upper"]],
+        alone[["rate", "rate_lower", "rate_upper"]],
+    )
     assert si.disaggregate_growth(frame, ["other"], totals=totals).verdict.startswith("Pro rata wins")
+
+
+@pytest.mark.parametrize("years", [3, 12])
+def test_past_errors_cover_calm_and_rough_regions_alike(years):
+    deviations = np.repeat([0.003, 0.03], 1000)
+    errors = deviations * np.random.default_rng(0).standard_t(5, (years + 1, 2000))
+    covered = np.abs(errors[-1]) <= spread_of(errors[:-1], 0.9).margin
+    assert 0.85 < covered[:1000].mean() < 0.97
+    assert 0.85 < covered[1000:].mean() < 0.97
+
+
+@pytest.mark.filterwarnings("ignore:Pro rata wins")
+def test_intervals_follow_each_regions_own_past_errors():
+    frame, totals = economy(4, n=40, years=20, noise=np.repeat([0.003, 0.03], 20))
+    result = si.disaggregate_growth(frame, ["jobs"], totals=totals)
+    past = result.backtest.eval("(actual - estimate) ** 2").groupby(result.backtest["region"]).mean() ** 0.5
+    assert past.corr(result.estimates.set_index("region")["rate_std_error"]) > 0.9
+    assert "too little history" not in result.verdict
+    short = si.disaggregate_growth(frame[frame["year"] > 2013], ["jobs"], totals=totals)
+    assert "too little history to check them" in short.verdict
+
+
+def test_intervals_cover_spains_provincial_gdp(shared):
+    with warnings.catch_warnings(action="ignore", category=si.ResultWarning):
+        gdp = list(growth_rates.backtests())[-1]
+    assert gdp["years"] == 16
+    assert 82 <= gdp["in 90% interval"] <= 96
 
 
 def test_bad_input():

@@ -55,7 +55,7 @@ class AreaEstimates(Printable):
             flags: dict[str, Any] = {
                 "known": period.known[own],
                 "imputed": np.isnan(territory.indicators[own]).any(axis=1),
-                "outlying": explanation.outlying(territory)[own] | territory.is_wild,
+                "outlying": explanation.outlying(territory),
             }
             table = self._labels(period).assign(
                 method=METHOD, income_pc=estimate, lower=lower, upper=upper, population=people

@@ -60,10 +60,11 @@ def components(period: Period) -> dict[str, Floats]:
 def outlying(territory: Territory) -> Bools:
     """Mark the areas that lie beyond the regions' range of some indicator by more than that range's width.
 
-    Anchors widen the range, since the model has seen them too.
+    Anchors widen the range, since the model has seen them too. An implausible indicator also marks its area.
     """
     values = territory.imputation.values
     seen = averaging_matrix(territory.region, territory.people, len(territory.region_codes)) @ values
     seen = np.vstack([seen, values[~np.isnan(territory.anchors)]])
     low, high = seen.min(axis=0), seen.max(axis=0)
-    return ((values < 2 * low - high) | (values > 2 * high - low)).any(axis=1)
+    is_beyond = ((values < 2 * low - high) | (values > 2 * high - low)).any(axis=1)
+    return is_beyond[: territory.n_areas] | territory.is_wild

@@ -1,11 +1,10 @@
-"""The entrance to growth disaggregation: its chain of years, and its backtest."""
+"""The entrance to growth disaggregation, and its chain of years."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.benchmarking import NEGLIGIBLE_GAP
@@ -24,9 +23,9 @@ from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.periods import period_column
 from spatialincome.core.plausibility import OTHER_PERIOD_UNIT, name_cells
 from spatialincome.core.subtotals import warn_of_subtotals
+from spatialincome.growth.growth_backtest import backtest
 from spatialincome.growth.growth_posterior import (
     LEAST_HISTORY,
-    Posterior,
     Prior,
     posterior,
     prior_from_history,
@@ -50,6 +49,8 @@ def disaggregate_growth(
     level: float = 0.9,
 ) -> Disaggregation:
     """Share national growth among regions, from the growth of their indicators (Rojo and Sanz 2004).
+
+    The estimates are the paper's. Their intervals come from the method's own errors in the known periods.
 
     Parameters
     ----------
@@ -96,10 +97,10 @@ def disaggregate_growth(
             f"and {rows.source} has {n_known}. Add periods, or give a prior."
         )
 
-    def prior_before(t: int) -> Prior:
-        return given or prior_from_history(growth[:t], national[:t], drivers[:t], shrinkage)
+    def prior_from(known: Sequence[int]) -> Prior:
+        return given or prior_from_history(growth[known], national[known], drivers[known], shrinkage)
 
-    used, base, steps = prior_before(len(growth)), values[n_known - 1], []
+    used, base, steps = prior_from(range(len(growth))), values[n_known - 1], []
     for t, rate in enumerate(_national_rates(totals, rates, periods[n_known - 1 :], base.sum()), n_known):
         found = posterior(used, base / base.sum(), rate, drivers[t - 1])
         steps.append((periods[t], base, found))
@@ -109,11 +110,9 @@ def disaggregate_growth(
                 f"The estimate for {listing(labels[base <= 0])} in {periods[t]} is not positive. "
                 "Check its indicators."
             )
-    backtest = _backtest(
-        prior_before, range(0 if given else LEAST_HISTORY, len(growth)), values, drivers, level
-    )
-    backtest["period"], backtest["region"] = pd.Index(periods)[backtest["period"]], labels[backtest["region"]]
-    result = Disaggregation(steps, labels, names, level, backtest)
+    tested, errors = backtest(prior_from, 0 if given else LEAST_HISTORY, values[:n_known], drivers, level)
+    tested["period"], tested["region"] = pd.Index(periods)[tested["period"]], labels[tested["region"]]
+    result = Disaggregation(steps, labels, names, level, tested, errors)
     if result.pro_rata_wins:
         warn(result.verdict)
     return result
@@ -228,38 +227,4 @@ def _given_prior(prior: Mapping[str, Any], codes: pd.Index, names: list[str]) ->
         aligned("precision", codes, True),
         aligned("coefficients", names, False),
         aligned("coefficient_precision", names, True),
-    )
-
-
-def _backtest(
-    prior_before: Callable[[int], Prior], steps: range, values: Floats, drivers: Floats, level: float
-) -> pd.DataFrame:
-    """Estimate each known step from the ones before it, beside the two pro rata rules."""
-    n, tables = values.shape[1], []
-    for t in steps:
-        weights, actual = values[t] / values[t].sum(), values[t + 1] / values[t] - 1
-        try:
-            found: Posterior = posterior(prior_before(t), weights, weights @ actual, drivers[t])
-        except InputError:  # with no shrinkage, the first years are too few
-            continue
-        margin = special.stdtrit(2 * found.shape, 0.5 + level / 2) * np.sqrt(np.diag(found.scale)[:n])
-        followed = 1 + drivers[t][:, 0]
-        estimate, by_indicator = found.mean[:n], followed * (1 + weights @ actual) / (weights @ followed) - 1
-        tables.append(
-            np.column_stack(
-                [
-                    np.full(n, t + 1),
-                    np.arange(n),
-                    actual,
-                    estimate,
-                    estimate - margin,
-                    estimate + margin,
-                    np.full(n, weights @ actual),
-                    by_indicator,
-                ]
-            )
-        )
-    columns = ["period", "region", "actual", "estimate", "lower", "upper", "pro_rata", "indicator_pro_rata"]
-    return pd.DataFrame(np.vstack(tables) if tables else None, columns=columns, dtype=float).astype(
-        {"period": int, "region": int}
     )

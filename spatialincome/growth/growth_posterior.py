@@ -8,7 +8,7 @@ Student t with twice that many degrees of freedom, centred where Q is least.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import InputError
@@ -35,6 +35,10 @@ class Posterior:
     @property
     def covariance(self) -> Floats:
         return self.scale * self.shape / (self.shape - 1)
+
+    def margin(self, level: float) -> Floats:
+        """Return half the width of each credible interval."""
+        return special.stdtrit(2 * self.shape, 0.5 + level / 2) * np.sqrt(np.diag(self.scale))
 
 
 def posterior(prior: Prior, weights: Floats, national: float, indicators: Floats) -> Posterior:

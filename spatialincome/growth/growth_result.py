@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import counted
 from spatialincome.core.text_tables import Page, Printable, Table, number
 from spatialincome.growth.growth_posterior import Posterior
+from spatialincome.growth.past_errors import spread_of
 
+# All regions share a calm or a rough year, so a check of coverage counts years, not regions.
+_PERIODS_TO_CHECK = 5
 _RIVALS = {
     "pro_rata": "pro rata (every region at the national rate)",
     "indicator_pro_rata": "pro rata by the first indicator",
@@ -25,6 +27,7 @@ class Disaggregation(Printable):
     estimates
         For each region and estimated period: `previous`, `value` with `lower` and `upper`, and `rate` with
         `rate_std_error`, `rate_lower` and `rate_upper`. Later values carry the earlier steps' uncertainty.
+        `posterior_lower` and `posterior_upper` are the paper's own limits for the rate.
     coefficients
         For each period and indicator: `estimate`, `std_error`, `lower`, `upper`.
     correlations, coefficient_correlations
@@ -50,36 +53,46 @@ class Disaggregation(Printable):
         indicators: list[str],
         level: float,
         backtest: pd.DataFrame,
+        past_errors: Floats | None = None,
     ) -> None:
         self.backtest, self._level = backtest, level
-        n, carried = len(regions), np.zeros(len(regions))
+        past_errors = np.empty((0, len(regions))) if past_errors is None else past_errors
+        spread = spread_of(past_errors, level)
+        self._years_of_errors = len(past_errors) if spread else 0
+        n, persistence = len(regions), spread.persistence if spread else 0.0
+        carried, lingering = np.zeros(n), np.zeros(n)
         estimates, coefficients, between, among = [], [], {}, {}
         for period, base, found in steps:
-            error = np.sqrt(np.diag(found.covariance))
-            margin = special.stdtrit(2 * found.shape, 0.5 + level / 2) * np.sqrt(np.diag(found.scale))
+            error, credible = np.sqrt(np.diag(found.covariance)), found.margin(level)
             table = pd.DataFrame(
                 {
                     "estimate": found.mean,
                     "std_error": error,
-                    "lower": found.mean - margin,
-                    "upper": found.mean + margin,
+                    "lower": found.mean - credible,
+                    "upper": found.mean + credible,
                 }
             )
-            carried = np.hypot(carried, margin[:n] / (1 + found.mean[:n]))
-            value = base * (1 + found.mean[:n])
-            levels = {
+            rate, margin = found.mean[:n], spread.margin if spread else credible[:n]
+            # Errors that persist add up faster than independent ones.
+            step = margin / (1 + rate)
+            carried = np.sqrt(carried**2 + step**2 + 2 * step * lingering)
+            lingering = persistence * (lingering + step)
+            value = base * (1 + rate)
+            columns = {
                 "region": regions,
                 "period": period,
                 "previous": base,
                 "value": value,
                 "lower": value * (1 - carried),
                 "upper": value * (1 + carried),
+                "rate": rate,
+                "rate_std_error": spread.std_error if spread else error[:n],
+                "rate_lower": rate - margin,
+                "rate_upper": rate + margin,
+                "posterior_lower": rate - credible[:n],
+                "posterior_upper": rate + credible[:n],
             }
-            estimates.append(
-                pd.DataFrame(levels).join(
-                    table[:n].add_prefix("rate_").rename(columns={"rate_estimate": "rate"})
-                )
-            )
+            estimates.append(pd.DataFrame(columns))
             coefficients.append(
                 pd.DataFrame({"period": period, "indicator": indicators}).join(
                     table[n:].reset_index(drop=True)
@@ -110,10 +123,9 @@ class Disaggregation(Printable):
         if test.empty:
             return (
                 "There is too little history for a backtest, "
-                "so nothing shows that this method beats pro rata here."
+                f"so nothing shows that this method beats pro rata here. {self._on_intervals()}"
             )
         rival = errors[list(_RIVALS)].idxmin()
-        covered = test["actual"].between(test["lower"], test["upper"]).mean()
         return (
             f"{'Pro rata wins' if self.pro_rata_wins else 'This method wins'} the backtest of "
             f"{counted(test['period'].nunique(), 'period')}: "
@@ -124,8 +136,26 @@ class Disaggregation(Printable):
                 if self.pro_rata_wins
                 else f"{errors[rival]:.2f} for {_RIVALS[rival]}. "
             )
-            + f"The {self._level:.0%} intervals covered {covered:.0%} of the actual rates."
+            + self._on_intervals()
         )
+
+    def _on_intervals(self) -> str:
+        if not self._years_of_errors:
+            return (
+                "There is too little history to build or check intervals from past errors, so these are the "
+                "posterior's, which are usually far too narrow."
+            )
+        test, source = self.backtest, f"The intervals rest on {self._years_of_errors} periods of past errors."
+        if test.empty:
+            return f"{source} There is too little history to check them."
+        covered = test["actual"].between(test["lower"], test["upper"]).mean()
+        checked = (
+            f"{source} Built from earlier periods alone, the {self._level:.0%} intervals covered "
+            f"{covered:.0%} of the actual rates"
+        )
+        if test["period"].nunique() < _PERIODS_TO_CHECK:
+            return f"{checked}, but that is too little history to check them."
+        return f"{checked}."
 
     def _page(self) -> Page:
         estimates = [

@@ -3,7 +3,7 @@
 from spatialincome.core.errors import listing
 from spatialincome.core.language import Language
 from spatialincome.core.periods import in_period
-from spatialincome.report.study_contents import StudyContents
+from spatialincome.report.study_contents import RegionalModels, StudyContents
 
 
 def level_of(study: StudyContents) -> str:
@@ -52,3 +52,17 @@ def _testing(study: StudyContents, words: Language) -> str:
     if study.tested_areas:
         return words("plain_anchored", count=words.number(study.tested_areas))
     return f"{words('plain_untested')} {words('plain_unchecked')}"
+
+
+def models_help(models: RegionalModels, words: Language) -> str:
+    """Say where the p-values of Table 2 come from, and what the search chose."""
+    source = (
+        words(
+            "table_2_bootstrap",
+            count=words.number(models.replicates),
+            least=words.number(2 / (models.replicates + 1), 3),
+        )
+        if models.replicates
+        else words("table_2_asymptotic")
+    )
+    return f"{source} {words('search_chose', model=words.term(models.chosen))}" if models.chosen else source

@@ -26,6 +26,8 @@ class RegionalModels:
     coefficients: pd.DataFrame
     tests: pd.DataFrame  # each under the name that a reader knows
     moran: pd.DataFrame  # `period`, `name`, the standardised income `score`, and its spatial `lag`
+    replicates: int  # of the bootstrap; 0 if the p-values are asymptotic alone
+    chosen: str | None  # by the specification search
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,6 +42,7 @@ def render(study: StudyContents) -> str:
         left_out=_left_out(study, words),
         holdout=_holdout(study, words),
         models=[words.translated(table) for table in study.models.tables] if study.models else [],
+        models_help=findings.models_help(study.models, words) if study.models else "",
     )
 
 

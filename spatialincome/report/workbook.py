@@ -88,10 +88,11 @@ def study_workbook(study: StudyContents) -> bytes:
         sheet.set_column(first, last, width)
     _table_1(book, study)
     sheet = book.sheet("models")
-    sheet.set_column(0, 8, 22)
+    sheet.set_column(0, 11, 22)
     if study.models is not None:
         end = book.table(sheet, 0, study.models.coefficients.astype({"equation": str}), book.other)
-        book.table(sheet, end + 1, study.models.tests)
+        end = book.table(sheet, end + 1, study.models.tests)
+        sheet.write_string(end + 1, 0, findings.models_help(study.models, words))
     sheet = book.sheet("validation")
     sheet.set_column(0, 14, 18)
     if study.scores is None:

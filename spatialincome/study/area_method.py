@@ -2,12 +2,16 @@
 
 from functools import partial
 
+import numpy as np
+
 from spatialincome.area_model.area_estimates import AreaEstimates
-from spatialincome.area_model.area_inputs import Inputs
+from spatialincome.area_model.area_inputs import Inputs, territories
 from spatialincome.area_model.area_to_point import Known, estimated, joined
+from spatialincome.area_model.explanation import outlying
 from spatialincome.area_model.indicator_kinds import slope_means
 from spatialincome.area_model.joint_fit import JointFit
 from spatialincome.area_model.national_figures import national_rows
+from spatialincome.core.arrays import Bools
 from spatialincome.core.frames import Rows
 from spatialincome.study.margins import TwoMargins, as_evidence
 from spatialincome.study.study_inputs import StudyInputs
@@ -24,6 +28,12 @@ def run_area_model(inputs: StudyInputs, settings: Settings, margins: list[TwoMar
     means = slope_means(settings.areas.kinds, settings.areas.indicators)
     fit = JointFit(joined(columns, known), means, model.seed, model.draws)
     return estimated(columns, known, fit, model.level, progress=True)
+
+
+def outlying_areas(inputs: StudyInputs, settings: Settings) -> Bools:
+    """Mark each row of the areas as the model does, for a method that sees no anchors."""
+    found = territories(_tables(inputs, settings, [])[0], None, True)
+    return np.concatenate([outlying(one) for one in found])
 
 
 def _tables(inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]) -> tuple[Inputs, Known]:

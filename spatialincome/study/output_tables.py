@@ -30,6 +30,8 @@ def output_tables(study: CompletedStudy) -> dict[str, pd.DataFrame]:
     if len(study.inputs.left_out):
         tables["left_out"] = study.inputs.left_out
     tables |= _paper_tables(outcome.paper)
+    if outcome.paper.search is not None:
+        tables["search"] = outcome.paper.search.steps
     if outcome.kriged is not None:
         tables["effects"] = outcome.kriged.effects
         tables["components"] = outcome.kriged.components

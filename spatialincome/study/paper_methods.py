@@ -1,8 +1,8 @@
-"""The four methods of Chasco and López (2004) on a study's inputs: factors, fit, multiplier, benchmark."""
+"""The methods of Chasco and López (2004) on a study's inputs: factors, fit, multiplier, benchmark."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,15 +19,27 @@ from spatialincome.core.plausibility import screened_indicators
 from spatialincome.core.progress import track
 from spatialincome.study.study_inputs import StudyInputs
 from spatialincome.study.study_schema import Model
+from spatialincome.study.study_weights import StudyWeights
 from spatialincome.sur.comparison import Comparison, compare
 from spatialincome.sur.factors import Factors, fit_factors
 from spatialincome.sur.fit_result import Fit, rule_of
 from spatialincome.sur.fit_sur import fit_sur, fit_yearly
 from spatialincome.sur.prediction import Extrapolation
-from spatialincome.weights.inverse_distance import inverse_distance
+from spatialincome.sur.specification_search import Search, search_specification
 from spatialincome.weights.labelled_weights import Weights, blocks_of
 
-METHODS = ("ols", "lag", "ssur-lag", "ssur-lag*")
+# Each method's `model`, and whether its periods are fitted together.
+_MODELS = {
+    "ols": ("ols", False),
+    "lag": ("lag", False),
+    "error": ("error", False),
+    "sur": ("sur", True),
+    "ssur-lag": ("lag", True),
+    "ssur-lag*": ("lag*", True),
+    "ssur-err": ("error", True),
+    "ssur-err*": ("error*", True),
+    "ssur-sarar": ("sarar", True),
+}
 
 
 @dataclass(eq=False)
@@ -41,54 +53,67 @@ class PaperResults:
     draws: Floats | None = None  # of the headline, benchmarked
     between_regions: Weights | None = None
     imputed: Bools | None = None  # for each row of the areas
-
-    @cached_property
-    def comparison(self) -> Comparison | None:
-        return compare(self.fits) if self.fits else None
+    comparison: Comparison | None = None
+    search: Search | None = None
 
 
-def run_paper(inputs: StudyInputs, model: Model) -> PaperResults:
-    """Run all four. A failure stops the study only if it is the headline's; otherwise its column stays empty."""
+def run_paper(inputs: StudyInputs, model: Model, methods: Sequence[str]) -> PaperResults:
+    """Run the methods. A failure stops the study only if it is the headline's; otherwise its column stays empty."""
+    if not methods:
+        return PaperResults()
     given, names = Rows(inputs.areas, "areas", "area", "period"), inputs.indicators
     indicators = screened_indicators(
         given, names, given.matrix(names, blanks=True), given.numbers("population")
     )
     results = PaperResults(imputed=np.asarray(np.isnan(indicators).any(axis=1)))
 
-    def attempt(methods: tuple[str, ...], step: Callable[[], Any]) -> Any:
+    def attempt(affected: Sequence[str], step: Callable[[], Any]) -> Any:
         try:
             return step()
         except InputError as error:
-            if model.method in methods:
+            if model.method in affected:
                 raise
-            subject = methods[0] if len(methods) == 1 else "The paper's methods"
+            subject = affected[0] if len(affected) == 1 else "The paper's methods"
             warn(f"{subject} could not be computed: {error}")
             return None
 
-    prepared = attempt(METHODS, lambda: _prepared(inputs, indicators, model))
+    prepared = attempt(methods, lambda: _prepared(inputs, indicators, model))
     if prepared is None:
         return results
-    results.factors, areas, regions, between = prepared
-    results.between_regions = between
+    results.factors, areas, regions = prepared
+    weights = StudyWeights(areas, regions, inputs.shapes, model)
+    between = results.between_regions = attempt(methods, weights.between_regions)
+    if between is None:
+        return results
     formula = f"income_pc ~ {' + '.join(results.factors.loadings.columns)}"
     rows, runs = Rows(areas, "areas", "area", "period"), {}
-    for method in METHODS:
-        function, kind = (
-            (fit_sur, method.removeprefix("ssur-")) if method.startswith("ssur") else (fit_yearly, method)
-        )
-        kind = "lag" if kind == "lag*" and regions["period"].nunique() == 1 else kind
-        fit = attempt(
-            (method,), partial(_converged, function, formula, regions, between, kind, model.transform)
-        )
-        if fit is not None:
+
+    def fitted(method: str) -> Fit:
+        options: dict[str, Any] = {"unit": "region", "time": "period", "transform": model.transform}
+        if method == "search":
+            results.search = search_specification(
+                formula, regions, between, **options, bootstrap=model.bootstrap, seed=model.seed
+            )
+            return _converged(results.search.fit)
+        kind, is_joint = _MODELS[method]
+        options["model"] = kind if regions["period"].nunique() > 1 else kind.removesuffix("*")
+        return _converged((fit_sur if is_joint else fit_yearly)(formula, regions, between, **options))
+
+    for method in methods:
+        if fit := attempt([method], partial(fitted, method)):
             results.fits[method], runs[method] = fit, Extrapolation(rule_of(fit), rows)
     if model.method in runs:
         runs["draws"] = Extrapolation(
             rule_of(results.fits[model.method], model.draws, model.seed), rows, model.seed
         )
-    within = attempt(METHODS[1:], lambda: _weights(areas, "area", model, "region"))
+    spatial = [
+        model.method if name == "draws" else name for name, run in runs.items() if run.rule.needs_weights
+    ]
+    within = attempt(list(dict.fromkeys(spatial)), weights.within_regions) if spatial else None
     runs = {name: run for name, run in runs.items() if within is not None or not run.rule.needs_weights}
     _benchmark(results, _extrapolated(runs, within, areas, model.method), rows, inputs.regions, model)
+    if results.fits:
+        results.comparison = compare(results.fits, bootstrap=model.bootstrap, seed=model.seed)
     return results
 
 
@@ -109,27 +134,16 @@ def _extrapolated(
     return predicted
 
 
-def _converged(
-    function: Any, formula: str, regions: pd.DataFrame, weights: Weights, kind: str, transform: str
-) -> Fit:
-    fit: Fit = function(
-        formula, regions, weights, unit="region", time="period", model=kind, transform=transform
-    )
+def _converged(fit: Fit) -> Fit:
     if not fit.converged:
         raise InputError("The fit did not converge. Use fewer factors or periods, or another method.")
     return fit
 
 
-def _weights(frame: pd.DataFrame, code: str, model: Model, within: str | None = None) -> Weights:
-    """Return 1/d² weights, from where each unit was last."""
-    last = frame.drop_duplicates(code, keep="last").set_index(code)
-    return inverse_distance(last, within=within, min_distance=model.min_distance)
-
-
 def _prepared(
     inputs: StudyInputs, indicators: Floats, model: Model
-) -> tuple[Factors, pd.DataFrame, pd.DataFrame, Weights]:
-    """Return the factors, the areas and regions with their scores, and the weights between regions."""
+) -> tuple[Factors, pd.DataFrame, pd.DataFrame]:
+    """Return the factors, and the areas and regions with their scores."""
     areas, regions, names = inputs.areas.copy(), inputs.regions.copy(), inputs.indicators
     rows, people = Rows(areas, "areas", "area", "period"), areas["population"].to_numpy()
     places, values = read_places(rows), indicators.copy()
@@ -145,12 +159,7 @@ def _prepared(
     factors = fit_factors(
         regions, names, unit="region", time="period", factors=model.factors or min(2, len(names))
     )
-    return (
-        factors,
-        factors.transform(areas, unit="area"),
-        factors.transform(regions),
-        _weights(regions, "region", model),
-    )
+    return factors, factors.transform(areas, unit="area"), factors.transform(regions)
 
 
 def _benchmark(

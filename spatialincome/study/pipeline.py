@@ -8,9 +8,9 @@ import pandas as pd
 from spatialincome.area_model.area_estimates import METHOD, AreaEstimates, ends_with_its_base
 from spatialincome.area_model.cross_validation import FEWEST_REGIONS_TO_CHECK, CrossValidation
 from spatialincome.core.errors import InputError, counted, warn
-from spatialincome.core.intervals import spread
+from spatialincome.core.intervals import reliability, spread
 from spatialincome.study import paper_methods
-from spatialincome.study.area_method import run_area_model
+from spatialincome.study.area_method import outlying_areas, run_area_model
 from spatialincome.study.changes_table import changes_table
 from spatialincome.study.margins import TwoMargins, two_margins
 from spatialincome.study.study_inputs import StudyInputs
@@ -18,7 +18,6 @@ from spatialincome.study.study_schema import Settings
 from spatialincome.validation import Validation, validate
 
 LABELS = ["area", "name", "region", "period"]
-METHODS = [*paper_methods.METHODS, METHOD]
 
 
 @dataclass(eq=False)
@@ -52,7 +51,7 @@ def run_study(inputs: StudyInputs, settings: Settings) -> Outcome:
         {METHOD: kriged.estimates["income_pc"].to_numpy(copy=True)} if kriged else {}
     )
     known = kriged.estimates["known"].to_numpy() if kriged else np.zeros(len(areas), dtype=bool)
-    methods = areas[LABELS].assign(**{name: incomes.get(name, np.nan) for name in METHODS})
+    methods = areas[LABELS].assign(**{name: incomes.get(name, np.nan) for name in settings.methods})
     headline = kriged if model.method == METHOD else None
     estimates = headline.estimates.copy() if headline else _paper_headline(classic, inputs, settings, margins)
     deviations = pd.concat(
@@ -75,14 +74,14 @@ def run_study(inputs: StudyInputs, settings: Settings) -> Outcome:
             **{name: estimates[name] for name in ("population", "lower", "upper")}, known=known
         )
         outcome.validation = validate(
-            scored, inputs.reference, methods=list(dict.fromkeys([model.method, *METHODS]))
+            scored, inputs.reference, methods=list(dict.fromkeys([model.method, *settings.methods]))
         )
     return outcome
 
 
 def _paper(inputs: StudyInputs, settings: Settings) -> paper_methods.PaperResults:
     """Run the paper's methods. They need regional figures, and are blank in a period that has none."""
-    results = paper_methods.run_paper(inputs.in_regional_periods(), settings.model)
+    results = paper_methods.run_paper(inputs.in_regional_periods(), settings.model, settings.paper_methods)
     for name, values in results.incomes.items():
         results.incomes[name] = np.full(len(inputs.areas), np.nan)
         results.incomes[name][inputs.has_regional_figure] = values
@@ -93,6 +92,8 @@ def _kriged(inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]) 
     model = settings.model
     if model.method != METHOD and (settings.anchors or settings.base):
         warn(f"Anchors and a base inform only the area-to-point column, not the headline {model.method}.")
+    if METHOD not in settings.methods:
+        return None
     try:
         return run_area_model(inputs, settings, margins)
     except InputError as error:
@@ -108,6 +109,7 @@ def _paper_headline(
     method, areas = settings.model.method, inputs.areas
     values, draws = classic.incomes[method], classic.draws
     assert draws is not None
+    assert classic.imputed is not None
     for margin in margins:
         draws[margin.rows] = margin.adjusted(
             np.maximum(np.nan_to_num(draws[margin.rows]), 1e-6 * values[margin.rows, None])
@@ -122,4 +124,8 @@ def _paper_headline(
         method=method, income_pc=values, lower=np.where(lower > 0, lower, np.nan), upper=upper
     )
     table = table.assign(population=areas["population"], income_total=values * areas["population"], cv=cv)
-    return table.assign(interval=f"conditional on {method}", imputed=classic.imputed)
+    outlying = outlying_areas(inputs, settings)
+    known = np.zeros(len(areas), dtype=bool)  # these methods use no area's own income
+    grade = reliability(cv, known, outlying | classic.imputed)
+    table = table.assign(interval=f"conditional on {method}", imputed=classic.imputed)
+    return table.assign(reliability=grade, known=known, outlying=outlying)

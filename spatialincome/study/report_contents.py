@@ -7,7 +7,6 @@ from spatialincome.core.text_tables import tables_of
 from spatialincome.report.study_contents import ReferenceScores, RegionalModels, StudyContents
 from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.paper_methods import PaperResults
-from spatialincome.study.pipeline import METHODS
 from spatialincome.study.reference_scores import weak_methods
 from spatialincome.sur.factors import Factors
 from spatialincome.sur.fit_summary import name_of_test
@@ -29,7 +28,7 @@ def report_contents(study: CompletedStudy) -> StudyContents:
         shapes=inputs.shapes,
         estimates=outcome.estimates,
         methods=outcome.methods,
-        method_names=METHODS,
+        method_names=settings.methods,
         deviations=outcome.deviations,
         left_out=inputs.left_out,
         changes=outcome.changes,
@@ -40,7 +39,7 @@ def report_contents(study: CompletedStudy) -> StudyContents:
         effects=outcome.kriged.effects if outcome.kriged else None,
         holdout=outcome.cross_validation.overall if outcome.cross_validation else None,
         loadings=_loadings(outcome.paper.factors) if outcome.paper.factors else None,
-        models=_models(outcome.paper, inputs.regions),
+        models=_models(outcome.paper, inputs.regions, settings.model.bootstrap),
         scores=_scores(outcome.validation) if outcome.validation else None,
     )
 
@@ -56,7 +55,7 @@ def _loadings(factors: Factors) -> pd.DataFrame:
     return pd.concat([factors.loadings.reset_index(), explained], ignore_index=True)
 
 
-def _models(paper: PaperResults, regions: pd.DataFrame) -> RegionalModels | None:
+def _models(paper: PaperResults, regions: pd.DataFrame, replicates: int) -> RegionalModels | None:
     if paper.comparison is None or paper.between_regions is None:
         return None
     tests = paper.comparison.diagnostics
@@ -65,6 +64,8 @@ def _models(paper: PaperResults, regions: pd.DataFrame) -> RegionalModels | None
         coefficients=paper.comparison.coefficients,
         tests=tests.assign(test=[name_of_test(row) for row in tests.itertuples()]).drop(columns="term"),
         moran=_moran_scatter(regions, paper.between_regions),
+        replicates=replicates,
+        chosen=paper.search.fit.label if paper.search else None,
     )
 
 

@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from spatialincome.core.errors import InputError, listing
 from spatialincome.io.toml_files import Table, checked, read_toml
+from spatialincome.sur.parametric_bootstrap import FEWEST_FOR_INTERVALS
 
 FORMAT = 1
 GAP = "FILL IN"  # what `init` writes for a value that it could not find
-Method = Literal["area-to-point", "ssur-lag*", "ssur-lag", "lag", "ols"]
+PaperMethod = Literal[
+    "ols", "lag", "error", "sur", "ssur-lag", "ssur-lag*", "ssur-err", "ssur-err*", "ssur-sarar", "search"
+]
+Method = Literal[PaperMethod, "area-to-point"]
+_USUALLY_COMPARED = ("ols", "lag", "ssur-lag", "ssur-lag*", "area-to-point")
 
 
 def _listed(value: Any) -> Any:
@@ -20,6 +25,11 @@ def _listed(value: Any) -> Any:
 
 def _lowered(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def _method_name(value: Any) -> Any:
+    """Also allow the names that fits go by, such as "ssur-error"."""
+    return _lowered(value).replace("ssur-error", "ssur-err") if isinstance(value, str) else value
 
 
 def _checked_filter(wanted: Any) -> Any:
@@ -34,6 +44,7 @@ def _checked_filter(wanted: Any) -> Any:
 
 Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
 Word = BeforeValidator(_lowered)
+MethodName = Annotated[Method, BeforeValidator(_method_name)]
 
 
 class File(Table):
@@ -184,7 +195,8 @@ class Margin(Income):
 
 
 class Model(Table):
-    method: Annotated[Method, Word] = "area-to-point"
+    method: MethodName = "area-to-point"
+    compare: Annotated[list[MethodName], BeforeValidator(_listed)] | None = None
     factors: int | None = Field(default=None, ge=1)
     transform: Annotated[Literal["none", "log"], Word] = "none"
     benchmark: Annotated[Literal["ratio", "additive"], Word] = "ratio"
@@ -193,13 +205,22 @@ class Model(Table):
     seed: int = Field(default=0, ge=0)
     draws: int = Field(default=1000, ge=100, le=100_000)
     folds: int = Field(default=5, ge=0)
+    bootstrap: int = Field(default=199, ge=0)
+    weights: Annotated[Literal["distance", "nearest", "contiguity"], Word] = "distance"
+    power: float = Field(default=2.0, ge=0)
+    cutoff: float | None = Field(default=None, gt=0)
+    neighbours: int = Field(default=6, ge=1)
     min_distance: float | None = Field(default=None, gt=0)
     language: Annotated[Literal["en", "es"], Word] | None = None
 
     @model_validator(mode="after")
-    def _folds_split(self) -> Self:
+    def _counts_are_enough(self) -> Self:
         if self.folds == 1:
             raise ValueError("folds = 1 leaves nothing out. Use 0 for no check, or 2 or more.")
+        if 0 < self.bootstrap < FEWEST_FOR_INTERVALS:
+            raise ValueError(
+                f"bootstrap = {self.bootstrap} is too few. Use 0 for none, or {FEWEST_FOR_INTERVALS} or more."
+            )
         return self
 
 
@@ -219,6 +240,25 @@ class Settings(Table):
     reference: Income | None = None
     margin: Margin | None = None
     national: National | None = None
+
+    @model_validator(mode="after")
+    def _contiguity_has_shapes(self) -> Self:
+        if self.model.weights == "contiguity" and not self.areas.geometry:
+            raise ValueError('has weights = "contiguity", which needs boundaries. Give [areas] a geometry.')
+        return self
+
+    @property
+    def methods(self) -> list[str]:
+        """The headline and the methods beside it, in the order of the tables."""
+        wanted = {
+            self.model.method,
+            *(_USUALLY_COMPARED if self.model.compare is None else self.model.compare),
+        }
+        return [name for name in get_args(Method) if name in wanted]
+
+    @property
+    def paper_methods(self) -> list[str]:
+        return [name for name in self.methods if name in get_args(PaperMethod)]
 
     @property
     def leaves_out(self) -> bool:

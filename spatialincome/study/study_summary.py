@@ -8,7 +8,7 @@ from spatialincome.core.errors import counted, listing
 from spatialincome.core.periods import in_period
 from spatialincome.core.text_tables import Page, Table, fixed, number, tables_of
 from spatialincome.study.completed_study import CompletedStudy
-from spatialincome.study.pipeline import METHODS, Outcome
+from spatialincome.study.pipeline import Outcome
 from spatialincome.study.reference_scores import last_scores, weak_methods
 
 _TABLE_1_AREAS = 60  # one region's areas are printed in full up to this many
@@ -33,9 +33,13 @@ def study_page(study: CompletedStudy) -> Page:
             "regions are estimated too."
         )
     tables = (
-        [_table_1(result, period)] if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS else []
+        [_table_1(result, settings.methods, period)]
+        if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS
+        else []
     )
     notes = [*filter(None, [settings.note])]
+    if result.paper.search is not None:
+        notes.append(f"The specification search chose {result.paper.search.fit.label}.")
     if result.cross_validation is not None:
         tables += tables_of(result.cross_validation)
         notes.append(WHAT_REGIONS_TEST)
@@ -62,14 +66,12 @@ def study_page(study: CompletedStudy) -> Page:
     return Page(lines, tables, notes)
 
 
-def _table_1(result: Outcome, period: object) -> Table:
+def _table_1(result: Outcome, names: list[str], period: object) -> Table:
     methods = result.methods[result.methods["period"] == period]
     ratios = result.deviations[result.deviations["period"] == period].set_index("method")["ratio"]
     rows = [
         [name, *map(number, values)]
-        for name, values in zip(methods["name"], methods[METHODS].to_numpy(), strict=True)
+        for name, values in zip(methods["name"], methods[names].to_numpy(), strict=True)
     ]
-    rows.append(
-        ["Deviation (estimated ÷ official)", *(fixed(ratios.get(name, np.nan), 3) for name in METHODS)]
-    )
-    return Table(f"Income per head by each method{in_period(period)}", ["area", *METHODS], rows)
+    rows.append(["Deviation (estimated ÷ official)", *(fixed(ratios.get(name, np.nan), 3) for name in names)])
+    return Table(f"Income per head by each method{in_period(period)}", ["area", *names], rows)

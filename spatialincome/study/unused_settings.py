@@ -4,6 +4,9 @@ from spatialincome.core.errors import listing, warn_unused
 from spatialincome.core.names import match_name
 from spatialincome.study.study_schema import Settings
 
+_WEIGHT_KEYS = {"distance": ("power", "cutoff", "min_distance"), "nearest": ("neighbours",)}
+_PAPER_KEYS = ("factors", "transform", "benchmark", "weights", "power", "cutoff", "neighbours")
+
 
 def warn_of_unused_settings(settings: Settings) -> None:
     _warn_of_columns(settings)
@@ -14,6 +17,13 @@ def warn_of_unused_settings(settings: Settings) -> None:
     model = settings.model
     if model.method != "area-to-point" and model.folds and "folds" in model.model_fields_set:
         warn_unused("[model] folds", f"only area-to-point is checked on left-out regions, not {model.method}")
+    for kind, names in _WEIGHT_KEYS.items():
+        for name in sorted(model.model_fields_set.intersection(names)):
+            if model.weights != kind:
+                warn_unused(f"[model] {name}", f'the weights are "{model.weights}"')
+    if not settings.paper_methods:
+        for name in sorted(model.model_fields_set.intersection(_PAPER_KEYS)):
+            warn_unused(f"[model] {name}", "the study has none of the paper's methods")
     if settings.language and model.language and settings.language != model.language:
         warn_unused("[model] language", "language at the top of the file comes first")
     if settings.margin and settings.margin.population:

@@ -12,7 +12,10 @@ from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.periods import UNDATED
 from spatialincome.core.text_tables import Page, Printable, Table, number, p_value
 from spatialincome.sur.fit_result import Fit, estimated_of
-from spatialincome.sur.fit_summary import name_of_test
+from spatialincome.sur.fit_summary import few_regions_note, name_of_test
+from spatialincome.sur.hypotheses import simulation_for_tests, with_bootstrap
+from spatialincome.sur.parametric_bootstrap import FEWEST_FOR_INTERVALS, bootstrap_of, intervals_of
+from spatialincome.sur.replicates import Simulation
 
 _STORED_PRECISION = 1e-6  # a logarithm that was kept in single precision is still that logarithm
 
@@ -24,7 +27,8 @@ class Comparison(Printable):
     Attributes
     ----------
     coefficients, diagnostics
-        Every fit's `tidy()` and `diagnostics()`.
+        Every fit's `tidy()` and `diagnostics()`. A bootstrap adds `bootstrap_p_value` to both, and
+        `bootstrap_lower` and `bootstrap_upper`, the limits of a 95% interval, to the coefficients.
     statistics
         Each model's `llf`, `aic` and `bic`. Beside a fit in levels, those of a fit in logarithms are put on
         the scale of the levels.
@@ -39,17 +43,23 @@ class Comparison(Printable):
     def _page(self) -> Page:
         sections: dict[str, dict[str, dict[str, str]]] = {}
 
-        def put(equation: Any, row: str, model: str, value: float, p: float = float("nan")) -> None:
+        is_simulated = "bootstrap_p_value" in self.coefficients
+
+        def brackets(row: Any) -> str:
+            if pd.isna(row.p_value):
+                return ""
+            simulated = f"{p_value(row.bootstrap_p_value) or '?'}; " if is_simulated else ""
+            return f" ({simulated}{p_value(row.p_value)})"
+
+        def put(equation: Any, row: str, model: str, value: float, after: str = "") -> None:
             title = (
                 "All equations" if pd.isna(equation) else f"Equation {equation}".removesuffix(f" {UNDATED}")
             )
             shown = f"{value:,.2f}" if row in ("Log-likelihood", "AIC", "BIC") else number(value)
-            sections.setdefault(title, {}).setdefault(row, {})[model] = shown + (
-                f" ({p_value(p)})" if p == p else ""
-            )
+            sections.setdefault(title, {}).setdefault(row, {})[model] = shown + after
 
         for r in self.coefficients.itertuples():
-            put(r.equation, r.term, r.model, r.estimate, r.p_value)
+            put(r.equation, r.term, r.model, r.estimate, brackets(r))
         for r in self._goodness.itertuples():
             put(r.equation, "R²", r.model, r.r2)
             if not r.joint:
@@ -58,7 +68,7 @@ class Comparison(Printable):
             for row, value in (("Log-likelihood", r.llf), ("AIC", r.aic), ("BIC", r.bic)):
                 put(None, row, r.model, value)
         for r in self.diagnostics.itertuples():
-            put(r.equation, name_of_test(r), r.model, r.statistic, r.p_value)
+            put(r.equation, name_of_test(r), r.model, r.statistic, brackets(r))
         models = self.statistics["model"].tolist()
         tables = [
             Table(
@@ -68,14 +78,23 @@ class Comparison(Printable):
             )
             for title, rows in sections.items()
         ]
-        return Page([], tables, ["p-values are in brackets.", *self._notes])
+        legend = "p-values are in brackets" + (
+            ": the bootstrap's, then the asymptotic." if is_simulated else "."
+        )
+        return Page([], tables, [legend, *self._notes])
 
     def __repr__(self) -> str:
         return self.summary()
 
 
-def compare(*fits: Any) -> Comparison:
-    """Set fits side by side. Give them one by one, as a list, or as `{name: fit}` to name the columns."""
+def compare(
+    *fits: Any, bootstrap: int | None = None, seed: int | None = 0, n_jobs: int | None = None
+) -> Comparison:
+    """Set fits side by side. Give them one by one, as a list, or as `{name: fit}` to name the columns.
+
+    With `bootstrap`, every coefficient and test also gets a p-value from that many replicates.
+    """
+    simulation = simulation_for_tests(bootstrap, seed, n_jobs, least=FEWEST_FOR_INTERVALS)
     given = fits[0] if len(fits) == 1 and not isinstance(fits[0], Fit) else fits
     given = given if isinstance(given, Iterable) else [given]
     members = list(given.values() if isinstance(given, Mapping) else given)
@@ -101,13 +120,33 @@ def compare(*fits: Any) -> Comparison:
         fit.goodness().assign(joint=estimated_of(fit).problem.spec.joint, llf=fit.goodness()["llf"] + shift)
         for fit, shift in zip(members, shifts, strict=True)
     ]
+    tables = [_tables(name, fit, simulation) for name, fit in named.items()]
+    if simulation is None and any(few_regions_note(estimated_of(fit)) for fit in members):
+        notes.append(
+            "With so few units these p-values are too small. For ones that hold, give bootstrap=999."
+        )
     return Comparison(
-        stacked([fit.tidy() for fit in members]),
-        stacked([fit.diagnostics() for fit in members]),
+        stacked([coefficients for coefficients, _ in tables]),
+        stacked([tests for _, tests in tables]),
         statistics,
         stacked(goodness),
         notes + [f"{name}: {note}" for name, fit in named.items() for note in fit.notes],
     )
+
+
+def _tables(name: str, fit: Fit, simulation: Simulation | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return a fit's coefficients and tests, with the bootstrap's columns beside the asymptotic ones."""
+    coefficients, tests = fit.tidy(), fit.diagnostics()
+    if simulation is None:
+        return coefficients, tests
+    simulated = pd.DataFrame(np.nan, coefficients.index, ["p_value", "lower", "upper"])
+    p_values = np.nan
+    try:
+        p_values = with_bootstrap(tests, estimated_of(fit), simulation)["p_value"]
+        simulated = intervals_of(bootstrap_of(estimated_of(fit), simulation), 0.95)
+    except InputError as error:
+        warn(f"{name} lacks bootstrap p-values. {error}")
+    return coefficients.join(simulated.add_prefix("bootstrap_")), tests.assign(bootstrap_p_value=p_values)
 
 
 def _onto_one_scale(fits: dict[str, Fit]) -> tuple[list[Floats], list[str]]:

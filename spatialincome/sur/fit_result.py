@@ -17,7 +17,7 @@ from spatialincome.sur.fit_summary import fit_page
 from spatialincome.sur.hypotheses import diagnostic_table, simulation_for_tests, wald, with_bootstrap
 from spatialincome.sur.impacts import impact_table
 from spatialincome.sur.likelihood_ratio import likelihood_ratio
-from spatialincome.sur.parametric_bootstrap import Bootstrap, bootstrap
+from spatialincome.sur.parametric_bootstrap import Bootstrap, bootstrap_of
 from spatialincome.sur.prediction import Rule, check_time, predict
 from spatialincome.sur.replicates import Simulation
 from spatialincome.sur.simulation import draw_coefficients
@@ -153,7 +153,9 @@ class Fit(Printable):
         self, replicates: int = 999, *, seed: int | None = 0, n_jobs: int | None = None
     ) -> Bootstrap:
         """Refit on outcomes simulated from this fit. Any `n_jobs` and joblib backend give the same result."""
-        return bootstrap(self._estimated, Simulation.checked("replicates", replicates, seed, n_jobs, least=2))
+        return bootstrap_of(
+            self._estimated, Simulation.checked("replicates", replicates, seed, n_jobs, least=2)
+        )
 
     def predict(
         self,

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import InputError, check_seed, listing, warn
 from spatialincome.sur import diagnostic_tests as tests
 from spatialincome.sur.diagnostic_tests import Test, Tests
 from spatialincome.sur.estimated import Estimated, Problem
@@ -42,11 +42,14 @@ class Name(NamedTuple):
 Found = Iterator[tuple[Name, Tests]]
 
 
-def simulation_for_tests(bootstrap: int | None, seed: int | None, n_jobs: int | None) -> Simulation | None:
+def simulation_for_tests(
+    bootstrap: int | None, seed: int | None, n_jobs: int | None, least: int = FEWEST_REPLICATES
+) -> Simulation | None:
     """Check the options that every test shares. None and 0 ask for no bootstrap."""
     if bootstrap is None or (isinstance(bootstrap, Integral) and bootstrap == 0):
+        check_seed(seed)
         return None
-    return Simulation.checked("bootstrap", bootstrap, seed, n_jobs, least=FEWEST_REPLICATES)
+    return Simulation.checked("bootstrap", bootstrap, seed, n_jobs, least)
 
 
 def wald(estimated: Estimated, texts: tuple[str, ...], simulation: Simulation | None) -> Test:

@@ -13,6 +13,7 @@ from spatialincome.sur.fit_stack import FitStack
 from spatialincome.sur.impacts import impacts_of_draws
 from spatialincome.sur.replicates import Simulation, World, replicated
 
+FEWEST_FOR_INTERVALS = 39  # replicates, at a level of 95%
 _NEAR_BOUND = 0.999  # the share of the way to a bound of ρ or λ that a corrected value may go
 
 
@@ -38,21 +39,12 @@ class Bootstrap:
 
         `corrected` is the estimate less its bias.
         """
-        self._check_enough(level)
-        estimate, std_error, t = self._estimated.params, self._estimated.std_errors, self._studentised
-        lower, upper = _limits(level, estimate - t * std_error)
-        statistic = estimate / np.where(std_error > 0, std_error, np.nan)
-        tail = np.minimum((t >= statistic).sum(axis=0), (t <= statistic).sum(axis=0))
+        intervals, estimate = intervals_of(self, level), self._estimated.params
         bias = self.draws.to_numpy().mean(axis=0) - estimate
-        return self.draws.columns.to_frame(index=False).assign(
-            estimate=estimate,
-            bias=bias,
-            std_error=self.draws.to_numpy().std(axis=0, ddof=1),
-            p_value=np.where(np.isnan(statistic), np.nan, np.minimum(2 * (tail + 1) / (len(t) + 1), 1.0)),
-            lower=lower,
-            upper=upper,
-            corrected=self._corrected(bias),
+        table = self.draws.columns.to_frame(index=False).assign(
+            estimate=estimate, bias=bias, std_error=self.draws.to_numpy().std(axis=0, ddof=1)
         )
+        return table.join(intervals).assign(corrected=self._corrected(bias))
 
     def impacts(self, *, level: float = 0.95) -> pd.DataFrame:
         """Return the table of `Fit.impacts`, with intervals that allow for few regions.
@@ -106,11 +98,22 @@ class Bootstrap:
         return f"<Bootstrap: {len(self.draws):,} replicates, {self.failed:,} failed>"
 
 
+def intervals_of(replicates: Bootstrap, level: float) -> pd.DataFrame:
+    """Return each coefficient's bootstrap-t `p_value`, `lower` and `upper`."""
+    replicates._check_enough(level)
+    estimate, std_error = replicates._estimated.params, replicates._estimated.std_errors
+    t, statistic = replicates._studentised, estimate / np.where(std_error > 0, std_error, np.nan)
+    lower, upper = _limits(level, estimate - t * std_error)
+    tail = np.minimum((t >= statistic).sum(axis=0), (t <= statistic).sum(axis=0))
+    p_values = np.where(np.isnan(statistic), np.nan, np.minimum(2 * (tail + 1) / (len(t) + 1), 1.0))
+    return pd.DataFrame({"p_value": p_values, "lower": lower, "upper": upper})
+
+
 def _limits(level: float, values: Floats) -> Floats:
     return np.quantile(values, [0.5 - level / 2, 0.5 + level / 2], axis=0, method="weibull")
 
 
-def bootstrap(estimated: Estimated, simulation: Simulation) -> Bootstrap:
+def bootstrap_of(estimated: Estimated, simulation: Simulation) -> Bootstrap:
     world = World.of(estimated)
     results = replicated(world, [estimated.problem], _estimates_and_errors, simulation)
     draws, errors = results[:, 0], results[:, 1]

@@ -95,7 +95,8 @@ def replicated(
     results = np.concatenate(batches)
     if len(results) < len(seeds):
         warn(
-            f"{len(seeds) - len(results)} of {len(seeds)} bootstrap replicates did not converge and are left out."
+            f"{problems[-1].spec.label}: {len(seeds) - len(results)} of {len(seeds)} bootstrap replicates "
+            "did not converge and are left out."
         )
     return results
 
