@@ -28,6 +28,17 @@ def regional_means(areas, truth):
     return (sums["money"] / sums["population"]).reset_index(name="income_pc")
 
 
+def simulated_survey(table, seed, clusters=2000, cluster_size=15):
+    """Let clusters fall on the areas of `table` by population, and draw estimates of their `income_pc`."""
+    random, people = np.random.default_rng(seed), table["population"].to_numpy(dtype=float)
+    n = cluster_size * random.multinomial(clusters, people / people.sum())
+    table, n = table[n > 0], n[n > 0]
+    cv, degrees = 0.7 * np.sqrt(1.5 / n), (n - 1) / 3
+    direct = table["income_pc"] * random.gamma(cv**-2, cv**2)
+    se = direct * cv * np.sqrt(random.chisquare(degrees) / degrees)
+    return table[["area", "year"]].assign(income_pc=direct, se=se, n=n)
+
+
 def scores(table):
     """Score rows with `income_pc`, `lower`, `upper`, `truth` and `population`."""
     error = 100 * (table["income_pc"] / table["truth"] - 1).abs()

@@ -1,19 +1,25 @@
 # The public names. Editors and type checkers read this file, and `__init__.py` loads each on first use.
 
 from .area_model.area_estimates import AreaEstimates as AreaEstimates
+from .area_model.area_rates import AreaRates as AreaRates
+from .area_model.area_rates import area_rates as area_rates
 from .area_model.area_to_point import area_to_point as area_to_point
 from .area_model.cross_validation import CrossValidation as CrossValidation
+from .area_model.survey_check import SurveyCheck as SurveyCheck
 from .balancing.balance_table import Balanced as Balanced
 from .balancing.balance_table import balance as balance
 from .core.benchmarking import Benchmarked as Benchmarked
 from .core.benchmarking import benchmark as benchmark
 from .core.errors import InputError as InputError
 from .core.errors import ResultWarning as ResultWarning
+from .fay_herriot_model.fay_herriot_result import FayHerriot as FayHerriot
+from .fay_herriot_model.fit_fay_herriot import fay_herriot as fay_herriot
 from .growth.disaggregate_growth import disaggregate_growth as disaggregate_growth
 from .growth.growth_result import Disaggregation as Disaggregation
 from .io.read_table import read_table as read_table
 from .microdata.calibrate import calibrate as calibrate
 from .microdata.calibration_result import Calibration as Calibration
+from .microdata.direct_estimates import direct_estimates as direct_estimates
 from .microdata.inequality import inequality as inequality
 from .microdata.inequality import inequality_split as inequality_split
 from .microdata.inequality import lorenz_curve as lorenz_curve

@@ -107,9 +107,11 @@ def test_the_backtest_sees_only_the_past_and_names_the_winner():
 def test_past_errors_cover_calm_and_rough_regions_alike(years):
     deviations = np.repeat([0.003, 0.03], 1000)
     errors = deviations * np.random.default_rng(0).standard_t(5, (years + 1, 2000))
-    covered = np.abs(errors[-1]) <= spread_of(errors[:-1], 0.9).margin
-    assert 0.85 < covered[:1000].mean() < 0.97
-    assert 0.85 < covered[1000:].mean() < 0.97
+    margin = spread_of(errors[:-1], 0.9).margin.reshape(2, -1)
+    covered = np.abs(errors[-1]).reshape(2, -1) <= margin
+    assert covered.mean(axis=1).min() > 0.85
+    assert covered.mean() < 0.96
+    assert margin[1].mean() > 5 * margin[0].mean()
 
 
 @pytest.mark.filterwarnings("ignore:Pro rata wins")

@@ -11,14 +11,15 @@ from spatialincome.area_model.area_groups import Grouping, changes, grouped, poo
 from spatialincome.area_model.area_inputs import Inputs
 from spatialincome.area_model.cross_validation import CrossValidation, folds_of, predict_fold
 from spatialincome.area_model.joint_fit import JointFit, Period
-from spatialincome.core.arrays import group_members
+from spatialincome.area_model.survey_check import SurveyCheck, survey_check
+from spatialincome.core.arrays import Floats, group_members
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import InputError, check_level, check_number, counted, listing, warn
 from spatialincome.core.frames import Rows
-from spatialincome.core.intervals import limits, reliability, spread
+from spatialincome.core.intervals import FAIR, GOOD, limits, reliability, spread
 from spatialincome.core.periods import in_period
 from spatialincome.core.progress import track
-from spatialincome.core.text_tables import Page, Printable, Table, number
+from spatialincome.core.text_tables import Page, Printable, Table, number, tables_of
 
 METHOD = "area-to-point"
 
@@ -37,9 +38,12 @@ class AreaEstimates(Printable):
     """
 
     estimates: pd.DataFrame
+    _GRADES: tuple[float, float] = (GOOD, FAIR)
+    _EFFECT_ON = "Income"
 
     def __init__(self, inputs: Inputs, fit: JointFit, level: float, progress: bool) -> None:
         self._inputs, self._level, self._progress = inputs, level, progress
+        self._fit, self._column = fit, inputs.quantity.name
         self._periods = {key(period.territory.period): period for period in fit.periods}
         self._estimates = self.intervals(level)  # for our own use, whatever the user does to theirs
         self.estimates = self._estimates.copy()
@@ -57,12 +61,19 @@ class AreaEstimates(Printable):
                 "imputed": np.isnan(territory.indicators[own]).any(axis=1),
                 "outlying": explanation.outlying(territory),
             }
-            table = self._labels(period).assign(
-                method=METHOD, income_pc=estimate, lower=lower, upper=upper, population=people
-            )
-            grade = reliability(cv, flags["known"], flags["imputed"] | flags["outlying"])
-            tables.append(table.assign(income_total=estimate * people, cv=cv, reliability=grade, **flags))
+            table = self._labels(period).assign(**self._figures(estimate, lower, upper, people))
+            grade = reliability(cv, flags["known"], flags["imputed"] | flags["outlying"], self._GRADES)
+            tables.append(table.assign(cv=cv, reliability=grade, **flags))
         return pd.concat(tables, ignore_index=True)
+
+    def _figures(self, estimate: Floats, lower: Floats, upper: Floats, people: Floats) -> dict[str, Any]:
+        interval = {"income_pc": estimate, "lower": lower, "upper": upper}
+        return {"method": METHOD, **interval, "population": people, "income_total": estimate * people}
+
+    @cached_property
+    def survey_check(self) -> SurveyCheck | None:
+        """How the estimates agree with the survey, and the gap by which that runs high; None without one."""
+        return survey_check(self._fit, self._estimates, self._column, self._level)
 
     def draws(self, period: Any = None) -> pd.DataFrame:
         """Return joint draws of income per head: a row for each area, and columns that each add up.
@@ -82,7 +93,7 @@ class AreaEstimates(Printable):
         estimate, draws, people = pooled(one, members, group, one.draws())
         lower, upper, cv = spread(estimate, draws, self._checked(level))
         table = pd.DataFrame({"group": names, "period": one.territory.period, "areas": np.bincount(group)})
-        return table.assign(income_pc=estimate, lower=lower, upper=upper, population=people, cv=cv)
+        return table.assign(**{self._column: estimate}, lower=lower, upper=upper, population=people, cv=cv)
 
     def change(
         self,
@@ -115,21 +126,27 @@ class AreaEstimates(Printable):
     def regions(self) -> pd.DataFrame:
         """Each region's `official` income per head, and `income_pc` with its interval.
 
-        They are the same, and exact, unless the period has only a national figure.
+        They are the same, and exact, unless the official figure has a sampling error, or is lacking.
         """
         tables = []
         for one in self._periods.values():
-            territory = one.territory
-            if territory.is_national:
-                labels = self._labels(one)["region"].groupby(territory.region).first().to_numpy()
-                official, estimate = np.nan * np.ones(len(labels)), territory.regional_means(one.estimate)
-                lower, upper = limits(estimate, territory.regional_means(one.draws()), self._level)
+            territory, pools, given = one.territory, one.territory.official, self._inputs.regions
+            if given is not None and territory.has_regions:
+                labels, official = given.frame[given.unit].to_numpy()[territory.region_rows], pools.values
+                is_exact = pools.is_exact
             else:
-                given = self._inputs.regions
-                labels = given.frame[given.unit].to_numpy()[territory.region_rows]
-                official = estimate = lower = upper = territory.official.income
+                own = self._labels(one).get("region", pd.Series(territory.region_codes[territory.region]))
+                labels = own.groupby(territory.region).first().to_numpy()
+                official, is_exact = np.full(len(labels), np.nan), np.zeros(len(labels), dtype=bool)
+            estimate = lower = upper = official
+            if not is_exact.all():
+                estimate = np.where(is_exact, official, territory.regional_means(one.estimate))
+                drawn = limits(
+                    estimate, territory.regional_means(one.draws(with_stand_ins=True)), self._level
+                )
+                lower, upper = np.where(is_exact, official, drawn)
             table = pd.DataFrame({"region": labels, "period": territory.period, "official": official})
-            tables.append(table.assign(income_pc=estimate, lower=lower, upper=upper))
+            tables.append(table.assign(**{self._column: estimate}, lower=lower, upper=upper))
         return pd.concat(tables, ignore_index=True)
 
     def difference(
@@ -186,10 +203,10 @@ class AreaEstimates(Printable):
 
     @cached_property
     def components(self) -> pd.DataFrame:
-        """Each `income_pc` as `regional` + `indicators` + `neighbourhood` + `own`, which anchors or a base add."""
+        """Each estimate as `regional` + `indicators` + `neighbourhood` + `own`, which the area's own figures add."""
         tables = []
         for one in self._periods.values():
-            parts = {"income_pc": one.estimate} | explanation.components(one)
+            parts = {self._column: one.estimate} | explanation.components(one)
             tables.append(
                 self._labels(one).assign(
                     **{name: part[: one.territory.n_areas] for name, part in parts.items()}
@@ -203,9 +220,12 @@ class AreaEstimates(Printable):
         tables = []
         for one in self._periods.values():
             territory, regions = one.territory, self._inputs.regions
-            if territory.is_national:
+            if regions is None or not territory.has_regions:
                 continue
-            means = territory.regional_means(np.exp(one.logs))
+            means, official = (
+                territory.regional_means(territory.link.value(one.logs)),
+                territory.official.values,
+            )
             covered = np.unique(territory.region[: territory.n_areas])
             codes = regions.frame[regions.unit].to_numpy()[territory.region_rows[covered]]
             tables.append(
@@ -213,11 +233,15 @@ class AreaEstimates(Printable):
                     {
                         "region": codes,
                         "period": territory.period,
-                        "ratio": (means / territory.official.income)[covered],
+                        "ratio": (means / np.where(official > 0, official, np.nan))[covered],
                     }
                 )
             )
-        return pd.concat(tables, ignore_index=True)
+        return (
+            pd.concat(tables, ignore_index=True)
+            if tables
+            else pd.DataFrame(columns=["region", "period", "ratio"])
+        )
 
     def cross_validate(self, folds: int = 10, *, period: Any = None) -> CrossValidation:
         """Refit with some regions left out, and again with some anchors left out, and predict them.
@@ -272,40 +296,40 @@ class AreaEstimates(Printable):
     def _page(self) -> Page:
         last = self._period(None).territory
         table, effects = self._estimates.tail(last.n_areas), self.effects
-        width = ((table["upper"] - table["lower"]) / table["income_pc"]).median() / 2
         grades = ", ".join(
             f"{count:,} {grade}" for grade, count in table["reliability"].value_counts().items()
         )
         lines = [
             f"Area-to-point estimates for {counted(last.n_areas, 'area')}{in_period(last.period)}",
-            f"The median {self._level:.0%} interval is ±{width:.0%}. Reliability: {grades}.",
+            f"The median {self._level:.0%} interval is ±{self._half_width(table)}. Reliability: {grades}.",
         ]
-        if last.is_national:
-            lines.append(
-                "Only the national figure is known in that period, so the regions are estimated too."
+        if not last.has_regions:
+            known = "the survey is" if np.isnan(last.official.values).all() else "the national figure is"
+            lines.append(f"Only {known} known in that period, so the regions are estimated too.")
+        elif not last.official.is_exact.all():
+            target = (
+                "the published figures" if last.is_held else "the model's own figures, which are in `regions`"
             )
+            lines.append(f"The regions' figures have sampling errors. Areas add up to {target}.")
         rows = [
             [r.indicator, number(r.step, 3), f"{r.effect:+.1f}", f"{r.lower:+.1f}", f"{r.upper:+.1f}"]
             for r in effects[keys(effects["period"]) == key(last.period)].itertuples()
         ]
-        return Page(
-            lines,
-            [
-                Table(
-                    "Income for one step more of an indicator",
-                    ["indicator", "step", "change %", "lower", "upper"],
-                    rows,
-                )
-            ],
-            [testing_in_words(tested_areas(self))],
-        )
+        header = ["indicator", "step", "change %", "lower", "upper"]
+        tables = [Table(f"{self._EFFECT_ON} for one step more of an indicator", header, rows)]
+        tables += tables_of(self.survey_check) if self.survey_check else []
+        return Page(lines, tables, [testing_in_words(tested_areas(self))])
+
+    def _half_width(self, table: pd.DataFrame) -> str:
+        return f"{((table['upper'] - table['lower']) / table['income_pc']).median() / 2:.0%}"
 
     def __repr__(self) -> str:
         return self.summary()
 
 
 def _last_with_regions(estimates: AreaEstimates) -> Period:
-    return [one for one in estimates._periods.values() if not one.territory.is_national][-1]
+    periods = list(estimates._periods.values())
+    return ([one for one in periods if one.territory.has_regions] or periods)[-1]
 
 
 def ends_with_its_base(estimates: AreaEstimates) -> bool:
@@ -314,8 +338,8 @@ def ends_with_its_base(estimates: AreaEstimates) -> bool:
 
 
 def tested_areas(estimates: AreaEstimates) -> int:
-    """Count the areas whose own income the fit has seen, in any period."""
-    return len(np.unique(estimates._period(None).fit.prior.evidence.single_areas))
+    """Count the areas whose own figure the fit has seen, published or surveyed, in any period."""
+    return len(np.unique(estimates._fit.prior.evidence.single_areas))
 
 
 def testing_in_words(n_tested: int) -> str:
@@ -323,10 +347,10 @@ def testing_in_words(n_tested: int) -> str:
     if not n_tested:
         return (
             "Nothing has tested these estimates inside regions: the width of the intervals rests on what other "
-            "countries show. Anchors or a base would test it."
+            "countries show. Anchors, a base or a survey would test it."
         )
     return (
-        f"The published incomes of {counted(n_tested, 'area')} have tested the model inside regions, and "
+        f"The published or surveyed figures of {counted(n_tested, 'area')} have tested the model inside regions, and "
         "corrected the width of the intervals. They say less of areas that are unlike them."
     )
 

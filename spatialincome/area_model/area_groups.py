@@ -55,7 +55,7 @@ def pooled(period: Period, members: Ints, group: Ints, draws: Floats) -> tuple[F
     people = period.territory.population[members]
     totals = sums_by(group, people)
     if not len(totals) or not totals.all():
-        raise InputError("A group has no inhabitants, so it has no income per head. Change the grouping.")
+        raise InputError("A group has no inhabitants, so it has no mean. Change the grouping.")
     averaging = averaging_matrix(group, people, len(totals))
     return averaging @ period.estimate[members], averaging @ draws[members], totals
 
@@ -68,12 +68,14 @@ def changes(
     after, drawn_after = _incomes(areas, end, start, by)
     rows = np.flatnonzero(after.index.isin(before.index))
     earlier = before.index.get_indexer(after.index[rows])
-    change = 100 * (after.to_numpy()[rows] / before.to_numpy()[earlier] - 1)
-    draws = drawn_after[rows]
+    change, draws = after.to_numpy()[rows] - before.to_numpy()[earlier], drawn_after[rows]
     del drawn_after  # these arrays are large, so they are reused
-    draws /= drawn_before[earlier]
-    draws -= 1
-    draws *= 100
+    drawn_before = drawn_before[earlier]
+    draws -= drawn_before
+    if end.territory.link.most == np.inf:  # income changes in per cent, and a rate in points
+        change *= 100 / before.to_numpy()[earlier]
+        draws /= drawn_before
+        draws *= 100
     probability = (draws > _NO_CHANGE).mean(axis=1)
     lower, upper = limits(change, draws, level)
     columns = {"change": change, "lower": lower, "upper": upper, "probability": probability}

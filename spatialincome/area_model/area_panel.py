@@ -7,16 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.spatial_field import normalised
+from spatialincome.area_model.links import Link
+from spatialincome.area_model.spatial_field import compact_groups, normalised
+from spatialincome.area_model.survey_figures import Surveyed
 from spatialincome.area_model.territory import Territory
 from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix
+
+# The priors are stated for regions. Where a survey's areas have none, the map is cut into at least this many
+# districts, like a country's provinces, unless that leaves them far smaller than this.
+_DISTRICTS, _AREAS_IN_A_DISTRICT = 50, 20
 
 
 @dataclass(frozen=True, eq=False)
 class Moment:
     """One period of the grid.
 
-    A base or anchors may come from a period for which no areas are given. That moment is not estimated,
+    A base, anchors or a survey may come from a period for which no areas are given. That moment is not estimated,
     and borrows the populations and indicators of the nearest one that is.
     """
 
@@ -26,6 +32,7 @@ class Moment:
     is_estimated: bool
     anchors: Floats  # along the territory, NaN where not published
     base: Floats | None = None  # likewise
+    survey: Surveyed | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +52,10 @@ class Panel:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.moments), self.n_units
+
+    @property
+    def link(self) -> Link:
+        return self.moments[0].territory.link
 
     @property
     def times(self) -> Floats:
@@ -77,6 +88,8 @@ class Panel:
     def region(self) -> Ints:
         territories = [moment.territory for moment in self.moments]
         codes = self._latest([one.region_codes.to_numpy(dtype=object)[one.region] for one in territories])
+        if len(set(codes)) == 1 and any(moment.survey for moment in self.moments):
+            return compact_groups(self.points, max(_AREAS_IN_A_DISTRICT, self.n_units // _DISTRICTS))
         return pd.factorize(codes, sort=True)[0]
 
     @cached_property
@@ -102,6 +115,15 @@ class Panel:
         """Mark the areas that are anchors in any period, unless a base makes nearly all areas known."""
         anchors = self.gridded([moment.anchors for moment in self.moments])
         return np.asarray((~np.isnan(anchors)).any(axis=0) & all(one.base is None for one in self.moments))
+
+    @cached_property
+    def is_surveyed(self) -> Bools:
+        """Likewise for the areas that have a direct estimate."""
+        marked = np.zeros(self.n_units, dtype=bool)
+        for moment, columns in zip(self.moments, self.columns, strict=True):
+            if moment.survey:
+                marked[columns[moment.survey.position]] = True
+        return marked & all(one.base is None for one in self.moments)
 
     def from_reference(self, values: Floats) -> Floats:
         """Return values, (periods, ...), as changes from the periods in which most areas are known.

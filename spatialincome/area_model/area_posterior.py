@@ -3,7 +3,8 @@
     ln y_ti = μ_t + terms_ti·β + the effects of `area_prior`
 
 A group's log mean is nearly linear in its areas' logs, with their shares of its income as weights. Those
-shares are unknown, so the fit linearises around its last estimate, three times.
+shares are unknown, so the fit linearises around its last estimate, three times. For a rate, read the
+scaled log odds for ln y.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from spatialincome.area_model.area_panel import Panel
 from spatialincome.area_model.area_prior import Model, Prior
 from spatialincome.area_model.evidence import Evidence
 from spatialincome.area_model.gibbs_sampler import Sample, sample_coefficients
@@ -63,7 +65,11 @@ class Posterior:
         betas = np.array([self.sample.expected[members].mean(axis=0) for members in group_members(position)])
         weights = counts / counts.sum()
         intercepts, latents = self._conditioned(used, betas, None)
-        regression = self.model.offset + self.model.terms.values @ self.beta + (intercepts @ weights)[:, None]
+        regression = (
+            self.model.offset
+            + self.model.terms.values @ self.beta
+            + (intercepts @ weights)[: len(self.model.offset), None]
+        )
         parts = Parts(regression, np.zeros(regression.shape), np.zeros(regression.shape))
         for effect, latent in zip(self.model.effects, latents, strict=True):
             grid = getattr(parts, effect.source)
@@ -89,10 +95,18 @@ class Posterior:
             found[block] = grid.transpose(2, 0, 1)
         return found
 
+    def survey_gaps(self, count: int, random: np.random.Generator) -> Floats:
+        """Return draws of how far the survey runs above the published figures, (gaps, count)."""
+        positions = random.integers(len(self.sample.candidate), size=count)
+        intercepts = self._conditioned(self.sample.candidate[positions], self.sample.beta[positions], random)[
+            0
+        ]
+        return intercepts[len(self.model.offset) :]
+
     def _conditioned(
         self, which: Ints, betas: Floats, random: np.random.Generator | None
     ) -> tuple[Floats, list[Floats]]:
-        """Return the periods' intercepts and each effect's latent array, with a column for each of `which`.
+        """Return the intercepts and each effect's latent array, with a column for each of `which`.
 
         They are drawn from the prior, or set to its mean, and the gap to the observations is kriged
         (Matheron's rule).
@@ -105,12 +119,12 @@ class Posterior:
             gap -= sum(u @ latent for u, latent in zip(seen.loadings, drawn, strict=True))
             noisy = np.flatnonzero(seen.error_variance)
             gap[noisy] -= np.sqrt(seen.error_variance[noisy, None]) * random.standard_normal(gap[noisy].shape)
-        n_periods = seen.intercepts.shape[1]
-        alpha, intercepts = np.empty(gap.shape), np.empty((n_periods, len(which)))
+        n_intercepts = seen.intercepts.shape[1]
+        alpha, intercepts = np.empty(gap.shape), np.empty((n_intercepts, len(which)))
         for i in np.unique(which):
             at = which == i
             solved = self.candidates[i].solve(np.hstack([seen.intercepts, gap[:, at]]))
-            of_intercepts, of_gap = np.split(solved, [n_periods], axis=1)
+            of_intercepts, of_gap = np.split(solved, [n_intercepts], axis=1)
             intercepts[:, at] = np.linalg.solve(
                 seen.intercepts.T @ of_intercepts + seen.intercept_precision, seen.intercepts.T @ of_gap
             )
@@ -128,7 +142,7 @@ def fit_posterior(prior: Prior, evidence: Evidence, seed: int) -> Posterior:
     model, estimate = prior.model(), np.zeros(prior.panel.shape)
     mode = model.hyperprior.mean
     for is_last in (False, False, True):
-        seen = _linearised(model, evidence, estimate, prior.panel.people)
+        seen = _linearised(model, evidence, estimate, prior.panel)
         mode, curvature = posterior_mode(seen, model.hyperprior, _SEARCH_WIDENING * model.beta_scales, mode)
         count = _CANDIDATES[np.searchsorted(_SIZES, seen.size)] if is_last else 1
         points, log_weights = importance_sample(mode, curvature, model.hyperprior, count)
@@ -142,7 +156,7 @@ def fit_posterior(prior: Prior, evidence: Evidence, seed: int) -> Posterior:
     return posterior
 
 
-def _linearised(model: Model, evidence: Evidence, estimate: Floats, usual_people: Floats) -> Observations:
+def _linearised(model: Model, evidence: Evidence, estimate: Floats, panel: Panel) -> Observations:
     """Return the figures as linear in the log incomes: exactly so at the `estimate`, and nearly so around it.
 
     The weights are the areas' usual shares, the same in every period. Otherwise a slight shift of people
@@ -150,11 +164,15 @@ def _linearised(model: Model, evidence: Evidence, estimate: Floats, usual_people
     """
     members = evidence.members.tocoo()
     figure, area, people = members.row, members.col, members.data
-    cells, centred = (evidence.moment[figure], area), estimate - estimate.mean(axis=1, keepdims=True)
-    estimated = np.bincount(figure, people * np.exp(centred[cells])) / np.bincount(figure, people)
-    usual_income = (usual_people * np.exp(centred.mean(axis=0)))[area]
-    share = usual_income / np.bincount(figure, usual_income)[figure]
-    y = np.log(evidence.income / estimated) + np.bincount(figure, share * (centred - model.offset)[cells])
+    cells, link = (evidence.moment[figure], area), panel.link
+    estimated = np.bincount(figure, people * link.value(estimate[cells])) / np.bincount(figure, people)
+    usual_weight = (panel.people * link.slope(link.value(estimate.mean(axis=0))))[area]
+    share = usual_weight / np.bincount(figure, usual_weight)[figure]
+    y = (
+        evidence.latent
+        - link.latent(estimated)
+        + np.bincount(figure, share * (estimate - model.offset)[cells])
+    )
     shares = sparse.csr_array((share, (figure, area)), members.shape)
     x = np.empty((len(y), model.terms.values.shape[2]))
     for moment, terms in enumerate(model.terms.values):
@@ -162,7 +180,7 @@ def _linearised(model: Model, evidence: Evidence, estimate: Floats, usual_people
         x[rows] = shares[rows] @ terms
     return Observations(
         y=y - x @ model.beta_means,
-        intercepts=np.eye(len(estimate))[evidence.moment],
+        intercepts=evidence.intercepts,
         x=x,
         effects=model.effects,
         loadings=[effect.loadings(shares, evidence.moment) for effect in model.effects],

@@ -148,7 +148,7 @@ class Prior:
         panel, areas = self.panel, ~self.panel.is_stand_in
         departure = np.zeros(panel.n_units) if beta is None else panel.within(self._terms.predicted(beta))
         size = panel.people / np.median(panel.people[areas])
-        shapes = travelling_spread.own_shapes(size, departure, panel.is_anchor)
+        shapes = travelling_spread.own_shapes(size, departure, panel.is_anchor | panel.is_surveyed)
         # A whole region averages its areas' own errors away, as the regions with areas do.
         shares = (panel.people / np.bincount(panel.region, panel.people)[panel.region])[areas]
         averaged = (shares**2).sum() / len(np.unique(panel.region[areas]))
@@ -173,7 +173,7 @@ class Prior:
 
     @cached_property
     def _shared_drifts(self) -> list[Effect]:
-        is_national = np.array([moment.territory.is_national for moment in self.panel.moments])
+        is_national = np.array([not moment.territory.has_regions for moment in self.panel.moments])
         gaps = np.diff(self.panel.times) * np.where(is_national[1:] | is_national[:-1], _YEAR_UNSEEN, 1.0)
         field, time = Field.over(self.panel.points, _DRIFT_KNOTS), drifting(np.append(0.0, gaps.cumsum()))
         return [

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.joint_fit import Period
-from spatialincome.core.arrays import Bools, Floats, averaging_matrix
+from spatialincome.core.arrays import Bools, Floats, averaging_matrix, sums_by
 from spatialincome.core.periods import in_period
 from spatialincome.core.text_tables import Page, Printable, Table
 
@@ -39,9 +39,10 @@ class CrossValidation(Printable):
     @property
     def overall(self) -> pd.DataFrame:
         rows = self.details
+        official = rows["official"].where(rows["official"] > 0)  # a rate of zero has no relative error
         scores = rows.assign(
-            mape=100 * (rows["predicted"] / rows["official"] - 1).abs(),
-            baseline_mape=100 * (rows["baseline"] / rows["official"] - 1).abs(),
+            mape=100 * (rows["predicted"] / official - 1).abs(),
+            baseline_mape=100 * (rows["baseline"] / official - 1).abs(),
             coverage=100.0 * rows["official"].between(rows["lower"] * (1 - 1e-6), rows["upper"] * (1 + 1e-6)),
         ).groupby(["period", "left_out"], sort=False, dropna=False)
         return (
@@ -106,19 +107,24 @@ def _anchors(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats
     hidden = territory.units[out]
     anchors = [np.where(one.territory.units.isin(hidden), np.nan, one.anchors) for one in fit.panel.moments]
     refit = fit.with_anchors(anchors).periods[period.position]
-    baseline = territory.official.income[territory.official.group[out]]
+    baseline = territory.official.values[territory.official.group[out]]
     return territory.anchors[out], refit.estimate[out], refit.draws()[out[: territory.n_areas]], baseline
 
 
 def _regions(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
-    territory, official = period.territory, period.territory.official.income
+    territory, official = period.territory, period.territory.official.values
     refit = replace(period.fit, n_draws=_DRAWS, withheld=territory.region_codes[out]).periods[period.position]
-    logs = refit.logs
-    by_income = averaging_matrix(territory.region, territory.people * np.exp(logs - logs.mean()), len(out))
-    predicted = territory.regional_means(np.exp(logs))
-    draws = predicted[:, None] * np.exp(by_income @ (refit.log_draws() - logs[:, None]))
-    start = territory.regional_means(np.exp(_nearest_base(refit)))
-    baseline = start * np.exp(np.log(official / start)[~out].mean())
+    logs, link = refit.logs, territory.link
+    shares = averaging_matrix(territory.region, territory.people * link.slope(link.value(logs)), len(out))
+    predicted = territory.regional_means(link.value(logs))
+    moves = shares @ (refit.log_draws() - logs[:, None])
+    # A surveyed figure lies off the truth too, and the interval is for that figure.
+    error = territory.official.remainder_errors(territory.population, np.nan * territory.anchors)
+    moves += error[:, None] * np.random.default_rng([period.fit.seed, 4]).standard_normal(moves.shape)
+    draws = link.value(link.latent(predicted)[:, None] + moves)
+    start = link.latent(territory.regional_means(link.value(_nearest_base(refit))))
+    published = link.as_evidence(official, sums_by(territory.region, territory.people))[0]
+    baseline = link.value(start + (published - start)[~out].mean())
     return official[out], predicted[out], draws[out], baseline[out]
 
 

@@ -1,16 +1,17 @@
-"""Every published figure as one kind of thing: the mean income of some areas in one period.
+"""Every published figure as one kind of thing: the mean of some areas in one period, with an error.
 
-Regions, a nation, the groups of a second margin, anchors and a base differ only in which areas they average.
+Regions, a nation, the groups of a second margin, anchors, a base and a survey's direct estimates differ only
+in which areas they average, and in how exact they are.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from spatialincome.area_model.area_panel import Moment, Panel
+from spatialincome.area_model.regional_spreads import regional_figures, spreads
 from spatialincome.area_model.territory import Pools
 from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix
 
@@ -20,29 +21,34 @@ _MARGIN_ERROR = 0.002
 # When areas drop out of a region, the jump in its figure seems to reveal their income very exactly, and
 # could bend a slope for the whole country. So it is given this error, times the absent share of its people.
 _ABSENT_ERROR = 0.3
-_REGIONS_FOR_A_SPREAD = 10  # with fewer, single areas help to measure how incomes differ
+_ANCHORS_FOR_A_GAP = 10  # that are surveyed too; fewer would pass their sampling error on to every area
 
 
 @dataclass(frozen=True, eq=False)
 class Figures:
-    """Published means of one period."""
+    """Published means of one period, on the latent scale."""
 
     members: sparse.csr_array  # (r, n_units): the inhabitants of each area that a figure averages
-    income: Floats  # (r,)
+    latent: Floats  # (r,)
     moment: int
-    error: Floats  # (r,) standard deviation, in logs
+    error: Floats  # (r,) standard deviation
+    is_survey: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The figures of all periods: first the `n_pooled` of groups, then those of single areas."""
+    """The figures of all periods: first the `n_pooled` of groups, then those of single areas, the survey's last."""
 
     members: sparse.csr_array
-    income: Floats
+    latent: Floats
     moment: Ints
     error: Floats
+    is_survey: Bools
     n_pooled: int
-    level_spread: float  # of log income between regions
+    gap_of: (
+        Ints  # for each moment, the one whose gap between survey and published figures it has; -1 for none
+    )
+    level_spread: float  # of the latent value between regions
     growth_spread: float | None  # of its change in a year, where periods show it
 
     @property
@@ -50,50 +56,84 @@ class Evidence:
         """The area of each figure after the pooled ones."""
         return self.members[self.n_pooled :].indices
 
+    @property
+    def gap_moments(self) -> Ints:
+        return np.unique(self.gap_of[self.gap_of >= 0])
+
+    @property
+    def intercepts(self) -> Floats:
+        """Mark the figures that have each period's level, and then those that have each gap."""
+        gaps = self.is_survey[:, None] & (self.gap_of[self.moment, None] == self.gap_moments)
+        return np.hstack([np.eye(len(self.gap_of))[self.moment], gaps])
+
 
 def evidence_of(panel: Panel, withheld: pd.Index | None = None) -> Evidence:
     """Gather the figures. For a check, those of the `withheld` regions are left out, but for a base."""
-    pooled, singles, regional, each_area = [], [], [], []
-    for number, (moment, columns) in enumerate(zip(panel.moments, panel.columns, strict=True)):
+    pooled, singles, surveys, regional, each_area = [], [], [], [], []
+    for number, moment in enumerate(panel.moments):
         territory = moment.territory
         is_shown = ~territory.region_codes.isin([] if withheld is None else withheld)
         known = _single_incomes(moment, is_shown[territory.region])
         given = np.flatnonzero(~np.isnan(known))
-        cells = (np.ones(len(given)), (np.arange(len(given)), columns[given]))
-        singles.append(
-            Figures(
-                sparse.csr_array(cells, (len(given), panel.n_units)),
-                known[given],
-                number,
-                np.zeros(len(given)),
+        latent, error = panel.link.as_evidence(known[given], territory.people[given])
+        singles.append(Figures(_each_alone(panel, number, given), latent, number, error))
+        each_area.append(pd.Series(latent, panel.columns[number][given]))
+        if moment.survey:
+            survey = moment.survey.without(~is_shown[territory.region[moment.survey.position]])
+            surveys.append(
+                Figures(
+                    _each_alone(panel, number, survey.position), survey.latent, number, survey.error, True
+                )
             )
-        )
-        each_area.append(known)
-        regional.append(_regional_incomes(moment)[is_shown | (moment.base is not None)])
+        regional.append(regional_figures(moment)[is_shown | (moment.base is not None)])
         if moment.base is not None or not moment.is_estimated:
             continue
-        is_given = is_shown[territory.region] | territory.is_national
+        is_given = is_shown[territory.region] | (not territory.has_regions)
         pooled.append(_remainders(panel, number, territory.official, known, is_given))
         if territory.margin and is_shown.all():
             everywhere = np.ones(len(known), dtype=bool)
             pooled.append(
                 _remainders(panel, number, territory.margin.pools, known, everywhere, _MARGIN_ERROR)
             )
-    every = pooled + singles
-    counts = [len(figures.income) for figures in every]
-    by_region = np.log(pd.concat(regional, axis=1).to_numpy(dtype=float).T)
-    compared = by_region
-    if np.isfinite(by_region).sum(axis=1).max() < _REGIONS_FOR_A_SPREAD:
-        compared = np.hstack([by_region, np.log(panel.gridded(each_area))])
+    every = pooled + singles + surveys
+    counts = [len(figures.latent) for figures in every]
+    level_spread, growth_spread = spreads(panel, regional, each_area)
     return Evidence(
         members=sparse.csr_array(sparse.vstack([figures.members for figures in every])),
-        income=np.concatenate([figures.income for figures in every]),
+        latent=np.concatenate([figures.latent for figures in every]),
         moment=np.repeat([figures.moment for figures in every], counts),
         error=np.concatenate([figures.error for figures in every]),
+        is_survey=np.repeat([figures.is_survey for figures in every], counts),
         n_pooled=sum(counts[: len(pooled)]),
-        level_spread=_level_spread(compared),
-        growth_spread=_growth_spread(compared, panel.times),
+        gap_of=_gaps(panel, pooled, singles, surveys),
+        level_spread=level_spread,
+        growth_spread=growth_spread,
     )
+
+
+def _each_alone(panel: Panel, number: int, positions: Ints) -> sparse.csr_array:
+    cells = (np.arange(len(positions)), panel.columns[number][positions])
+    return sparse.csr_array((np.ones(len(positions)), cells), (len(positions), panel.n_units))
+
+
+def _gaps(panel: Panel, pooled: list[Figures], singles: list[Figures], surveys: list[Figures]) -> Ints:
+    """A survey may run high or low. A period measures that gap if it has other figures, or else takes the nearest."""
+    has_totals = {figures.moment for figures in pooled if len(figures.latent)}
+    surveyed = [figures for figures in surveys if len(figures.latent)]
+    measured = [
+        figures.moment
+        for figures in surveyed
+        if figures.moment in has_totals
+        or panel.moments[figures.moment].base is not None
+        or np.isin(figures.members.indices, singles[figures.moment].members.indices).sum()
+        >= _ANCHORS_FOR_A_GAP
+    ]
+    gap_of = np.full(len(panel.moments), -1)
+    for figures in surveyed if measured else []:
+        gap_of[figures.moment] = measured[
+            np.abs(panel.times[measured] - panel.times[figures.moment]).argmin()
+        ]
+    return gap_of
 
 
 def _single_incomes(moment: Moment, is_shown: Bools) -> Floats:
@@ -106,14 +146,18 @@ def _remainders(
 ) -> Figures:
     """Return what each group's figure says beyond its known areas."""
     territory = panel.moments[number].territory
-    _, income = pools.remainders(territory.population, known)
-    is_used = income > 0
+    people, rest = pools.remainders(territory.population, known)
+    link = pools.link
+    is_used = (rest > 0) if link.most == np.inf else (rest >= 0) & (rest <= link.most)
     is_used[pools.group[~is_shown]] = False
     areas = np.flatnonzero(is_used[pools.group] & np.isnan(known))
     cells = ((np.cumsum(is_used) - 1)[pools.group[areas]], panel.columns[number][areas])
     members = sparse.csr_array((territory.people[areas], cells), (is_used.sum(), panel.n_units))
-    turnover = averaging_matrix(pools.group, territory.people, len(income)) @ _turnover(panel, number)
-    return Figures(members, income[is_used], number, np.hypot(error, _ABSENT_ERROR * turnover[is_used]))
+    turnover = averaging_matrix(pools.group, territory.people, len(rest)) @ _turnover(panel, number)
+    latent, at_a_bound = link.as_evidence(rest[is_used], people[is_used])
+    sampling = pools.remainder_errors(territory.population, known)[is_used]
+    variance = error**2 + (_ABSENT_ERROR * turnover[is_used]) ** 2 + at_a_bound**2 + sampling**2
+    return Figures(members, latent, number, np.sqrt(variance))
 
 
 def _turnover(panel: Panel, number: int) -> Floats:
@@ -121,32 +165,3 @@ def _turnover(panel: Panel, number: int) -> Floats:
     columns, is_absent = panel.columns[number], np.ones(panel.n_units)
     is_absent[columns] = 0.0
     return panel.regional_means(is_absent)[panel.region[columns]]
-
-
-def _regional_incomes(moment: Moment) -> pd.Series:
-    """Return each region's income as published, or as a base implies it, or else NaN."""
-    territory = moment.territory
-    if moment.is_estimated and not territory.is_national:
-        return pd.Series(territory.official.income, territory.region_codes)
-    if moment.base is None:
-        return pd.Series(np.nan, territory.region_codes)
-    covered = territory.regional_means(1.0 * ~np.isnan(moment.base))
-    means = territory.regional_means(np.nan_to_num(moment.base)) / np.where(covered > 0, covered, np.nan)
-    return pd.Series(means, territory.region_codes)
-
-
-def _level_spread(logs: Floats) -> float:
-    """Return the deviation within periods of log incomes, (periods, places), which has NaN for the unknown."""
-    given = [row[np.isfinite(row)] for row in logs]
-    return float(np.concatenate([row - row.mean() for row in given if len(row)]).std())
-
-
-def _growth_spread(logs: Floats, times: Floats) -> float | None:
-    """Return how far places' growth differs, for the root of a year, as in a random walk."""
-    dated = np.flatnonzero(np.isfinite(logs).any(axis=1))
-    yearly = []
-    for before, after in pairwise(dated):
-        growth = logs[after] - logs[before]
-        if np.isfinite(growth).sum() >= _REGIONS_FOR_A_SPREAD:
-            yearly.append(np.nanvar(growth) / (times[after] - times[before]))
-    return float(np.sqrt(np.mean(yearly))) if yearly else None

@@ -11,7 +11,7 @@ from spatialincome.core.arrays import Bools, Floats, averaging_matrix
 
 
 def effects(period: Period, names: Sequence[str], level: float) -> pd.DataFrame:
-    """Return the per cent change in income for one more deviation of each indicator, within a region."""
+    """Return the per cent change in income, or in the odds, for one more deviation of each indicator."""
     posterior, territory = period.fit.posterior, period.territory
     terms, values = posterior.model.terms, period.along(posterior.model.terms.values)
     share, found = territory.people / territory.people.sum(), []
@@ -25,21 +25,29 @@ def effects(period: Period, names: Sequence[str], level: float) -> pd.DataFrame:
             slope = (share * score) @ values[:, owned] / (share @ score**2)
             limits = np.quantile(posterior.betas[:, owned] @ slope, [0.5 - level / 2, 0.5 + level / 2])
             step = np.sqrt(share @ (raw[:, j] - share @ raw[:, j]) ** 2)
-            found.append([name, step, *100 * np.expm1([posterior.beta[owned] @ slope, *limits])])
+            found.append(
+                [
+                    name,
+                    step,
+                    *100
+                    * np.expm1(territory.link.stretch * np.append(posterior.beta[owned] @ slope, limits)),
+                ]
+            )
     return pd.DataFrame(found, columns=["indicator", "step", "effect", "lower", "upper"])
 
 
 def components(period: Period) -> dict[str, Floats]:
-    """Split each estimate, in money. All parts but the first average zero over a region."""
+    """Split each estimate, in its own unit. All parts but the first average zero over a region."""
     territory, parts, panel = period.territory, period.fit.parts, period.fit.panel
     is_published = np.zeros(panel.n_units, dtype=bool)  # in any period
     is_published[period.fit.prior.evidence.single_areas] = True
     regression = period.along(parts.indicators)
     # Where only a region's total speaks of an area, its own effect is its share of what the region shows.
     field = period.along(parts.neighbourhood + np.where(is_published, 0.0, parts.own))
-    income = territory.regional_means(period.estimate) if territory.is_national else territory.official.income
+    is_exact = territory.has_regions and territory.official.is_exact.all()
+    income = territory.official.values if is_exact else territory.regional_means(period.estimate)
     by_indicators, by_both = (
-        Pools(territory.region, income)
+        Pools(territory.region, income, link=territory.link)
         .benchmarked(
             np.column_stack([regression, regression + field]),
             territory.population,

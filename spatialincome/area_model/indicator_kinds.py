@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from spatialincome.area_model.area_panel import Panel
 from spatialincome.core.errors import InputError, check_choice, listing
 
 # The usual slope of log income on one deviation of the indicator, as a multiple of the spread between
@@ -24,3 +25,16 @@ def slope_means(kinds: Mapping[str, str] | None, indicators: Sequence[str]) -> d
         check_choice(f"the kind of {name!r}", kind, tuple(SLOPES))
     counts = Counter(kinds.values())
     return {list(indicators).index(name): SLOPES[kind] / counts[kind] for name, kind in kinds.items()}
+
+
+def turned_to(means: Mapping[int, float], panel: Panel) -> dict[int, float]:
+    """Give the means the sign that suits a rate, which may rise with income or fall with it."""
+    agreement = 0.0
+    for moment in (moment for moment in panel.moments if moment.is_estimated and means):
+        territory = moment.territory
+        values = territory.imputation.values[:, list(means)]
+        richness = (values - values.mean(axis=0)) / values.std(axis=0) @ list(means.values())
+        pairs = [(territory.regional_means(richness), territory.official.values)] * territory.has_regions
+        pairs += [(richness[moment.survey.position], moment.survey.direct)] if moment.survey else []
+        agreement += sum((rich - rich.mean()) @ rates for rich, rates in pairs)
+    return {column: mean if agreement > 0 else -mean for column, mean in means.items()}

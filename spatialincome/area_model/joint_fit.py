@@ -31,7 +31,7 @@ class JointFit:
         for moment, own in zip(self.panel.moments, anchors, strict=True):
             if moment.is_estimated:
                 moments.append(replace(moment, anchors=own, territory=replace(moment.territory, anchors=own)))
-            elif moment.base is not None or not np.isnan(own).all():
+            elif moment.base is not None or moment.survey or not np.isnan(own).all():
                 moments.append(replace(moment, anchors=own))
         return replace(self, panel=Panel.of(moments))
 
@@ -91,7 +91,8 @@ class Period:
         if moment.base is None:
             return moment.territory
         is_given = ~np.isnan(moment.base)
-        scaled = moment.territory.benchmarked(np.where(is_given, np.log(moment.base), self.logs)[:, None])
+        latent = np.where(is_given, moment.territory.link.latent(moment.base), self.logs)
+        scaled = moment.territory.benchmarked(latent[:, None])
         is_known = is_given | ~np.isnan(moment.anchors)
         return replace(moment.territory, anchors=np.where(is_known, scaled[:, 0], np.nan))
 
@@ -108,11 +109,14 @@ class Period:
         departures = self.fit.departures[which, self.position]
         return np.ascontiguousarray(departures.T)[self.fit.panel.columns[self.number]] + self.logs[:, None]
 
-    def draws(self) -> Floats:
+    def draws(self, *, with_stand_ins: bool = False) -> Floats:
         """Return incomes, (n_areas, draws). Each column adds up, and is the same draw in every period."""
-        values = np.empty((self.territory.n_areas, self.fit.n_draws))
+        values = np.empty((len(self.logs) if with_stand_ins else self.territory.n_areas, self.fit.n_draws))
+        random = np.random.default_rng([self.fit.seed, 3, self.position])
+        shocks = random.standard_normal((len(self.territory.official.values), self.fit.n_draws))
         step = 1 + _CELLS_AT_ONCE // len(self.logs)
         for start in range(0, self.fit.n_draws, step):
             block = slice(start, start + step)
-            values[:, block] = self.territory.benchmarked(self.log_draws(block))[: len(values)]
+            drawn = self.territory.benchmarked(self.log_draws(block), self.logs[:, None], shocks[:, block])
+            values[:, block] = drawn[: len(values)]
         return values

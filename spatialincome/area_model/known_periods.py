@@ -1,4 +1,4 @@
-"""Place the estimated periods, the bases and the anchors of other periods on one line of time."""
+"""Place the estimated periods, the bases, and the anchors and surveys of other periods on one line of time."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.area_inputs import Inputs, are_both_dated, base_incomes, other_anchors
+from spatialincome.area_model.area_inputs import Inputs
 from spatialincome.area_model.area_panel import Moment
+from spatialincome.area_model.known_areas import are_both_dated, base_incomes, other_anchors
+from spatialincome.area_model.survey_figures import check_survey_unit, surveyed
 from spatialincome.area_model.territory import Territory
 from spatialincome.core.codes import key
 from spatialincome.core.errors import InputError, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import Timeline, in_period, timeline
+from spatialincome.core.plausibility import OTHER_PERIOD_UNIT, OTHER_TABLE_UNIT, warn_of_unnamed_periods
 
 _UNKNOWN_GAP = 5  # years from one period to the next, where the labels do not tell
 _UNDATED_BASE = "the base"  # stands for its period, if it or the areas have none
@@ -25,9 +28,10 @@ def moments_of(
     estimated = {key(one.period): one for one in found}
     bases = _base_periods(inputs, base, len(found))
     anchored = _anchor_periods(inputs, anchors)
-    others = {name: label for name, label in (anchored | bases).items() if name not in estimated}
-    times = _times(inputs, others, (base or anchors or inputs.areas).source)
-    moments, source = [], (anchors or inputs.areas).source
+    surveys = _survey_periods(inputs, found)
+    others = {name: label for name, label in (surveys | anchored | bases).items() if name not in estimated}
+    times = _times(inputs, others, (base or anchors or inputs.survey or inputs.areas).source)
+    moments, source = [], (anchors or inputs.survey or inputs.areas).source
     for name, time in times.items():
         territory = estimated[min((abs(times[other] - time), other) for other in estimated)[1]]
         moment = Moment(
@@ -37,22 +41,61 @@ def moments_of(
             moment = replace(moment, anchors=np.full(len(territory.region), np.nan))
             if anchors is not None and name in anchored:
                 moment = replace(
-                    moment, anchors=other_anchors(anchors, anchored[name], territory, inputs.income)
+                    moment, anchors=other_anchors(anchors, anchored[name], territory, inputs.quantity)
                 )
         if base is not None and name in bases:
-            moment = replace(moment, base=base_incomes(base, bases[name], territory, inputs.income))
-        if moment.is_estimated or moment.base is not None or not np.isnan(moment.anchors).all():
+            moment = replace(moment, base=base_incomes(base, bases[name], territory, inputs.quantity))
+        if inputs.survey is not None and name in surveys:
+            rows = inputs.survey.take(inputs.survey.positions_in(surveys[name]))
+            factor = OTHER_TABLE_UNIT if moment.is_estimated else OTHER_PERIOD_UNIT
+            check_survey_unit(rows, inputs.quantity, territory, factor)
+            moment = replace(moment, survey=surveyed(rows, territory, inputs.quantity, moment.is_estimated))
+        if (
+            moment.is_estimated
+            or moment.base is not None
+            or moment.survey
+            or not np.isnan(moment.anchors).all()
+        ):
             moments.append(moment)
         else:
             warn(
-                f"{source}: none of the anchors{in_period(moment.period)} has an income and an area, "
+                f"{source}: none of its rows{in_period(moment.period)} has a figure and an area, "
                 "so they are not used."
             )
     if anchors is not None and all(np.isnan(moment.anchors).all() for moment in moments):
         raise InputError(
             f"{anchors.source} has none of the areas of {inputs.areas.source}. Correct its codes."
         )
+    if inputs.survey is not None and not any(moment.survey for moment in moments):
+        raise InputError(
+            f"{inputs.survey.source} has no figure for any area of {inputs.areas.source}. Check its columns and codes."
+        )
+    for moment in moments:
+        _check_level_is_known(inputs, moment)
     return moments
+
+
+def _check_level_is_known(inputs: Inputs, moment: Moment) -> None:
+    has_areas = moment.survey or moment.base is not None or not np.isnan(moment.anchors).all()
+    if not has_areas and np.isnan(moment.territory.official.values).all():
+        raise InputError(
+            f"{inputs.areas.source} has areas{in_period(moment.period)}, but no survey, regional or national "
+            "figure says what their level is then. Add one, or remove that period."
+        )
+
+
+def _survey_periods(inputs: Inputs, found: list[Territory]) -> dict[str, Any]:
+    areas, survey = inputs.areas, inputs.survey
+    if survey is None:
+        return {}
+    if are_both_dated(areas, survey):
+        return {key(label): label for label in survey.period_labels()}
+    if len(found) > 1 or survey.periods.nunique() > 1:
+        raise InputError(
+            f"Only one of {areas.source} and {survey.source} has periods. Name the period column."
+        )
+    warn_of_unnamed_periods(areas, survey)
+    return {key(found[0].period): survey.period_labels()[0]}
 
 
 def _base_periods(inputs: Inputs, base: Rows | None, n_estimated: int) -> dict[str, Any]:

@@ -27,7 +27,7 @@ class Observations:
     """The means of groups come first. The last rows are single areas, which may be very many."""
 
     y: Floats  # (r,)
-    intercepts: Floats  # (r, periods)
+    intercepts: Floats  # (r, periods and the survey's gaps)
     x: Floats  # (r, k)
     effects: list[Effect]
     loadings: list[sparse.csr_array]  # U, for each effect

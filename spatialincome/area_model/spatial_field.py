@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
-from spatialincome.core.arrays import Floats
+from spatialincome.core.arrays import Floats, Ints
 
 _KNOTS_FOR_AN_AREA = 4  # the field is interpolated from the nearest ones
 # Of the distance to the furthest of those. It is added to each, so that one very near knot does not take all.
@@ -55,3 +55,16 @@ def _knots(points: Floats, most: int) -> Floats:
             halves += [half for half in np.array_split(order, 2) if len(half)]
         parts = halves
     return np.array([points[members].mean(axis=0) for members in parts])
+
+
+def compact_groups(points: Floats, most: int) -> Ints:
+    """Number the points by compact groups, halving the map along its longer side until none has over `most`."""
+    group, waiting, count = np.zeros(len(points), dtype=np.intp), [np.arange(len(points))], 0
+    while waiting:
+        members = waiting.pop()
+        if len(members) <= most:
+            group[members], count = count, count + 1
+        else:
+            along = points[members, points[members].std(axis=0).argmax()]
+            waiting += np.array_split(members[np.argsort(along, kind="stable")], 2)
+    return group

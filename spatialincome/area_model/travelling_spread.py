@@ -88,6 +88,7 @@ def own_shapes(size: Floats, departure: Floats, is_anchor: Bools) -> dict[str, F
     """Return how much of each lasting variance an area has.
 
     `size` is its population ÷ the median area's, and `departure` its predicted log distance from its region.
+    Surveyed areas count as anchors here.
     """
     shapes = {
         "every area": np.ones(len(size)),

@@ -211,6 +211,31 @@ def calibrate(
         )
 
 
+@app.command(
+    epilog="Example: spatialincome direct persons.csv --strata stratum --cluster section --out survey"
+)
+def direct(
+    context: typer.Context,
+    sample: Annotated[Path, typer.Argument(help="Survey records: area, design weight and income per head.")],
+    out: Folder = Path("results"),
+    area: Annotated[str, option("Column of area codes.")] = "area",
+    income: Annotated[str, option("Column of income.")] = "income",
+    weight: Annotated[str, option("Column of design weights.")] = "weight",
+    period: Annotated[Text, option("Column of periods, to estimate each apart.")] = None,
+    strata: Annotated[list[str] | None, option("Column of the sample's strata; may be repeated.")] = None,
+    cluster: Annotated[list[str] | None, option("Column of what was drawn whole; may be repeated.")] = None,
+    min_records: Annotated[int, option("Withhold areas with fewer records.")] = 10,
+    max_share: Annotated[float, option("Withhold areas where one record carries more of the income.")] = 0.5,
+    decimal: Decimal = None,
+) -> None:
+    """Estimate each area's mean and standard error from a survey, for a study's [survey]."""
+    from spatialincome.cli.direct_command import SurveyFile, direct_from_file
+
+    file = SurveyFile(sample, decimal, area, income, weight, period, strata or [], cluster or [])
+    with invoked(context, inputs=[sample]) as invocation:
+        direct_from_file(invocation, file, out, min_records, max_share)
+
+
 @app.command(epilog="Example: spatialincome validate results/estimates.csv tax/table.csv")
 def validate(
     context: typer.Context,

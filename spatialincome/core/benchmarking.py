@@ -145,10 +145,8 @@ def regional_income(regions: Rows, income: str, total: str | None, people: Float
     return regions.numbers(total, sign="positive") / people
 
 
-def warn_of_regions(
-    areas: Rows, regions: Rows, group: Ints, population: str, income: str, total: str | None
-) -> None:
-    """Make the plausibility checks of areas that have been joined to their regions."""
+def warn_of_linked_populations(areas: Rows, regions: Rows, group: Ints, population: str) -> None:
+    """Make the plausibility checks of the populations of areas that have been joined to their regions."""
     people = areas.numbers(population)
     summed = sums_by(group, people, len(regions))
     consequence = "It is used as it stands. Correct the cell."
@@ -157,6 +155,14 @@ def warn_of_regions(
     if population in regions.frame:
         stated = as_floats(regions.frame[population])
         warn_of_populations(regions, stated, np.where(summed > 0, summed, np.nan), areas.source)
+
+
+def warn_of_regions(
+    areas: Rows, regions: Rows, group: Ints, population: str, income: str, total: str | None
+) -> None:
+    """Make those checks, and the checks of the regions' incomes."""
+    warn_of_linked_populations(areas, regions, group, population)
+    summed = sums_by(group, areas.numbers(population), len(regions))
     if total is not None and income != "income_pc":
         warn_unused(f"income = {income!r}", f"total = {total!r} is used")
     covered = regions.take(np.flatnonzero(summed > 0)) if total else regions

@@ -104,3 +104,12 @@ def curves(table: pd.DataFrame, kind: str, ax: Any) -> Any:
     )
     ax.legend(frameon=False)
     return ax
+
+
+def against(x: Any, y: Any, x_label: str, y_label: str, ax: Any) -> Any:
+    """Plot two estimates of the same areas, with the line on which they would agree."""
+    ax = _axes(ax, (5.5, 5.5))
+    ax.scatter(x, y, s=float(np.clip(6000 / len(x), 4, 30)), color=INCOME[-1], alpha=0.5, linewidths=0)
+    ax.axline((np.mean(x), np.mean(x)), slope=1, color="grey", linewidth=0.8)
+    ax.set(xlabel=x_label, ylabel=y_label, aspect="equal")
+    return ax

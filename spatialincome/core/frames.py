@@ -81,6 +81,10 @@ class Rows:
         source, heading = self._origins.get(column, (self.source, column))
         return f"{source}: column {heading!r}"
 
+    def heading(self, column: Any) -> Any:
+        """Return what a column is called in its own file."""
+        return self._origins.get(column, (self.source, column))[1]
+
     def positions_in(self, period: Any) -> Ints:
         """Return the positions of one period's rows, ordered by code."""
         found = np.flatnonzero(self.periods == key(period)) if self.time else np.arange(len(self))

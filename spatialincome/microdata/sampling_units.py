@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from spatialincome.core.arrays import Ints
 from spatialincome.core.errors import listing, warn
@@ -39,15 +40,15 @@ def sampling_units(sample: Sample, strata: By, cluster: By) -> SamplingUnits:
         )
         stratum = stratum[first]
     if strata is not None:
-        names = [" ".join(map(str, row)) for row in labels.itertuples(index=False)]
-        stratum = _collapsed(
-            stratum, names, "record" if cluster is None else "cluster", sample.records.source
+        stratum = collapsed(
+            stratum, labels, "record" if cluster is None else "cluster", sample.records.source
         )
     return SamplingUnits(unit, stratum)
 
 
-def _collapsed(stratum: Ints, names: list[str], noun: str, source: str) -> Ints:
+def collapsed(stratum: Ints, labels: pd.DataFrame, noun: str, source: str) -> Ints:
     """Join the strata of one unit, which show no variance alone: to each other, or a single one to the next."""
+    names = [" ".join(map(str, row)) for row in labels.itertuples(index=False)]
     sizes = np.bincount(stratum, minlength=len(names))
     lonely, others = np.flatnonzero(sizes == 1), np.flatnonzero(sizes > 1)
     if not len(lonely) or len(stratum) == 1:

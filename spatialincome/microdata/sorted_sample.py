@@ -98,6 +98,10 @@ class Sample:
 
     def dominance(self) -> Floats:
         """Return the largest part of a group's income, in absolute value, that one record carries."""
-        parts, largest = np.abs(np.nan_to_num(self.income * self.weights)), np.zeros(len(self.labels))
-        np.maximum.at(largest, self.group, parts)
-        return largest / np.maximum(self.sums(parts), 1e-300)
+        return dominance(self.income * self.weights, self.group, len(self.labels))
+
+
+def dominance(amounts: Floats, group: Ints, n_groups: int) -> Floats:
+    parts, largest = np.abs(np.nan_to_num(amounts)), np.zeros(n_groups)
+    np.maximum.at(largest, group, parts)
+    return largest / np.maximum(sums_by(group, parts, n_groups), 1e-300)

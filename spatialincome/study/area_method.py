@@ -6,11 +6,10 @@ import numpy as np
 
 from spatialincome.area_model.area_estimates import AreaEstimates
 from spatialincome.area_model.area_inputs import Inputs, territories
-from spatialincome.area_model.area_to_point import Known, estimated, joined
 from spatialincome.area_model.explanation import outlying
-from spatialincome.area_model.indicator_kinds import slope_means
-from spatialincome.area_model.joint_fit import JointFit
+from spatialincome.area_model.fitting_steps import Known, Sampling, estimated, joined
 from spatialincome.area_model.national_figures import national_rows
+from spatialincome.area_model.quantities import Income
 from spatialincome.core.arrays import Bools
 from spatialincome.core.frames import Rows
 from spatialincome.study.margins import TwoMargins, as_evidence
@@ -25,9 +24,19 @@ def check_area_model(inputs: StudyInputs, settings: Settings) -> None:
 
 def run_area_model(inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]) -> AreaEstimates:
     model, (columns, known) = settings.model, _tables(inputs, settings, margins)
-    means = slope_means(settings.areas.kinds, settings.areas.indicators)
-    fit = JointFit(joined(columns, known), means, model.seed, model.draws)
-    return estimated(columns, known, fit, model.level, progress=True)
+    return estimated(
+        AreaEstimates,
+        columns,
+        known,
+        Sampling(model.level, model.draws, model.seed),
+        kinds_of(inputs, settings),
+    )
+
+
+def kinds_of(inputs: StudyInputs, settings: Settings) -> dict[str, str]:
+    """Return the kinds under the names that the indicators have among the inputs."""
+    labels = dict(zip(settings.areas.indicators, inputs.indicators, strict=True))
+    return {labels[name]: kind for name, kind in settings.areas.kinds.items()}
 
 
 def outlying_areas(inputs: StudyInputs, settings: Settings) -> Bools:
@@ -46,8 +55,7 @@ def _tables(inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]) 
         indicators=inputs.indicators,
         region="region",
         population="population",
-        income="income_pc",
-        total=None,
+        quantity=Income("income_pc"),
         impute=settings.model.missing == "impute",
         national=None if inputs.national is None else national_rows(inputs.national, "period"),
     )

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from spatialincome.area_model.area_inputs import TAX_COLUMNS
+from spatialincome.area_model.known_areas import TAX_COLUMNS
 from spatialincome.core.arrays import Bools
 from spatialincome.core.codes import keys, trusted_spelling
 from spatialincome.core.errors import warn

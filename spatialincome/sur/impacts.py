@@ -13,8 +13,8 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import check_level, check_number, check_seed, listing, warn
+from spatialincome.core.formulas import INTERCEPT, Formula
 from spatialincome.sur.estimated import Estimated
-from spatialincome.sur.formulas import INTERCEPT, Formula
 from spatialincome.sur.multiplier import propagate
 from spatialincome.sur.panel import DURBIN
 from spatialincome.sur.simulation import draw_coefficients

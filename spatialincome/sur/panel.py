@@ -10,9 +10,9 @@ import pandas as pd
 from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import InputError, listing, suggestion, warn
+from spatialincome.core.formulas import INTERCEPT, Formula, dependent_columns, formulas_by_equation
 from spatialincome.core.frames import Rows
 from spatialincome.core.plausibility import warn_of_wild_columns
-from spatialincome.sur.formulas import INTERCEPT, Formula, formulas_by_equation
 from spatialincome.sur.specification import Layout, Specification
 from spatialincome.weights.labelled_weights import Weights, check_codes, whole_matrix
 from spatialincome.weights.weight_matrix import WeightMatrix
@@ -142,7 +142,7 @@ def check_identified(panel: Panel, y: Floats, joint: bool) -> None:
                 f"{source}: {n} units are too few for the {n_parameters} coefficients of {equation} and its "
                 "variance. Use fewer regressors or more units."
             )
-        tied = [terms[j] for j in _dependent_columns(x)]
+        tied = [terms[j] for j in dependent_columns(x)]
         named = listing(repr(term) for term in tied if term != INTERCEPT)
         if len(tied) - (INTERCEPT in tied) == 1:
             raise InputError(f"{source}: {named} is constant in {equation}. Remove it from that equation.")
@@ -165,14 +165,14 @@ def check_identified(panel: Panel, y: Floats, joint: bool) -> None:
 def _check_sigma(panel: Panel, y: Floats, residuals: Floats) -> None:
     (n, n_equations), source = y.shape, panel.parts[0].source
     free = n - max(x.shape[1] for x in panel.xs)
-    tied = [panel.equations[t] for t in _dependent_columns(residuals)] if n_equations < n else []
+    tied = [panel.equations[t] for t in dependent_columns(residuals)] if n_equations < n else []
     if n_equations >= n or (tied and n_equations > free):
         raise InputError(
             f"{source}: the error covariance Σ is singular, because {n} units cannot determine the "
             f"covariances of {n_equations} periods. Drop periods until at most {max(free - 1, 1)} remain, "
             "or fit each alone with fit_yearly."
         )
-    tied = tied or [panel.equations[t] for t in _dependent_columns(y - y.mean(axis=0))]
+    tied = tied or [panel.equations[t] for t in dependent_columns(y - y.mean(axis=0))]
     if tied:
         raise InputError(
             f"{source}: the error covariance Σ is singular, because the outcomes or residuals of "
@@ -202,13 +202,3 @@ def warn_of_weak_design(panel: Panel, y: Floats, covariance: str) -> None:
                 "singular, so the likelihood may have no maximum and this fit may be a local one. "
                 "Use fewer periods or regressors."
             )
-
-
-def _dependent_columns(values: Floats) -> list[int]:
-    """Return the columns that take part in an exact linear relation."""
-    length = np.linalg.norm(values, axis=0)
-    if not length.all():
-        return [int(np.argmin(length))]
-    _, singular, axes = np.linalg.svd(values / length, full_matrices=False)
-    null = axes[singular <= 1e-9 * singular[:1]]
-    return np.flatnonzero(np.abs(null).max(axis=0, initial=0.0) > 1e-6).tolist()

@@ -10,10 +10,10 @@ import pandas as pd
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.codes import key
 from spatialincome.core.errors import InputError, listing, warn, warn_unused
+from spatialincome.core.formulas import Formula
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import period_column
 from spatialincome.core.plausibility import warn_of_wild_columns
-from spatialincome.sur.formulas import Formula
 from spatialincome.sur.multiplier import propagate, propagate_uneven
 from spatialincome.sur.panel import DURBIN
 from spatialincome.weights.labelled_weights import Weights, as_weights, blocks_of, check_codes

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.errors import InputError, listing
+from spatialincome.core.formulas import INTERCEPT, Formula
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.periods import timeline
-from spatialincome.sur.formulas import INTERCEPT, Formula
 from spatialincome.sur.panel import DURBIN
 from spatialincome.sur.prediction import Rule, check_time, predict
 

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.errors import InputError
+from spatialincome.core.formulas import Formula
 from spatialincome.core.version import __version__
 from spatialincome.io.safe_writing import write_file
 from spatialincome.sur.estimated import Estimated, Problem
-from spatialincome.sur.formulas import Formula
 from spatialincome.sur.panel import build_panel
 from spatialincome.sur.solution import Solution
 from spatialincome.sur.specification import Specification

@@ -293,3 +293,13 @@ def _mismatch_as_error() -> Any:
 
 def _first_line(error: Exception) -> str:
     return str(error).strip().splitlines()[0]
+
+
+def dependent_columns(values: Floats) -> list[int]:
+    """Return the columns that take part in an exact linear relation."""
+    length = np.linalg.norm(values, axis=0)
+    if not length.all():
+        return [int(np.argmin(length))]
+    _, singular, axes = np.linalg.svd(values / length, full_matrices=False)
+    null = axes[singular <= 1e-9 * singular[:1]]
+    return np.flatnonzero(np.abs(null).max(axis=0, initial=0.0) > 1e-6).tolist()

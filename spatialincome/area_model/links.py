@@ -1,0 +1,114 @@
+"""How the latent value of an area gives its figure: income through a logarithm, a rate through a bounded link."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import special
+
+from spatialincome.core.arrays import Floats, Ints
+
+# Under a lognormal distribution of the usual spread, the log odds of poverty move about this many times as
+# far as log income. Dividing by it puts a rate on the scale for which the priors were made.
+ODDS_PER_LOG_INCOME = 3.0
+_AT_A_BOUND_ERROR = 1.0  # in log odds: a rate of exactly 0 says only that the odds are small
+_MOST_STEPS, _SOLVED = 200, 1e-12  # of the search for a shift; the tolerance is in log odds
+_MOST_LOG_ODDS = 30.0  # beyond this a share is 0 or 1 but for rounding
+
+
+class Link(Protocol):
+    @property
+    def most(self) -> float:
+        """The upper bound of a figure. The lower is zero."""
+
+    @property
+    def stretch(self) -> float:
+        """The change in the logarithm of income, or of the odds, for one unit of the latent value."""
+
+    def latent(self, values: Floats) -> Floats: ...
+
+    def value(self, latent: Floats) -> Floats: ...
+
+    def slope(self, values: Floats) -> Floats:
+        """Return the change in each figure for one unit of its latent value."""
+
+    def as_evidence(self, values: Floats, people: Floats) -> tuple[Floats, Floats]:
+        """Return finite latent values for published figures, and the error that makes up for any move."""
+
+    def shifted(self, latent: Floats, averaging: Any, group: Ints, target: Floats) -> Floats:
+        """Return figures, (n, k), after adding to each group's latent values what makes its mean the target."""
+
+
+@dataclass(frozen=True)
+class LogLink:
+    most: float = np.inf
+    stretch: float = 1.0
+
+    def latent(self, values: Floats) -> Floats:
+        return np.log(values)
+
+    def value(self, latent: Floats) -> Floats:
+        return np.exp(latent)
+
+    def slope(self, values: Floats) -> Floats:
+        return values
+
+    def as_evidence(self, values: Floats, people: Floats) -> tuple[Floats, Floats]:
+        return np.log(values), np.zeros(len(values))
+
+    def shifted(self, latent: Floats, averaging: Any, group: Ints, target: Floats) -> Floats:
+        values = np.exp(latent - latent.mean(axis=0))
+        values *= (target / (averaging @ values))[group]
+        return values
+
+
+LOG = LogLink()
+
+
+@dataclass(frozen=True)
+class LogitLink:
+    most: float  # 100 for a rate in per cent
+    stretch: float = ODDS_PER_LOG_INCOME
+
+    def latent(self, values: Floats) -> Floats:
+        return np.clip(special.logit(values / self.most), -_MOST_LOG_ODDS, _MOST_LOG_ODDS) / self.stretch
+
+    def value(self, latent: Floats) -> Floats:
+        return self.most * special.expit(self.stretch * latent)
+
+    def slope(self, values: Floats) -> Floats:
+        return self.stretch * values * (1 - values / self.most)
+
+    def as_evidence(self, values: Floats, people: Floats) -> tuple[Floats, Floats]:
+        """A rate at a bound is moved in by half a person, or halfway to the nearest other rate if that is further."""
+        share = values / self.most
+        inner, half_a_person = share[(share > 0) & (share < 1)], 0.5 / (people + 1)
+        low, high = (inner.min() / 2, (1 - inner.max()) / 2) if len(inner) else (0.0, 0.0)
+        moved = np.select(
+            [share <= 0, share >= 1],
+            [np.maximum(half_a_person, low), 1 - np.maximum(half_a_person, high)],
+            share,
+        )
+        return self.latent(moved * self.most), (moved != share) * _AT_A_BOUND_ERROR / self.stretch
+
+    def shifted(self, latent: Floats, averaging: Any, group: Ints, target: Floats) -> Floats:
+        """Newton's method on each group's shift, kept inside a bracket that always holds the solution."""
+        log_odds = np.clip(self.stretch * latent, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
+        is_inner = (target > 0) & (target < self.most)
+        goal = special.logit(np.where(is_inner, target / self.most, 0.5))
+        lowest, highest = goal - log_odds.max(axis=0), goal - log_odds.min(axis=0)
+        odds, shift = np.exp(log_odds), goal - averaging @ log_odds
+        for _ in range(_MOST_STEPS):
+            scaled = odds * np.exp(shift)[group]
+            others = 1 / (1 + scaled)
+            share = scaled * others
+            mean, mean_of_others = averaging @ share, averaging @ others
+            gap = goal - np.log(mean / mean_of_others)
+            is_open = np.abs(gap) > _SOLVED
+            if not is_open.any():
+                break
+            lowest, highest = np.where(gap > 0, shift, lowest), np.where(gap < 0, shift, highest)
+            step = shift + gap * mean * mean_of_others / (averaging @ (share * others))
+            step = np.where((step >= lowest) & (step <= highest), step, (lowest + highest) / 2)
+            shift = np.where(is_open, step, shift)
+        return np.where(is_inner[group], self.most * np.minimum(share, 1.0), target[group])

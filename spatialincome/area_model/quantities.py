@@ -1,0 +1,97 @@
+"""What is estimated, income or a rate: how its published figures are read and checked."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialincome.area_model.links import LOG, Link, LogitLink
+from spatialincome.core.arrays import Floats, Ints
+from spatialincome.core.benchmarking import regional_income, warn_of_linked_populations, warn_of_regions
+from spatialincome.core.errors import InputError, warn
+from spatialincome.core.frames import Rows
+from spatialincome.core.plausibility import warn_of_other_unit
+
+_OTHER_RATE_UNIT = (
+    20  # fractions and per cents differ by 100, and no area's rate is this far from its region's
+)
+_NO_RATE = re.compile(r"gini|theil|atkinson|palma|[ps]80[\W_]*[ps]20|^\W*median|mediana?\W*$", re.IGNORECASE)
+_COUNTS_PEOPLE = re.compile(r"below|under|above|over|pov|pobre|bajo|share|pct|rate|tasa|\d0", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Income:
+    """`column` holds income per head. The regions may give a `total` instead."""
+
+    column: str
+    total: str | None = None
+    link: Link = LOG
+    name: str = "income_pc"  # of the result's column
+    noun: str = "income"
+
+    def read(self, rows: Rows, *, blanks: bool = False) -> Floats:
+        return rows.numbers(self.column, sign="positive", blanks=blanks)
+
+    def of_groups(self, rows: Rows, people: Floats) -> Floats:
+        return regional_income(rows, self.column, self.total, people)
+
+    def check_regions(self, areas: Rows, regions: Rows, group: Ints, population: str) -> None:
+        warn_of_regions(areas, regions, group, population, self.column, self.total)
+
+    def check_unit(self, rows: Rows, values: Floats, expected: Floats, against: str, factor: float) -> None:
+        column = self.column if self.column in rows.frame else str(self.total)
+        warn_of_other_unit(rows, column, values, expected, against, factor)
+
+
+@dataclass(frozen=True)
+class Rate:
+    """`column` holds so many in each `link.most`."""
+
+    column: str
+    link: LogitLink
+    total: None = None
+    name: str = "rate"
+    noun: str = "rate"
+
+    def read(self, rows: Rows, *, blanks: bool = False) -> Floats:
+        values, per = rows.numbers(self.column, sign="non-negative", blanks=blanks), self.link.most
+        fix = "For per cents, set per = 100." if per < 100 else "Give a share, not a count or an amount."
+        rows.refuse(values > per, self.column, f"but a rate per {per:g} cannot be above {per:g}. {fix}")
+        return values
+
+    def of_groups(self, rows: Rows, people: Floats) -> Floats:
+        return self.read(rows)
+
+    def check_regions(self, areas: Rows, regions: Rows, group: Ints, population: str) -> None:
+        warn_of_linked_populations(areas, regions, group, population)
+        self.check_meaning(regions)
+
+    def check_meaning(self, rows: Rows) -> None:
+        """Check the table that sets the rate's level."""
+        heading = str(rows.heading(self.column))
+        is_median = "median" in heading.lower()
+        if _NO_RATE.search(heading) and not (is_median and _COUNTS_PEOPLE.search(heading)):
+            raise InputError(
+                f"{rows.cite(self.column)} seems to be a Gini, a median or the like, which is no rate: a region's is "
+                "not the mean of its areas'. Use a share of people or households. If it is one, rename it."
+            )
+        highest = np.nanmax(self.read(rows, blanks=True))
+        if 0 < highest <= 1 and self.link.most >= 100:
+            warn(
+                f"{rows.cite(self.column)} is at most {highest:g}, so it looks like a fraction, but is taken per "
+                f"{self.link.most:g}. If 0.2 means a fifth, set per = 1."
+            )
+
+    def check_unit(self, rows: Rows, values: Floats, expected: Floats, against: str, factor: float) -> None:
+        both = ~np.isnan(values) & ~np.isnan(expected)
+        if not (both.any() and values[both].any() and expected[both].any()):
+            return
+        ours, theirs = values[both].mean(), expected[both].mean()
+        if abs(np.log(ours / theirs)) > np.log(_OTHER_RATE_UNIT):
+            raise InputError(
+                f"{rows.cite(self.column)} averages {ours:.4g}, against {theirs:.4g} in {against}. One may be a "
+                f"fraction and the other a per cent. Give both per {self.link.most:g}."
+            )
+
+
+Quantity = Income | Rate

@@ -1,0 +1,63 @@
+"""Standard errors of surveyed figures, from a column of them, of coefficients of variation, or of margins."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.errors import InputError, warn
+from spatialincome.core.frames import Rows
+
+ErrorKind = Literal["se", "cv", "moe"]
+ERROR_KINDS: tuple[ErrorKind, ...] = ("se", "cv", "moe")
+# The median coefficient of variation of any survey lies between these. Beyond the last, it is another unit.
+_LEAST_CV, _MOST_CV, _IMPOSSIBLE_CV = 0.001, 0.8, 5.0
+
+
+def standard_errors(
+    rows: Rows,
+    values: Floats,
+    column: str,
+    kind: ErrorKind = "se",
+    level: float | Floats | None = None,
+    *,
+    may_be_zero: Bools | None = None,
+) -> Floats:
+    """Return the standard error of each of `values`; NaN where either is blank. `level` is that of a margin."""
+    given = np.where(np.isnan(values), np.nan, rows.numbers(column, blanks=True))
+    if may_be_zero is not None:
+        given[may_be_zero & (given == 0)] = np.nan
+    reason = "but a sampling error must be positive. Correct the cell, or leave it blank if it is not known."
+    rows.refuse(given <= 0, column, reason)
+    if kind == "moe":
+        if level is None or not np.all((np.asarray(level) > 0.5) & (np.asarray(level) < 1)):
+            raise InputError(
+                f"{rows.cite(column)} is a margin of error, which needs a moe_level such as 0.9."
+            )
+        return given / special.ndtri(0.5 + np.asarray(level) / 2)
+    if kind == "se":
+        return given
+    if _median(given) > 1:
+        warn(
+            f"{rows.cite(column)} is mostly above 1, so these coefficients of variation are taken as per cents."
+        )
+        given = given / 100
+    return given * np.abs(values)
+
+
+def check_error_unit(rows: Rows, column: str, values: Floats, errors: Floats) -> None:
+    """Check that standard errors are in the unit of their positive `values`."""
+    typical = _median(errors / np.where(values > 0, values, np.nan))
+    message = (
+        f"{rows.cite(column)} makes the usual standard error {100 * typical:.3g}% of its figure. It may be a "
+        "variance, a coefficient of variation or in another unit. Give it in the unit of the figures."
+    )
+    if typical > _IMPOSSIBLE_CV:
+        raise InputError(message)
+    if typical < _LEAST_CV or typical > _MOST_CV:
+        warn(message)
+
+
+def _median(values: Floats) -> float:
+    return float(np.nanmedian(values)) if not np.isnan(values).all() else np.nan

@@ -1,0 +1,184 @@
+"""The entrance to the Fay-Herriot model."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.errors import InputError, check_choice, check_level, listing, warn
+from spatialincome.core.formulas import Formula, dependent_columns
+from spatialincome.core.frames import Rows
+from spatialincome.core.plausibility import warn_of_wild_columns
+from spatialincome.core.sampling_errors import check_error_unit, standard_errors
+from spatialincome.fay_herriot_model.fay_herriot_result import ZERO_VARIANCE, FayHerriot
+from spatialincome.fay_herriot_model.independent_areas import Prediction, fit_independent
+from spatialincome.fay_herriot_model.linked_areas import MOST_RHO, fit_linked
+from spatialincome.weights.labelled_weights import Weights, as_weights, check_codes, whole_matrix
+
+_MOST_LINKED_AREAS = 10_000  # the spatial mean squared error holds about a dozen square matrices: 10 GB
+_AT_THE_BOUND = 0.999  # of the way to it
+
+
+def fay_herriot(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    area: str = "area",
+    se: str = "se",
+    method: Literal["reml", "ml", "moments"] = "reml",
+    weights: Any = None,
+    transform: Literal["none", "log"] = "none",
+    level: float = 0.95,
+) -> FayHerriot:
+    """Shrink each area's direct estimate towards a regression, as far as its sampling error warrants.
+
+    Parameters
+    ----------
+    formula
+        Such as `"income_pc ~ graduates + C(region)"`. The left is the column of direct estimates, which is
+        blank for an unsampled area.
+    data
+        One row for each area.
+    area
+        The column of area codes.
+    se
+        The column of the direct estimates' standard errors. They are taken as known.
+    method
+        How the area variance is estimated: restricted or full maximum likelihood, or Fay and Herriot's moments.
+    weights
+        Spatial weights, of any kind that `fit_sur` takes, to let neighbours' effects be correlated.
+    transform
+        `"log"` models the logarithm. Estimates are then turned back by Slud and Maiti's (2006) formula under
+        `"ml"`, and otherwise as exp(estimate + mse ÷ 2).
+    level
+        Of the intervals.
+
+    Returns
+    -------
+    FayHerriot
+        The fit, with an estimate and its mean squared error for every area.
+    """
+    check_choice("method", method, ("reml", "ml", "moments"))
+    check_choice("transform", transform, ("none", "log"))
+    check_level(level)
+    rows = Rows(data, "data", area, None)
+    return fitted(
+        Formula(formula), rows, se, method, None if weights is None else as_weights(weights), transform, level
+    )
+
+
+def fitted(
+    formula: Formula, rows: Rows, se: str, method: str, weights: Weights | None, transform: str, level: float
+) -> FayHerriot:
+    direct, errors = _direct_estimates(formula, rows, se, transform)
+    x = formula.regressors(rows)
+    warn_of_wild_columns(rows, formula.numeric_columns())
+    _check_identified(formula, rows, x, ~np.isnan(direct))
+    y, variances = (np.log(direct), (errors / direct) ** 2) if transform == "log" else (direct, errors**2)
+    found = _standardised_fit(y, x, variances, rows, method, weights)
+    if found.area_variance == 0:
+        warn(ZERO_VARIANCE)
+    elif found.rho is not None and abs(found.rho) > _AT_THE_BOUND * MOST_RHO:
+        warn(
+            f"ρ is estimated at its bound, {found.rho:.3f}, so the mean squared errors are doubtful. "
+            "Add regressors that follow the trend over the map."
+        )
+    margin = special.ndtri(0.5 + level / 2) * np.sqrt(found.mse)
+    estimate, mse, limits = found.estimate, found.mse, found.estimate + np.array([-margin, margin])
+    if transform == "log":
+        estimate = np.exp(found.estimate + (found.known_variance if method == "ml" else found.mse) / 2)
+        mse, limits = estimate**2 * found.mse, np.exp(limits)
+    table = pd.DataFrame(
+        {"area": rows.frame[rows.unit].to_numpy(), "direct": direct, "estimate": estimate, "mse": mse}
+    )
+    table = table.assign(
+        lower=limits[0],
+        upper=limits[1],
+        direct_cv=errors / table["direct"].abs(),
+        cv=np.sqrt(mse) / table["estimate"].abs(),
+    )
+    terms = pd.Index(formula.terms, name="term")
+    return FayHerriot(
+        table,
+        pd.Series(found.beta, terms, name="estimate"),
+        pd.Series(np.sqrt(np.diag(found.covariance)), terms, name="std_error"),
+        found.area_variance,
+        found.rho,
+        found.llf,
+        f"{'Spatial ' * (weights is not None)}Fay-Herriot: "
+        f"{'log of ' * (transform == 'log')}{formula.outcome}, by {method}",
+    )
+
+
+def _direct_estimates(formula: Formula, rows: Rows, se: str, transform: str) -> tuple[Floats, Floats]:
+    if not formula.outcome.isidentifier() and formula.outcome.strip("`") not in rows.frame:
+        raise InputError(
+            f"The left of the formula must be a column, in the unit of {se!r}, not {formula.outcome!r}. "
+            'For a logarithm, set transform="log".'
+        )
+    direct = rows.numbers(
+        formula.outcome.strip("`"), sign="positive" if transform == "log" else "any", blanks=True
+    )
+    errors = standard_errors(rows, direct, se)
+    if len(blank := np.flatnonzero(np.isnan(errors) & ~np.isnan(direct))):
+        raise InputError(
+            f"{rows.cite(se)} is blank for {rows.describe(blank)}. Give a smoothed standard error there, or "
+            "blank the estimate too, which makes the area unsampled."
+        )
+    if not (direct <= 0).any():  # figures about zero may have errors of any relative size
+        check_error_unit(rows, se, direct, errors)
+    return direct, errors
+
+
+def _check_identified(formula: Formula, rows: Rows, x: Floats, sampled: Bools) -> None:
+    if sampled.sum() < x.shape[1] + 2:
+        raise InputError(
+            f"{rows.source} has {sampled.sum()} sampled areas, too few for {x.shape[1]} coefficients and a "
+            "variance. Use fewer regressors."
+        )
+    if dependent := dependent_columns(x[sampled]):
+        raise InputError(
+            f"Among the sampled areas, {listing(formula.terms[j] for j in dependent)} are constant or collinear. "
+            "Remove a term, or join a category that has no sampled area to another."
+        )
+
+
+def _standardised_fit(
+    y: Floats, x: Floats, variances: Floats, rows: Rows, method: str, weights: Weights | None
+) -> Prediction:
+    """Fit in the order of the codes, on orthogonal regressors and residuals, so that units and order change nothing."""
+    order = rows.positions_in(None)
+    y, x, variances = y[order], x[order], variances[order]
+    sampled = ~np.isnan(y)
+    basis, triangle = np.linalg.qr(x[sampled])
+    to_user, start = np.linalg.inv(triangle), basis.T @ y[sampled]
+    x = x @ to_user
+    data = (y - x @ start, x, variances)
+    found = fit_independent(*data, method)
+    if weights is not None:
+        _check_linked(rows, method, weights)
+        linked = fit_linked(*data, whole_matrix(weights), method, found)
+        found = linked or replace(found, rho=np.nan if found.area_variance == 0 else 0.0)
+    back = np.argsort(order)
+    return replace(
+        found,
+        beta=to_user @ (found.beta + start),
+        covariance=to_user @ found.covariance @ to_user.T,
+        estimate=(found.estimate + x @ start)[back],
+        mse=found.mse[back],
+        known_variance=found.known_variance[back],
+    )
+
+
+def _check_linked(rows: Rows, method: str, weights: Weights) -> None:
+    if method == "moments":
+        raise InputError('The spatial model needs a likelihood. Set method to "reml" or "ml".')
+    if len(rows) > _MOST_LINKED_AREAS:
+        raise InputError(
+            f"The spatial model takes up to {_MOST_LINKED_AREAS:,} areas, not {len(rows):,}. Leave the weights "
+            "out, or use area_to_point with a survey."
+        )
+    check_codes(weights, rows.codes, rows.source)

@@ -1,0 +1,130 @@
+"""From a survey's records to each area's mean and its design-based standard error."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.arrays import Floats, Ints, sums_by
+from spatialincome.core.errors import counted, listing, warn
+from spatialincome.microdata.measure_table import labelled
+from spatialincome.microdata.record_warnings import warn_of_coded_amounts, warn_of_pooled_periods
+from spatialincome.microdata.records import Records
+from spatialincome.microdata.sampling_units import collapsed
+from spatialincome.microdata.secrecy import FEWEST_RECORDS_IN_A_FIGURE, SecrecyRules
+from spatialincome.microdata.sorted_sample import By, dominance
+
+_NO_VARIANCE = 1e-12  # a standard error below this share of the mean is rounding error
+
+
+def direct_estimates(
+    sample: Any,
+    income: str = "income",
+    weight: str | None = "weight",
+    by: str | Sequence[str] = "area",
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    *,
+    min_records: int = FEWEST_RECORDS_IN_A_FIGURE,
+    max_share: float = 0.9,
+) -> pd.DataFrame:
+    """Estimate each area's mean from its own records, with a standard error by linearisation.
+
+    Clusters are taken as drawn with replacement within strata, and each area as a domain of the whole sample.
+
+    Parameters
+    ----------
+    sample
+        One row for each person. For a file of households, give income per member, and the household's weight
+        times its size.
+    income
+        The column to average. For a rate, give one of 0 and 100.
+    weight
+        The column of design weights; None if they are all equal.
+    by
+        The column of area codes, or a list such as `["area", "year"]`.
+    strata
+        The column or columns of strata. Strata of one cluster are collapsed, with a warning.
+    cluster
+        The column or columns of what was drawn whole. By default each record was drawn alone.
+    min_records
+        An area with fewer records is withheld, since its mean would give their incomes away.
+    max_share
+        So is an area where one record carries more than this share of the income.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The `survey` of `area_to_point`: the `by` columns, `income_pc`, `se`, the numbers of records `n` and
+        of `clusters`, and why a figure is `withheld`. `se` is blank where the sample shows no variance, as in
+        an area with one cluster.
+    """
+    rules, records = SecrecyRules(0, min_records, max_share), Records(sample, "sample")
+    group, labels = records.groups(by)
+    weights = np.ones(len(group)) if weight is None else records.numbers(weight)
+    records.refuse(weights < 0, str(weight), "negative")
+    values = records.numbers(income, blanks=True)
+    records.refuse(np.isnan(values) & (weights > 0), income, "blank")
+    warn_of_pooled_periods(records, kept_apart=list(labels))
+    warn_of_coded_amounts(records, income, values)
+
+    values, is_used, count = np.nan_to_num(values), weights > 0, len(labels)
+    people = sums_by(group, weights, count)
+    people[people == 0] = np.nan
+    mean = sums_by(group, weights * values, count) / people
+    unit, stratum = _design(records, strata, cluster)
+    influence = weights * (values - mean[group]) / people[group]
+    se, clusters = _standard_errors(influence[is_used], group[is_used], unit[is_used], stratum, count)
+
+    n = np.bincount(group[is_used], minlength=count)
+    is_dominated = dominance(weights * values, group, count) > rules.max_share
+    is_a_count = len(np.unique(values[is_used])) <= 2  # whoever alone is counted shows no amount
+    withheld = np.select(
+        [n < max(rules.min_records, 1), is_dominated & (not is_a_count)], ["few_records", "dominance"], ""
+    )
+    has_no_variance = ((clusters < 2) | (se <= _NO_VARIANCE * np.abs(mean))) & (withheld == "")
+    _warn(labels, withheld, has_no_variance)
+    table = pd.DataFrame({"income_pc": mean, "se": np.where(has_no_variance, np.nan, se)})
+    table[withheld != ""] = np.nan
+    return labelled(labels, table.assign(n=n, clusters=clusters, withheld=withheld))
+
+
+def _design(records: Records, strata: By, cluster: By) -> tuple[Ints, Ints]:
+    """Return each record's sampling unit, and each unit's stratum. Clusters are told apart within strata."""
+    stratum, labels = records.groups([] if strata is None else strata)
+    unit = np.arange(len(stratum))
+    if cluster is not None:
+        label, distinct = records.groups(cluster)
+        _, first, unit = np.unique(stratum * len(distinct) + label, return_index=True, return_inverse=True)
+        stratum = stratum[first]
+    if strata is not None:
+        stratum = collapsed(stratum, labels, "record" if cluster is None else "cluster", records.source)
+    return unit, stratum
+
+
+def _standard_errors(
+    influence: Floats, group: Ints, unit: Ints, stratum: Ints, count: int
+) -> tuple[Floats, Ints]:
+    """Return each group's standard error and number of units. A unit with none of its records counts as zero."""
+    cells = pd.DataFrame({"group": group, "unit": unit, "total": influence})
+    units = cells.groupby(["group", "unit"], as_index=False).sum()
+    units = units.assign(stratum=stratum[units["unit"]], square=units["total"] ** 2)
+    strata = units.groupby(["group", "stratum"], as_index=False)[["total", "square"]].sum()
+    size = np.bincount(stratum)[strata["stratum"]]
+    parts = (size * strata["square"] - strata["total"] ** 2) / np.maximum(size - 1, 1)
+    variance = sums_by(strata["group"].to_numpy(), np.maximum(parts, 0.0), count)
+    return np.sqrt(variance), np.bincount(units["group"], minlength=count)
+
+
+def _warn(labels: pd.DataFrame, withheld: Any, has_no_variance: Any) -> None:
+    if (withheld != "").any():
+        reasons = pd.Series(withheld[withheld != ""]).value_counts()
+        named = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items())
+        warn(f"Figures are withheld for {counted((withheld != '').sum(), 'area')}: {named}.")
+    if has_no_variance.any():
+        codes = f" ({listing(labels.iloc[has_no_variance, 0], 5)})" if len(labels.columns) else ""
+        warn(
+            f"The standard error of {counted(has_no_variance.sum(), 'area')}{codes} is left blank: one cluster, or "
+            "equal values, show no variance. area_to_point infers it from areas of similar size."
+        )
