@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from common import ROOT, show
+from scipy import special
 
 import spatialincome as si
 
@@ -19,14 +20,46 @@ def before_and_after():
         si.read_table(ROOT / "data/microdata" / name) for name in ("sample.csv.gz", "totals.csv", "truth.csv")
     )
     truth = truth.rename(columns={"top1": "top_1"}).set_index("area")
-    for label, data in (("design weights", sample), ("calibrated", si.calibrate(sample, totals))):
-        found = si.inequality(data).set_index("area")[truth.columns]
+    calibration = si.calibrate(sample, totals)
+    shrunken = si.inequality(calibration, shrink=True, strata="stratum", seed=0)
+    for label, table in (
+        ("design weights", si.inequality(sample)),
+        ("calibrated", si.inequality(calibration)),
+        ("calibrated and shrunken", shrunken),
+        ("the same, strata not given", si.inequality(calibration, shrink=True, seed=0)),
+    ):
+        found = table.set_index("area")[truth.columns]
+        limits = table.set_index("area").reindex(columns=["gini_lower", "gini_upper"])
         errors = 100 * (found - truth).abs().mean()
         yield {
             "mean absolute error": label,
             **errors,
             "mean": 100 * (found["mean"] / truth["mean"] - 1).abs().mean(),
+            "Gini covered": 100 * truth["gini"].between(*limits.T.to_numpy()).mean()
+            if "gini_lower" in table
+            else np.nan,
         }
+
+
+def shrinkage(spread, n_areas=300, seed=0):
+    """Score the Gini in lognormal areas of 20 to 1,000 records, whose true shapes differ by `spread`."""
+    random = np.random.default_rng(seed)
+    sigma, sizes = (
+        random.uniform(0.8 - spread, 0.8 + spread, n_areas),
+        np.geomspace(20, 1000, n_areas).astype(int),
+    )
+    area = np.repeat(np.arange(n_areas), sizes)
+    sample = pd.DataFrame({"area": area, "income": random.lognormal(10, sigma[area])})
+    table = si.inequality(sample, weight=None, shrink=True, bootstrap=2, seed=0)
+    table = table.set_index(table["area"].astype(int)).sort_index()
+    truth = pd.Series(special.erf(sigma / 2))
+    return {
+        "s.d. of true Gini": 100 * truth.std(),
+        "direct": 100 * (table["gini_direct"] - truth).abs().mean(),
+        "shrunken": 100 * (table["gini"] - truth).abs().mean(),
+        "covered": 100 * truth.between(table["gini_lower"], table["gini_upper"]).mean(),
+        "median own weight": table["own_weight"].median(),
+    }
 
 
 def coverage(n, n_samples=500, replicates=199):
@@ -70,5 +103,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", si.ResultWarning)
     print("Per cent for the mean, and percentage points for the rest")
     show(pd.DataFrame(before_and_after()))
+    print("Mean absolute error of the Gini in simulated areas, in points")
+    show(pd.DataFrame([shrinkage(spread) for spread in (0.0, 0.05, 0.2, 0.5)]))
     print("Coverage of 95% intervals")
     show(pd.DataFrame([row for n in (30, 100, 300, 1000, 3000) for row in coverage(n)]), 0)

@@ -75,6 +75,16 @@ def regional_means(table, column="income_pc", by=("region", "year")):
     return (sums["money"] / sums["population"]).rename("income_pc").reset_index()
 
 
+def poverty_of(truth):
+    """Return a poverty rate, in per cent, that falls as income rises."""
+    relative = truth["income_pc"] / truth.groupby("year")["income_pc"].transform("median")
+    return truth[["area", "year"]].assign(poverty=100 / (1 + 4 * relative**3))
+
+
+def regional_rates(areas, rates):
+    return regional_means(areas.merge(rates), "poverty").rename(columns={"income_pc": "poverty"})
+
+
 def write_study(folder, text=STUDY, **tables):
     """Write a study of a country with 16 regions of 6 areas; `tables` replace or add files."""
     areas, regions, truth = small_country()

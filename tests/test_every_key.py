@@ -3,6 +3,7 @@
 import copy
 import tomllib
 import warnings
+from functools import reduce
 
 import geopandas
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 import tomli_w
-from countries import STUDY, country, regional_means, write_study
+from countries import STUDY, country, poverty_of, regional_means, regional_rates, write_study
 from surface import study_keys
 
 import spatialincome as si
@@ -20,6 +21,7 @@ AREAS, REGIONS, TRUTH = country(3, side=4, per_region=3, years=[2021])
 AREAS = AREAS.assign(
     size=np.where(AREAS["population"] > 1500, "1500 or more", "under 1500"), other=AREAS["x"] % 7
 )
+POOR = poverty_of(TRUTH)
 USUAL = tomllib.loads(STUDY) | {"model": {"folds": 0, "draws": 100, "bootstrap": 0}}
 INCOMES = {"id": "area", "period": "year", "income": "income_pc"}
 TABLES = {
@@ -30,6 +32,8 @@ TABLES = {
     "base": {"file": "earlier.csv", **INCOMES},
     "reference": {"file": "truth.csv", **INCOMES},
     "national": {"file": "nation.csv", "period": "year", "income": "income_pc"},
+    "survey": {"file": "survey.csv", **INCOMES},
+    "rates": {"name": "Poor", "file": "rates.csv", "id": "region", "period": "year", "rate": "poverty"},
     "margin": {"file": "sizes.csv", "id": "size", "period": "year", "income": "income_pc", "column": "size"},
 }
 # A key that names something must be refused, or warned of, when it names what is not there.
@@ -48,13 +52,25 @@ NAMING = {
         "population",
     ),
     *("x", "y", "lon", "lat", "geometry", "geometry_id", "layer", "income", "total", "indicators", "counts"),
+    *("se", "cv", "moe", "n", "rate", "denominator"),
     *("columns", "from", "to", "share", "column", "sum", "ratio", "log"),
 }
-IN_ANY_TABLE = {"decimal": ",", "header": 3, "where": {"absent": "row"}, "digits": 1, "multiply": 0.7}
+IN_ANY_TABLE = {
+    "decimal": ",",
+    "header": 3,
+    "where": {"absent": "row"},
+    "digits": 1,
+    "multiply": 0.7,
+    "moe_level": 0.99,
+    "hold": True,
+}
 OTHER_VALUES = {
     **{
         "title": "Another",
         "note": "Another",
+        "unit": "Another",
+        "rates.name": "Another",
+        "rates.per": 1000,
         "language": "es",
         "model.language": "es",
         "model.method": "ols",
@@ -98,11 +114,16 @@ def outcome(tmp_path_factory):
         "areas": AREAS,
         "incomplete": AREAS.assign(x=AREAS["x"].mask(AREAS.index == 3)),
         "missing": AREAS.assign(jobless=AREAS["jobless"].mask(AREAS.index == 3)),
-        "regions": REGIONS,
+        "regions": REGIONS.assign(se=500.5),
         "truth": TRUTH,
         "later": pd.concat([AREAS, AREAS.assign(year=2022)]),
         "nation": pd.DataFrame({"year": [2022], "income_pc": 12_500.25}),
         "large": TRUTH[AREAS["population"] > 4000],
+        "survey": TRUTH.assign(se=TRUTH["income_pc"] / 20),
+        "rates": regional_rates(AREAS, POOR).assign(se=1.5),
+        "rates.anchors": POOR[::5],
+        "rates.base": POOR.assign(year=2016),
+        "rates.survey": POOR.assign(se=2.5),
         "earlier": TRUTH.assign(year=2016),
         "sizes": regional_means(AREAS.assign(income_pc=TRUTH["income_pc"]), by=("size", "year")),
         "walk": pd.DataFrame(
@@ -131,7 +152,7 @@ def shown(result, folder):
     result.write(folder / "out")
     page = (folder / "out/report.html").read_text(encoding="utf-8")
     return [
-        page[: page.index("</header>")],
+        page[: page.index("</section>")],
         result.warnings,
         *(path.read_text("utf-8") for path in sorted(folder.glob("out/*.csv"))),
     ]
@@ -148,7 +169,15 @@ def usual_for(key):
         settings["areas"]["file"] = "later.csv"
     if key == "crosswalk.decimal":
         settings["crosswalk"]["share"] = "part"
-    own = settings[table] if table else settings
+    if table.startswith("rates."):
+        inner = {"file": f"{table}.csv", "id": "area", "period": "year"}
+        settings["rates"] = TABLES["rates"] | {table.removeprefix("rates."): inner}
+    own = reduce(dict.get, filter(None, table.split(".")), settings)
+    own |= {
+        "moe_level": {"moe": "se", "moe_level": 0.9},
+        "moe": {"moe_level": 0.9, "moe": "se"},
+        "hold": {"se": "se"},
+    }.get(name, {})
     return settings, own["jobless"] if table == "derived" else own, name
 
 
@@ -161,7 +190,7 @@ def test_a_key_has_an_effect(key, outcome):
     assert isinstance(before, list) or name in ("missing", "incomplete"), before
     for replaced in REPLACES.get(name, ()):
         table.pop(replaced, None)
-    if name not in NAMING:
+    if name not in NAMING or key in OTHER_VALUES:
         table[name] = OTHER_VALUES[key] if key in OTHER_VALUES else IN_ANY_TABLE[name]
         assert outcome(settings) != before
         return

@@ -7,14 +7,15 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 import pytest
-from countries import INDICATORS, country, economy
+from countries import INDICATORS, country, economy, poverty_of, regional_rates
 from matplotlib import pyplot
 from panels import FORMULA, panel
 
 import spatialincome as si
 
 AREAS, REGIONS, TRUTH = country(1, side=4, per_region=4)
-LARGE = TRUTH[AREAS["population"] > 4000]
+POOR = poverty_of(TRUTH)
+RATES = regional_rates(AREAS, POOR)
 POINTS = AREAS.query("year == 2021").set_index("area")
 DATA, OPTIONS = panel("lag*", n=25)
 DATA["y"] += 20
@@ -42,6 +43,8 @@ COLUMN_OPTIONS = {
     "time",
     "weight",
     "value",
+    "rate",
+    "se",
 }
 # These are meant to change no figure.
 NEUTRAL = {"progress", "n_jobs", "ax"}
@@ -81,24 +84,58 @@ class Case:
         self.value, self.usual = value, usual
 
 
+def area_options(truth, regions, column):
+    large = truth[AREAS["population"] > 4000]
+    noisy = regions.assign(se=regions[column] / 10)
+    return {
+        "anchors": large,
+        "rescale_anchors": Case(True, anchors=large),
+        "base": truth.query("year == 2016"),
+        "national": Case(
+            pd.DataFrame({"year": [2021], column: regions[column].max()}),
+            regions=regions.query("year == 2016"),
+        ),
+        "survey": large.assign(se=large[column] / 10),
+        "se": Case("se", regions=noisy),
+        "hold_regions": Case(True, regions=noisy, se="se"),
+        "kinds": {"schooling": "education"},
+        "missing": Case("impute", areas=AREAS.assign(jobless=AREAS["jobless"].mask(AREAS.index == 3))),
+        "level": 0.5,
+        "draws": 101,
+        "seed": 1,
+    }
+
+
 SIMULATED = {"bootstrap": 39, "seed": Case(1, bootstrap=39)}
+POVERTY = {"poverty_line": 20_000, "poverty_share": 0.9, "shrink": Case(True)}
 FUNCTIONS = {
     "area_to_point": (
         lambda: si.area_to_point,
         {"areas": AREAS, "regions": REGIONS, "indicators": INDICATORS, "draws": 100},
+        area_options(TRUTH, REGIONS, "income_pc"),
+    ),
+    "area_rates": (
+        lambda: si.area_rates,
+        {"areas": AREAS, "regions": RATES, "indicators": INDICATORS, "draws": 100},
+        area_options(POOR, RATES, "poverty") | {"per": 1000, "denominator": "schooling"},
+    ),
+    "AreaRates.plot": (
+        lambda: si.area_rates(AREAS, RATES, INDICATORS, draws=100).plot,
+        {},
+        {"column": "cv", "period": 2016},
+    ),
+    "fay_herriot": (
+        lambda: si.fay_herriot,
         {
-            "anchors": LARGE,
-            "rescale_anchors": Case(True, anchors=LARGE),
-            "base": TRUTH.query("year == 2016"),
-            "national": Case(
-                pd.DataFrame({"year": [2021], "income_pc": 13_000}), regions=REGIONS.query("year == 2016")
-            ),
-            "kinds": {"schooling": "education"},
-            "missing": Case("impute", areas=AREAS.assign(jobless=AREAS["jobless"].mask(AREAS.index == 3))),
-            "level": 0.5,
-            "draws": 101,
-            "seed": 1,
+            "formula": "income_pc ~ schooling",
+            "data": POINTS.assign(income_pc=TRUTH["income_pc"].array[64:], se=400),
         },
+        {"method": "ml", "weights": si.inverse_distance(POINTS), "transform": "log", "level": 0.5},
+    ),
+    "direct_estimates": (
+        lambda: si.direct_estimates,
+        {"sample": SAMPLE},
+        {"by": "kind", "strata": "kind", "cluster": "home", "min_records": 65, "max_share": 0.01},
     ),
     "AreaEstimates.draws": (lambda: estimates().draws, {}, {"period": 2016}),
     "AreaEstimates.groups": (lambda: estimates().groups, {"by": {"01001": "a", "02001": "a"}}, LATER),
@@ -211,6 +248,7 @@ FUNCTIONS = {
         lambda: calibration().table,
         {"bootstrap": 5},
         BOOTSTRAP
+        | POVERTY
         | {"population": {"a": 7000, "b": 1}, "min_population": 7000, "min_records": 65, "max_share": 0.01},
     ),
     "Calibration.densities": (lambda: calibration().densities, {}, {}),
@@ -218,7 +256,7 @@ FUNCTIONS = {
     "inequality": (
         lambda: si.inequality,
         {"data": SAMPLE, "bootstrap": 5, "seed": 0},
-        BOOTSTRAP | GROUPING | {"quantiles": [0.3]},
+        BOOTSTRAP | POVERTY | GROUPING | {"quantiles": [0.3]},
     ),
     "lorenz_curve": (lambda: si.lorenz_curve, {"data": SAMPLE}, GROUPING | {"points": 5}),
     "inequality_split": (lambda: si.inequality_split, {"data": SAMPLE}, GROUPING),
@@ -310,6 +348,11 @@ def test_no_public_function_with_options_is_left_out():
     for owner in (value for name in si.__all__ if inspect.isclass(value := getattr(si, name))):
         members = inspect.getmembers(owner, inspect.isfunction)
         functions |= {f"{owner.__name__}.{name}": member for name, member in members if name[0] != "_"}
-    untested = {name for name, function in functions.items() if options_of(function)} - set(FUNCTIONS)
+    inherited = {
+        name for name, function in functions.items() if "." in name and function.__qualname__ != name
+    }
+    untested = (
+        {name for name, function in functions.items() if options_of(function)} - set(FUNCTIONS) - inherited
+    )
     # The first takes the keys of a study's tables, which are tested one by one; the rest pass theirs on.
     assert untested == {"read_table", "StudyResult.plot", "Coefficients.predict", "Factors.transform"}

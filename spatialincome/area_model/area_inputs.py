@@ -29,7 +29,7 @@ from spatialincome.core.plausibility import (
 from spatialincome.core.sampling_errors import check_error_unit, standard_errors
 from spatialincome.core.subtotals import warn_of_subtotals
 
-_ONE_REGION = "all"  # of areas that have none
+ONE_REGION = "all"  # of areas that have none
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Inputs:
 
     def region_labels(self, rows: Ints) -> pd.Index:
         if self.regions is None and self.region not in self.areas.frame:
-            return pd.Index([_ONE_REGION] * len(rows))
+            return pd.Index([ONE_REGION] * len(rows))
         return self.areas.take(rows).labels(self.region)
 
 

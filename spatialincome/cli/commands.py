@@ -171,6 +171,13 @@ def calibrate(
     cluster: Annotated[
         list[str] | None, option("Column of what was drawn whole, such as households.")
     ] = None,
+    shrink: Annotated[
+        bool,
+        typer.Option("--shrink", help="Let each area borrow the shape of its distribution from the others."),
+    ] = False,
+    poverty_line: Annotated[float | None, option("The poor have less income than this.")] = None,
+    poverty_share: Annotated[float, option("Or else less than this share of the national median.")] = 0.6,
+    boundaries: Annotated[Path | None, option("Shapes of the areas, for a map and their names.")] = None,
     level: Level = 0.95,
     seed: Annotated[int, typer.Option(min=0, help="Seed of the bootstrap.")] = 0,
     jobs: Annotated[int, option("Threads for the bootstrap; -1 for all.")] = -1,
@@ -193,7 +200,7 @@ def calibrate(
         strata=strata or [],
         cluster=cluster or [],
     )
-    with invoked(context, inputs=[sample, totals, crosswalk]) as invocation:
+    with invoked(context, inputs=[sample, totals, crosswalk, boundaries]) as invocation:
         calibrate_command.calibrate_files(
             invocation,
             files,
@@ -204,6 +211,10 @@ def calibrate(
             min_records=min_records,
             max_share=max_share,
             bootstrap=bootstrap,
+            shrink=shrink,
+            poverty_line=poverty_line,
+            poverty_share=poverty_share,
+            boundaries=boundaries,
             level=level,
             seed=seed,
             jobs=jobs,

@@ -13,10 +13,11 @@ from spatialincome.core.language import Language
 from spatialincome.core.map_layout import drawing
 from spatialincome.core.text_tables import number
 
-# ColorBrewer's YlGnBu and OrRd (Brewer, Harrower and Penn State), which colour-blind readers can order.
+# ColorBrewer's sequences (Brewer, Harrower and Penn State), which colour-blind readers can order.
 INCOME = ["#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#2c7fb8", "#253494"]
 GROWTH = ["#f2f0f7", "#dadaeb", "#bcbddc", "#9e9ac8", "#756bb1", "#54278f"]
 UNCERTAINTY = ["#fef0d9", "#fdd49e", "#fdbb84", "#fc8d59", "#e34a33", "#b30000"]
+RATE = ["#feebe2", "#fcc5c0", "#fa9fb5", "#f768a1", "#c51b8a", "#7a0177"]
 MISSING = "#b5b5b5"
 
 
@@ -52,7 +53,7 @@ def choropleth(areas: pd.DataFrame, boundaries: Any, values: Floats, column: str
     from matplotlib.patches import Patch, Rectangle
 
     ax, plan, breaks = _axes(ax, (9, 6)), drawing(areas, boundaries), natural_breaks(values)
-    palette = np.array(UNCERTAINTY if column == "cv" else INCOME)[
+    palette = np.array({"cv": UNCERTAINTY, "rate": RATE}.get(column, INCOME))[
         np.linspace(0, len(INCOME) - 1, len(breaks)).round().astype(int)
     ]
     colours = np.append(palette, MISSING)[np.searchsorted(breaks, values)]

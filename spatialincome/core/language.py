@@ -22,7 +22,7 @@ class Language:
         self.terms: dict[str, str] = catalogue["terms"]
         self._marks = str.maketrans(".,", self.words["decimal_mark"] + self.words["thousands_mark"])
 
-    def __call__(self, name: str, **values: Any) -> str:
+    def __call__(self, name: str, /, **values: Any) -> str:
         return self.words[name].format(**values)
 
     def term(self, text: Any) -> str:

@@ -10,7 +10,7 @@ import pyproj
 import shapely
 from scipy import ndimage
 
-from spatialincome.core.arrays import Floats
+from spatialincome.core.arrays import Floats, Ints, group_members
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import (
     EARTH_RADIUS_KM,
@@ -150,3 +150,17 @@ def svg_paths(shapes: Any) -> list[str]:
     ):
         paths[area] += f"M{x} {y}l{' '.join(steps[2 * start : 2 * end - 4])}z".replace(" -", "-")
     return paths
+
+
+def outlines(shapes: Any, group: Ints) -> Any:
+    """Return the outer edge of each group's shapes together. Holes are left out, since most are slivers."""
+    found = np.full(group.max() + 1, None)
+    for members in group_members(group):
+        own = shapes[members][~shapely.is_missing(shapes[members])]
+        if len(own):
+            parts = shapely.get_parts(shapely.union_all(shapely.make_valid(own)))
+            edges = shapely.get_exterior_ring(
+                parts[shapely.get_type_id(parts) == shapely.GeometryType.POLYGON]
+            )
+            found[group[members[0]]] = shapely.multipolygons(shapely.polygons(edges))
+    return found

@@ -14,6 +14,7 @@ HASHES = {
     "income": "8e31ebf74394bf6fb8c944983b5588071d603dbb37c587144a62225aa26a95fc",
     "demographics": "aa3f02959a77831bd08847602d2b1104ca664f660963a56b9327af51e191c918",
     "census_2021": "1d76d9e977eed7bc1b951901664d2d757c29685970309de9575318db4d191eaf",
+    "distribution_sex": "bf9a04f514db85175614bbdd2c59e259891fc04ba3ed3d6634915cd45652c071",
 }
 _TIMEOUT_SECONDS = 30
 RETRY_SECONDS = (0.5, 2.0, 5.0)  # the wait before each further attempt

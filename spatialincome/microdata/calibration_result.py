@@ -11,6 +11,7 @@ from spatialincome.core.errors import ResultWarning, check_choice
 from spatialincome.core.text_tables import Page, Printable, Table
 from spatialincome.microdata import calibration_checks
 from spatialincome.microdata.municipal_table import municipal_table
+from spatialincome.microdata.poverty_measures import USUAL_SHARE, PovertyLine
 from spatialincome.microdata.records import placed
 from spatialincome.microdata.resampling import BootstrapPlan
 from spatialincome.microdata.reweighting import Reweighting
@@ -80,6 +81,9 @@ class Calibration(Printable):
         cluster: str | Sequence[str] | None = None,
         interval: Literal["percentile", "normal"] = "percentile",
         level: float = 0.95,
+        poverty_line: float | None = None,
+        poverty_share: float = USUAL_SHARE,
+        shrink: bool = False,
         seed: int | None = 0,
         n_jobs: int | None = None,
     ) -> pd.DataFrame:
@@ -90,8 +94,18 @@ class Calibration(Printable):
         area code, and defaults to that column of the totals. The other options are those of `inequality`.
         """
         rules = SecrecyRules(min_population, min_records, max_share)
-        plan = BootstrapPlan(bootstrap, strata, cluster, interval, level, seed, n_jobs)
-        return municipal_table(self._reweighting, income, population, rules, plan)
+        plan = BootstrapPlan(
+            BootstrapPlan.count_for(bootstrap, shrink), strata, cluster, interval, level, seed, n_jobs
+        )
+        return municipal_table(
+            self._reweighting,
+            income,
+            population,
+            rules,
+            plan,
+            PovertyLine(poverty_line, poverty_share),
+            bool(shrink),
+        )
 
     def plot(
         self, kind: Literal["density", "lorenz"] = "density", income: str = "income", *, ax: Any = None

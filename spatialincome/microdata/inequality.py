@@ -12,10 +12,11 @@ from spatialincome.core.errors import InputError, check_number, listing, warn, w
 from spatialincome.microdata.calibration_result import Calibration, reweighting_of
 from spatialincome.microdata.inequality_measures import CUTS, INDICES, NO_WEIGHTS, REASONS, summarise
 from spatialincome.microdata.measure_table import labelled, measured
+from spatialincome.microdata.poverty_measures import USUAL_SHARE, PovertyLine
 from spatialincome.microdata.record_warnings import warn_of_coded_amounts, warn_of_pooled_periods
 from spatialincome.microdata.records import Records
 from spatialincome.microdata.resampling import BootstrapPlan
-from spatialincome.microdata.sorted_sample import By, Sample
+from spatialincome.microdata.sorted_sample import By, Measures, Sample
 
 
 def inequality(
@@ -31,10 +32,13 @@ def inequality(
     interval: Literal["percentile", "normal"] = "percentile",
     level: float = 0.95,
     quantiles: Sequence[float] = (0.1, 0.25, 0.5, 0.75, 0.9),
+    poverty_line: float | None = None,
+    poverty_share: float = USUAL_SHARE,
+    shrink: bool = False,
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Return one row for each group: `n`, the mean, indices, shares (fractions) and quantiles (`p50`).
+    """Return one row for each group: `n`, the mean, indices, shares, quantiles, ratios and poverty.
 
     An undefined measure is NaN, and `reason` says why. Records of weight zero are ignored.
 
@@ -53,13 +57,21 @@ def inequality(
         single record or cluster are collapsed, with a warning.
     cluster
         The column or columns of what was drawn whole, such as the household in a file of persons.
+    poverty_line, poverty_share
+        The poor have less than `poverty_line`, or by default than `poverty_share` of the national median.
+    shrink
+        Let each group borrow the shape of its distribution from the others, and keep its mean. This adds
+        `own_weight`, the direct Gini, top 1% share and poverty rate, and intervals even without `bootstrap`.
     """
     if np.ndim(quantiles) != 1 or not all(isinstance(q, Real) and 0 <= q <= 1 for q in quantiles):
         raise InputError(
             f"quantiles = {quantiles!r} must be a list of fractions; write [0.5] for the median."
         )
-    plan = BootstrapPlan(bootstrap, strata, cluster, interval, level, seed, n_jobs, progress)
-    return measured(_sample(data, income, weight, by), tuple(quantiles), plan)
+    plan = BootstrapPlan(
+        BootstrapPlan.count_for(bootstrap, shrink), strata, cluster, interval, level, seed, n_jobs, progress
+    )
+    measures = Measures(tuple(quantiles), PovertyLine(poverty_line, poverty_share))
+    return measured(_sample(data, income, weight, by), measures, plan, bool(shrink))
 
 
 def _sample(data: Any, income: str, weight: str | None, by: By) -> Sample:

@@ -8,6 +8,7 @@ from spatialincome.microdata.compiling import compiled
 INDICES = ("mean", "gini", "atkinson_0.5", "atkinson_1", "theil")
 TOP_SHARES, QUINTILES = ("top_1", "top_0.5", "top_0.1"), ("q1", "q2", "q3", "q4", "q5")
 SHARES = (*TOP_SHARES, *QUINTILES)
+RATIOS = ("s80_s20", "p80_p20")
 # Points of the Lorenz curve that the shares need, and each share's lower and upper point among them.
 CUTS = np.array([0.0, 0.2, 0.4, 0.6, 0.8, 0.99, 0.995, 0.999, 1.0])
 SPANS = np.array([(5, 8), (6, 8), (7, 8), (0, 1), (1, 2), (2, 3), (3, 4), (4, 8)])

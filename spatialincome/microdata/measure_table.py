@@ -1,20 +1,25 @@
 """The table of each group's measures, with their bootstrap intervals and cautions."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.errors import InputError, counted, listing, warn
-from spatialincome.microdata.inequality_measures import INDICES, NEGATIVE_WEIGHT, REASONS, SHARES, TOP_SHARES
+from spatialincome.microdata.inequality_measures import NEGATIVE_WEIGHT, REASONS, TOP_SHARES
 from spatialincome.microdata.resampling import BootstrapPlan, replicates
 from spatialincome.microdata.sampling_units import sampling_units
-from spatialincome.microdata.sorted_sample import Sample
+from spatialincome.microdata.shrinkage import Shrunken, shrunken
+from spatialincome.microdata.sorted_sample import Measures, Sample
 
 # Below these numbers of records or clusters, intervals cover clearly less than they claim (docs/calibration.md).
 FEW_RECORDS, FEW_AT_THE_TOP = 100, 30
 # Where a smaller share of replicates could be calibrated, those that could are no longer a fair sample.
 _ENOUGH_REPLICATES = 0.9
+SHOWN_BOTH_WAYS = ("gini", "top_1", "poverty_rate")  # with shrinkage, the direct figure stays beside these
+_FRACTIONS = ("gini", "atkinson_0.5", "atkinson_1", *TOP_SHARES, "poverty_rate", "poverty_gap")
 
 
 def interval_columns(measure: str) -> tuple[str, str, str]:
@@ -22,12 +27,12 @@ def interval_columns(measure: str) -> tuple[str, str, str]:
     return f"{measure}_se", f"{measure}_lower", f"{measure}_upper"
 
 
-def measured(sample: Sample, quantiles: tuple[float, ...], plan: BootstrapPlan) -> pd.DataFrame:
-    names = [*INDICES, *SHARES, *(f"p{100 * q:g}" for q in quantiles)]
-    values, reason = sample.statistics(quantiles)
-    columns = {
+def measured(sample: Sample, measures: Measures, plan: BootstrapPlan, shrink: bool = False) -> pd.DataFrame:
+    names, (values, reason) = measures.names, sample.statistics(measures)
+    columns: dict[str, Any] = {
         "n": np.diff(sample.starts),
         **dict(zip(names, values.T, strict=True)),
+        "poverty_line": sample.poverty_lines(measures.line, sample.weights),
         "reason": np.array(REASONS)[reason],
     }
     if n_negative := (reason == NEGATIVE_WEIGHT).sum():
@@ -37,18 +42,40 @@ def measured(sample: Sample, quantiles: tuple[float, ...], plan: BootstrapPlan) 
     if plan.replicates:
         units = sampling_units(sample, plan.strata, plan.cluster)
         n_units = units.count_in_groups(sample)
-        draws = replicates(sample, quantiles, plan, units)
+        draws = replicates(sample, measures, plan, units)
         calibrated = (~np.isnan(draws[:, :, 0])).sum(axis=0)
         _blank_single_units(draws, sample, (n_units == 1) & ~np.isnan(values[:, 0]))
         for j, name in enumerate(names):
             interval = _interval(values[:, j], draws[:, :, j], plan.interval, plan.level)
             columns |= dict(zip(interval_columns(name), interval, strict=True))
+        if shrink:
+            found = shrunken(sample, measures, units, values[:, 0], columns["mean_se"])
+            columns |= _shrunken_columns(found, names, columns, plan.level)
         is_thin = (n_units < FEW_RECORDS) | (calibrated < _ENOUGH_REPLICATES * plan.replicates)
         columns |= {
             "replicates": calibrated,
             "caution": _cautions(sample, ~np.isnan(columns["gini"]), is_thin),
         }
     return labelled(sample.labels, pd.DataFrame(columns))
+
+
+def _shrunken_columns(
+    found: Shrunken, names: list[str], direct: dict[str, Any], level: float
+) -> dict[str, Any]:
+    """Return the columns that replace the direct ones, but for the mean's, and those that stand beside them."""
+    columns: dict[str, Any] = {f"{name}_direct": direct[name] for name in SHOWN_BOTH_WAYS}
+    for name, value, error in list(zip(names, found.values.T, found.errors.T, strict=True))[1:]:
+        margin = special.ndtri(0.5 + level / 2) * error
+        limits = value + np.array([-margin, margin])
+        if (
+            name in _FRACTIONS
+        ):  # a limit cannot pass the range of its measure, unless losses take the estimate there
+            limits = np.clip(limits, np.minimum(value, 0), np.maximum(value, 1))
+        columns |= {name: value, **dict(zip(interval_columns(name), (error, *limits), strict=True))}
+    return columns | {
+        "reason": np.where(np.isnan(found.own_weight), direct["reason"], np.array(REASONS)[found.reason]),
+        "own_weight": found.own_weight,
+    }
 
 
 def labelled(labels: pd.DataFrame, figures: pd.DataFrame) -> pd.DataFrame:

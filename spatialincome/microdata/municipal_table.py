@@ -12,22 +12,29 @@ from spatialincome.core.frame_kinds import as_labelled
 from spatialincome.core.frames import Rows
 from spatialincome.microdata.known_totals import DESCRIPTIVE
 from spatialincome.microdata.measure_table import interval_columns, measured
+from spatialincome.microdata.poverty_measures import PovertyLine
 from spatialincome.microdata.record_warnings import warn_of_coded_amounts
 from spatialincome.microdata.resampling import BootstrapPlan
 from spatialincome.microdata.reweighting import Reweighting
 from spatialincome.microdata.secrecy import SHARE_GROUPS, SecrecyRules, thin_shares
-from spatialincome.microdata.sorted_sample import Sample
+from spatialincome.microdata.sorted_sample import Measures, Sample
 
 _REMARKS = ["reason", "caution"]  # words about the figures, which go with them
 
 
 def municipal_table(
-    reweighting: Reweighting, income: str, population: Any, rules: SecrecyRules, plan: BootstrapPlan
+    reweighting: Reweighting,
+    income: str,
+    population: Any,
+    rules: SecrecyRules,
+    plan: BootstrapPlan,
+    line: PovertyLine,
+    shrink: bool,
 ) -> pd.DataFrame:
     people = _population(reweighting, population, rules)
     sample = Sample.of(reweighting, income, None, "area")
     warn_of_coded_amounts(sample.records, income, sample.records.numbers(income, blanks=True))
-    figures = _figures(sample, people, plan)
+    figures = _figures(sample, people, measured(sample, Measures(line=line), plan, shrink))
 
     withheld = _reasons_to_withhold(reweighting, sample, people, rules)
     hidden = withheld != ""
@@ -38,8 +45,12 @@ def municipal_table(
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
         warn(f"Figures are withheld for {counted(hidden.sum(), 'area')}: {reasons}.")
 
-    for label, thin in thin_shares(sample).items():
-        columns = [column for share in SHARE_GROUPS[label] for column in (share, *interval_columns(share))]
+    for label, thin in thin_shares(sample, line).items():
+        columns = [
+            column
+            for share in SHARE_GROUPS[label]
+            for column in (share, f"{share}_direct", *interval_columns(share))
+        ]
         figures.loc[thin, figures.columns.intersection(columns)] = np.nan
         withheld[thin & ~hidden] = [
             f"{others}, {label}" if others else label for others in withheld[thin & ~hidden]
@@ -56,8 +67,8 @@ def _labels(reweighting: Reweighting) -> pd.DataFrame:
     return table.assign(records=reweighting.outcomes["records"])
 
 
-def _figures(sample: Sample, people: Floats, plan: BootstrapPlan) -> pd.DataFrame:
-    measures, filers = measured(sample, (), plan), sample.sums(sample.weights)
+def _figures(sample: Sample, people: Floats, measures: pd.DataFrame) -> pd.DataFrame:
+    filers = sample.sums(sample.weights)
     total = filers * measures["mean"]
     amounts = {
         "filers": filers,

@@ -1,6 +1,5 @@
 """Resample within strata, calibrate again, and measure again."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,9 @@ from spatialincome.core.errors import (
 from spatialincome.core.progress import track
 from spatialincome.microdata.records import grouped_positions, placed
 from spatialincome.microdata.sampling_units import SamplingUnits
-from spatialincome.microdata.sorted_sample import By, Sample
+from spatialincome.microdata.sorted_sample import By, Measures, Sample
+
+SHRINKING_REPLICATES = 200
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,11 @@ class BootstrapPlan:
     seed: int | None
     n_jobs: int | None
     progress: bool = True
+
+    @classmethod
+    def count_for(cls, bootstrap: int, shrink: bool) -> int:
+        """Shrunken figures always come with intervals."""
+        return SHRINKING_REPLICATES if shrink and isinstance(bootstrap, int) and bootstrap == 0 else bootstrap
 
     def __post_init__(self) -> None:
         check_choice("interval", self.interval, ("percentile", "normal"))
@@ -65,9 +71,7 @@ class Resampler:
         return (np.bincount(picked, minlength=len(self.scale)) * self.scale)[self.of_record]
 
 
-def replicates(
-    sample: Sample, quantiles: Sequence[float], plan: BootstrapPlan, units: SamplingUnits
-) -> Floats:
+def replicates(sample: Sample, measures: Measures, plan: BootstrapPlan, units: SamplingUnits) -> Floats:
     """Return (replicates, n_groups, n_statistics); NaN where a replicate could not be calibrated."""
     from joblib import Parallel, delayed
     from joblib.parallel import get_active_backend
@@ -77,18 +81,18 @@ def replicates(
     # The compiled kernels release the interpreter's lock, so threads share one copy of the records.
     can_stream = get_active_backend(prefer="threads")[0].supports_return_generator
     parallel = Parallel(n_jobs=plan.n_jobs, prefer="threads", return_as="generator" if can_stream else "list")
-    results = parallel(delayed(_replicate)(sample, quantiles, resampler, seed) for seed in seeds)
+    results = parallel(delayed(_replicate)(sample, measures, resampler, seed) for seed in seeds)
     return np.array(list(track(results, "Bootstrap", plan.replicates, plan.progress)))
 
 
 def _replicate(
-    sample: Sample, quantiles: Sequence[float], resampler: Resampler, seed: np.random.SeedSequence
+    sample: Sample, measures: Measures, resampler: Resampler, seed: np.random.SeedSequence
 ) -> Floats:
     factors = resampler.factors(np.random.default_rng(seed))
     if sample.calibration is None:
-        return sample.statistics(quantiles, sample.weights * factors)[0]
+        return sample.statistics(measures, sample.weights * factors)[0]
     in_design_order = np.zeros(len(sample.calibration.weights))
     in_design_order[sample.design_position] = factors
     return sample.statistics(
-        quantiles, sample.calibration.recalibrated(in_design_order)[sample.design_position]
+        measures, sample.calibration.recalibrated(in_design_order)[sample.design_position]
     )[0]

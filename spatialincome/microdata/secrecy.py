@@ -8,6 +8,7 @@ import pandas as pd
 from spatialincome.core.arrays import Bools
 from spatialincome.core.errors import InputError, check_number
 from spatialincome.microdata.inequality_measures import QUINTILES, SHARES, TOP_SHARES
+from spatialincome.microdata.poverty_measures import POVERTY, PovertyLine
 from spatialincome.microdata.reweighting import Reweighting
 from spatialincome.microdata.sorted_sample import Sample
 
@@ -15,7 +16,11 @@ from spatialincome.microdata.sorted_sample import Sample
 FEWEST_RECORDS_IN_A_FIGURE = 3
 # The shares that are withheld together, by the word that says so. Quintile shares add up to one, so hiding
 # one alone would hide nothing.
-SHARE_GROUPS = {**{name: (name,) for name in TOP_SHARES}, "quintiles": QUINTILES}
+SHARE_GROUPS = {
+    **{name: (name,) for name in TOP_SHARES},
+    "quintiles": (*QUINTILES, "s80_s20"),
+    "poverty": POVERTY,
+}
 
 
 @dataclass(frozen=True)
@@ -39,10 +44,15 @@ class SecrecyRules:
         return sample.dominance() > self.max_share
 
 
-def thin_shares(sample: Sample) -> dict[str, Bools]:
+def thin_shares(sample: Sample, line: PovertyLine) -> dict[str, Bools]:
     """Mark, for each of `SHARE_GROUPS`, the areas where one of its shares rests on too few records."""
     thin = dict(zip(SHARES, (sample.support() < FEWEST_RECORDS_IN_A_FIGURE).T, strict=True))
-    return {label: np.any([thin[name] for name in names], axis=0) for label, names in SHARE_GROUPS.items()}
+    poor = sample.poor_records(line)
+    thin["poverty_rate"] = (poor > 0) & (poor < FEWEST_RECORDS_IN_A_FIGURE)
+    return {
+        label: np.any([thin[name] for name in names if name in thin], axis=0)
+        for label, names in SHARE_GROUPS.items()
+    }
 
 
 def publishable_areas(reweighting: Reweighting, income: str, rules: SecrecyRules) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Records sorted by group and income, in an order that does not depend on the user's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,28 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats, Ints, sums_by
 from spatialincome.core.errors import InputError, listing
-from spatialincome.microdata.inequality_measures import CUTS, SPANS, summarise
-from spatialincome.microdata.records import Records, grouped_positions, placed
+from spatialincome.microdata.inequality_measures import CUTS, INDICES, RATIOS, SHARES, SPANS, summarise
+from spatialincome.microdata.poverty_measures import POVERTY, PovertyLine, median, poverty
+from spatialincome.microdata.records import Records, grouped_positions, period_columns, placed
 from spatialincome.microdata.reweighting import Reweighting
 
 By = str | Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What is measured, beside the indices and shares."""
+
+    quantiles: tuple[float, ...] = ()
+    line: PovertyLine = field(default_factory=PovertyLine)
+
+    @property
+    def quantile_names(self) -> list[str]:
+        return [f"p{100 * q:g}" for q in self.quantiles]
+
+    @property
+    def names(self) -> list[str]:
+        return [*INDICES, *SHARES, *self.quantile_names, *RATIOS, *POVERTY]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +100,50 @@ class Sample:
             self.income, self.logs, self.weights if weights is None else weights, self.starts, cuts
         )
 
-    def statistics(self, quantiles: Sequence[float], weights: Floats | None = None) -> tuple[Floats, Ints]:
-        """Return the indices, shares and quantiles of each group, side by side, and the reasons for blanks."""
-        cuts = np.union1d(CUTS, quantiles)
+    def statistics(
+        self, measures: Measures, weights: Floats | None = None, lines: Floats | None = None
+    ) -> tuple[Floats, Ints]:
+        """Return each group's `measures.names`, side by side, and the reasons for blanks."""
+        weights = self.weights if weights is None else weights
+        cuts = np.union1d(CUTS, measures.quantiles)
         indices, lorenz, at, reason = self.summarised(cuts, weights)
-        ends, at = np.searchsorted(cuts, CUTS)[SPANS], at[:, np.searchsorted(cuts, quantiles)]
+        ends, at = (
+            np.searchsorted(cuts, CUTS)[SPANS],
+            at[:, np.searchsorted(cuts, [*measures.quantiles, 0.2, 0.8])],
+        )
         values = np.where(at >= 0, self.income[at], np.nan) if len(self.income) else np.full(at.shape, np.nan)
-        return np.hstack([indices, lorenz[:, ends[:, 1]] - lorenz[:, ends[:, 0]], values]), reason
+        shares = lorenz[:, ends[:, 1]] - lorenz[:, ends[:, 0]]
+        top = np.column_stack([shares[:, SHARES.index("q5")], values[:, -1]])
+        bottom = np.column_stack([shares[:, SHARES.index("q1")], values[:, -2]])
+        ratios = top / np.where(bottom > 0, bottom, np.nan)
+        lines = self.poverty_lines(measures.line, weights) if lines is None else lines
+        poor = poverty(self.income, weights, self.starts, lines)[0]
+        return np.hstack([indices, shares, values[:, :-2], ratios, poor]), reason
+
+    def poverty_lines(self, line: PovertyLine, weights: Floats) -> Floats:
+        """Return each group's line. Where the groups are of several periods, each period has its own median."""
+        if line.amount is not None:
+            return np.full(len(self.labels), float(line.amount))
+        medians = np.array([median(self.income[own], weights[own]) for own in self._records_by_period])
+        return line.share * medians[self.period_of_group]
+
+    @cached_property
+    def period_of_group(self) -> Ints:
+        names = period_columns(self.labels.columns)
+        return (
+            self.labels.groupby(names).ngroup().to_numpy()
+            if names
+            else np.zeros(len(self.labels), dtype=np.intp)
+        )
+
+    @cached_property
+    def _records_by_period(self) -> list[Ints]:
+        """Each period's records, by rising income."""
+        period, rising = self.period_of_group, np.argsort(self.income, kind="stable")
+        return [rising[(period[self.group] == one)[rising]] for one in range(period.max(initial=0) + 1)]
+
+    def poor_records(self, line: PovertyLine) -> Ints:
+        return poverty(self.income, self.weights, self.starts, self.poverty_lines(line, self.weights))[1]
 
     def support(self) -> Ints:
         """Return how many records each share rests on, (n_groups, n_shares)."""

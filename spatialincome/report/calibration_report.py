@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.core.language import Language
+from spatialincome.core.map_layout import drawing
 from spatialincome.core.text_tables import Table
-from spatialincome.report.html_pages import listed, rendered, table_of
+from spatialincome.report.html_pages import listed, map_data, rendered, table_of
 from spatialincome.report.svg_charts import Chart
 
 _DECIMALS = {
@@ -19,9 +20,16 @@ _DECIMALS = {
     "gini": 3,
     "gini_lower": 3,
     "gini_upper": 3,
+    "gini_direct": 3,
+    "own_weight": 2,
     "theil": 3,
     "top_1": 3,
+    "top_1_direct": 3,
+    "poverty_rate": 3,
+    "poverty_rate_direct": 3,
+    "s80_s20": 1,
 }
+_MAPPED = ("gini", "gini_direct", "poverty_rate", "top_1", "mean_per_filer")
 _TITLES = {"gini_lower": "lower", "gini_upper": "upper"}  # they stand beside the Gini
 
 
@@ -39,6 +47,7 @@ class CalibrationContents:
     min_population: float
     min_records: int
     max_share: float
+    boundaries: Any = None  # a GeoDataFrame of the areas that have a shape, with their code in `area`
 
 
 def calibration_page(contents: CalibrationContents, record: dict[str, Any], language: str) -> str:
@@ -61,11 +70,14 @@ def calibration_page(contents: CalibrationContents, record: dict[str, Any], lang
         "calibration.html",
         words,
         record,
-        {"columns": _columns(table, words)},
+        {"columns": _columns(table, words), **_map(table, contents.boundaries, words)},
         title=words("calibration_title"),
         subtitle=subtitle,
         note=None,
         rules=rules,
+        has_map=contents.boundaries is not None,
+        is_shrunken="own_weight" in table,
+        has_cautions="caution" in table,
         charts=_charts(contents, words) if len(contents.densities) else [],
         statuses=table_of(statuses, words, ["status"], {"areas": 0}),
         distances=table_of(contents.distances, words, ["distance"], {"tried": 0, "solved": 0, "chosen": 0}),
@@ -83,13 +95,29 @@ def _columns(table: pd.DataFrame, words: Language) -> list[dict[str, Any]]:
         if name in table and table[name].notna().any():
             title = words.term(_TITLES.get(name, name))
             columns.append({"title": title, "values": listed(table[name], decimals), "decimals": decimals})
-    withheld = [
-        ", ".join(map(words.term, text.split(", "))).replace("top_", "top ") for text in table["withheld"]
-    ]
-    columns.append({"title": words.term("withheld"), "values": withheld})
+    for name in (name for name in ("caution", "withheld") if name in table):
+        remarks = [
+            ", ".join(map(words.term, text.split(", "))).replace("top_", "top ") for text in table[name]
+        ]
+        columns.append({"title": words.term(name), "values": remarks})
     if (table["reason"] != "").any():
         columns.append({"title": words.term("reason"), "values": list(map(words.term, table["reason"]))})
     return columns
+
+
+def _map(table: pd.DataFrame, boundaries: Any, words: Language) -> dict[str, Any]:
+    """Return the map's areas, and the figures that it can show."""
+    if boundaries is None:
+        return {}
+    own = table.set_index("area").reindex(boundaries["area"])
+    layers = [
+        {"title": words.term(name), "values": listed(own[name], _DECIMALS[name]), "decimals": _DECIMALS[name]}
+        for name in _MAPPED
+        if name in own
+    ]
+    names = own.get("name", own.index.to_series()).fillna("").astype(str).tolist()
+    plan = drawing(boundaries, boundaries.geometry.set_axis(boundaries["area"]))
+    return {"codes": own.index.tolist(), "names": names, "layers": layers, **map_data(plan)}
 
 
 def _charts(contents: CalibrationContents, words: Language) -> list[tuple[str, str]]:

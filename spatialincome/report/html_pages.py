@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from spatialincome.core import figures
 from spatialincome.core.language import Language
+from spatialincome.core.map_layout import Drawing, svg_paths
 from spatialincome.core.text_tables import Table
 
 
@@ -72,3 +75,23 @@ def listed(values: Any, decimals: int) -> list[Any]:
     cells = np.where(blank, 0, rounded).astype(float if decimals else np.int64).astype(object)
     cells[blank] = None
     return list(cells)
+
+
+def map_data(plan: Drawing) -> dict[str, Any]:
+    """Return what the script needs to draw maps, with y downwards."""
+    bounds = np.where(
+        np.isnan(shapely.bounds(plan.shapes)), np.tile(plan.points, 2), shapely.bounds(plan.shapes)
+    )
+    return {
+        "paths": svg_paths(plan.shapes),
+        "points": listed((plan.points * [1, -1]).ravel(), 0),
+        "boxes": listed((bounds[:, [0, 3, 2, 1]] * [1, -1, 1, -1]).ravel(), 0),
+        "insets": [listed([left, -top, right, -bottom], 0) for left, bottom, right, top in plan.insets],
+        "colours": {
+            "income": figures.INCOME,
+            "uncertainty": figures.UNCERTAINTY,
+            "growth": figures.GROWTH,
+            "rate": figures.RATE,
+            "missing": figures.MISSING,
+        },
+    }

@@ -31,11 +31,27 @@ class RegionalModels:
 
 
 @dataclass(frozen=True, eq=False)
+class SurveyScores:
+    """The model against the survey, in the tables of its check."""
+
+    areas: pd.DataFrame
+    overall: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class RateEstimates:
+    name: str
+    per: float
+    estimates: pd.DataFrame  # `area`, `period`, `rate`, `lower`, `upper`, `population` and `count`
+
+
+@dataclass(frozen=True, eq=False)
 class StudyContents:
     """A part that the study did not compute is None."""
 
     title: str | None
     note: str | None
+    unit: str | None  # of income
     language: str
     headline: str  # the method behind `estimates`
     level: float
@@ -50,6 +66,10 @@ class StudyContents:
     left_out: pd.DataFrame  # the areas and regions that were set aside
     changes: pd.DataFrame | None  # `area`, `from`, `to`, `change`, `lower`, `upper`, `probability`
     national_periods: list[str]  # in which only the nation's income is published
+    survey_periods: list[str]  # in which only a survey is
+    regional_errors: str  # "", or what the areas then add up to: "modelled" or "held"
+    survey: SurveyScores | None
+    rates: list[RateEstimates]
     tested_areas: int  # whose own published income the headline method has seen
     effects: pd.DataFrame | None
     holdout: pd.DataFrame | None  # the scores of left-out regions and anchors

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialincome.core import figures
 from spatialincome.core.codes import key, keys
-from spatialincome.core.language import Language, decimals_for
-from spatialincome.core.map_layout import Drawing, drawing, svg_paths
-from spatialincome.core.periods import in_period, timeline
+from spatialincome.core.language import Language
+from spatialincome.core.map_layout import Drawing, drawing
+from spatialincome.core.periods import in_period
 from spatialincome.core.text_tables import Table
 from spatialincome.report import findings
-from spatialincome.report.html_pages import listed, rendered, table_of
+from spatialincome.report.html_pages import rendered, table_of
+from spatialincome.report.page_data import page_data
 from spatialincome.report.study_contents import StudyContents
 from spatialincome.report.svg_charts import Chart
 
@@ -30,13 +30,18 @@ def render(study: StudyContents) -> str:
         "study.html",
         words,
         study.record,
-        _data(study, areas, plan, words),
+        page_data(study, areas, plan, words),
         title=study.title or words("default_title"),
         subtitle=findings.subtitle(study, words),
         note=study.note,
         level=findings.level_of(study),
-        cautions=findings.cautions(study, words)
-        + _map_cautions(areas["area"], plan, set(study.left_out["area"]), words),
+        found=findings.found(study, words),
+        has_rates=bool(study.rates),
+        has_methods=len(study.method_names) > 1,
+        has_deviations=bool(len(study.deviations)),
+        survey=_survey_table(study, words),
+        cautions=findings.cautions(study, words),
+        map_cautions=_map_cautions(areas["area"], plan, set(study.left_out["area"]), words),
         periods=_by_period(study, words),
         has_changes=study.changes is not None and len(study.changes) > 0,
         left_out=_left_out(study, words),
@@ -66,103 +71,13 @@ def _map_cautions(codes: pd.Series, plan: Drawing, left_out: set[str], words: La
     return cautions
 
 
-def _data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: Language) -> dict[str, Any]:
-    """Return what the page's script needs: for each period, one value an area in the order of `areas`."""
-    estimates = study.estimates
-    decimals, headline = decimals_for(estimates["income_pc"]), study.headline
-    methods = [name for name in study.method_names if study.methods[name].notna().any()]
-    regions = (
-        study.regions[study.regions["region"].isin(estimates["region"])]
-        .drop_duplicates("region", keep="last")
-        .sort_values("name")
-    )
-    grades = estimates.get("reliability", pd.Series("", estimates.index)).map(
-        {name: words.term(name) for name in ("exact", "good", "fair", "poor")}
-    )
-    table = estimates.join(study.methods[methods]).assign(
-        grade=pd.factorize(grades)[0], place=pd.Index(regions["region"]).get_indexer(estimates["region"])
-    )
-    scored = None if study.scores is None else study.scores.disagreements
-    periods = []
-    for period, own in table.groupby("period", sort=False):
-        own = own.set_index("area").reindex(areas["area"])
-        ratios = study.deviations[study.deviations["period"] == period].pivot(
-            index="region", columns="method", values="ratio"
-        )
-        ratios = ratios.reindex(columns=methods)
-        official = study.regions[study.regions["period"] == period].set_index("region")["income_pc"]
-        if key(period) in study.national_periods:
-            sums = own.groupby("region")[["income_total", "population"]].sum()
-            official = sums["income_total"] / sums["population"]
-        reference = (
-            []
-            if scored is None
-            else scored[scored["period"] == period].set_index("area")["reference"].reindex(areas["area"])
-        )
-        periods.append(
-            {
-                "name": key(period) if in_period(period) else "",
-                "income": {name: listed(own[name], decimals) for name in methods},
-                **{name: listed(own[name], decimals) for name in ("lower", "upper")},
-                **{name: listed(own[name], 0) for name in ("population", "grade", "place")},
-                "reference": listed(reference, decimals),
-                "official": listed(official.reindex(regions["region"]), decimals),
-                "deviation": {name: listed(ratios[name].reindex(regions["region"]), 3) for name in methods},
-            }
-        )
-    bounds = np.where(
-        np.isnan(shapely.bounds(plan.shapes)), np.tile(plan.points, 2), shapely.bounds(plan.shapes)
-    )
-    return {
-        "codes": areas["area"].tolist(),
-        "names": areas["name"].tolist(),
-        "regions": regions["name"].tolist(),
-        "periods": periods,
-        "times": _times(estimates["period"]),
-        "changes": _changes(study, areas["area"]),
-        "headline": headline,
-        "methods": {name: words.term(name) for name in methods},
-        "decimals": decimals,
-        "level": findings.level_of(study),
-        "grades": grades.dropna().unique().tolist(),
-        "reliability": words.term("reliability"),
-        "paths": svg_paths(plan.shapes),
-        "points": listed((plan.points * [1, -1]).ravel(), 0),
-        "boxes": listed((bounds[:, [0, 3, 2, 1]] * [1, -1, 1, -1]).ravel(), 0),
-        "insets": [listed([left, -top, right, -bottom], 0) for left, bottom, right, top in plan.insets],
-        "colours": {
-            "income": figures.INCOME,
-            "uncertainty": figures.UNCERTAINTY,
-            "growth": figures.GROWTH,
-            "missing": figures.MISSING,
-        },
-    }
-
-
-def _times(periods: pd.Series) -> list[Any]:
-    """Return where each period lies on a chart's axis."""
-    line = timeline(periods)
-    return listed(np.arange(len(line.labels)) if line.times is None else line.times, 3)
-
-
-def _changes(study: StudyContents, codes: pd.Series) -> list[dict[str, Any]]:
-    if study.changes is None:
-        return []
-    spans = []
-    for (first, second), rows in study.changes.groupby(["from", "to"], sort=False):
-        own = rows.set_index("area").reindex(codes)
-        per_cent = {name: listed(own[name], 1) for name in ("change", "lower", "upper")}
-        spans.append(
-            {"name": f"{key(first)} – {key(second)}", "rise": listed(100 * own["probability"], 0), **per_cent}
-        )
-    return spans
-
-
 def _by_period(study: StudyContents, words: Language) -> list[dict[str, Any]]:
     """Return the tables and charts of which the page shows one period's at a time."""
     found = []
     for period in study.estimates["period"].unique():
-        own: dict[str, Any] = dict.fromkeys(("validation", "effects", "loadings", "moran"))
+        own: dict[str, Any] = dict.fromkeys(
+            ("validation", "reference_plot", "survey_plot", "effects", "loadings", "moran")
+        )
         if study.scores is not None and len(scores := _in(study.scores.overall, period)):
             decimals = {
                 "n": 0,
@@ -173,6 +88,10 @@ def _by_period(study: StudyContents, words: Language) -> list[dict[str, Any]]:
                 "coverage": 0,
             }
             own["validation"] = table_of(scores, words, ["method"], decimals)
+            rows = _in(study.scores.disagreements, period)
+            own["reference_plot"] = _against(rows["reference"], rows["estimate"], "reference", study, words)
+        if study.survey is not None and len(rows := _in(study.survey.areas, period)):
+            own["survey_plot"] = _against(rows["direct"], rows["estimate"], "direct_estimate", study, words)
         if study.effects is not None:
             effects = _in(study.effects, period)
             own["effects"] = table_of(
@@ -185,6 +104,25 @@ def _by_period(study: StudyContents, words: Language) -> list[dict[str, Any]]:
             own["moran"] = _moran_plot(scatter, words)
         found.append(own)
     return found
+
+
+def _against(other: pd.Series, estimate: pd.Series, label: str, study: StudyContents, words: Language) -> Any:
+    """Plot the estimates against other figures for the same areas, with the line on which they would agree."""
+    both = np.append(other, estimate)
+    chart = Chart(both, both, words)
+    ends = chart.ticks[0][[0, -1]]
+    titles = [findings.with_unit(words(name), study.unit) for name in (label, "estimate")]
+    return chart.cloud(other, estimate).line(ends, ends, "before").svg(" – ".join(titles), *titles)
+
+
+def _survey_table(study: StudyContents, words: Language) -> Table | None:
+    if study.survey is None:
+        return None
+    scores = study.survey.overall
+    scores = scores.assign(cv_before=100 * scores["direct_cv"], cv_after=100 * scores["cv"])
+    gaps = dict.fromkeys(["gap", "gap_lower", "gap_upper"] if scores["gap"].notna().any() else [], 1)
+    decimals = {"n": 0, **gaps, "cv_before": 1, "cv_after": 1, "brown_p_value": 3, "coverage": 0}
+    return table_of(scores, words, ["period"] if in_period(scores["period"].iloc[0]) else [], decimals)
 
 
 def _in(table: pd.DataFrame, period: Any) -> pd.DataFrame:

@@ -9,7 +9,8 @@ from markupsafe import Markup
 
 from spatialincome.core.language import Language
 
-_WIDTH, _HEIGHT, _LEFT, _BOTTOM, _PAD = 440, 320, 52, 44, 14
+_WIDTH, _HEIGHT, _LEFT, _BOTTOM, _PAD = 440, 320, 68, 44, 14
+_CLOUD_LAYERS = 5
 
 
 class Chart:
@@ -37,6 +38,15 @@ class Chart:
             self.marks.append(
                 f'<circle cx="{a:.1f}" cy="{b:.1f}" r="3.5"><title>{escape(str(name))}</title></circle>'
             )
+        return self
+
+    def cloud(self, x: Any, y: Any) -> "Chart":
+        """Draw many nameless dots, each place once, in a few layers so that crowds show darker."""
+        places = np.unique(np.rint(np.column_stack(self._at(x, y))).astype(int), axis=0)
+        width = np.clip(60 / np.sqrt(len(places)), 2.5, 6)
+        for layer in range(_CLOUD_LAYERS):
+            dots = "".join(f"M{a} {b}h0" for a, b in places[layer::_CLOUD_LAYERS].tolist())
+            self.marks.append(f'<path class="cloud" stroke-width="{width:.1f}" d="{dots}"/>')
         return self
 
     def svg(self, title: str, x_label: str, y_label: str | None) -> Markup:

@@ -39,7 +39,7 @@ class _Book:
         )
         self.money, self.other = money, style({"num_format": "#,##0.000"})
         self.formats = dict.fromkeys(("income_pc", "lower", "upper", "rmse", "bias"), money)
-        self.formats |= dict.fromkeys(("population", "income_total", "n", "df"), whole)
+        self.formats |= dict.fromkeys(("population", "income_total", "count", "n", "df"), whole)
         self.formats |= {
             "cv": style({"num_format": "0.0%"}),
             **dict.fromkeys(("period", "equation"), style({"num_format": "0"})),
@@ -54,7 +54,9 @@ class _Book:
         sheet.fit_to_pages(1, 0)
         return sheet
 
-    def table(self, sheet: Any, top: int, frame: pd.DataFrame, numbers: Any = None) -> int:
+    def table(
+        self, sheet: Any, top: int, frame: pd.DataFrame, numbers: Any = None, formats: Any = None
+    ) -> int:
         """Write a frame under its translated header, and return the first free row."""
         if top + len(frame) > _MOST_ROWS:
             sheet.write_string(min(top, _MOST_ROWS), 0, self.words("too_many_rows"))
@@ -66,7 +68,7 @@ class _Book:
                 column = column.map({True: self.words.term("yes"), False: None})
             elif name in _TRANSLATED:
                 column = column.map({value: self.words.term(value) for value in column.dropna().unique()})
-            style = numbers or self.formats.get(str(name), self.other)
+            style = numbers or (self.formats | (formats or {})).get(str(name), self.other)
             for i, value in enumerate(column.tolist(), top + 1):
                 if isinstance(value, str):
                     sheet.write_string(i, j, value, self.text)
@@ -86,6 +88,7 @@ def study_workbook(study: StudyContents) -> bytes:
     sheet.repeat_rows(0)
     for first, last, width in ((0, 0, 10), (1, 1, 34), (2, 3, 10), (4, 20, 15), (9, 9, 19)):
         sheet.set_column(first, last, width)
+    _rates(book, study)
     _table_1(book, study)
     sheet = book.sheet("models")
     sheet.set_column(0, 11, 22)
@@ -115,7 +118,8 @@ def _notes(book: _Book, study: StudyContents) -> None:
             words("columns_help", level=findings.level_of(study)),
             *filter(None, [study.note]),
         ],
-        words("read_first"): findings.cautions(study, words),
+        words("found"): findings.found(study, words),
+        words("trust"): findings.cautions(study, words),
         words("warnings"): record["warnings"],
         words("settings"): [
             *(f"{name} = {value}" for name, value in flattened(record["settings"])),
@@ -129,6 +133,20 @@ def _notes(book: _Book, study: StudyContents) -> None:
         for line in lines:
             row += 1
             sheet.write_string(row, 0, line, book.wrapped)
+
+
+def _rates(book: _Book, study: StudyContents) -> None:
+    if not study.rates:
+        return
+    tables = {findings.rate_title(rate, book.words): rate.estimates for rate in study.rates}
+    table = pd.concat(tables, names=["measure", None]).reset_index("measure")
+    shown = book.book.add_format({"num_format": f"0.{'0' * max(map(findings.rate_decimals, study.rates))}"})
+    sheet = book.sheet("rates")
+    end = book.table(sheet, 0, table, formats=dict.fromkeys(("rate", "lower", "upper"), shown))
+    sheet.autofilter(0, 0, end - 1, table.shape[1] - 1)
+    sheet.freeze_panes(1, 3)
+    for first, last, width in ((0, 0, 16), (1, 1, 10), (2, 2, 34), (3, 20, 12)):
+        sheet.set_column(first, last, width)
 
 
 def _table_1(book: _Book, study: StudyContents) -> None:
@@ -151,7 +169,7 @@ def _table_1(book: _Book, study: StudyContents) -> None:
     for first, last, width in ((0, 0, 10), (1, 1, 34), (2, len(titles) + 1, 13)):
         sheet.set_column(first, last, width)
     for region, block in wide.groupby("region"):
-        sheet.write_string(row, 0, " ".join(dict.fromkeys([region, labels[region]])), book.title)
+        sheet.write_string(row, 0, " ".join(dict.fromkeys([region, labels.get(region, region)])), book.title)
         row = book.table(sheet, row + 1, block.drop(columns="region"), book.money)
         sheet.write_string(row, 1, words("deviation_row"), book.ratio)
         for j, ratio in enumerate(ratios.loc[region], 2):

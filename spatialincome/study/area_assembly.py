@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from spatialincome.area_model.area_inputs import ONE_REGION
 from spatialincome.core.codes import padded_as_prefixes
 from spatialincome.core.errors import InputError, suggestion
 from spatialincome.core.names import match_name
@@ -76,6 +77,8 @@ def _own_columns(own: Loaded, settings: Settings, problems: Problems) -> AreaCol
 
 def _regions_of(own: Loaded, settings: Areas) -> pd.Series:
     codes = own.keys["code"]
+    if settings.region is None and settings.region_digits is None:
+        return pd.Series(ONE_REGION, codes.index)
     if settings.region is None:
         return codes.str[: settings.region_digits]
     labels = own.sheet.labels(settings.region).reset_index(drop=True)

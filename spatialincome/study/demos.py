@@ -66,14 +66,16 @@ def _run_from(files: dict[str, bytes]) -> CompletedStudy:
 
 
 def _spanish_tables(name: str) -> dict[str, pd.DataFrame]:
-    income, people, census = (
+    income, people, census, brackets = (
         pd.read_csv(atlas_file(table), dtype={"mun_code": str, "prov_code": str})
-        for table in ("income", "demographics", "census_2021")
+        for table in ("income", "demographics", "census_2021", "distribution_sex")
     )
     census["second_homes"] = census["secondary_dwellings"] / census["total_dwellings"]
     areas = people[people["year"].isin(_YEARS) & (people["population"] > 0)]
     areas = areas.merge(census[["mun_code", *census.columns.intersection(list(_INDICATORS))]], how="left")
     areas = areas.merge(income[["mun_code", "year", "net_income_pc"]], how="left")
+    poverty = brackets[brackets["sex"] == "total"].rename(columns={"equivinc_below_60p_median": "poverty"})
+    areas = areas.merge(poverty[["mun_code", "year", "poverty"]], how="left")
     areas = areas.rename(
         columns={"mun_code": "area", "mun_name": "name", "prov_code": "region", "net_income_pc": "income_pc"}
         | _INDICATORS
@@ -91,7 +93,7 @@ def _spanish_tables(name: str) -> dict[str, pd.DataFrame]:
         )
     areas = areas.join(places, on="area", how="inner")
     # These tables hold no provinces, so each is the mean of its municipalities that have a figure.
-    regional = ["income_pc", "lon", "lat", *_INDICATORS.values()]
+    regional = ["income_pc", "poverty", "lon", "lat", *_INDICATORS.values()]
     weights, by = areas[regional].notna().mul(areas["population"], axis=0), [areas["region"], areas["year"]]
     regions = (areas[regional] * weights).groupby(by).sum() / weights.groupby(by).sum().replace(0, np.nan)
     regions = regions.join(
@@ -99,9 +101,9 @@ def _spanish_tables(name: str) -> dict[str, pd.DataFrame]:
     ).reset_index()
     areas = areas[areas["region"] == _MURCIA] if name == "murcia" else areas
     return {
-        "areas": areas[["area", "name", "region", "year", "population", *regional[1:]]],
+        "areas": areas[["area", "name", "region", "year", "population", *regional[2:]]],
         "regions": regions[
-            ["region", "name", "year", "population", *(regional if name == "murcia" else regional[:1])]
+            ["region", "name", "year", "population", *(regional if name == "murcia" else regional[:2])]
         ],
         "reference": areas[["area", "year", "income_pc"]].dropna(),
     }

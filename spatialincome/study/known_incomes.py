@@ -1,7 +1,8 @@
-"""Read the incomes that are known below or across regions: anchors, a base, a reference, a second margin."""
+"""Read the incomes that are known below or across regions: anchors, a base, a survey, a reference, a margin."""
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.known_areas import TAX_COLUMNS
@@ -11,9 +12,9 @@ from spatialincome.core.errors import warn
 from spatialincome.core.periods import UNDATED
 from spatialincome.core.plausibility import warn_of_populations
 from spatialincome.study.recoding import AreaColumns, recoded
-from spatialincome.study.sources import load
+from spatialincome.study.sources import Loaded, load
 from spatialincome.study.study_inputs import StudyInputs, ordered
-from spatialincome.study.study_schema import Anchors, Income, Margin
+from spatialincome.study.study_schema import Anchors, AreaRates, Income, Margin, Rates, Sampled, Source
 
 
 def read_area_incomes(
@@ -23,10 +24,7 @@ def read_area_incomes(
 
     Where the areas themselves could not be read, the file is only checked, and there is no result.
     """
-    areas, gone = inputs.areas, inputs.left_out[inputs.left_out["area"].notna()]
-    loaded = load(folder, settings, "area", trusted_spelling({*areas.get("area", ()), *gone["area"]}))
-    if len(gone):
-        loaded = loaded.take(~_are_left_out(loaded.keys, gone, areas))
+    areas, loaded = inputs.areas, _load_areas(folder, settings, inputs)
     labels = loaded.keys.drop(columns="name", errors="ignore")
     incomes = settings.multiply * loaded.numbers(_measure(settings), sign="positive")
     if isinstance(settings, Anchors) and settings.rescale is None and any(map(loaded.sheet.has, TAX_COLUMNS)):
@@ -44,12 +42,57 @@ def read_area_incomes(
             warn_of_populations(loaded.rows({}), people.to_numpy(), own, areas.attrs["source"])
     else:
         people = _population_of(labels, areas)
-    per_head = incomes / people.where(people > 0) if settings.total else incomes
-    columns = AreaColumns(loaded.source, labels, pd.DataFrame({"income_pc": per_head}))
+    values = pd.DataFrame({"income_pc": incomes})
+    origins = {"income_pc": loaded.origin(_measure(settings))}
+    if isinstance(settings, Sampled):
+        values["se"] = settings.multiply * loaded.errors(settings, incomes / settings.multiply)
+    if settings.total:
+        values = values.div(people.where(people > 0), axis=0)
+    return _under_new_codes(loaded, settings, values, origins, links, people)
+
+
+def read_area_rates(
+    folder: Path, settings: AreaRates, rate: Rates, inputs: StudyInputs, links: pd.DataFrame | None
+) -> pd.DataFrame:
+    """Return `area`, `period` if the file has any, and `rate`."""
+    loaded, column = _load_areas(folder, settings, inputs), settings.rate or rate.rate
+    values = pd.DataFrame({"rate": (figures := loaded.numbers(column, sign="non-negative"))})
+    if isinstance(settings, Sampled):
+        values["se"] = loaded.errors(settings, figures, np.isin(figures, (0, rate.per)))
+    people = _population_of(loaded.keys, inputs.areas)
+    return _under_new_codes(loaded, settings, values, {"rate": loaded.origin(column)}, links, people)
+
+
+def _load_areas(folder: Path, settings: Source, inputs: StudyInputs) -> Loaded:
+    """Read a table of areas, without those that the study leaves out."""
+    areas, gone = inputs.areas, inputs.left_out[inputs.left_out["area"].notna()]
+    loaded = load(folder, settings, "area", trusted_spelling({*areas.get("area", ()), *gone["area"]}))
+    return loaded.take(~_are_left_out(loaded.keys, gone, areas)) if len(gone) else loaded
+
+
+def _under_new_codes(
+    loaded: Loaded,
+    settings: Source,
+    values: pd.DataFrame,
+    origins: dict[str, tuple[str, str]],
+    links: pd.DataFrame | None,
+    people: pd.Series,
+) -> pd.DataFrame:
+    """Return the table with a survey's sample sizes, after any crosswalk."""
+    sizes = {}
+    if isinstance(settings, Sampled):
+        origins = origins | {"se": loaded.origin((settings.error_column or ("se", "se"))[1])}
+        named = {name: name for name in ("n", "clusters") if loaded.sheet.has(name)}
+        sizes = {
+            name: loaded.numbers(column)
+            for name, column in (named | ({"n": settings.n} if settings.n else {})).items()
+        }
+    columns = AreaColumns(
+        loaded.source, loaded.keys.drop(columns="name", errors="ignore"), values.assign(**sizes)
+    )
     if links is not None:
-        columns = recoded(columns, links, (), people)
+        columns = recoded(columns, links, list(sizes), people)
     table = columns.labels.join(columns.values).rename(columns={"code": "area"})
-    origins = {"income_pc": (loaded.source, loaded.sheet.name_of(_measure(settings)))}
     table.attrs = {"source": loaded.source, "origins": origins}
     return table
 

@@ -36,19 +36,17 @@ def load_national(folder: Path, settings: National) -> Loaded:
     return Loaded(sheet, table, "nation")
 
 
-def national_periods(
-    national: Loaded, official: Loaded, areas: pd.DataFrame, settings: Settings
+def periods_without_regions(
+    other: Loaded, official: Loaded | None, areas: pd.DataFrame, settings: Settings
 ) -> list[str]:
-    """Return the periods that have areas and a national figure, but no regional ones."""
-    if not official.dated:
-        raise InputError(
-            f"[national] serves a period that {official.source} lacks, so give [regions] its period."
-        )
-    periods = keys(national.keys["period"]).intersection(keys(areas["period"]).unique())
-    periods = periods.difference(keys(official.keys["period"]))
+    """Return the periods that have areas and a national figure, or a survey, but no regional figures."""
+    own = keys(areas["period"]).unique()
+    if official is None:
+        return (keys(other.keys["period"]).intersection(own) if other.dated else own).tolist()
+    periods = keys(other.keys["period"]).intersection(own).difference(keys(official.keys["period"]))
     if len(periods) and settings.model.method != "area-to-point":
         raise InputError(
-            f"{settings.model.method} needs regional figures, and {listing(periods)} has only a national one. "
+            f"{settings.model.method} needs regional figures, and {listing(periods)} has only {other.source}. "
             'Set method = "area-to-point" under [model].'
         )
     return periods.tolist()

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from spatialincome.area_model.area_rates import AreaRates
 from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.paper_methods import PaperResults
 from spatialincome.study.reference_scores import last_scores
@@ -35,13 +36,23 @@ def output_tables(study: CompletedStudy) -> dict[str, pd.DataFrame]:
     if outcome.kriged is not None:
         tables["effects"] = outcome.kriged.effects
         tables["components"] = outcome.kriged.components
-        if study.inputs.national_periods:
+        if "se" in study.inputs.regions or not study.inputs.has_regional_figure.all():
             tables["regional_estimates"] = outcome.kriged.regions
+        if check := outcome.kriged.survey_check:
+            tables |= {"survey_areas": check.areas, "survey_check": check.overall}
+    if outcome.rates:
+        tables["rates"] = rates_table(outcome.rates)
     if outcome.cross_validation is not None:
         tables["cross_validation"] = outcome.cross_validation.details
     if outcome.validation is not None:
         tables |= _validation_tables(outcome.validation)
     return tables
+
+
+def rates_table(rates: dict[str, AreaRates]) -> pd.DataFrame:
+    """Return every rate's estimates, each row with the rate's name under `measure`."""
+    tables = {name: rate.estimates for name, rate in rates.items()}
+    return pd.concat(tables, names=["measure", None]).reset_index("measure").reset_index(drop=True)
 
 
 def _paper_tables(paper: PaperResults) -> dict[str, pd.DataFrame]:

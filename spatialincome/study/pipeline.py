@@ -1,20 +1,22 @@
 """Run a study: the area-to-point model, the paper's methods beside it, and the checks of both."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.area_estimates import METHOD, AreaEstimates, ends_with_its_base
+from spatialincome.area_model.area_rates import AreaRates
 from spatialincome.area_model.cross_validation import FEWEST_REGIONS_TO_CHECK, CrossValidation
 from spatialincome.core.errors import InputError, counted, warn
 from spatialincome.core.intervals import reliability, spread
 from spatialincome.study import paper_methods
-from spatialincome.study.area_method import outlying_areas, run_area_model
+from spatialincome.study.area_method import outlying_areas, run_area_model, run_rate
 from spatialincome.study.changes_table import changes_table
 from spatialincome.study.margins import TwoMargins, two_margins
 from spatialincome.study.study_inputs import StudyInputs
 from spatialincome.study.study_schema import Settings
+from spatialincome.study.survey_methods import run_survey_methods
 from spatialincome.validation import Validation, validate
 
 LABELS = ["area", "name", "region", "period"]
@@ -32,6 +34,7 @@ class Outcome:
     changes: pd.DataFrame | None = None
     cross_validation: CrossValidation | None = None
     validation: Validation | None = None
+    rates: dict[str, AreaRates] = field(default_factory=dict)
 
 
 def run_study(inputs: StudyInputs, settings: Settings) -> Outcome:
@@ -47,20 +50,26 @@ def run_study(inputs: StudyInputs, settings: Settings) -> Outcome:
                 values[margin.rows] = margin.adjusted(values[margin.rows, None])[:, 0]
             else:
                 warn(f"{name} has empty regions, so it is benchmarked to the regions alone.")
-    incomes = classic.incomes | (
-        {METHOD: kriged.estimates["income_pc"].to_numpy(copy=True)} if kriged else {}
+    surveyed, survey_deviations = run_survey_methods(inputs, settings)
+    incomes = (
+        classic.incomes
+        | surveyed
+        | ({METHOD: kriged.estimates["income_pc"].to_numpy(copy=True)} if kriged else {})
     )
     known = kriged.estimates["known"].to_numpy() if kriged else np.zeros(len(areas), dtype=bool)
     methods = areas[LABELS].assign(**{name: incomes.get(name, np.nan) for name in settings.methods})
     headline = kriged if model.method == METHOD else None
     estimates = headline.estimates.copy() if headline else _paper_headline(classic, inputs, settings, margins)
-    deviations = pd.concat(
-        [*classic.deviations, *([kriged.deviations.assign(method=METHOD)] if kriged else [])],
-        ignore_index=True,
-    )
+    ratios = [
+        *classic.deviations,
+        *survey_deviations,
+        *([kriged.deviations.assign(method=METHOD)] if kriged else []),
+    ]
+    deviations = pd.concat(ratios, ignore_index=True)
     outcome = Outcome(
         estimates, methods, deviations[["region", "period", "method", "ratio"]], classic, kriged
     )
+    outcome.rates = {rate.name: run_rate(inputs, settings, rate) for rate in settings.rates}
     outcome.changes = changes_table(estimates, headline)
     if (
         headline
@@ -90,8 +99,15 @@ def _paper(inputs: StudyInputs, settings: Settings) -> paper_methods.PaperResult
 
 def _kriged(inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]) -> AreaEstimates | None:
     model = settings.model
-    if model.method != METHOD and (settings.anchors or settings.base):
-        warn(f"Anchors and a base inform only the area-to-point column, not the headline {model.method}.")
+    if model.method != METHOD and (settings.anchors or settings.base or settings.survey):
+        warn(
+            f"Anchors, a base and a survey inform only the area-to-point column, not the headline {model.method}."
+        )
+    if model.method != METHOD and "se" in inputs.regions:
+        warn(
+            f"The headline {model.method} takes the regions' figures as exact, so its intervals lack "
+            "their sampling error."
+        )
     if METHOD not in settings.methods:
         return None
     try:

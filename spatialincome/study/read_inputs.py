@@ -23,12 +23,13 @@ from spatialincome.study.left_out import (
     warn_of_left_out,
 )
 from spatialincome.study.merger_chains import followed
-from spatialincome.study.national_table import load_national, national_periods, national_table
+from spatialincome.study.national_table import load_national, national_table, periods_without_regions
 from spatialincome.study.problems import Problems
+from spatialincome.study.rate_tables import read_rate
 from spatialincome.study.region_table import income_column, incomes_given, region_table
 from spatialincome.study.sources import Loaded, load, opened, respell
-from spatialincome.study.study_inputs import StudyInputs, ordered
-from spatialincome.study.study_schema import Settings
+from spatialincome.study.study_inputs import StudyInputs, denominator_column, ordered
+from spatialincome.study.study_schema import Regions, Settings
 from spatialincome.study.unused_settings import warn_of_unused_settings
 
 # The columns that the methods read for themselves. An indicator with one of these names is shown under another.
@@ -54,7 +55,7 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
     A step that fails leaves its part of the inputs empty, and later steps check what they can without it.
     """
     problems, links, own, table, official = Problems(), None, None, None, None
-    inputs = StudyInputs(pd.DataFrame(), pd.DataFrame(), [])
+    inputs = StudyInputs(pd.DataFrame(), pd.DataFrame(columns=["region", "name", "period", "income_pc"]), [])
     warn_of_unused_settings(settings)
     if walk := settings.crosswalk:
         with problems.collected():
@@ -64,24 +65,16 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
         if links is not None and settings.crosswalk:
             links = followed(links, own.keys, settings.crosswalk.file)
         table = assemble(folder, settings, own, links, problems)
-    with problems.collected():
-        spelling = trusted_spelling(set(table.labels.get("region", ())) - {""}) if table else set()
-        official = load(
-            folder,
-            settings.regions,
-            "region",
-            spelling,
-            settings.regions.name,
-            drop_uncoded=settings.leaves_out,
-        )
-        if table and "region" in table.labels:
-            _respell_regions(table, official)
+    if settings.regions:
+        with problems.collected():
+            official = _load_regions(folder, settings.regions, table, settings.leaves_out)
     national = None
     if settings.national:
         with problems.collected():
             national = load_national(folder, settings.national)
-            if table and official:
-                inputs.national_periods = national_periods(national, official, table.labels, settings)
+    if table and (official or not settings.regions):
+        with problems.collected():
+            _find_periods_without_regions(inputs, folder, settings, table, official, national)
 
     if own and table:
         if settings.areas.geometry:
@@ -99,9 +92,11 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
         if inputs.shapes is not None and not settings.areas.axes:
             with problems.collected():
                 inputs.areas = inputs.areas.join(locations.centres(inputs.shapes, table.labels, "area"))
-    if official:
+    if table and not settings.regions and "population" in inputs.areas:
+        inputs.left_out = left_out_table(table.left_out, table.left_out[:0], inputs.areas)
+    if official and settings.regions:
         with problems.collected():
-            _check_regional_incomes(official, settings)
+            _check_regional_incomes(official, settings.regions, settings.leaves_out)
             if table and {"region", "population"} <= set(inputs.areas):
                 inputs.regions, regions_left_out = region_table(
                     folder, settings, official, inputs.in_regional_periods(), table.left_out
@@ -112,10 +107,14 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
             inputs.national = national_table(national, settings.national, inputs)
     _add_known_incomes(inputs, folder, settings, links, problems)
     problems.stop_if_any()
+    for rate in settings.rates:
+        with problems.collected():
+            inputs.rates[rate.name] = read_rate(folder, rate, inputs, links)
+    problems.stop_if_any()
 
     assert table is not None
     _reconcile_codes(inputs)
-    warn_of_left_out(inputs.left_out, from_totals=bool(settings.regions.total))
+    warn_of_left_out(inputs.left_out, from_totals=bool(settings.regions and settings.regions.total))
     _warn_of_filtered_totals(settings)
     inputs.areas, inputs.regions = ordered(inputs.areas, "area"), ordered(inputs.regions, "region")
     inputs.areas.attrs["source"] = table.source
@@ -127,10 +126,39 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
     return inputs
 
 
-def _respell_regions(table: AreaTable, official: Loaded) -> None:
-    known = set(official.keys["code"])
-    for part in (table.labels, table.left_out):
-        part["region"] = respell(part["region"], known, official.sheet)
+def _load_regions(folder: Path, settings: Regions, table: AreaTable | None, leaves_out: bool) -> Loaded:
+    """Read the regions' file, and spell their codes the same way there and among the areas."""
+    spelling = trusted_spelling(set(table.labels.get("region", ())) - {""}) if table else set()
+    official = load(folder, settings, "region", spelling, settings.name, drop_uncoded=leaves_out)
+    if table and "region" in table.labels:
+        for part in (table.labels, table.left_out):
+            part["region"] = respell(part["region"], set(official.keys["code"]), official.sheet)
+    return official
+
+
+def _find_periods_without_regions(
+    inputs: StudyInputs,
+    folder: Path,
+    settings: Settings,
+    table: AreaTable,
+    official: Loaded | None,
+    national: Loaded | None,
+) -> None:
+    if national:
+        if official and not official.dated:
+            raise InputError(
+                f"[national] serves a period that {official.source} lacks, so give [regions] its period."
+            )
+        inputs.national_periods = periods_without_regions(national, official, table.labels, settings)
+    periods = keys(table.labels["period"]).unique().tolist()
+    if official is not None:
+        periods = []
+        if settings.survey and official.dated and len(set(keys(table.labels["period"]))) > 1:
+            survey = load(folder, settings.survey)
+            periods = (
+                periods_without_regions(survey, official, table.labels, settings) if survey.dated else []
+            )
+    inputs.survey_periods = [period for period in periods if period not in inputs.national_periods]
 
 
 def _leave_out_unplaced_and_unmatched(
@@ -142,22 +170,22 @@ def _leave_out_unplaced_and_unmatched(
             table.mark(table.values[column].isna(), NO_PLACE, table.origins[column])
     if shapes is not None and not settings.areas.axes:
         table.mark(~table.labels["code"].isin(shapes.index), NO_PLACE, shapes.attrs["source"])
-    if official and "region" in table.labels:
+    if official and settings.regions and "region" in table.labels:
         has_income = incomes_given(official, settings.regions, table.labels)
-        has_income = has_income | keys(table.labels["period"]).isin(inputs.national_periods)
+        has_income = has_income | keys(table.labels["period"]).isin(
+            [*inputs.national_periods, *inputs.survey_periods]
+        )
         table.mark(~has_income, NO_REGIONAL_INCOME, official.source)
     table.remove_marked(settings.areas.population)
 
 
-def _check_regional_incomes(official: Loaded, settings: Settings) -> None:
-    column = income_column(settings.regions)
+def _check_regional_incomes(official: Loaded, settings: Regions, leaves_out: bool) -> None:
+    column = income_column(settings)
     try:
-        official.numbers(column, sign="non-negative" if settings.leaves_out else "positive")
+        official.numbers(column, sign="non-negative" if leaves_out else "positive")
     except InputError as error:
         has_zeros = (
-            not settings.leaves_out
-            and official.sheet.has(column)
-            and (official.sheet.labels(column) == "0").any()
+            not leaves_out and official.sheet.has(column) and (official.sheet.labels(column) == "0").any()
         )
         raise InputError(f"{error} {LEAVE_OUT_HINT}" if has_zeros else str(error)) from None
 
@@ -165,7 +193,7 @@ def _check_regional_incomes(official: Loaded, settings: Settings) -> None:
 def _warn_of_filtered_totals(settings: Settings) -> None:
     """`where` cannot tell a subtotal from a village, so it cannot keep a village's share of a total apart."""
     limited = [column for column, wanted in settings.areas.where.items() if isinstance(wanted, dict)]
-    if limited and settings.regions.total:
+    if limited and settings.regions and settings.regions.total:
         warn(
             f"[areas] where drops rows by {listing(map(repr, limited))}, and each region's whole total goes to the "
             "areas that remain. If those rows have people of their own, give [regions] its income per head."
@@ -176,6 +204,7 @@ def _origins(table: AreaTable, settings: Settings, indicators: list[str]) -> dic
     """Return the file and the heading that each column came from, for the methods' messages."""
     own = settings.areas
     names = {"population": own.population} | own.axes | dict(zip(indicators, own.indicators, strict=True))
+    names |= {denominator_column(name): name for name in settings.denominators}
     headings = {name: heading for extra in settings.indicators for name, heading in extra.headings.items()}
     return {label: (table.origins[name], headings.get(name, name)) for label, name in names.items()}
 
@@ -195,7 +224,10 @@ def _checked_areas(
         }
 
     may_be_blank = settings.model.missing == "impute"
-    for label, name in ({"population": own.population} | own.axes | indicators).items():
+    counts = {"population": own.population} | {
+        denominator_column(name): name for name in settings.denominators
+    }
+    for label, name in (counts | own.axes | indicators).items():
         if name not in table.values:  # its problem is noted already
             continue
         with problems.collected():
@@ -205,9 +237,7 @@ def _checked_areas(
                 areas[label] = table.numbers(name, blanks=may_be_blank, fix=fix)
             else:
                 fix = f"Fill in the value. {LEAVE_OUT_HINT}"
-                areas[label] = table.numbers(
-                    name, sign="non-negative" if label == "population" else "any", fix=fix
-                )
+                areas[label] = table.numbers(name, sign="non-negative" if label in counts else "any", fix=fix)
     if "lon" in areas and "lat" in areas:
         with problems.collected():
             read_places(Rows(areas, "areas", "area", "period"))
@@ -234,6 +264,9 @@ def _add_known_incomes(
     if settings.base:
         with problems.collected():
             inputs.base = read_area_incomes(folder, settings.base, inputs, links)
+    if settings.survey:
+        with problems.collected():
+            inputs.survey = read_area_incomes(folder, settings.survey, inputs, links)
     if settings.reference:
         with problems.collected():
             inputs.reference = read_area_incomes(folder, settings.reference, inputs, links)
@@ -244,7 +277,10 @@ def _add_known_incomes(
 
 def _reconcile_codes(inputs: StudyInputs) -> None:
     """Where the areas lost their leading zeros and another table kept them, take that table's spelling."""
-    tables = inputs.incomes_by_area().values()
+    tables = [
+        *inputs.incomes_by_area().values(),
+        *(one for rate in inputs.rates.values() for one in rate.by_area.values()),
+    ]
     for table in tables:
         if longer := restored_zeros(inputs.areas["area"], table["area"]):
             inputs.areas["area"] = mapped(inputs.areas["area"], longer)

@@ -28,7 +28,7 @@ def income_column(settings: Regions) -> str:
 
 def incomes_given(official: Loaded, settings: Regions, areas: pd.DataFrame) -> Bools:
     """Mark the areas whose region has an income in their period. Offices write 0 for one that has none."""
-    current = _in_periods_of(official, areas)
+    current = in_periods_of(official, areas)
     given = current.keys[_has_income(current, settings)]
     cells = (
         pd.MultiIndex.from_arrays([keys(table[code]), keys(table["period"])])
@@ -49,7 +49,8 @@ def region_table(
     The regions have `region`, `period`, `name` and `income_pc`, and whatever else their file must supply.
     """
     own, areas, indicators = settings.regions, inputs.areas, inputs.indicators
-    current = _in_periods_of(official, areas)
+    assert own is not None
+    current = in_periods_of(official, areas)
     regions = current.keys.rename(columns={"code": "region"})
     regions["name"] = regions.get("name", regions["region"])
 
@@ -79,18 +80,24 @@ def region_table(
     fix = f"Fill in the value. {LEAVE_OUT_HINT}"
     figures = own.multiply * current.numbers(income_column(own), sign="positive", blanks=False, fix=fix)
     regions["income_pc"] = figures / people if own.total else figures
+    origins = {"income_pc": official.origin(income_column(own))}
+    if own.error_column:
+        errors = own.multiply * current.errors(own, figures / own.multiply)
+        regions["se"], origins["se"] = (
+            errors / people if own.total else errors,
+            official.origin(own.error_column[1]),
+        )
 
     if stand_in:
-        regions = regions.assign(**_own_indicators(current, settings, indicators))
-        regions = regions.join(_own_places(folder, settings, official, current))
+        regions = regions.assign(**_own_indicators(current, own, settings, indicators))
+        regions = regions.join(_own_places(folder, own, settings, official, current))
     elif own.axes or own.geometry:
         warn_unused("The location under [regions]", "each region lies at the centre of its areas")
-    origins = {"income_pc": (official.source, official.sheet.name_of(income_column(own)))}
     regions.attrs = {"source": official.source, "origins": origins}
     return regions, left_out
 
 
-def _in_periods_of(official: Loaded, areas: pd.DataFrame) -> Loaded:
+def in_periods_of(official: Loaded, areas: pd.DataFrame) -> Loaded:
     """Give the regions the areas' period labels, and leave out the periods in which there are no areas."""
     table, source = official.keys, official.source
     periods = dict(zip(keys(areas["period"].unique()), areas["period"].unique().tolist(), strict=True))
@@ -137,9 +144,11 @@ def _people_in_areas(
     return sums_by(group, people, len(regions))
 
 
-def _own_indicators(current: Loaded, settings: Settings, indicators: list[str]) -> dict[str, Floats]:
+def _own_indicators(
+    current: Loaded, own: Regions, settings: Settings, indicators: list[str]
+) -> dict[str, Floats]:
     """Read the regions' indicators: by name if they are named as the areas' are, else in the order listed."""
-    columns = settings.regions.indicators or settings.areas.indicators
+    columns = own.indicators or settings.areas.indicators
     if len(columns) != len(indicators):
         raise InputError(
             f"[regions] lists the indicators {listing(columns)}, and [areas] {listing(settings.areas.indicators)}. "
@@ -152,8 +161,9 @@ def _own_indicators(current: Loaded, settings: Settings, indicators: list[str]) 
     }
 
 
-def _own_places(folder: Path, settings: Settings, official: Loaded, current: Loaded) -> pd.DataFrame:
-    own = settings.regions
+def _own_places(
+    folder: Path, own: Regions, settings: Settings, official: Loaded, current: Loaded
+) -> pd.DataFrame:
     if own.geometry and not own.axes:
         shapes, _ = locations.boundaries(folder, own, official, set(current.keys["code"]), None)
         return locations.centres(shapes, current.keys, "region")

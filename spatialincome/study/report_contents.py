@@ -4,7 +4,13 @@ import pandas as pd
 
 from spatialincome.area_model.area_estimates import METHOD, tested_areas
 from spatialincome.core.text_tables import tables_of
-from spatialincome.report.study_contents import ReferenceScores, RegionalModels, StudyContents
+from spatialincome.report.study_contents import (
+    RateEstimates,
+    ReferenceScores,
+    RegionalModels,
+    StudyContents,
+    SurveyScores,
+)
 from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.paper_methods import PaperResults
 from spatialincome.study.reference_scores import weak_methods
@@ -16,9 +22,14 @@ from spatialincome.weights.labelled_weights import Weights, whole_matrix
 
 def report_contents(study: CompletedStudy) -> StudyContents:
     settings, inputs, outcome = study.settings, study.inputs, study.outcome
+    check = outcome.kriged.survey_check if outcome.kriged else None
+    regional_errors = ""
+    if settings.regions and settings.regions.error_column and settings.model.method == METHOD:
+        regional_errors = "held" if settings.regions.hold else "modelled"
     return StudyContents(
         title=settings.title,
         note=settings.note,
+        unit=settings.unit,
         language=settings.language or settings.model.language or "en",
         headline=settings.model.method,
         level=settings.model.level,
@@ -33,6 +44,12 @@ def report_contents(study: CompletedStudy) -> StudyContents:
         left_out=inputs.left_out,
         changes=outcome.changes,
         national_periods=inputs.national_periods,
+        survey_periods=inputs.survey_periods,
+        regional_errors=regional_errors,
+        survey=SurveyScores(check.areas, check.overall) if check else None,
+        rates=[
+            RateEstimates(rate.name, rate.per, outcome.rates[rate.name].estimates) for rate in settings.rates
+        ],
         tested_areas=tested_areas(outcome.kriged)
         if outcome.kriged and settings.model.method == METHOD
         else 0,

@@ -12,6 +12,7 @@ from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.codes import mapped, respelled, without_census_prefix, without_zeros
 from spatialincome.core.errors import InputError, listing, warn
 from spatialincome.core.frames import Rows, Sign
+from spatialincome.core.sampling_errors import standard_errors
 from spatialincome.io.arranging import arrange, warn_of_totals
 from spatialincome.io.containers import holds_member
 from spatialincome.io.opening import open_sheet
@@ -19,7 +20,7 @@ from spatialincome.io.period_cells import period_labels
 from spatialincome.io.reshaping import has_years_as_columns, narrowing_advice
 from spatialincome.io.sheet import Sheet
 from spatialincome.study.left_out import LEAVE_OUT_HINT
-from spatialincome.study.study_schema import Areas, File, Located, Source
+from spatialincome.study.study_schema import Areas, File, Located, SamplingError, Source
 
 
 def located(folder: Path, file: str) -> Path:
@@ -72,6 +73,16 @@ class Loaded:
         if (blanks or not np.isnan(values).any()) and (sign == "any" or not (values <= 0).any()):
             return values
         return self.rows({}).checked(pd.Series(values, name=name), sign=sign, blanks=blanks, fix=fix)
+
+    def errors(self, settings: SamplingError, figures: Floats, may_be_zero: Bools | None = None) -> Floats:
+        """Return the standard errors of `figures`, in their unit in the file, from the column that is named or `se`."""
+        kind, column = settings.error_column or ("se", "se")
+        name = self.sheet.name_of(column)
+        rows = self.rows({name: self.numbers(column)})
+        return standard_errors(rows, figures, name, kind, settings.moe_level, may_be_zero=may_be_zero)
+
+    def origin(self, column: str) -> tuple[str, str]:
+        return self.source, self.sheet.name_of(column)
 
     def take(self, kept: Bools) -> "Loaded":
         return Loaded(

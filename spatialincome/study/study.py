@@ -57,4 +57,6 @@ def _check_reference(inputs: StudyInputs) -> None:
         if inputs.national is not None:
             nation = inputs.national.set_index(keys(inputs.national["period"]))["income_pc"]
             means["income_pc"] = means["income_pc"].fillna(pd.Series(keys(means["period"]).map(nation)))
+        if inputs.survey is not None:
+            means["income_pc"] = means["income_pc"].astype(float).fillna(inputs.survey["income_pc"].median())
         validate(means, inputs.reference)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.area_estimates import AreaEstimates
+from spatialincome.area_model.area_rates import AreaRates
 from spatialincome.area_model.cross_validation import CrossValidation
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import InputError, listing
@@ -37,6 +38,8 @@ class StudyResult(Printable):
         That model's own result, with its draws; None if it could not be computed.
     cross_validation, validation
         The check on left-out regions, and the scores against `[reference]`; None where there is none.
+    rates
+        The result of each of `[[rates]]`, by its name.
     warnings
         What to know before publishing.
     """
@@ -51,6 +54,7 @@ class StudyResult(Printable):
     area_to_point: AreaEstimates | None
     cross_validation: CrossValidation | None
     validation: Validation | None
+    rates: dict[str, AreaRates]
     warnings: list[str]
 
     def __init__(self, study: CompletedStudy) -> None:
@@ -65,6 +69,7 @@ class StudyResult(Printable):
         self.area_to_point = outcome.kriged
         self.cross_validation = outcome.cross_validation
         self.validation = outcome.validation
+        self.rates = dict(outcome.rates)
         self.warnings = study.record["warnings"]
 
     def write(self, folder: str | PathLike[str]) -> None:

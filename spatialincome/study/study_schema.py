@@ -7,16 +7,19 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, model_validator
 
 from spatialincome.core.errors import InputError, listing
+from spatialincome.core.sampling_errors import ERROR_KINDS, ErrorKind
 from spatialincome.io.toml_files import Table, checked, read_toml
 from spatialincome.sur.parametric_bootstrap import FEWEST_FOR_INTERVALS
 
 FORMAT = 1
+_NEEDS_REGION = "needs region (a column) or region_digits (the start of the code), and only one."
 GAP = "FILL IN"  # what `init` writes for a value that it could not find
 PaperMethod = Literal[
     "ols", "lag", "error", "sur", "ssur-lag", "ssur-lag*", "ssur-err", "ssur-err*", "ssur-sarar", "search"
 ]
-Method = Literal[PaperMethod, "area-to-point"]
-_USUALLY_COMPARED = ("ols", "lag", "ssur-lag", "ssur-lag*", "area-to-point")
+SurveyMethod = Literal["direct", "fay-herriot"]
+Method = Literal[PaperMethod, SurveyMethod, "area-to-point"]
+_USUAL_PAPER_METHODS = ("ols", "lag", "ssur-lag", "ssur-lag*")
 
 
 def _listed(value: Any) -> Any:
@@ -118,8 +121,64 @@ class National(Measure, File):
     period: str | int | None = None
 
 
-class Regions(Located, Income):
+class SamplingError(Table):
+    """How a table gives the sampling error of its figures."""
+
+    se: str | None = None
+    cv: str | None = None
+    moe: str | None = None
+    moe_level: float | None = Field(default=None, gt=0.5, lt=1)
+
+    @property
+    def error_column(self) -> tuple[ErrorKind, str] | None:
+        return next(((kind, name) for kind in ERROR_KINDS if (name := getattr(self, kind))), None)
+
+    @model_validator(mode="after")
+    def _one_error(self) -> Self:
+        if [self.se, self.cv, self.moe].count(None) < 2:
+            raise ValueError("has more than one of se, cv and moe. Keep one.")
+        if (self.moe is None) != (self.moe_level is None):
+            raise ValueError("needs both moe and moe_level, such as 0.9, or neither.")
+        return self
+
+
+class Regions(Located, Income, SamplingError):
     indicators: Names | None = None
+    hold: bool = False
+
+
+class Sampled(SamplingError):
+    n: str | None = None
+
+
+class Survey(Income, Sampled):
+    pass
+
+
+class AreaRates(Source):
+    """A rate's figures for some areas. Their column is named as the regions' is, unless `rate` says otherwise."""
+
+    rate: str | None = None
+
+
+class RateSurvey(AreaRates, Sampled):
+    pass
+
+
+class Rates(Source, SamplingError):
+    name: str = Field(min_length=1)
+    rate: str
+    per: float = Field(default=100, gt=0)
+    denominator: str | None = None
+    hold: bool = False
+    anchors: AreaRates | None = None
+    base: AreaRates | None = None
+    survey: RateSurvey | None = None
+
+    @property
+    def by_area(self) -> dict[str, AreaRates]:
+        tables = {"anchors": self.anchors, "base": self.base, "survey": self.survey}
+        return {role: table for role, table in tables.items() if table}
 
 
 class Areas(Located):
@@ -133,10 +192,8 @@ class Areas(Located):
 
     @model_validator(mode="after")
     def _has_region_and_place(self) -> Self:
-        if (self.region is None) == (self.region_digits is None):
-            raise ValueError(
-                "needs region (a column) or region_digits (the start of the code), and only one."
-            )
+        if self.region is not None and self.region_digits is not None:
+            raise ValueError(_NEEDS_REGION)
         if not (self.x or self.lon or self.geometry):
             raise ValueError("needs a location: x and y, lon and lat, or geometry.")
         if stray := [name for name in self.kinds if name not in self.indicators]:
@@ -229,7 +286,8 @@ class Settings(Table):
     title: str | None = None
     note: str | None = None
     language: Annotated[Literal["en", "es"], Word] | None = None
-    regions: Regions
+    unit: str | None = None
+    regions: Regions | None = None
     areas: Areas
     indicators: Annotated[list[Indicators], BeforeValidator(_listed)] = []
     derived: dict[str, Step] = {}
@@ -240,9 +298,29 @@ class Settings(Table):
     reference: Income | None = None
     margin: Margin | None = None
     national: National | None = None
+    survey: Survey | None = None
+    rates: Annotated[list[Rates], BeforeValidator(_listed)] = []
 
     @model_validator(mode="after")
-    def _contiguity_has_shapes(self) -> Self:
+    def _tables_fit_together(self) -> Self:
+        if not (self.regions or self.survey):
+            raise ValueError("needs [regions], or else a [survey].")
+        if (self.regions or self.rates) and self.areas.region is None and self.areas.region_digits is None:
+            raise ValueError(f"[areas] {_NEEDS_REGION}")
+        if self.margin and (self.regions is None or self.regions.error_column):
+            raise ValueError(
+                "has a [margin], which needs exact [regions] to agree with. Remove it, or the regions' errors."
+            )
+        if self.model.method in get_args(SurveyMethod):
+            raise ValueError(
+                f"has method = {self.model.method!r}, which can only stand beside the headline. List it under compare."
+            )
+        if not self.survey and (asked := set(self.methods).intersection(get_args(SurveyMethod))):
+            raise ValueError(f"compares {listing(sorted(asked))}, which needs a [survey].")
+        if not self.regions and self.paper_methods:
+            raise ValueError(f"asks for {listing(self.paper_methods)}, which needs [regions].")
+        if len({rate.name for rate in self.rates}) < len(self.rates):
+            raise ValueError("has two [[rates]] of one name. Rename one.")
         if self.model.weights == "contiguity" and not self.areas.geometry:
             raise ValueError('has weights = "contiguity", which needs boundaries. Give [areas] a geometry.')
         return self
@@ -250,10 +328,12 @@ class Settings(Table):
     @property
     def methods(self) -> list[str]:
         """The headline and the methods beside it, in the order of the tables."""
-        wanted = {
-            self.model.method,
-            *(_USUALLY_COMPARED if self.model.compare is None else self.model.compare),
-        }
+        usual = [
+            "area-to-point",
+            *_USUAL_PAPER_METHODS * bool(self.regions),
+            *get_args(SurveyMethod) * bool(self.survey),
+        ]
+        wanted = {self.model.method, *(usual if self.model.compare is None else self.model.compare)}
         return [name for name in get_args(Method) if name in wanted]
 
     @property
@@ -267,9 +347,16 @@ class Settings(Table):
     def wanted_columns(self) -> list[str]:
         """Return every column of numbers that the areas need."""
         inputs = [name for step in self.derived.values() for name in step.inputs]
+        areas = self.areas
         return list(
-            dict.fromkeys([self.areas.population, *self.areas.indicators, *self.areas.axes.values(), *inputs])
+            dict.fromkeys(
+                [areas.population, *areas.indicators, *areas.axes.values(), *inputs, *self.denominators]
+            )
         )
+
+    @property
+    def denominators(self) -> list[str]:
+        return [rate.denominator for rate in self.rates if rate.denominator]
 
     def offered_columns(self) -> list[str]:
         """Return the columns that come from `[[indicators]]` files."""
@@ -278,7 +365,7 @@ class Settings(Table):
     def count_columns(self) -> set[str]:
         """Return the columns that a merger adds up, where others are averaged."""
         inputs = [name for step in self.derived.values() if not step.log for name in step.inputs]
-        return {self.areas.population, *self.areas.counts, *inputs}
+        return {self.areas.population, *self.areas.counts, *inputs, *self.denominators}
 
     def files(self) -> list[str]:
         """Return every file that the study names."""
@@ -292,12 +379,12 @@ class Settings(Table):
             self.reference,
             self.margin,
             self.national,
+            self.survey,
+            *self.rates,
+            *(table for rate in self.rates for table in rate.by_area.values()),
         ]
-        return list(
-            dict.fromkeys(
-                [*(t.file for t in tables if t), *filter(None, (self.areas.geometry, self.regions.geometry))]
-            )
-        )
+        shapes = [table.geometry for table in (self.areas, self.regions) if table and table.geometry]
+        return list(dict.fromkeys([*(table.file for table in tables if table), *shapes]))
 
 
 def read_settings(path: Path) -> Settings:

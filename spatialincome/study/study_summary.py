@@ -32,12 +32,23 @@ def study_page(study: CompletedStudy) -> Page:
             f"Only a national figure is known for {listing(study.inputs.national_periods)}, so the "
             "regions are estimated too."
         )
+    if study.inputs.survey_periods:
+        lines.append("Where there are no regional figures, the survey sets the level.")
+    for name, rate in result.rates.items():
+        rates = rate.estimates[rate.estimates["period"] == rate.estimates["period"].iloc[-1]]
+        half = number((rates["upper"] - rates["lower"]).median() / 2, 2)
+        lines.append(
+            f"{name}{in_period(rates['period'].iloc[0])} runs from {number(rates['rate'].min(), 3)} to "
+            f"{number(rates['rate'].max(), 3)}, and the median interval is ±{half}."
+        )
     tables = (
         [_table_1(result, settings.methods, period)]
         if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS
         else []
     )
     notes = [*filter(None, [settings.note])]
+    if result.kriged and result.kriged.survey_check:
+        tables += tables_of(result.kriged.survey_check)
     if result.paper.search is not None:
         notes.append(f"The specification search chose {result.paper.search.fit.label}.")
     if result.cross_validation is not None:

@@ -11,10 +11,12 @@ _PAPER_KEYS = ("factors", "transform", "benchmark", "weights", "power", "cutoff"
 def warn_of_unused_settings(settings: Settings) -> None:
     _warn_of_columns(settings)
     for title, table in (("[areas]", settings.areas), ("[regions]", settings.regions)):
-        for name, value in (("geometry_id", table.geometry_id), ("layer", table.layer)):
-            if value and not table.geometry:
+        for name in ("geometry_id", "layer"):
+            if table and getattr(table, name) and not table.geometry:
                 warn_unused(f"{title} {name}", "that table names no geometry")
-    model = settings.model
+    model, regions = settings.model, settings.regions
+    if regions and regions.hold and not regions.error_column:
+        warn_unused("[regions] hold", "without a sampling error their figures are exact")
     if model.method != "area-to-point" and model.folds and "folds" in model.model_fields_set:
         warn_unused("[model] folds", f"only area-to-point is checked on left-out regions, not {model.method}")
     for kind, names in _WEIGHT_KEYS.items():

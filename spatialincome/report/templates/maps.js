@@ -77,7 +77,7 @@ function makeMap(figure, point, choose) {
   }
 
   // The classes come from `pool`, so that two maps can share them.
-  function draw(shown, values, pool, palette, label) {
+  function draw(shown, values, pool, palette, label, borders = []) {
     rows = shown;
     const insets = rows.length > data.codes.length / 2 ? data.insets : [], box = [Infinity, Infinity, -Infinity, -Infinity];
     for (const own of [...rows.map(boxOf), ...insets]) own.forEach((v, k) => (box[k] = (k < 2 ? Math.min : Math.max)(box[k], v)));
@@ -96,11 +96,12 @@ function makeMap(figure, point, choose) {
     const stroke = rows.length > 1000 ? "none" : "#00000055";
     svg.replaceChildren(
       ...layers.map((paths, k) => svgElement("path", { d: paths.join(""), fill: colours[k % colours.length], stroke: k < colours.length ? stroke : "#00000033" })),
+      svgElement("path", { class: "border", d: borders.join("") }),
       ...insets.map(([x, y, right, bottom]) => svgElement("rect", { x, y, width: right - x, height: bottom - y })),
       outline, ring,
     );
     const least = pool.reduce((low, value) => (value === null ? low : Math.min(low, value)), Infinity);
-    const texts = breaks.map((limit, k) => [...new Set([label(k ? breaks[k - 1] : least), label(limit)])].join(" – "));
+    const texts = breaks.map((limit, k) => [...new Set([label(k ? breaks[k - 1] : least), label(limit)])].join(" – ").replace(/\u00a0.* – /, " – ")); // the unit once
     if (rows.some((i) => values[i] === null)) texts.push(words.no_figure);
     figure.querySelector(".legend").replaceChildren(...texts.map((text, k) => {
       const item = element("li"), swatch = element("i");

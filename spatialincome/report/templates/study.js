@@ -1,6 +1,7 @@
 // The study's page: three choices (region, period, method) and one chosen area drive everything.
 const everyArea = data.codes.map((_, i) => i), methods = Object.keys(data.methods);
-const money = (value) => format(value, data.decimals), intervalTitle = words.interval.replace("{level}", data.level);
+const money = (value) => format(value, data.decimals), withUnit = (text) => (text && data.unit ? `${text}\u00a0${data.unit}` : text);
+const amount = (value) => withUnit(money(value)), intervalTitle = words.interval.replace("{level}", data.level);
 const period = () => data.periods[byId("period").value];
 let chosen = null;
 
@@ -19,17 +20,21 @@ function drawCard(i) {
   if (i === null || now.place[i] === null) return card.replaceChildren(element("p", words.pick_one, "help"));
   const facts = element("dl"), headline = method === data.headline;
   for (const [name, text] of [
-    [intervalTitle, headline && `${money(now.lower[i])} – ${money(now.upper[i])}`],
+    [intervalTitle, headline && `${money(now.lower[i])} – ${amount(now.upper[i])}`],
     [data.reliability, headline && data.grades[now.grade[i]]],
+    ...data.rates.map(({ title, decimals }, k) => {
+      const [rate, lower, upper] = ["rate", "lower", "upper"].map((name) => format(now.rates[k][name][i], decimals));
+      return [title, rate && `${rate} (${lower} – ${upper})`];
+    }),
     [words.population, format(now.population[i])],
-    [words.region_mean, money(now.official[now.place[i]])],
-    [words.reference, money(now.reference[i])],
-    ...methods.filter((other) => other !== method).map((other) => [data.methods[other], money(now.income[other][i])]),
+    [words.region_mean, amount(now.official[now.place[i]])],
+    [words.reference, amount(now.reference[i])],
+    ...methods.filter((other) => other !== method).map((other) => [data.methods[other], amount(now.income[other][i])]),
   ]) if (text) facts.append(element("dt", name), element("dd", text));
   card.replaceChildren(
     element("h3", data.names[i]),
     element("p", [data.codes[i], data.regions[now.place[i]], now.name].filter(Boolean).join(" · "), "help"),
-    element("p", money(now.income[method][i]) || words.no_figure, "figure"),
+    element("p", amount(now.income[method][i]) || words.no_figure, "figure"),
     element("p", `${words.income_pc}, ${data.methods[method]}`, "help"),
     facts,
   );
@@ -47,7 +52,7 @@ function choose(i) {
 }
 
 const painted = {}; // for each map, the text of an area's value
-const maps = Object.fromEntries(["map", "growth", "uncertainty", "left", "right"].filter(byId).map((name) => {
+const maps = Object.fromEntries(["map", "beside", "rate", "growth", "uncertainty", "left", "right"].filter(byId).map((name) => {
   function point(i, event) {
     const tip = byId("tip"), box = byId(name).getBoundingClientRect();
     const [x, y] = event ? [event.clientX, event.clientY] : [box.left, Math.max(box.top, 60)];
@@ -64,19 +69,21 @@ for (const type of ["scroll", "focusout"]) addEventListener(type, () => (byId("t
 function paint(name, values, others, palette, label) {
   const rows = shownAreas();
   painted[name] = (i) => (values[i] === null ? words.no_figure : label(values[i]));
-  maps[name].draw(rows, values, [values, ...others].flatMap((own) => rows.map((i) => own[i])), palette, label);
+  const borders = byId("region").value === "" && data.borders.length > 1 ? data.borders : [];
+  maps[name].draw(rows, values, [values, ...others].flatMap((own) => rows.map((i) => own[i])), palette, label, borders);
 }
 
 const areaTable = finder([{ values: data.names }, { values: data.codes }], choose);
 
 function drawAnswer() {
   const now = period(), method = byId("method").value, headline = method === data.headline, decimals = data.decimals;
-  paint("map", now.income[method], [], data.colours.income, money);
+  paint("map", now.income[method], [], data.colours.income, amount);
   byId("no-interval").hidden = headline;
   areaTable.show([
     { title: words.name, values: data.names },
-    { title: words.income_pc, values: now.income[method], decimals },
+    { title: data.incomeTitle, values: now.income[method], decimals },
     ...(headline ? ["lower", "upper"] : []).map((name) => ({ title: words[name], values: now[name], decimals })),
+    ...data.rates.map((rate, k) => ({ ...rate, values: now.rates[k].rate })),
     { title: words.population, values: now.population, decimals: 0 },
     { title: words.code, values: data.codes },
     { title: words.region, values: now.place.map((place) => data.regions[place]) },
@@ -85,12 +92,20 @@ function drawAnswer() {
   drawCard(chosen);
 }
 
+function drawRates() {
+  if (!data.rates.length) return;
+  const now = period(), k = byId("measure").value;
+  byId("beside-title").textContent = data.incomeTitle;
+  paint("beside", now.income[data.headline], [], data.colours.income, amount);
+  paint("rate", now.rates[k].rate, [], data.colours.rate, (value) => format(value, data.rates[k].decimals));
+}
+
 function drawTrust() {
   const now = period(), region = byId("region").value, income = now.income[data.headline];
   const widths = everyArea.map((i) => (now.lower[i] === null ? null : (50 * (now.upper[i] - now.lower[i])) / income[i]));
   paint("uncertainty", widths, [], data.colours.uncertainty, (value) => `${format(value, 1)}%`);
   const single = region !== "" || data.regions.length === 1;
-  fillTable(byId("deviations"), [words.method, ...(single ? [data.regions[+region]] : [words.lowest, words.median, words.highest])], methods.map((method) => {
+  fillTable(byId("deviations"), [words.method, ...(single ? [data.regions[+region]] : [words.lowest, words.median, words.highest])], methods.filter((method) => method !== "direct").map((method) => {
     const all = now.deviation[method].filter((ratio) => ratio !== null).sort((a, b) => a - b);
     const ratios = single ? [now.deviation[method][+region]] : [all[0], all[all.length >> 1], all.at(-1)];
     return [data.methods[method], ...ratios.map((ratio) => format(ratio, 3))];
@@ -106,8 +121,8 @@ function drawTableOne() {
 
 function drawFigureOne() {
   const [left, right] = ["left", "right"].map((side) => period().income[byId(`${side}-method`).value]);
-  paint("left", left, [right], data.colours.income, money);
-  paint("right", right, [left], data.colours.income, money);
+  paint("left", left, [right], data.colours.income, amount);
+  paint("right", right, [left], data.colours.income, amount);
 }
 
 function drawAll() {
@@ -115,6 +130,7 @@ function drawAll() {
   for (const node of document.querySelectorAll(".period")) node.textContent = period().name && `, ${period().name}`;
   if (byId("region").value !== "") byId("table-region").value = byId("region").value;
   drawAnswer();
+  drawRates();
   drawGrowth();
   drawSeries(chosen);
   drawTrust();
@@ -130,6 +146,10 @@ byId("period").parentElement.hidden = !period().name;
 offer("method", methodPairs, data.headline);
 offer("left-method", methodPairs, methods.findLast((method) => method !== data.headline) ?? data.headline);
 offer("right-method", methodPairs, data.headline);
+if (data.rates.length) {
+  offer("measure", data.rates.map((rate, k) => [k, rate.title]), 0);
+  byId("measure").onchange = drawRates;
+}
 if (data.changes.length) {
   offer("span", data.changes.map((one, k) => [k, one.name]), data.changes.length - 1);
   byId("span").onchange = () => { drawGrowth(); drawSeries(chosen); };

@@ -31,6 +31,17 @@ function fillTable(table, header, rows, labels, footer) {
   if (footer) table.createTFoot().append(row("td", footer, labels));
 }
 
+// Text is quoted, and an apostrophe keeps a spreadsheet from running it as a formula.
+function download(columns, rows) {
+  const quoted = (text) => `"${String(text ?? "").replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"`;
+  const cell = ({ values, decimals }, i) => (decimals === undefined ? quoted(values[i]) : values[i] ?? "");
+  const lines = [columns.map(({ title }) => quoted(title)), ...rows.map((i) => columns.map((column) => cell(column, i)))];
+  const link = element("a"), byteOrderMark = "\ufeff"; // without which Excel garbles accents
+  link.href = URL.createObjectURL(new Blob([byteOrderMark, lines.map((line) => line.join(",")).join("\n"), "\n"], { type: "text/csv" }));
+  link.download = "areas.csv";
+  link.click();
+}
+
 // A column is {title, values}, with `decimals` if it holds numbers. `choose` makes the first one a button.
 function finder(searched, choose) {
   const page = 15, table = byId("areas"), collator = new Intl.Collator(document.documentElement.lang);
@@ -63,7 +74,8 @@ function finder(searched, choose) {
     return node;
   }
 
-  function draw() {
+  // The rows that the search leaves, in the order shown.
+  function filtered() {
     const query = plain(byId("search").value.trim()), terms = query.split(/\s+/);
     const found = rows.filter((i) => terms.every((term) => haystack[i].includes(term)));
     const by = columns.find((column) => column.title === sorted);
@@ -74,7 +86,11 @@ function finder(searched, choose) {
       const exact = new Set(found.filter((i) => searched.some((column) => plain(column.values[i]) === query)));
       found.sort((a, b) => exact.has(b) - exact.has(a));
     }
-    const header = element("tr");
+    return found;
+  }
+
+  function draw() {
+    const found = filtered(), header = element("tr");
     header.append(...columns.map(heading));
     table.tHead.replaceChildren(header);
     table.tBodies[0].replaceChildren(...found.slice(0, limit).map(line));
@@ -85,5 +101,6 @@ function finder(searched, choose) {
 
   byId("search").oninput = () => { limit = page; draw(); };
   byId("more").onclick = () => { limit *= 4; draw(); };
+  byId("download").onclick = () => download(columns, filtered());
   return { show(newColumns, newRows) { columns = newColumns; rows = newRows; draw(); } };
 }

@@ -1,0 +1,182 @@
+"""Surveys as evidence: direct estimates of areas, and regional figures with sampling errors."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from countries import INDICATORS, country, regional_means
+from protocol import scores, simulated_survey
+
+import spatialincome as si
+from spatialincome.area_model.survey_check import left_out_residuals
+from spatialincome.area_model.variance_smoothing import smoothed
+
+AREAS, REGIONS, TRUTH = country(1, years=[2021])
+SURVEY = simulated_survey(AREAS.merge(TRUTH), 0, clusters=1500)
+NOISY = REGIONS.assign(income_pc=REGIONS["income_pc"] * np.random.default_rng(0).lognormal(0, 0.1, 25)).eval(
+    "se = 0.1 * income_pc"
+)
+
+
+def fit(regions=REGIONS, areas=AREAS, **options):
+    return si.area_to_point(areas, regions, INDICATORS, draws=200, **options)
+
+
+@cache
+def usual():
+    return fit(survey=SURVEY)
+
+
+def scored(result, truth=TRUTH):
+    return scores(result.estimates.merge(truth.rename(columns={"income_pc": "truth", "year": "period"})))
+
+
+def test_a_survey_lowers_the_error_and_the_totals_are_kept():
+    result = usual()
+    assert scored(result)["weighted"] < 0.85 * scored(fit())["weighted"]
+    sums = regional_means(result.estimates, by=("region", "period"))
+    np.testing.assert_allclose(sums["income_pc"], REGIONS["income_pc"])
+    check = result.survey_check.overall.iloc[0]
+    assert check["cv"] < check["direct_cv"] / 1.5
+    assert check["gap_lower"] < 0 < check["gap_upper"]
+    assert 84 <= check["coverage"] <= 96
+    assert "Against the survey" in result.summary()
+    assert fit().survey_check is None
+
+
+def test_a_survey_that_runs_low_changes_only_its_gap_and_the_error_may_come_in_any_form():
+    low = SURVEY.assign(income_pc=0.8 * SURVEY["income_pc"], se=0.8 * SURVEY["se"]).sample(
+        frac=1, random_state=0
+    )
+    as_margin = low.assign(moe=1.6448536 * low["se"], moe_level=0.9).drop(columns="se")
+    for survey in (low.eval("cv = se / income_pc").drop(columns="se"), as_margin):
+        result = fit(survey=survey)
+        np.testing.assert_allclose(result.estimates["income_pc"], usual().estimates["income_pc"], rtol=1e-4)
+        gaps = [100 + one.survey_check.overall["gap"].item() for one in (result, usual())]
+        assert gaps[0] == pytest.approx(0.8 * gaps[1], rel=1e-3)
+
+
+@pytest.mark.parametrize("columns", [[], ["region"]])
+def test_a_survey_alone_estimates_areas_and_regions(columns):
+    result = fit(None, AREAS.drop(columns=columns), survey=SURVEY)
+    assert scored(result)["error"] < 7
+    regions = result.regions
+    assert regions["official"].isna().all()
+    assert (regions["lower"] < regions["upper"]).all()
+    assert len(regions) == (1 if columns else 25)
+    assert result.deviations.empty
+    assert np.isnan(result.survey_check.overall["gap"].item())
+    parts = result.components
+    np.testing.assert_allclose(parts.iloc[:, -4:].sum(axis=1), parts["income_pc"])
+
+
+@pytest.mark.parametrize("extra_spread", [0.0, 0.2])
+def test_intervals_cover_even_where_areas_differ_more_than_usual(extra_spread):
+    covered = []
+    for seed in range(4):
+        areas, _, truth = country(seed, years=[2021])
+        truth["income_pc"] *= np.random.default_rng(seed).lognormal(0, extra_spread, len(truth))
+        regions, survey = regional_means(areas.merge(truth)), simulated_survey(areas.merge(truth), seed, 1500)
+        cases = (
+            {"regions": regions, "survey": survey},
+            {"regions": None, "survey": survey},
+            {"regions": regions},
+        )
+        covered.append([scored(fit(areas=areas, **case), truth)["covered"] for case in cases])
+    with_totals, alone, without_survey = np.mean(covered, axis=0)
+    assert 85 <= with_totals <= 96
+    assert 85 <= alone <= 96
+    assert (without_survey < 85) == bool(extra_spread)
+
+
+def test_surveys_of_any_period_stand_beside_anchors_and_carry_their_gap_to_a_year_without_totals():
+    areas, regions, truth = country(1, side=4)
+    table = areas.merge(truth)
+    survey = pd.concat([simulated_survey(rows, year, 1500) for year, rows in table.groupby("year")])
+    survey = survey.assign(income_pc=0.8 * survey["income_pc"], se=0.8 * survey["se"])
+    anchors = truth.query("year == 2016")[::20]
+    result = fit(regions.query("year == 2016"), areas, survey=survey, anchors=anchors)
+    later = result.regions.query("period == 2021")["income_pc"].to_numpy()
+    assert np.mean(later / regions.query("year == 2021")["income_pc"]) == pytest.approx(1, abs=0.03)
+    np.testing.assert_array_equal(result.estimates.query("known")["income_pc"], anchors["income_pc"])
+    now = {"regions": regions.query("year == 2021"), "areas": areas.query("year == 2021")}
+    assert (
+        scored(fit(**now, survey=survey.query("year == 2016")), truth)["weighted"]
+        < scored(fit(**now), truth)["weighted"]
+    )
+
+
+def test_regional_errors_are_used_and_carried():
+    exact, modelled, held = fit(NOISY), fit(NOISY, se="se"), fit(NOISY, se="se", hold_regions=True)
+    assert scored(modelled)["error"] < scored(exact)["error"] - 1
+    for result, column in ((modelled, "income_pc"), (held, "official")):
+        regions = result.regions
+        np.testing.assert_allclose(regions["official"], NOISY["income_pc"])
+        np.testing.assert_allclose(
+            regional_means(result.estimates, by=["region"])["income_pc"], regions[column]
+        )
+        assert REGIONS["income_pc"].between(regions["lower"], regions["upper"]).mean() >= 0.76
+        assert scored(result)["covered"] >= 84
+    totals = NOISY.assign(people=AREAS.groupby("region")["population"].sum().array)
+    totals = totals.assign(money=totals["income_pc"] * totals["people"], se=totals["se"] * totals["people"])
+    pd.testing.assert_frame_equal(
+        fit(totals, se="se", total="money").estimates, modelled.estimates, rtol=1e-5
+    )
+
+
+def test_left_out_residuals_equal_leaving_each_out_of_a_dense_gaussian():
+    posterior = usual()._fit.posterior
+    seen, variances = (
+        posterior.observations,
+        posterior.candidates[np.bincount(posterior.sample.candidate).argmax()].variances,
+    )
+    covariance = np.tensordot(variances, seen.dense_kernels, 1) + np.diag(seen.error_variance)
+    covariance += (
+        seen.x * np.mean(posterior.sample.beta**2, axis=0) @ seen.x.T
+        + 1e4 * seen.intercepts @ seen.intercepts.T
+    )
+    y = seen.y - seen.y.mean()
+    for i in (30, 100):
+        others = np.arange(len(y)) != i
+        weights = np.linalg.solve(covariance[others][:, others], covariance[others, i])
+        expected = y[i] - weights @ y[others], np.sqrt(covariance[i, i] - weights @ covariance[others, i])
+        np.testing.assert_allclose(
+            np.ravel(left_out_residuals(posterior, np.array([i]))), expected, rtol=1e-4
+        )
+
+
+@pytest.mark.parametrize("real_spread", [0.0, 1.0])
+def test_smoothing_takes_off_noise_and_keeps_real_differences(real_spread):
+    random = np.random.default_rng(0)
+    n = 15 * random.geometric(0.3, 2000)
+    true = random.lognormal(0, real_spread, 2000) / n
+    given = true * random.chisquare((n - 1) / 3) / ((n - 1) / 3)
+    before, after = (np.log(one / true).std() for one in (given, smoothed(given, n, are_records=True)))
+    assert after < (0.2 if real_spread == 0 else 0.95) * before
+
+
+def test_bad_input():
+    first = SURVEY.index == SURVEY.index[0]
+    for options, message in (
+        (
+            {"survey": SURVEY.assign(se=SURVEY["se"].mask(first, 0))},
+            "'se' is 0 for area 01.* must be positive",
+        ),
+        ({"survey": SURVEY.assign(se=-SURVEY["se"])}, "must be positive"),
+        (
+            {"survey": SURVEY.assign(area=SURVEY["area"].mask(first, "99999"))},
+            "area 99999 in 2021, which the areas lack",
+        ),
+        ({"survey": SURVEY.eval("income_pc = income_pc / 12").eval("se = se / 12")}, "by month"),
+        ({"survey": SURVEY.eval("se = se ** 2")}, "variance"),
+        ({"survey": SURVEY.drop(columns="se")}, "no sampling errors"),
+        ({"survey": SURVEY[:5].assign(se=np.nan)}, "no usable sampling error"),
+        ({"regions": None}, "needs a survey"),
+        ({"regions": None, "survey": SURVEY.assign(year=2020)}, "what their level is"),
+        ({"regions": NOISY.assign(se=0), "se": "se"}, "must be positive"),
+    ):
+        with pytest.raises(si.InputError, match=message):
+            fit(**options)
+    with pytest.warns(si.ResultWarning, match="no sampling error for 1 area"):
+        fit(survey=SURVEY.assign(se=SURVEY["se"].mask(first)))
