@@ -124,7 +124,7 @@ def test_names_stay_text_everywhere(written, visit):
 def test_spanish_on_a_phone(written, visit):
     result, folder = written["es"]
     page = visit(folder, 360)
-    assert page.inner_text("h2") == "Las estimaciones"
+    assert page.inner_text("h2") == "Qué se ha encontrado"
     assert page.locator("#areas tbody td").nth(
         1
     ).inner_text() == f"{result.estimates['income_pc'][96]:,.0f}".replace(",", ".")

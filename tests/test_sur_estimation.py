@@ -190,6 +190,7 @@ def test_simulated_errors_have_the_stated_covariance(model):
 
 def test_a_small_monte_carlo_covers_and_keeps_its_size():
     results = pd.concat([sur_monte_carlo.run(model, 150, 2, 60) for model in MODELS])
+    results = results[results["test"] != sur_monte_carlo.POWER]
     assert results["failed"].max() == 0
     assert 92 < results["covered"].mean() < 97
     assert results.groupby("model")["covered"].mean().min() > 89

@@ -18,8 +18,7 @@ from spatialincome.microdata.sampling_units import SamplingUnits
 from spatialincome.microdata.sorted_sample import Measures, Sample
 
 FEWEST_GROUPS = 5  # with fewer, how far groups differ cannot be told from noise
-_NO_VARIANCE, _TINY = 1e-20, 1e-300
-_STEEPEST = 20.0  # a variance may grow sevenfold over ten points of Gini; a few groups could imply anything
+_TINY = 1e-30  # stands in for zero as a divisor
 _GINI = INDICES.index("gini")
 # The common shape is constant between these shares of the population, which are closer towards the top.
 _GRID = np.unique(np.concatenate([np.linspace(0, 1, 501), 1 - np.logspace(-5, -2, 40), CUTS]).round(12))
@@ -59,14 +58,7 @@ def shrunken(
     for period in group_members(sample.period_of_group):
         members = period[usable[period]]
         _check_enough(len(members))
-        ginis, noise = (
-            own[members, _GINI],
-            _Noise.of(draws[:, members] / scale[members], sizes[members], own[members, _GINI]),
-        )
-        # A first blend says what each group's shape is like, on which the noise of its measures depends.
-        plain = noise.variances(np.zeros(len(members)))[:, _GINI]
-        first = _between_variance(ginis, plain)
-        sampling = noise.variances(first / (first + plain) * (ginis - noise.usual_gini))
+        sampling = _sampling_variances(draws[:, members] / scale[members], sizes[members])
         between = np.array(
             [_between_variance(*pair) for pair in zip((own / scale)[members].T, sampling.T, strict=True)]
         )
@@ -115,39 +107,18 @@ def _effective_sizes(design: Sample, units: SamplingUnits) -> Floats:
     return sums**2 / np.maximum(squares, _TINY)
 
 
-@dataclass(frozen=True, eq=False)
-class _Noise:
-    """Each measure's sampling variance, as a function of a group's effective size and its Gini.
+def _sampling_variances(draws: Floats, sizes: Floats) -> Floats:
+    """Return the variance of each group's measures, as one figure for all over its effective size.
 
     A group's own variance is small just when its sample has missed the rich, so it is not used alone.
     """
-
-    sizes: Floats
-    usual_gini: float
-    for_one: Floats  # of each measure, for one unit at the usual Gini
-    slope: Floats  # of its logarithm, in the Gini
-
-    @classmethod
-    def of(cls, draws: Floats, sizes: Floats, ginis: Floats) -> "_Noise":
-        given = ~np.isnan(draws)
-        count = given.sum(axis=0)
-        centred = np.where(given, draws - np.nansum(draws, axis=0) / np.maximum(count, 1), 0.0)
-        for_one = (centred**2).sum(axis=0) / np.maximum(count - 1, 1) * sizes[:, None]
-        evidence = np.where((count > len(draws) / 2) & (for_one > _NO_VARIANCE), sizes[:, None] - 1, 0.0)
-        evidence /= np.maximum(evidence.sum(axis=0), _TINY)
-        usual = float(np.average(ginis, weights=sizes))
-        distance = ginis[:, None] - ginis @ evidence
-        logs = np.log(np.maximum(for_one, _NO_VARIANCE))
-        slope = (evidence * distance * logs).sum(axis=0) / np.maximum(
-            (evidence * distance**2).sum(axis=0), _NO_VARIANCE
-        )
-        slope = np.clip(slope, -_STEEPEST, _STEEPEST)
-        level = (evidence * for_one * np.exp(-np.outer(ginis - usual, slope))).sum(axis=0)
-        return cls(sizes, usual, np.maximum(level, _NO_VARIANCE), slope)
-
-    def variances(self, departures: Floats) -> Floats:
-        """Return the variances, (groups, measures), if the Ginis depart so far from the usual one."""
-        return self.for_one * np.exp(np.outer(departures, self.slope)) / self.sizes[:, None]
+    given = ~np.isnan(draws)
+    count = given.sum(axis=0)
+    centred = np.where(given, draws - np.nansum(draws, axis=0) / np.maximum(count, 1), 0.0)
+    variances = (centred**2).sum(axis=0) / np.maximum(count - 1, 1)
+    evidence = np.where(count > len(draws) / 2, sizes[:, None] - 1, 0.0)
+    for_one = (evidence * variances * sizes[:, None]).sum(axis=0) / np.maximum(evidence.sum(axis=0), _TINY)
+    return np.maximum(for_one, _TINY) / sizes[:, None]
 
 
 def _between_variance(values: Floats, sampling: Floats) -> float:
