@@ -76,7 +76,7 @@ def test_an_earlier_years_anchors_inform_this_one(plain, with_their_year):
     now = table_of(result).loc[LARGE]
     assert not now["known"].any()
     assert 0.7 < TRUE[2021][LARGE].between(now["lower"], now["upper"]).mean() < 1
-    assert f"incomes of {len(LARGE)} areas have tested" in " ".join(result.summary().split())
+    assert f"figures of {len(LARGE)} areas have tested" in " ".join(result.summary().split())
     assert "Nothing has tested" in plain.summary()
 
 

@@ -34,7 +34,11 @@ class Language:
         )
 
     def number(self, value: float, decimals: int = 0) -> str:
-        return fixed(value, decimals).translate(self._marks)
+        return self.marked(fixed(value, decimals))
+
+    def marked(self, number: str) -> str:
+        """Give an English number this language's decimal and thousands marks."""
+        return number.translate(self._marks)
 
     def translated(self, table: Table) -> Table:
         """Return a table of English labels and numbers in this language."""

@@ -14,6 +14,7 @@ from spatialincome.core import figures
 from spatialincome.core.language import Language
 from spatialincome.core.map_layout import Drawing, svg_paths
 from spatialincome.core.text_tables import Table
+from spatialincome.core.translated_warnings import translated_warning
 
 
 def rendered(
@@ -43,7 +44,13 @@ def rendered(
         2,
     )
     return environment.get_template(template).render(
-        words=words, record=record, data=Markup(text), settings=settings, inputs=inputs, **values
+        translated_warnings=[translated_warning(message, words) for message in record["warnings"]],
+        words=words,
+        record=record,
+        data=Markup(text),
+        settings=settings,
+        inputs=inputs,
+        **values,
     )
 
 

@@ -9,6 +9,7 @@ import xlsxwriter
 
 from spatialincome.core.language import Language, decimals_for
 from spatialincome.core.periods import UNDATED
+from spatialincome.core.translated_warnings import translated_warning
 from spatialincome.report import findings
 from spatialincome.report.html_pages import flattened
 from spatialincome.report.study_contents import StudyContents
@@ -120,7 +121,7 @@ def _notes(book: _Book, study: StudyContents) -> None:
         ],
         words("found"): findings.found(study, words),
         words("trust"): findings.cautions(study, words),
-        words("warnings"): record["warnings"],
+        words("warnings"): [translated_warning(message, words) for message in record["warnings"]],
         words("settings"): [
             *(f"{name} = {value}" for name, value in flattened(record["settings"])),
             words("made_with", version=record["versions"]["spatialincome"]),
