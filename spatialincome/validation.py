@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
+import scipy  # loads scipy.stats, which is slow, only when a reference is scored
 
 from spatialincome.core.arrays import Floats, Ints, averaging_matrix, group_members
 from spatialincome.core.codes import key, respelled, unmatched
@@ -319,7 +319,7 @@ def _measures(estimate: Floats, truth: Floats, people: Floats) -> list[float]:
         np.sqrt(np.mean(error**2)),
         error.mean(),
         _correlation(estimate, truth),
-        _correlation(rankdata(estimate), rankdata(truth)),
+        _correlation(scipy.stats.rankdata(estimate), scipy.stats.rankdata(truth)),
     ]
 
 

@@ -1,8 +1,9 @@
 """Every area in every period, on one grid of (periods, areas)."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from spatialincome.area_model.survey_figures import Surveyed
 from spatialincome.area_model.territory import Territory
 from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix
 
+Made = TypeVar("Made")
 # The priors are stated for regions. Where a survey's areas have none, the map is cut into at least this many
 # districts, like a country's provinces, unless that leaves them far smaller than this.
 _DISTRICTS, _AREAS_IN_A_DISTRICT = 50, 20
@@ -42,6 +44,13 @@ class Panel:
     moments: list[Moment]
     columns: list[Ints]  # for each moment, where its territory's areas lie on the grid
     n_units: int
+    _kept: dict[str, Any] = field(default_factory=dict, init=False)
+
+    def kept(self, name: str, make: Callable[[], Made]) -> Made:
+        """Make something that depends on the panel alone once, for the fit and all the refits of its check."""
+        if name not in self._kept:
+            self._kept[name] = make()
+        return self._kept[name]
 
     @classmethod
     def of(cls, moments: list[Moment]) -> "Panel":

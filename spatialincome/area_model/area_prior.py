@@ -86,7 +86,7 @@ class Prior:
 
     @cached_property
     def _terms(self) -> PanelTerms:
-        return PanelTerms(self.panel, self.slope_means)
+        return self.panel.kept("terms", lambda: PanelTerms(self.panel, self.slope_means))
 
     def _setting(self, estimate: Floats | None, beta: Floats | None) -> travelling_spread.Setting:
         panel, growth, areas = self.panel, self.evidence.growth_spread, ~self.panel.is_stand_in
@@ -162,10 +162,10 @@ class Prior:
 
     @cached_property
     def _shared_levels(self) -> list[Effect]:
-        field, time = Field.over(self.panel.points, _LEVEL_KNOTS), lasting(self.panel.times)
+        time = lasting(self.panel.times)
         misfit = _leverage(self.panel.regional_means(self._terms.main))
         return [
-            Effect("neighbourhood", time, field.basis, field.kernels(_RANGES)),
+            self._field("levels", time, _LEVEL_KNOTS, _RANGES),
             Effect(
                 "neighbourhood", time, self._regions, {"region": np.ones(len(misfit)), "leverage": misfit}
             ),
@@ -175,11 +175,18 @@ class Prior:
     def _shared_drifts(self) -> list[Effect]:
         is_national = np.array([not moment.territory.has_regions for moment in self.panel.moments])
         gaps = np.diff(self.panel.times) * np.where(is_national[1:] | is_national[:-1], _YEAR_UNSEEN, 1.0)
-        field, time = Field.over(self.panel.points, _DRIFT_KNOTS), drifting(np.append(0.0, gaps.cumsum()))
+        time = drifting(np.append(0.0, gaps.cumsum()))
         return [
-            Effect("neighbourhood", time, field.basis, field.kernels(_DRIFT_RANGES)),
+            self._field("drifts", time, _DRIFT_KNOTS, _DRIFT_RANGES),
             Effect("neighbourhood", time, self._regions, {"regional drift": np.ones(self._regions.shape[1])}),
         ]
+
+    def _field(self, name: str, time: Floats, knots: int, ranges: dict[str, float]) -> Effect:
+        def effect() -> Effect:
+            field = Field.over(self.panel.points, knots)
+            return Effect("neighbourhood", time, field.basis, field.kernels(ranges))
+
+        return self.panel.kept(name, effect)
 
     def _margin_effects(self) -> list[Effect]:
         """Let a second margin's groups differ for reasons of their own, so that they need not bend the slopes."""

@@ -24,6 +24,7 @@ class JointFit:
     seed: int
     n_draws: int
     withheld: pd.Index | None = None  # regions whose figures a check leaves out
+    is_a_check: bool = False  # which needs less precision than figures that are published
 
     def with_anchors(self, anchors: list[Floats]) -> "JointFit":
         """Return the fit with other anchors for each of the panel's moments."""
@@ -45,7 +46,7 @@ class JointFit:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return fit_posterior(self.prior, self.prior.evidence, self.seed)
+        return fit_posterior(self.prior, self.prior.evidence, self.seed, self.is_a_check)
 
     @cached_property
     def parts(self) -> Parts:

@@ -7,7 +7,7 @@ is noise.
 """
 
 import numpy as np
-from scipy import optimize
+import scipy  # loads scipy.optimize on first use, which a study without a survey never makes
 
 from spatialincome.core.arrays import Floats
 
@@ -37,7 +37,7 @@ def smoothed(variances: Floats, sizes: Floats, *, are_records: bool) -> Floats:
         smallness = 1 / sizes if are_records else np.exp(line)
         parts = np.column_stack([np.ones(len(line)), smallness / smallness[given].mean()])
         squares = (unbiased - line)[given] ** 2
-        real, scale = optimize.nnls(parts[given] * root[:, None] ** 2, squares * root**2)[0]
+        real, scale = scipy.optimize.nnls(parts[given] * root[:, None] ** 2, squares * root**2)[0]
         real, noise = max(real, 1e-12), np.minimum(scale * parts[:, 1], squares.max())
     own = np.where(given, real / (real + noise), 0.0)
     return np.exp(line + own * np.nan_to_num(logs + noise / 2 - line) + (1 - own) * real / 2)

@@ -6,7 +6,7 @@ Everything is a sum over areas, so the cost is linear in their number.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy  # loads scipy.optimize on first use, which a study without a survey never makes
 
 from spatialincome.core.arrays import Floats
 
@@ -86,7 +86,7 @@ def _area_variance(y: Floats, x: Floats, sampling: Floats, method: str) -> float
     grid = _GRID * (residual @ residual / (len(y) - x.shape[1]) + sampling.max())
     is_low = np.array([equation(value) > 0 for value in grid])
     roots = [
-        optimize.brentq(equation, grid[i], grid[i + 1], xtol=1e-15 * grid[i + 1])
+        scipy.optimize.brentq(equation, grid[i], grid[i + 1], xtol=1e-15 * grid[i + 1])
         for i in np.flatnonzero(is_low[:-1] & ~is_low[1:])
     ]
     candidates = roots if is_low[0] else [0.0, *roots]

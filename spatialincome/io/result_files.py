@@ -11,6 +11,7 @@ from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from spatialincome.core.errors import InputError, listing, warn
@@ -28,7 +29,9 @@ def csv_text(table: pd.DataFrame) -> str:
     """Return a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     table = table.copy(deep=False)
     for name in table:
-        if not pd.api.types.is_numeric_dtype(table[name]):
+        if table[name].dtype == np.float64:  # Python prints the same digits as NumPy, in a third of the time
+            table[name] = table[name].astype(object)
+        elif not pd.api.types.is_numeric_dtype(table[name]):
             risky = {
                 cell: f"'{cell}"
                 for cell in table[name].unique()

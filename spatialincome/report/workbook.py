@@ -4,6 +4,7 @@ import io
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xlsxwriter
 
@@ -11,6 +12,7 @@ from spatialincome.core.language import Language, decimals_for
 from spatialincome.core.periods import UNDATED
 from spatialincome.core.translated_warnings import translated_warning
 from spatialincome.report import findings
+from spatialincome.report.bulk_rows import Block, with_blocks
 from spatialincome.report.html_pages import flattened
 from spatialincome.report.study_contents import StudyContents
 
@@ -22,6 +24,7 @@ class _Book:
     def __init__(self, buffer: io.BytesIO, words: Language, money_decimals: int) -> None:
         self.book, self.words = xlsxwriter.Workbook(buffer, {"in_memory": True}), words
         self.book.set_properties({"created": datetime(2000, 1, 1)})  # the same inputs give the same bytes
+        self.blocks: dict[int, list[Block]] = {}
         style = self.book.add_format
         self.text, self.wrapped = style({"num_format": "@"}), style({"text_wrap": True, "valign": "top"})
         self.title, self.bold = style({"bold": True, "font_size": 14}), style({"bold": True})
@@ -62,6 +65,7 @@ class _Book:
         if top + len(frame) > _MOST_ROWS:
             sheet.write_string(min(top, _MOST_ROWS), 0, self.words("too_many_rows"))
             return top + 1
+        columns, styles = [], []
         for j, (name, column) in enumerate(frame.items()):
             is_number = column.dtype.kind in "fiu"
             sheet.write_string(top, j, self.words.term(name), self.heading[is_number])
@@ -70,12 +74,21 @@ class _Book:
             elif name in _TRANSLATED:
                 column = column.map({value: self.words.term(value) for value in column.dropna().unique()})
             style = numbers or (self.formats | (formats or {})).get(str(name), self.other)
-            for i, value in enumerate(column.tolist(), top + 1):
-                if isinstance(value, str):
-                    sheet.write_string(i, j, value, self.text)
-                elif value is not None and value == value:
-                    sheet.write_number(i, j, value, style)
+            columns.append(column.iloc[1:])
+            styles.append(style)
+            for value in column.iloc[:1].tolist():
+                self._cell(sheet, top + 1, j, value, style)
+        if len(frame) > 1:
+            self.blocks.setdefault(sheet.index, []).append(Block(top + 2, columns, styles, self.text))
         return top + len(frame) + 1
+
+    def _cell(self, sheet: Any, row: int, column: int, value: Any, style: Any) -> None:
+        if isinstance(value, str):
+            sheet.write_string(row, column, value, self.text)
+        elif pd.isna(value) or not np.isfinite(value):
+            sheet.write_blank(row, column, None, style)
+        else:
+            sheet.write_number(row, column, value, style)
 
 
 def study_workbook(study: StudyContents) -> bytes:
@@ -105,7 +118,7 @@ def study_workbook(study: StudyContents) -> bytes:
         end = book.table(sheet, 0, study.scores.overall)
         book.table(sheet, end + 1, study.scores.by_size)
     book.book.close()
-    return buffer.getvalue()
+    return with_blocks(buffer.getvalue(), book.blocks)
 
 
 def _notes(book: _Book, study: StudyContents) -> None:
