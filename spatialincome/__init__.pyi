@@ -23,6 +23,7 @@ from .microdata.direct_estimates import direct_estimates as direct_estimates
 from .microdata.inequality import inequality as inequality
 from .microdata.inequality import inequality_split as inequality_split
 from .microdata.inequality import lorenz_curve as lorenz_curve
+from .study.example_country import example_tables as example_tables
 from .study.study import Study as Study
 from .study.study_result import StudyResult as StudyResult
 from .sur.coefficient_files import read_coefficients as read_coefficients

@@ -140,11 +140,33 @@ def validate(
         Columns of `estimates` to score side by side, in place of `income`.
     size_classes
         Populations at which a new size class begins.
+    area
+        The column of area codes.
+    region
+        The column of region codes.
     period
         The period column of both frames. By default "period" or "year", where there is one.
+    population
+        The column of populations.
+    income
+        The column of income per head.
     total
         A column of the reference with each area's total income. It is divided by the reference's own
         population, or else by that of the estimates.
+
+    Returns
+    -------
+    Validation
+        The errors, overall and by region and size.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> result = si.area_to_point(tables["areas"], tables["regions"], ["graduates", "unemployment"])
+    >>> errors = si.validate(result, tables["truth"]).overall.groupby("method")["mape"].mean()
+    >>> errors.idxmax()
+    'region-mean'
     """
     if not isinstance(estimates, pd.DataFrame):
         estimates = getattr(estimates, "estimates", estimates)

@@ -29,6 +29,8 @@ def run_example(name, monkeypatch, capsys, *arguments):
         ("tax_records", "gini_lower"),
         ("whole_loop", "simulated tax"),
         ("next_year", "region-mean"),
+        ("household_survey", "fay-herriot"),
+        ("with_pysal", "rich cluster"),
     ],
 )
 def test_example(name, expected, monkeypatch, capsys):

@@ -49,7 +49,18 @@ class AreaEstimates(Printable):
         self.estimates = self._estimates.copy()
 
     def intervals(self, level: float) -> pd.DataFrame:
-        """Return `estimates` with its intervals at another level."""
+        """Return `estimates` with its intervals at another level.
+
+        Parameters
+        ----------
+        level
+            The level of the intervals, such as 0.9.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `estimates`.
+        """
         check_level(level)
         tables = []
         for period in track(self._periods.values(), "Drawing intervals", len(self._periods), self._progress):
@@ -79,6 +90,16 @@ class AreaEstimates(Printable):
         """Return joint draws of income per head: a row for each area, and columns that each add up.
 
         A column is the same draw in every period.
+
+        Parameters
+        ----------
+        period
+            The period. By default, the last.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each area, by code, and a column for each draw.
         """
         one = self._period(period)
         return pd.DataFrame(one.draws(), index=pd.Index(self._labels(one)["area"]), copy=False)
@@ -87,6 +108,20 @@ class AreaEstimates(Printable):
         """Return income per head, with its interval, for any grouping of areas.
 
         `by` is a column of the areas, or maps area codes to groups. Areas with no group are left out.
+
+        Parameters
+        ----------
+        by
+            A column of the areas, or a map from their codes to groups.
+        period
+            The period. By default, the last.
+        level
+            The level of the intervals. By default, the one that was estimated with.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `group`, `period`, the number of `areas`, the estimate, `lower`, `upper`, `population` and `cv`.
         """
         one = self._period(period)
         members, group, names = grouped(self._inputs.areas, one, by)
@@ -108,6 +143,22 @@ class AreaEstimates(Printable):
         It comes with its interval, and the `probability` of a rise. With `by`, as in `groups`, the rows are
         groups, each with the areas that it has in either period. Changes are in the money of the inputs, so
         they include inflation unless those are deflated.
+
+        Parameters
+        ----------
+        first
+            The period that the change starts from.
+        second
+            The period that it ends in.
+        by
+            A column of the areas, or a map from their codes to groups.
+        level
+            The level of the intervals. By default, the one that was estimated with.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `area` or `group`, `change`, `lower`, `upper` and `probability`.
         """
         start, end = self._period(first), self._period(second)
         if start is end:
@@ -152,7 +203,24 @@ class AreaEstimates(Printable):
     def difference(
         self, first: Any, second: Any, *, period: Any = None, level: float | None = None
     ) -> pd.Series:
-        """Return `first` minus `second`, each an area or a list of them, and the `probability` that it is positive."""
+        """Return `first` minus `second`, each an area or a list of them, and the `probability` that it is positive.
+
+        Parameters
+        ----------
+        first
+            An area's code, or a list of them.
+        second
+            The area or areas to take away from it.
+        period
+            The period. By default, the last.
+        level
+            The level of the intervals. By default, the one that was estimated with.
+
+        Returns
+        -------
+        pandas.Series
+            `difference`, `lower`, `upper` and `probability`.
+        """
         one = self._period(period)
         draws, sides = one.draws(), []
         for codes in (first, second):
@@ -172,7 +240,22 @@ class AreaEstimates(Printable):
     def ranks(
         self, *, within_region: bool = False, period: Any = None, level: float | None = None
     ) -> pd.DataFrame:
-        """Return each area's `rank` (1 is the richest), and the `best` and `worst` of its interval."""
+        """Return each area's `rank` (1 is the richest), and the `best` and `worst` of its interval.
+
+        Parameters
+        ----------
+        within_region
+            Rank each region's areas among themselves.
+        period
+            The period. By default, the last.
+        level
+            The level of the intervals. By default, the one that was estimated with.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each area's labels, `rank`, `best` and `worst`.
+        """
         one, tail = self._period(period), 0.5 - self._checked(level) / 2
         n = one.territory.n_areas
         values = np.column_stack([one.estimate[:n], one.draws()])
@@ -247,6 +330,18 @@ class AreaEstimates(Printable):
         """Refit with some regions left out, and again with some anchors left out, and predict them.
 
         They are left out of every period. By default, the last period that has regional figures is scored.
+
+        Parameters
+        ----------
+        folds
+            How many refits to make; each leaves out another share.
+        period
+            The period to score.
+
+        Returns
+        -------
+        CrossValidation
+            Each prediction, and their scores.
         """
         one = self._period(period) if period is not None else _last_with_regions(self)
         check_number("folds", folds, least=2, whole=True)
@@ -266,7 +361,22 @@ class AreaEstimates(Printable):
         return CrossValidation(details, self._level)
 
     def plot(self, column: str = "income_pc", *, period: Any = None, ax: Any = None) -> Any:
-        """Map a column of `estimates` in natural-breaks classes, and return the matplotlib axes."""
+        """Map a column of `estimates` in natural-breaks classes, and return the matplotlib axes.
+
+        Parameters
+        ----------
+        column
+            The column of `estimates` to map.
+        period
+            The period. By default, the last.
+        ax
+            The matplotlib axes to draw on. By default, a new figure's.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from spatialincome.core import figures
 
         one = self._period(period).territory

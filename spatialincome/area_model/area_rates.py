@@ -32,7 +32,22 @@ class AreaRates(AreaEstimates):
     _GRADES, _EFFECT_ON = (1 / 6, 1 / 3), "The odds"
 
     def plot(self, column: str = "rate", *, period: Any = None, ax: Any = None) -> Any:
-        """Map a column of `estimates` in natural-breaks classes, and return the matplotlib axes."""
+        """Map a column of `estimates` in natural-breaks classes, and return the matplotlib axes.
+
+        Parameters
+        ----------
+        column
+            The column of `estimates` to map.
+        period
+            The period. By default, the last.
+        ax
+            The matplotlib axes to draw on. By default, a new figure's.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return super().plot(column, period=period, ax=ax)
 
     def _figures(self, estimate: Floats, lower: Floats, upper: Floats, people: Floats) -> dict[str, Any]:
@@ -98,6 +113,14 @@ def area_rates(
     -------
     AreaRates
         The estimates, with their intervals and joint draws.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> rates = si.area_rates(tables["areas"], tables["poverty"], ["graduates", "unemployment"])
+    >>> rates.estimates["rate"].between(0, 100).all().item()
+    True
     """
     check_number("per", per, least=0)
     if not per or not isinstance(rate, str):

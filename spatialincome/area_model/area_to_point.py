@@ -46,6 +46,8 @@ def area_to_point(
     regions
         One row for each region and period, with `income` per head or the column named by `total`. A region
         with no areas must carry its own indicators and location here. With a `survey`, it may be None.
+    indicators
+        The areas' columns that vary with income, such as the share of graduates. Give rates, not counts.
     anchors
         Area, period and `income` of the areas whose income is published. They come back exactly,
         and inform every other period. They may be of periods for which no areas are given.
@@ -69,10 +71,41 @@ def area_to_point(
         other countries show. It helps most with few regions.
     missing
         `"impute"` fills a blank indicator from similar and nearby areas, and widens that area's interval.
+    level
+        The level of the intervals, such as 0.9.
     draws
         How many joint draws the intervals rest on.
+    seed
+        Fixes the random numbers, so that a run can be repeated.
+    area
+        The column of area codes.
+    region
+        The column of region codes.
     period
         The period column of every frame. By default "period" or "year", where there is one.
+    population
+        The column of populations.
+    income
+        The column of income per head, in every frame that has incomes.
+    total
+        The regions' column of total income, to use in place of `income`.
+    progress
+        Show a progress bar in a terminal or notebook.
+
+    Returns
+    -------
+    AreaEstimates
+        The estimates, with their intervals and joint draws.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> result = si.area_to_point(tables["areas"], tables["regions"], ["graduates", "unemployment"])
+    >>> len(result.estimates)
+    576
+    >>> result.change(2016, 2021).columns.tolist()
+    ['area', 'change', 'lower', 'upper', 'probability']
     """
     request = Request(
         tables=Tables(areas, regions, anchors, base, national, survey),

@@ -42,7 +42,18 @@ class SurveyCheck(Printable):
     level: float
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw the model's estimates against the direct ones, and return the matplotlib axes."""
+        """Draw the model's estimates against the direct ones, and return the matplotlib axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on. By default, a new figure's.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from spatialincome.core import figures
 
         return figures.against(self.areas["direct"], self.areas["estimate"], "Direct estimate", "Model", ax)

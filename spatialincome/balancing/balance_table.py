@@ -91,11 +91,27 @@ def balance(
         the paper does. `"ras"` weighs each column by its money. `"gce"` lets the row totals hold noise.
     known
         Cells known beforehand: `{(row, column): value}`, or a table that is blank elsewhere.
+    population
+        A table of the cells' populations, for figures per head.
     support
         The values that a row's noise can take, in the unit of the totals. By default 0 and ±3 standard
         deviations of the row totals.
     rescale
         Scale the row totals to the columns' sum, where the two come from different sources.
+
+    Returns
+    -------
+    Balanced
+        The `table`, with its shares and what is left of the gaps.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spatialincome as si
+    >>> prior = pd.DataFrame({"north": [1, 1], "south": [1, 1]}, ["villages", "towns"])
+    >>> found = si.balance(prior, {"villages": 40, "towns": 60}, {"north": 70, "south": 30})
+    >>> found.table.round().to_numpy().tolist()
+    [[28.0, 12.0], [42.0, 18.0]]
     """
     check_choice("method", method, ("ras", "me", "ce", "gce"))
     row_totals, column_totals = (

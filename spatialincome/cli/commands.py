@@ -63,6 +63,17 @@ def demo(
         study_commands.demo(invocation, name.value, out or Path("output") / name.value)
 
 
+@app.command(epilog="Example: spatialincome example --out example")
+def example(
+    context: typer.Context, out: Annotated[Path, option("Folder for the files.")] = Path("example")
+) -> None:
+    """Write a simulated country's tables and a study file, for the manual's recipes."""
+    from spatialincome.cli import study_commands
+
+    with invoked(context) as invocation:
+        study_commands.example(invocation, out)
+
+
 @app.command(epilog="Example: spatialincome run study.toml --out results")
 def run(
     context: typer.Context,

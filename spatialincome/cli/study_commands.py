@@ -6,11 +6,12 @@ from pathlib import Path
 
 import typer
 
+from spatialincome.cli.command_output import csv_files, record_of, save_files
 from spatialincome.cli.invocation import Invocation
 from spatialincome.core.errors import InputError, counted, listing
 from spatialincome.core.names import match_name
 from spatialincome.io.containers import open_content
-from spatialincome.study.demos import run_demo
+from spatialincome.study.demos import run_demo, shipped
 from spatialincome.study.drafting import draft_study
 from spatialincome.study.study import Study
 from spatialincome.study.study_schema import GAP
@@ -85,6 +86,17 @@ def run(invocation: Invocation, study: Path, out: Path) -> None:
     result = Study.from_file(study).run()
     result.write(out)
     invocation.say(result.summary(), _written(out))
+
+
+def example(invocation: Invocation, out: Path) -> None:
+    from spatialincome.study.example_country import example_tables  # a run need not load its compiler
+
+    study = shipped("models", "example.toml").read_text(encoding="utf-8")
+    files = csv_files(example_tables()) | {"study.toml": study}
+    invocation.say(
+        save_files(invocation, out, files, record_of(invocation)),
+        f"Next: spatialincome run {out / 'study.toml'}",
+    )
 
 
 def demo(invocation: Invocation, name: str, out: Path) -> None:

@@ -67,11 +67,39 @@ def benchmark(
         One row for each area and period, with its region, population and prediction.
     regions
         One row for each region and period, with `income` per head, or the column named by `total`.
+    method
+        `"ratio"` scales a region's areas, and `"additive"` shifts them.
     non_positive
         What to do when an area's income is zero or less, before or after the adjustment: stop, or leave
         its whole region empty in that period, with a warning.
+    area
+        The column of area codes.
+    region
+        The column of region codes.
     period
         The period column of both frames. By default "period" or "year", where there is one.
+    prediction
+        The column of predicted income per head.
+    population
+        The column of populations.
+    income
+        The column of income per head.
+    total
+        The regions' column of total income, to use in place of `income`.
+
+    Returns
+    -------
+    Benchmarked
+        The adjusted `estimates`, and each region's `deviations` before.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spatialincome as si
+    >>> areas = pd.DataFrame({"area": ["a", "b"], "region": "R", "population": 50, "prediction": [900, 1100]})
+    >>> regions = pd.DataFrame({"region": ["R"], "income_pc": [2000]})
+    >>> si.benchmark(areas, regions).estimates["income_pc"].tolist()
+    [1800.0, 2200.0]
     """
     check_choice("method", method, ("ratio", "additive"))
     check_choice("non_positive", non_positive, ("error", "empty"))

@@ -39,7 +39,18 @@ class FayHerriot(Printable):
     _title: str
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw the model's estimates against the direct ones, and return the matplotlib axes."""
+        """Draw the model's estimates against the direct ones, and return the matplotlib axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on. By default, a new figure's.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from spatialincome.core import figures
 
         sampled = self.estimates.dropna(subset="direct")

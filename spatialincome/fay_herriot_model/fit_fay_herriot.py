@@ -60,6 +60,15 @@ def fay_herriot(
     -------
     FayHerriot
         The fit, with an estimate and its mean squared error for every area.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> data = tables["areas"].query("year == 2021").merge(tables["survey"], how="left")
+    >>> fit = si.fay_herriot("income_pc ~ graduates", data, transform="log")
+    >>> fit.estimates["estimate"].notna().sum().item()
+    288
     """
     check_choice("method", method, ("reml", "ml", "moments"))
     check_choice("transform", transform, ("none", "log"))

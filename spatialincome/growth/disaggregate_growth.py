@@ -57,14 +57,41 @@ def disaggregate_growth(
     regions
         One row for each region and period. `value` is a total, such as income or GDP, and is blank in the
         last periods, which are estimated one after another. Indicators are levels, known in every period.
+    indicators
+        The columns of the indicators, such as employment.
     totals, rates
         By period, the national total or else its growth rate (0.03 for 3%), for those last periods.
+    value
+        The column of the total that is estimated.
+    region
+        The column of region codes.
+    period
+        The period column. By default "period" or "year", where there is one.
     prior
         `alpha`, `beta`, `precision` (P), `coefficients` and `coefficient_precision`; the last three may be
         single numbers, or labelled. By default they are built from the periods whose values are known.
     shrinkage
         How far historical covariances move towards their diagonal, from 0 (the paper) to 1. By default
         n / (n + years) for n variables, since they are singular when years are few.
+    level
+        The level of the intervals, such as 0.9.
+
+    Returns
+    -------
+    Disaggregation
+        The `estimates`, with a backtest and its `verdict`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spatialincome as si
+    >>> regions = pd.DataFrame(
+    ...     {"region": list("abab"), "year": [1, 1, 2, 2], "value": [30, 70, None, None], "jobs": [50, 50, 54, 50]}
+    ... )
+    >>> prior = {"alpha": 3, "beta": 0.01, "precision": 1, "coefficients": 1, "coefficient_precision": 1}
+    >>> found = si.disaggregate_growth(regions, ["jobs"], totals={2: 103}, prior=prior)
+    >>> round(found.estimates["value"].sum().item(), 6)
+    103.0
     """
     check_level(level)
     names = check_indicators(indicators)

@@ -33,6 +33,8 @@ def read_table(
 
     Parameters
     ----------
+    path
+        A table in any format that the manual lists.
     id
         The column of area codes, or the columns that together make the code.
     where
@@ -46,6 +48,25 @@ def read_table(
         The sheet of a workbook, and the file inside a zip.
     header
         The header's row number or numbers, counted from 1.
+    decimal
+        The decimal mark, "." or ",".
+    separator
+        The character between cells.
+    encoding
+        The text encoding, such as "cp1250".
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each code and period.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import spatialincome as si
+    >>> _ = Path("income.csv").write_text("code;income\\n01001;12.345,5\\n01002;9.876,0\\n")
+    >>> si.read_table("income.csv").to_dict("list")
+    {'code': ['01001', '01002'], 'income': [12345.5, 9876.0]}
     """
     columns = [id] if isinstance(id, str) else list(id or ())
     opened = open_sheet(

@@ -80,6 +80,10 @@ def calibrate(
     totals
         One row for each area: its code, `count`, sums named like columns of the sample, and counts of
         categories named `column=value`. `name`, `region`, `population` and a period are only carried along.
+    area
+        The column of area codes.
+    weight
+        The column of design weights.
     distance
         `"auto"` tries all four and keeps the non-negative solution of least Σ(z - w)². Where the logit
         distance fails within `bounds`, it widens them as far as (0.1, 6).
@@ -90,6 +94,19 @@ def calibrate(
         An area with fewer records is listed, and not solved.
     crosswalk
         Columns `from` and `to`, where the sample's `area` column holds postal or office codes.
+
+    Returns
+    -------
+    Calibration
+        The new `weights`, and what became of each area.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> calibration = si.calibrate(tables["tax_records"], tables["tax_totals"])
+    >>> calibration.areas["status"].unique().tolist()
+    ['ok']
     """
     check_choice("distance", distance, ("auto", *DISTANCES))
     limits = _checked_bounds(bounds)

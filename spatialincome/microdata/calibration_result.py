@@ -52,15 +52,38 @@ class Calibration(Printable):
         return self._reweighting.area_table()
 
     def distances(self) -> pd.DataFrame:
-        """Return, for each distance tried, in how many areas it `solved` with no negative weight, and was `chosen`."""
+        """Return, for each distance tried, in how many areas it `solved` with no negative weight, and was `chosen`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each distance.
+        """
         return calibration_checks.by_distance(self._selection)
 
     def ratios(self) -> pd.Series:
-        """Return percentiles, the mean and the standard deviation of new ÷ design weight."""
+        """Return percentiles, the mean and the standard deviation of new ÷ design weight.
+
+        Returns
+        -------
+        pandas.Series
+            The statistics, by name.
+        """
         return calibration_checks.ratio_summary(self._problem.design.weights, self._selection.weights)
 
     def densities(self, income: str = "income") -> pd.DataFrame:
-        """Return the density of `income` over the solved areas, `before` and `after` calibration."""
+        """Return the density of `income` over the solved areas, `before` and `after` calibration.
+
+        Parameters
+        ----------
+        income
+            The column of income.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `income`, `before` and `after`.
+        """
         problem = self._problem
         return calibration_checks.densities(
             placed(problem.records.numbers(income), problem.position),
@@ -90,8 +113,46 @@ class Calibration(Printable):
         """Return the municipal table, safe to publish. `withheld` says what was left blank, and why.
 
         An area is withheld if it is unsolved, has fewer than `min_population` inhabitants or `min_records`
-        records, or if one record carries more than `max_share` of its income. `population` is indexed by
-        area code, and defaults to that column of the totals. The other options are those of `inequality`.
+        records, or if one record carries more than `max_share` of its income.
+
+        Parameters
+        ----------
+        income
+            The column of income.
+        population
+            Inhabitants, indexed by area code. By default, that column of the totals.
+        min_population
+            An area with fewer inhabitants is withheld.
+        min_records
+            So is one with fewer records.
+        max_share
+            So is one where a record carries more than this share of the income.
+        bootstrap
+            The number of replicates for intervals; 0 for none.
+        strata
+            The sample's strata, within which records are resampled.
+        cluster
+            The column or columns of what was drawn whole, such as households.
+        interval
+            `"percentile"` limits of the replicates, or `"normal"` ones from their standard error.
+        level
+            The level of the intervals, such as 0.9.
+        poverty_line
+            The poor have less income than this.
+        poverty_share
+            Or else they have less than this share of the national median.
+        shrink
+            Let each area borrow the shape of its distribution from the others, as in `inequality`.
+        seed
+            Fixes the random numbers, so that a run can be repeated.
+        n_jobs
+            The number of workers, or -1 for all. It changes no result.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each area: its filers, total and mean income, the measures of `inequality`, and
+            `withheld`.
         """
         rules = SecrecyRules(min_population, min_records, max_share)
         plan = BootstrapPlan(
@@ -110,7 +171,22 @@ class Calibration(Printable):
     def plot(
         self, kind: Literal["density", "lorenz"] = "density", income: str = "income", *, ax: Any = None
     ) -> Any:
-        """Draw the density or Lorenz curve of all solved areas, before and after, and return the matplotlib axes."""
+        """Draw the density or Lorenz curve of all solved areas, before and after, and return the matplotlib axes.
+
+        Parameters
+        ----------
+        kind
+            `"density"` or `"lorenz"`.
+        income
+            The column of income.
+        ax
+            The matplotlib axes to draw on. By default, a new figure's.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from spatialincome.core import figures
 
         check_choice("kind", kind, ("density", "lorenz"))

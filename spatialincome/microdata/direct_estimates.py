@@ -59,6 +59,14 @@ def direct_estimates(
         The `survey` of `area_to_point`: the `by` columns, `income_pc`, `se`, the numbers of records `n` and
         of `clusters`, and why a figure is `withheld`. `se` is blank where the sample shows no variance, as in
         an area with one cluster.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> survey = si.direct_estimates(tables["persons"], cluster="section")
+    >>> survey.columns.tolist()
+    ['area', 'income_pc', 'se', 'n', 'clusters', 'withheld']
     """
     rules, records = SecrecyRules(0, min_records, max_share), Records(sample, "sample")
     group, labels = records.groups(by)

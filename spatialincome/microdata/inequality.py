@@ -47,21 +47,52 @@ def inequality(
     data
         A frame of records, or the result of `calibrate`. Only the latter is calibrated again in each
         replicate, which its intervals need.
+    income
+        The column of income.
+    weight
+        The column of weights; None if they are all equal.
     by
         The column or columns that make the groups; None for one row.
     bootstrap
         The number of replicates. Each measure gains `_se`, `_lower` and `_upper`; `replicates` counts those
         that could be calibrated, and `caution` names intervals that rest on too few records.
+    seed
+        Fixes the random numbers, so that a run can be repeated.
     strata
         The sample's strata, within which records are resampled. By default each group is one. Strata of a
         single record or cluster are collapsed, with a warning.
     cluster
         The column or columns of what was drawn whole, such as the household in a file of persons.
+    interval
+        `"percentile"` limits of the replicates, or `"normal"` ones from their standard error.
+    level
+        The level of the intervals, such as 0.9.
+    quantiles
+        The fractions at which to give income, in columns such as `p50`.
     poverty_line, poverty_share
         The poor have less than `poverty_line`, or by default than `poverty_share` of the national median.
     shrink
         Let each group borrow the shape of its distribution from the others, and keep its mean. This adds
         `own_weight`, the direct Gini, top 1% share and poverty rate, and intervals even without `bootstrap`.
+    n_jobs
+        The number of workers, or -1 for all. It changes no result.
+    progress
+        Show a progress bar in a terminal or notebook.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The groups' labels, `n`, `mean`, `gini`, `atkinson_0.5`, `atkinson_1`, `theil`, the shares `top_1`,
+        `top_0.5`, `top_0.1` and `q1` to `q5`, the quantiles, `s80_s20`, `p80_p20`, `poverty_rate`,
+        `poverty_gap`, `median_poverty_gap`, `poverty_line` and `reason`. Shares and rates are fractions.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spatialincome as si
+    >>> records = pd.DataFrame({"income": [10, 30], "weight": [1, 1]})
+    >>> si.inequality(records)["gini"].item()
+    0.25
     """
     if np.ndim(quantiles) != 1 or not all(isinstance(q, Real) and 0 <= q <= 1 for q in quantiles):
         raise InputError(
@@ -88,7 +119,34 @@ def _sample(data: Any, income: str, weight: str | None, by: By) -> Sample:
 def lorenz_curve(
     data: Any, income: str = "income", weight: str | None = "weight", by: By = "area", *, points: int = 100
 ) -> pd.DataFrame:
-    """Return each group's `income_share` held by its poorest `population_share`, at equal steps. See `inequality`."""
+    """Return each group's `income_share` held by its poorest `population_share`, at equal steps. See `inequality`.
+
+    Parameters
+    ----------
+    data
+        A frame of records, or the result of `calibrate`.
+    income
+        The column of income.
+    weight
+        The column of weights; None if they are all equal.
+    by
+        The column or columns that make the groups; None for one group.
+    points
+        The number of steps.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The groups' labels, `population_share` and `income_share`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spatialincome as si
+    >>> records = pd.DataFrame({"income": [10, 30]})
+    >>> si.lorenz_curve(records, weight=None, points=2)["income_share"].tolist()
+    [0.0, 0.25, 1.0]
+    """
     check_number("points", points, least=1, whole=True)
     sample, cuts = _sample(data, income, weight, by), np.linspace(0, 1, points + 1)
     table = sample.labels.loc[sample.labels.index.repeat(len(cuts))].reset_index(drop=True)
@@ -106,6 +164,29 @@ def inequality_split(
 
     The remainder is zero for Theil, the overlap of the groups for Gini, and minus the product of the two
     parts for Atkinson. Groups without weights are left out, with a warning. See `inequality`.
+
+    Parameters
+    ----------
+    data
+        A frame of records, or the result of `calibrate`.
+    income
+        The column of income.
+    weight
+        The column of weights; None if they are all equal.
+    by
+        The column or columns that make the groups; None for one group.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `measure`, with its parts.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> si.inequality_split(tables["tax_records"])["measure"].tolist()
+    ['gini', 'atkinson_0.5', 'atkinson_1', 'theil']
     """
     sample = _sample(data, income, weight, by)
     own, _, _, reason = sample.summarised(CUTS)

@@ -26,12 +26,29 @@ class Study:
 
     @classmethod
     def from_file(cls, path: str | PathLike[str]) -> "Study":
-        """Read a study file. Its paths are relative to its own folder."""
+        """Read a study file. Its paths are relative to its own folder.
+
+        Parameters
+        ----------
+        path
+            The TOML file.
+
+        Returns
+        -------
+        Study
+            The study, ready to `check` or `run`.
+        """
         path = Path(path)
         return cls(read_settings(path), path)
 
     def check(self) -> list[str]:
-        """Read and join every input without fitting. Raises one error that lists all problems; returns the warnings."""
+        """Read and join every input without fitting. Raises one error that lists all problems; returns the warnings.
+
+        Returns
+        -------
+        list of str
+            The warnings that a run would give about the inputs.
+        """
         with recorded_warnings() as messages:
             inputs, problems = read_inputs(self._path.parent, self._settings), Problems()
             if self._settings.margin:
@@ -45,7 +62,13 @@ class Study:
         return messages
 
     def run(self) -> StudyResult:
-        """Estimate every method, and score them if the study has a reference."""
+        """Estimate every method, and score them if the study has a reference.
+
+        Returns
+        -------
+        StudyResult
+            Every table, with `write` to save them.
+        """
         return StudyResult(complete(self._settings, self._path))
 
 

@@ -73,13 +73,36 @@ class StudyResult(Printable):
         self.warnings = study.record["warnings"]
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Write the tables, the workbook, the report and `run.json`: all of them, or none."""
+        """Write the tables, the workbook, the report and `run.json`: all of them, or none.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It is made if it does not exist.
+        """
         write_study_files(self._as_it_stands(), Path(folder), {})
 
     def plot(
         self, column: str = "income_pc", *, period: Any = None, region: Any = None, ax: Any = None
     ) -> Any:
-        """Map a column of `estimates`, or a method by name, in natural-breaks classes; return the matplotlib axes."""
+        """Map a column of `estimates`, or a method by name, in natural-breaks classes; return the matplotlib axes.
+
+        Parameters
+        ----------
+        column
+            A column of `estimates`, or a method.
+        period
+            The period. By default, the last.
+        region
+            The code of the one region to show. By default, all.
+        ax
+            The matplotlib axes to draw on. By default, a new figure's.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from spatialincome.core import figures
 
         areas = self._inputs.areas

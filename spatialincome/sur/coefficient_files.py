@@ -23,7 +23,23 @@ def read_coefficients(
 ) -> Coefficients:
     """Read coefficients from a TOML file, or those of Chasco and López (2004), which ship with the package.
 
-    `model` chooses among the file's models; the last is the default.
+    Parameters
+    ----------
+    path
+        A TOML file, or the name of the one that ships.
+    model
+        Which of the file's models to take. By default, the last.
+
+    Returns
+    -------
+    Coefficients
+        The coefficients, with `predict`.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> si.read_coefficients().params[2001, "rho"].item()
+    0.3354
     """
     shipped = str(path) == "chasco-lopez-2004"
     file = Path(str(resources.files("spatialincome.models") / f"{path}.toml")) if shipped else as_path(path)

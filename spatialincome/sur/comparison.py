@@ -93,6 +93,34 @@ def compare(
     """Set fits side by side. Give them one by one, as a list, or as `{name: fit}` to name the columns.
 
     With `bootstrap`, every coefficient and test also gets a p-value from that many replicates.
+
+    Parameters
+    ----------
+    *fits
+        Results of `fit_sur` or `fit_yearly`.
+    bootstrap
+        The number of replicates behind the p-values. By default they are asymptotic.
+    seed
+        Fixes the random numbers, so that a run can be repeated.
+    n_jobs
+        The number of workers, or -1 for all. It changes no result.
+
+    Returns
+    -------
+    Comparison
+        Their coefficients, tests and likelihoods, which print as one table.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> panel = tables["areas"].merge(tables["truth"])
+    >>> weights = si.inverse_distance(panel.query("year == 2021").set_index("area"))
+    >>> options = {"unit": "area", "time": "year"}
+    >>> fit = si.fit_sur("income_pc ~ graduates", panel, weights, **options, model="lag")
+    >>> plain = si.fit_sur("income_pc ~ graduates", panel, weights, **options)
+    >>> si.compare(plain, fit).statistics["model"].tolist()
+    ['sur', 'ssur-lag']
     """
     simulation = simulation_for_tests(bootstrap, seed, n_jobs, least=FEWEST_FOR_INTERVALS)
     given = fits[0] if len(fits) == 1 and not isinstance(fits[0], Fit) else fits

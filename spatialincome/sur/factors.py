@@ -38,7 +38,17 @@ class Factors:
     def transform(self, data: pd.DataFrame, *, unit: str | None = None) -> pd.DataFrame:
         """Return `data` with the factor scores added, using the fitted means, deviations and loadings.
 
-        `unit` names the column of codes, where it differs from the one at fitting.
+        Parameters
+        ----------
+        data
+            One row for each unit and period, with the indicators.
+        unit
+            The column of codes, where it differs from the one at fitting.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `data`, with a column for each factor.
         """
         data = as_pandas(data, "data")
         rows = Rows(data, "data", unit or self._unit, self._time)
@@ -65,6 +75,32 @@ def fit_factors(
     Components of the correlation matrix are rotated by varimax with Kaiser normalisation. In the first
     period they are ordered by variance, and each one's largest loading is positive. A later period takes
     the order and signs that best match the period before, so that `F1` keeps its meaning.
+
+    Parameters
+    ----------
+    data
+        One row for each unit and period, in any order.
+    indicators
+        The columns of the indicators.
+    unit
+        The column of the units' codes.
+    time
+        The column of periods.
+    factors
+        How many factors to keep.
+
+    Returns
+    -------
+    Factors
+        Their `loadings`, with `transform` to score any units.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> factors = si.fit_factors(tables["areas"], ["graduates", "unemployment"], unit="area", time="year")
+    >>> factors.transform(tables["areas"]).columns[-2:].tolist()
+    ['F1', 'F2']
     """
     names = check_indicators(indicators)
     if not isinstance(factors, int | np.integer) or not 1 <= factors <= len(names):

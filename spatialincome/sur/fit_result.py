@@ -100,7 +100,18 @@ class Fit(Printable):
         return self._estimated.notes("problems") + self._estimated.notes("approximations")
 
     def tidy(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Return one row for each coefficient, with its test against zero and its interval."""
+        """Return one row for each coefficient, with its test against zero and its interval.
+
+        Parameters
+        ----------
+        level
+            The level of the intervals, such as 0.9.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `equation`, `term`, `estimate`, `std_error`, `statistic`, `p_value`, `lower` and `upper`.
+        """
         return fit_tables.coefficient_table(self._estimated, level)
 
     def diagnostics(
@@ -110,13 +121,33 @@ class Fit(Printable):
 
         With `bootstrap`, each `p_value` comes from that many replicates simulated under the test's own null
         hypothesis, and `asymptotic_p_value` keeps the usual one.
+
+        Parameters
+        ----------
+        bootstrap
+            The number of replicates behind the p-values. By default they are asymptotic.
+        seed
+            Fixes the random numbers, so that a run can be repeated.
+        n_jobs
+            The number of workers, or -1 for all. It changes no result.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `test`, `equation`, `statistic`, `df`, `p_value` and `term`.
         """
         simulation = simulation_for_tests(bootstrap, seed, n_jobs)
         table = self._diagnostics.copy()
         return with_bootstrap(table, self._estimated, simulation) if simulation else table
 
     def goodness(self) -> pd.DataFrame:
-        """Return each equation's own `llf`, `aic`, `bic`, `r2`, and `moran_i` of its residuals."""
+        """Return each equation's own `llf`, `aic`, `bic`, `r2`, and `moran_i` of its residuals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each equation.
+        """
         return fit_tables.goodness_table(self._estimated)
 
     def wald(
@@ -125,6 +156,22 @@ class Fit(Printable):
         """Test linear hypotheses jointly, such as `"F1[2016] = F1[2021]"`, or `"F2 = 0"` in every equation.
 
         With `bootstrap`, the p-value comes from that many replicates of the fit under the hypotheses.
+
+        Parameters
+        ----------
+        *hypotheses
+            Linear equations, as text. Write `term[equation]` for one coefficient.
+        bootstrap
+            The number of replicates behind the p-values. By default they are asymptotic.
+        seed
+            Fixes the random numbers, so that a run can be repeated.
+        n_jobs
+            The number of workers, or -1 for all. It changes no result.
+
+        Returns
+        -------
+        Test
+            `statistic`, `df` and `p_value`.
         """
         texts = [text for one in hypotheses for text in (one if isinstance(one, list | tuple) else [one])]
         return wald(self._estimated, tuple(texts), simulation_for_tests(bootstrap, seed, n_jobs))
@@ -135,6 +182,22 @@ class Fit(Printable):
         """Return the likelihood-ratio test between this fit and a narrower or wider one.
 
         With `bootstrap`, the p-value comes from that many replicates of the narrower fit.
+
+        Parameters
+        ----------
+        other
+            A fit to the same data, which this one nests or is nested in.
+        bootstrap
+            The number of replicates behind the p-values. By default they are asymptotic.
+        seed
+            Fixes the random numbers, so that a run can be repeated.
+        n_jobs
+            The number of workers, or -1 for all. It changes no result.
+
+        Returns
+        -------
+        Test
+            `statistic`, `df` and `p_value`.
         """
         if not isinstance(other, Fit):
             raise InputError(f"lr_test needs another fit, not {type(other).__name__}.")
@@ -146,13 +209,42 @@ class Fit(Printable):
         """Return each regressor's mean `direct`, `indirect` and `total` effect, with simulated intervals.
 
         A term such as `F1[2016]` in a later equation is the effect of that earlier period's regressor.
+
+        Parameters
+        ----------
+        level
+            The level of the intervals, such as 0.9.
+        draws
+            How many draws of the coefficients the intervals rest on.
+        seed
+            Fixes the random numbers, so that a run can be repeated.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `equation`, `term`, and each of `direct`, `indirect` and `total` with its limits.
         """
         return impact_table(self._estimated, level, draws, seed)
 
     def bootstrap(
         self, replicates: int = 999, *, seed: int | None = 0, n_jobs: int | None = None
     ) -> Bootstrap:
-        """Refit on outcomes simulated from this fit. Any `n_jobs` and joblib backend give the same result."""
+        """Refit on outcomes simulated from this fit. Any `n_jobs` and joblib backend give the same result.
+
+        Parameters
+        ----------
+        replicates
+            How many outcomes to simulate and fit.
+        seed
+            Fixes the random numbers, so that a run can be repeated.
+        n_jobs
+            The number of workers, or -1 for all. It changes no result.
+
+        Returns
+        -------
+        Bootstrap
+            The replicates, with intervals and bias-corrected estimates.
+        """
         return bootstrap_of(
             self._estimated, Simulation.checked("replicates", replicates, seed, n_jobs, least=2)
         )
@@ -172,6 +264,26 @@ class Fit(Printable):
         Returns `area`, `period` and `prediction` for each row of `new_data`, not yet benchmarked. `weights`
         are the areas' own. With `level`, `lower` and `upper` come from simulating coefficients and errors,
         so they hold only if the regional model is true of the areas.
+
+        Parameters
+        ----------
+        new_data
+            One row for each area and period, with the regressors.
+        weights
+            The areas' own spatial weights, which the lag models need.
+        unit
+            The column of area codes. By default "area", or else the one that was fitted with.
+        time
+            The column of periods. By default, the one that was fitted with.
+        level
+            The level of the intervals; None for none.
+        seed
+            Fixes the random numbers, so that a run can be repeated.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `area`, `period` and `prediction`, and with `level` also `lower` and `upper`.
         """
         check_seed(seed)
         rules, spec = [rule_of(self)], self._problem.spec
@@ -185,7 +297,13 @@ class Fit(Printable):
         return predict(rules, new_data, weights, unit, time or spec.time, level, seed)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the fit, with its data and weights, as JSON that `load` reads."""
+        """Write the fit, with its data and weights, as JSON that `load` reads.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         saved_fits.write_fit(self._estimated, path)
 
     @cached_property
@@ -205,7 +323,30 @@ class Fit(Printable):
 
 
 def load(path: str | PathLike[str]) -> Fit:
-    """Read a fit that `save` wrote, with this or any earlier release. Nothing is estimated again."""
+    """Read a fit that `save` wrote, with this or any earlier release. Nothing is estimated again.
+
+    Parameters
+    ----------
+    path
+        A file that `Fit.save` wrote.
+
+    Returns
+    -------
+    Fit
+        The fit, with its data and weights.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> panel = tables["areas"].merge(tables["truth"])
+    >>> weights = si.inverse_distance(panel.query("year == 2021").set_index("area"))
+    >>> options = {"unit": "area", "time": "year"}
+    >>> fit = si.fit_sur("income_pc ~ graduates", panel, weights, **options, model="lag")
+    >>> fit.save("fit.json")
+    >>> si.load("fit.json").llf == fit.llf
+    True
+    """
     return Fit(saved_fits.read_fit(path))
 
 

@@ -53,6 +53,10 @@ def fit_sur(
     weights
         From `inverse_distance`, a libpysal Graph or W, a labelled square frame, or a frame (focal,
         neighbor, weight). Rows are standardised to sum to one.
+    unit
+        The column of the units' codes.
+    time
+        The column of periods, each of which has an equation.
     model
         `"sur"` has no spatial term. `"lag"` adds ρ W y, `"error"` adds λ W u, and `"sarar"` both.
         `"lag*"` and `"error*"` also add W y or W u of earlier periods.
@@ -72,6 +76,24 @@ def fit_sur(
     algebra
         `"exact"` uses W's eigenvalues and exact traces; `"sparse"` interpolates the log-determinant and
         estimates traces by random probes. `"auto"` chooses by size; the summary names any approximation.
+
+    Returns
+    -------
+    Fit
+        The estimates, with their tests, impacts and predictions.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> panel = tables["areas"].merge(tables["truth"])
+    >>> weights = si.inverse_distance(panel.query("year == 2021").set_index("area"))
+    >>> options = {"unit": "area", "time": "year"}
+    >>> fit = si.fit_sur("income_pc ~ graduates", panel, weights, **options, model="lag")
+    >>> fit.converged
+    True
+    >>> fit.wald("graduates = 0", bootstrap=99).p_value
+    0.01
     """
     spec = Specification(
         formula, unit, time, model, True, durbin_terms(durbin), lags, transform,
@@ -93,7 +115,46 @@ def fit_yearly(
     covariance: Covariance = "expected",
     algebra: Algebra = "auto",
 ) -> Fit:
-    """Fit each period alone, by least squares or as a spatial lag or error model. See `fit_sur`."""
+    """Fit each period alone, by least squares or as a spatial lag or error model. See `fit_sur`.
+
+    Parameters
+    ----------
+    formula
+        Such as `"income_pc ~ F1 + F2"`, or `{period: formula}`.
+    data
+        One row for each unit and period, in any order.
+    weights
+        Spatial weights, of any kind that `fit_sur` takes.
+    unit
+        The column of the units' codes.
+    time
+        The column of periods.
+    model
+        `"ols"`, `"lag"` or `"error"`.
+    durbin
+        Add W x for every regressor (True), or for those listed.
+    transform
+        `"log"` fits the logarithm of the outcome.
+    covariance
+        From the expected or observed information, or a sandwich.
+    algebra
+        `"exact"`, `"sparse"`, or `"auto"` to choose by size.
+
+    Returns
+    -------
+    Fit
+        The estimates of every period, as from `fit_sur`.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> panel = tables["areas"].merge(tables["truth"])
+    >>> weights = si.inverse_distance(panel.query("year == 2021").set_index("area"))
+    >>> options = {"unit": "area", "time": "year"}
+    >>> si.fit_yearly("income_pc ~ graduates", panel, weights, **options).params.index.tolist()
+    [(2016, 'Intercept'), (2016, 'graduates'), (2021, 'Intercept'), (2021, 'graduates')]
+    """
     spec = Specification(
         formula, unit, time, model, False, durbin_terms(durbin),
         transform=transform, covariance=covariance, algebra=algebra,

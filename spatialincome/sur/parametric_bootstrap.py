@@ -38,6 +38,16 @@ class Bootstrap:
         """Return each coefficient's bias and standard error, with its bootstrap-t p-value and interval.
 
         `corrected` is the estimate less its bias.
+
+        Parameters
+        ----------
+        level
+            The level of the intervals, such as 0.9.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `equation`, `term`, `estimate`, `bias`, `std_error`, `p_value`, `lower`, `upper` and `corrected`.
         """
         intervals, estimate = intervals_of(self, level), self._estimated.params
         bias = self.draws.to_numpy().mean(axis=0) - estimate
@@ -50,6 +60,16 @@ class Bootstrap:
         """Return the table of `Fit.impacts`, with intervals that allow for few regions.
 
         They come from the coefficients that the studentised replicates make plausible.
+
+        Parameters
+        ----------
+        level
+            The level of the intervals, such as 0.9.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `equation`, `term`, and each of `direct`, `indirect` and `total` with its limits.
         """
         self._check_enough(level)
         estimated, problem = self._estimated, self._estimated.problem

@@ -64,7 +64,24 @@ class Coefficients:
     def predict(
         self, new_data: pd.DataFrame, weights: Any = None, *, unit: str = "area", time: str | None = None
     ) -> pd.DataFrame:
-        """Return `area`, `period` and `prediction`, as a fit's `predict` does."""
+        """Return `area`, `period` and `prediction`, as a fit's `predict` does.
+
+        Parameters
+        ----------
+        new_data
+            One row for each area and period, with the regressors.
+        weights
+            The areas' own spatial weights, which the lag models need.
+        unit
+            The column of area codes.
+        time
+            The column of periods.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `area`, `period` and `prediction`.
+        """
         new_data = as_pandas(new_data, "new_data")
         check_time(new_data, time, self._rule)
         return predict([self._rule], new_data, weights, unit, time or "period", None, 0)

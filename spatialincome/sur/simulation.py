@@ -36,11 +36,46 @@ def simulate(
 
     Parameters
     ----------
+    formula
+        Such as `"income_pc ~ F1 + F2"`, or `{period: formula}`.
+    data
+        One row for each unit and period, with the regressors.
+    weights
+        Spatial weights, of any kind that `fit_sur` takes.
+    unit
+        The column of the units' codes.
+    time
+        The column of periods.
+    model
+        Any model of `fit_sur`.
     params
         A value for every coefficient, keyed by (equation, term) as in `fit.params`, or by a bare term
         for all the equations that have it.
     sigma
         The T×T covariance of the errors, or one variance for independent equations.
+    durbin
+        Add W x for every regressor (True), or for those listed.
+    lags
+        For the starred models: only the period this many steps back.
+    seed
+        Fixes the random numbers, so that a run can be repeated.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `data`, with a column for the outcome.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> panel = tables["areas"].merge(tables["truth"])
+    >>> weights = si.inverse_distance(panel.query("year == 2021").set_index("area"))
+    >>> options = {"unit": "area", "time": "year"}
+    >>> params = {"Intercept": 1, "graduates": 2, "rho": 0.5}
+    >>> drawn = si.simulate("z ~ graduates", panel, weights, **options, model="lag", params=params, seed=0)
+    >>> drawn.columns[-1]
+    'z'
     """
     check_seed(seed)
     data = as_pandas(data, "data")

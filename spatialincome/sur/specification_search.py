@@ -76,6 +76,45 @@ def search_specification(
     other spatial term, if the test for them is significant.
 
     With `bootstrap`, every decision rests on p-values from that many replicates, as in `Fit.diagnostics`.
+
+    Parameters
+    ----------
+    formula
+        Such as `"income_pc ~ F1 + F2"`, or `{period: formula}`.
+    data
+        One row for each unit and period, in any order.
+    weights
+        Spatial weights, of any kind that `fit_sur` takes.
+    unit
+        The column of the units' codes.
+    time
+        The column of periods.
+    alpha
+        The level of each test.
+    transform
+        `"log"` fits the logarithm of the outcome.
+    bootstrap
+        The number of replicates behind the p-values. By default they are asymptotic.
+    seed
+        Fixes the random numbers, so that a run can be repeated.
+    n_jobs
+        The number of workers, or -1 for all. It changes no result.
+
+    Returns
+    -------
+    Search
+        The `steps`, and the chosen `fit`.
+
+    Examples
+    --------
+    >>> import spatialincome as si
+    >>> tables = si.example_tables()
+    >>> panel = tables["areas"].merge(tables["truth"])
+    >>> weights = si.inverse_distance(panel.query("year == 2021").set_index("area"))
+    >>> options = {"unit": "area", "time": "year"}
+    >>> search = si.search_specification("income_pc ~ graduates", panel, weights, **options)
+    >>> search.steps["test"].iloc[0]
+    'jarque_bera'
     """
     if not (isinstance(alpha, float) and 0 < alpha < 1):
         raise InputError(f"alpha = {alpha!r} must lie between 0 and 1; write 0.05 for 5%.")

@@ -39,6 +39,8 @@ def inverse_distance(
         Indexed by area code: a GeoDataFrame in any CRS, or a frame with planar `x`, `y` or with `lon`,
         `lat` in degrees. Planar distances keep the coordinates' unit; the others are great-circle km.
         A Polars or Arrow frame has its codes in `area`, else `region`, else its first other column.
+    power
+        How fast a weight falls with distance.
     cutoff
         Areas further apart than this are not neighbours.
     within
@@ -48,6 +50,19 @@ def inverse_distance(
         Shorter distances count as this one. Without it, two areas at one point are an error.
     allow_islands
         Keep an area that the cutoff leaves without neighbours, as a row of zeros.
+
+    Returns
+    -------
+    Weights
+        Labelled by code.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spatialincome as si
+    >>> points = pd.DataFrame({"x": [1, 2, 3], "y": 5}, ["a", "b", "c"])
+    >>> si.inverse_distance(points).to_frame().loc["a"].tolist()
+    [0.0, 0.8, 0.2]
     """
     if isinstance(points, pd.Series) and hasattr(points, "crs"):
         points = points.to_frame()

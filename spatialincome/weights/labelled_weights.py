@@ -45,7 +45,13 @@ class Weights:
         return f"<Weights: {len(self):,} areas in {len(self._blocks):,} block(s), row-standardised>"
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the square matrix, with the codes on both axes."""
+        """Return the square matrix, with the codes on both axes.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each row sums to one, or to zero for an island.
+        """
         if len(self) > MAX_DENSE:
             raise InputError(
                 f"A square frame of {len(self):,} areas needs {8e-9 * len(self) ** 2:.0f} GB. Use to_graph()."
@@ -54,7 +60,13 @@ class Weights:
         return pd.DataFrame(values, index=self.codes, columns=self.codes)
 
     def to_graph(self) -> Any:
-        """Return the weights as a `libpysal.graph.Graph`."""
+        """Return the weights as a `libpysal.graph.Graph`.
+
+        Returns
+        -------
+        libpysal.graph.Graph
+            Row-standardised, with the codes as its ids.
+        """
         from libpysal.graph import Graph
 
         values = sparse.csr_array(whole_matrix(self).values)[self._rank][:, self._rank]
