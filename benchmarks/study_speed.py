@@ -1,20 +1,15 @@
-"""Time and memory of whole runs, of ten times the areas, and of the area-to-point model beside a dense solve.
+"""Time and memory of whole runs, of ten times the areas, beside one dense solve of Spain's areas.
 
 python benchmarks/study_speed.py
 """
 
 import shutil
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from common import SHARED, best_time, machine, measured, show
-
-import spatialincome as si
-from spatialincome.report import study_report
-from spatialincome.study.report_contents import report_contents
 
 
 def tenfold(folder):
@@ -34,17 +29,24 @@ def tenfold(folder):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", si.ResultWarning)
     print(machine(), end="\n\n")
     with tempfile.TemporaryDirectory() as scratch:
         studies = {name: SHARED / f"data/sets/{name}/study.toml" for name in ("us", "spain")} | {
             "spain × 10": tenfold(Path(scratch))
         }
         rows = [
-            (name, *measured("-m", "spatialincome", "run", study, "--out", Path(scratch) / "out"))
+            (
+                name,
+                *min(
+                    measured("-m", "spatialincome", "run", study, "--out", Path(scratch) / "out")
+                    for _ in range(2)
+                ),
+            )
             for name, study in studies.items()
         ]
-    show(pd.DataFrame(rows, columns=["run", "seconds", "peak GB"]))
-    estimation, result = best_time(si.Study.from_file(studies["spain"]).run, 1)
-    writing, page = best_time(lambda: study_report.render(report_contents(result._study)), 1)
-    print(f"Estimation: {estimation:.2f} s; report: {writing:.2f} s, {len(page.encode()) / 1e6:.1f} MB")
+    size = pd.read_csv(SHARED / "data/sets/spain/areas.csv")["area"].nunique()
+    matrix = np.random.default_rng(0).random((size, size))
+    dense = best_time(lambda: np.linalg.solve(matrix, np.ones(size)), 3)[0]
+    table = pd.DataFrame(rows, columns=["run", "seconds", "peak GB"])
+    show(table.assign(**{"dense solves": table["seconds"] / dense}))
+    print(f"One dense solve of {size:,} areas: {dense:.2f} s")

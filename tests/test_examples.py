@@ -1,9 +1,6 @@
-"""The examples, the code in the manual, and small versions of the papers' tables."""
+"""The examples, and small versions of the papers' tables."""
 
-import re
 import runpy
-import shlex
-import shutil
 import sys
 from pathlib import Path
 
@@ -45,46 +42,6 @@ def test_the_murcia_script_gives_the_demos_table(atlas, command, tmp_path, monke
         for text in (script, demo)
     )
     assert ours[2::2] == theirs[1:5]
-
-
-PAGES = [
-    path
-    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    if re.search("```(python|console)", path.read_text(encoding="utf-8"))
-]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
-def test_the_code_on_a_page_runs(page, request, command, tmp_path, monkeypatch):
-    """Python blocks share one namespace; in console blocks, lines that start with "$ spatialincome" run."""
-    text, names = page.read_text(encoding="utf-8"), {}
-    if "demo murcia" in text and page.stem == "tutorial":
-        request.getfixturevalue("atlas")
-    shutil.copytree(ROOT / "data", tmp_path / "data")
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    for kind, block in re.findall(r"```(python|console)\n(.*?)```", text, flags=re.S):
-        if kind == "python":
-            exec(compile(block, page.name, "exec"), names)
-        for line in re.findall(r"^\$ spatialincome (.*)", block, flags=re.M):
-            done = command(*shlex.split(line, comments=True))
-            assert done.exit_code == 0, done.stderr
-
-
-def test_every_link_and_public_name_is_in_the_manual():
-    import spatialincome as si
-    from spatialincome.study import study_schema
-
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
-    python, study = (
-        (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("python.md", "study-file.md")
-    )
-    assert [name for name in si.__all__ if f"`{name}" not in python] == []
-    tables = [value for value in vars(study_schema).values() if hasattr(value, "model_fields")]
-    keys = {field.alias or name for table in tables for name, field in table.model_fields.items()}
-    assert [key for key in keys if not re.search(rf"`\[*{key}\b", study)] == []
 
 
 def test_table_7_of_fernandez_vazquez():

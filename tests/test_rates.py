@@ -108,6 +108,8 @@ def test_regions_and_anchors_of_exactly_0_and_100():
         assert (own["reliability"] == "exact").all()
     assert table[["lower", "upper", "cv"]].notna().all(axis=None)
     assert result.change(2016, 2021).notna().all(axis=None)
+    based = fit(regions.round(12), base=truth.query("year == 2016")).estimates.query("period == 2016")
+    assert based.set_index("area").loc[["05001", "06001"], "rate"].tolist() == [0, 100]
 
 
 def test_a_base_a_survey_and_regional_errors_inform_a_rate():

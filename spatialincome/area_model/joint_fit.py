@@ -14,6 +14,7 @@ from spatialincome.area_model.evidence import evidence_of
 from spatialincome.area_model.territory import Territory
 from spatialincome.core.arrays import Bools, Floats
 
+_BOUND_DECIMALS = 8  # a rate of 0 or 100 in a base comes back from its log odds a hair off
 _CELLS_AT_ONCE = 2_000_000  # areas × draws, which bounds the memory that benchmarking needs
 
 
@@ -94,6 +95,8 @@ class Period:
         is_given = ~np.isnan(moment.base)
         latent = np.where(is_given, moment.territory.link.latent(moment.base), self.logs)
         scaled = moment.territory.benchmarked(latent[:, None])
+        is_at_a_bound = moment.territory.link.slope(moment.base) == 0
+        scaled[is_at_a_bound] = scaled[is_at_a_bound].round(_BOUND_DECIMALS)
         is_known = is_given | ~np.isnan(moment.anchors)
         return replace(moment.territory, anchors=np.where(is_known, scaled[:, 0], np.nan))
 

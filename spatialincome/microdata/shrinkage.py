@@ -70,7 +70,9 @@ def shrunken(
         of_common = np.nansum(share[:, None] ** 2 * (between + sampling), axis=0)
         errors[members] = np.sqrt(w**2 * sampling + (1 - w) ** 2 * (between + of_common)) * scale[members]
     values, reason = _blended(design, shapes, weight, means).statistics(measures, lines=lines)
-    errors = np.hypot(errors, is_amount * values * np.nan_to_num(mean_errors / means)[:, None])
+    errors = np.hypot(
+        errors, is_amount * values * np.nan_to_num(mean_errors / np.where(means > 0, means, np.nan))[:, None]
+    )
     return Shrunken(values, np.where(np.isnan(values), np.nan, errors), reason, weight)
 
 
