@@ -84,8 +84,10 @@ def test_shrunken_figures_are_one_distribution_with_the_calibrated_mean():
     names = ["gini", "q1", "q5", "poverty_rate"]
     np.testing.assert_allclose(again[names], table[names], atol=0.004)
     np.testing.assert_allclose(again["mean"], table["mean"], rtol=0.005)
-    # Each Gini is the stated blend of the area's own, under its design weights, and one common to all.
-    own, weight = si.inequality(sample)["gini"], table["own_weight"]
+    # Each Gini is the stated blend of the area's own, widened for its size, and one common to all.
+    size = sample.groupby("area")["weight"].transform(lambda weights: weights.sum() ** 2 / (weights**2).sum())
+    widened = sample.assign(income=sample["income"] ** (size / (size - 1)))
+    own, weight = si.inequality(widened)["gini"], table["own_weight"]
     assert np.ptp((table["gini"] - weight * own) / (1 - weight)) < 1e-9
 
 

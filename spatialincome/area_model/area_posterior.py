@@ -26,10 +26,23 @@ _SEARCH_WIDENING = 3
 # The variances are integrated over this many points. Many observations pin them down, and make each
 # point dearer, so fewer are used beyond each of these sizes.
 _CANDIDATES, _SIZES = (96, 50, 1), (300, 1000)
-# Gibbs sweeps of each chain: the early passes only need a mean, and the last one gives the intervals.
-_EARLY_SWEEPS, _FINAL_SWEEPS = 20, 120
-_SHARE_IN_A_CHECK = 0.2  # its scores are means over many regions, in which the chains' noise cancels
 _CELLS_AT_ONCE = 2_000_000  # areas × periods × draws, which bounds the memory that drawing needs
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The early passes only need a mean, and the last one gives the intervals."""
+
+    passes: int
+    chains: int  # of the Gibbs sampler
+    early_sweeps: int
+    final_sweeps: int
+    most_candidates: int
+
+
+FULL = Effort(passes=3, chains=24, early_sweeps=20, final_sweeps=120, most_candidates=_CANDIDATES[0])
+# The scores of a check are means over many regions, in which the noise of a lighter fit cancels.
+LIGHT = Effort(passes=2, chains=8, early_sweeps=10, final_sweeps=50, most_candidates=_CANDIDATES[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,18 +152,19 @@ class Posterior:
         return intercepts, latents
 
 
-def fit_posterior(prior: Prior, evidence: Evidence, seed: int, is_a_check: bool) -> Posterior:
+def fit_posterior(prior: Prior, evidence: Evidence, seed: int, effort: Effort) -> Posterior:
     model, estimate = prior.model(), np.zeros(prior.panel.shape)
     mode = model.hyperprior.mean
-    for is_last in (False, False, True):
+    for is_last in [False] * (effort.passes - 1) + [True]:
         seen = _linearised(model, evidence, estimate, prior.panel)
         mode, curvature = posterior_mode(seen, model.hyperprior, _SEARCH_WIDENING * model.beta_scales, mode)
-        count = _CANDIDATES[max(int(np.searchsorted(_SIZES, seen.size)), is_a_check)] if is_last else 1
+        count = min(_CANDIDATES[np.searchsorted(_SIZES, seen.size)], effort.most_candidates) if is_last else 1
         points, log_weights = importance_sample(mode, curvature, model.hyperprior, count)
         candidates = [seen.covariance(np.exp(point)) for point in points]
-        sweeps = _FINAL_SWEEPS if is_last else _EARLY_SWEEPS
-        sweeps = int(_SHARE_IN_A_CHECK * sweeps) if is_a_check else sweeps
-        sample = sample_coefficients(seen, candidates, log_weights, model.beta_scales, sweeps, [seed, 0])
+        sweeps = effort.final_sweeps if is_last else effort.early_sweeps
+        sample = sample_coefficients(
+            seen, candidates, log_weights, model.beta_scales, effort.chains, sweeps, [seed, 0]
+        )
         posterior = Posterior(model, seen, candidates, sample)
         if not is_last:
             estimate = posterior.mean().total

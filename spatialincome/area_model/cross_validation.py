@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from spatialincome.area_model.area_posterior import LIGHT
 from spatialincome.area_model.joint_fit import Period
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix, sums_by
 from spatialincome.core.periods import in_period
@@ -105,7 +106,7 @@ def predict_fold(period: Period, fold: Fold, level: float) -> dict[str, Floats]:
 
 
 def _anchors(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
-    fit, territory = replace(period.fit, n_draws=_DRAWS, is_a_check=True), period.territory
+    fit, territory = replace(period.fit, n_draws=_DRAWS, effort=LIGHT), period.territory
     hidden = territory.units[out]
     anchors = [np.where(one.territory.units.isin(hidden), np.nan, one.anchors) for one in fit.panel.moments]
     refit = fit.with_anchors(anchors).periods[period.position]
@@ -115,7 +116,7 @@ def _anchors(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats
 
 def _regions(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
     territory, official = period.territory, period.territory.official.values
-    fit = replace(period.fit, n_draws=_REGION_DRAWS, withheld=territory.region_codes[out], is_a_check=True)
+    fit = replace(period.fit, n_draws=_REGION_DRAWS, withheld=territory.region_codes[out], effort=LIGHT)
     refit = fit.periods[period.position]
     logs, link = refit.logs, territory.link
     shares = averaging_matrix(territory.region, territory.people * link.slope(link.value(logs)), len(out))

@@ -15,7 +15,7 @@ _DEGREES = 1.5
 # Their common scale is log-normal; these are its standard normal grid and its deviation.
 _GRID, _SPREAD = np.linspace(-3, 3, 25), 1.2
 # Chains run side by side as one array operation. They mix within a few sweeps, from a wide start.
-_CHAINS, _WARM_UP, _STARTING_PRECISION = 24, 20, 0.1
+_WARM_UP, _STARTING_PRECISION = 20, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ def sample_coefficients(
     candidates: list[Covariance],
     log_weights: Floats,
     scales: Floats,
+    chains: int,
     sweeps: int,
     seed: list[int],
 ) -> Sample:
@@ -52,20 +53,20 @@ def sample_coefficients(
         return (log_odds + random.gumbel(size=log_odds.shape)).argmax(axis=1)
 
     which, precision = (
-        random.integers(len(candidates), size=_CHAINS),
-        np.full((_CHAINS, k), _STARTING_PRECISION),
+        random.integers(len(candidates), size=chains),
+        np.full((chains, k), _STARTING_PRECISION),
     )
     kept = []
     for _ in range(_WARM_UP + sweeps):
         normal = gram[which] + precision[:, :, None] * np.eye(k)
-        shock = (np.linalg.cholesky(normal) @ random.standard_normal((_CHAINS, k, 1)))[..., 0]
+        shock = (np.linalg.cholesky(normal) @ random.standard_normal((chains, k, 1)))[..., 0]
         solved = np.linalg.solve(normal, np.stack([cross[which], shock], axis=2))
         beta = solved.sum(axis=2)
         kept.append((which, beta, solved[..., 0]))
-        squares = (beta[:, :, None] * beta[:, None, :]).reshape(_CHAINS, -1)
+        squares = (beta[:, :, None] * beta[:, None, :]).reshape(chains, -1)
         which = choose(log_weights + beta @ cross.T - squares @ flat_gram.T / 2)
         fit = np.log1p(beta[:, None, :] ** 2 / (_DEGREES * sizes[:, None] ** 2)).sum(axis=2)
         size = sizes[choose(-(_GRID**2) / 2 - (_DEGREES + 1) / 2 * fit - k * np.log(sizes))]
-        precision = random.chisquare(_DEGREES + 1, (_CHAINS, k)) / (_DEGREES * size[:, None] ** 2 + beta**2)
+        precision = random.chisquare(_DEGREES + 1, (chains, k)) / (_DEGREES * size[:, None] ** 2 + beta**2)
     which, beta, expected = map(np.concatenate, zip(*kept[_WARM_UP:], strict=True))
     return Sample(which, beta * scales, expected * scales)

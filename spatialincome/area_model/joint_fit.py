@@ -1,19 +1,23 @@
 """The fitted model, and each period's estimates and draws, made to add up to what is published."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.area_panel import Panel
-from spatialincome.area_model.area_posterior import Parts, Posterior, fit_posterior
+from spatialincome.area_model.area_posterior import FULL, Effort, Parts, Posterior, fit_posterior
 from spatialincome.area_model.area_prior import Prior
 from spatialincome.area_model.evidence import evidence_of
 from spatialincome.area_model.territory import Territory
 from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.threads import single_thread
 
+_FIGURES_FOR_THREADS = 1000  # with fewer, the matrices are too small to share out
 _BOUND_DECIMALS = 8  # a rate of 0 or 100 in a base comes back from its log odds a hair off
 _CELLS_AT_ONCE = 2_000_000  # areas × draws, which bounds the memory that benchmarking needs
 
@@ -25,7 +29,7 @@ class JointFit:
     seed: int
     n_draws: int
     withheld: pd.Index | None = None  # regions whose figures a check leaves out
-    is_a_check: bool = False  # which needs less precision than figures that are published
+    effort: Effort = FULL
 
     def with_anchors(self, anchors: list[Floats]) -> "JointFit":
         """Return the fit with other anchors for each of the panel's moments."""
@@ -47,11 +51,13 @@ class JointFit:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return fit_posterior(self.prior, self.prior.evidence, self.seed, self.is_a_check)
+        with self._threads():
+            return fit_posterior(self.prior, self.prior.evidence, self.seed, self.effort)
 
     @cached_property
     def parts(self) -> Parts:
-        return self.posterior.mean()
+        with self._threads():
+            return self.posterior.mean()
 
     @cached_property
     def periods(self) -> list["Period"]:
@@ -63,7 +69,11 @@ class JointFit:
         """Joint draws of log income less its mean, (draws, estimated periods, areas)."""
         numbers = np.array([period.number for period in self.periods])
         random = np.random.default_rng([self.seed, 1])
-        return self.posterior.departures(self.n_draws, numbers, self.parts.total, random)
+        with self._threads():
+            return self.posterior.departures(self.n_draws, numbers, self.parts.total, random)
+
+    def _threads(self) -> AbstractContextManager[Any]:
+        return single_thread() if len(self.prior.evidence.latent) < _FIGURES_FOR_THREADS else nullcontext()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The command line. It only parses arguments, and loads nothing heavy until a command runs."""
 
+import gc
 import signal
 import sys
 from enum import StrEnum
@@ -10,6 +11,9 @@ import typer
 
 from spatialincome.cli.invocation import invoked
 from spatialincome.core.version import __version__
+
+# Imports and tables make millions of objects and hardly a cycle, so collecting often only costs time.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 app = typer.Typer(
     help="Municipal income from provincial totals.",
@@ -373,6 +377,7 @@ def disaggregate(
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # Ending by an exception lets a half-done write be undone.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     for stream in (sys.stdout, sys.stderr):

@@ -19,6 +19,7 @@ from spatialincome.microdata.sorted_sample import Measures, Sample
 
 FEWEST_GROUPS = 5  # with fewer, how far groups differ cannot be told from noise
 _TINY = 1e-30  # stands in for zero as a divisor
+_FEWEST_WIDENED = 5  # a smaller sample is widened no more than one of this size, since it hardly counts
 _GINI = INDICES.index("gini")
 # The common shape is constant between these shares of the population, which are closer towards the top.
 _GRID = np.unique(np.concatenate([np.linspace(0, 1, 501), 1 - np.logspace(-5, -2, 40), CUTS]).round(12))
@@ -39,6 +40,8 @@ def shrunken(
 ) -> Shrunken:
     """Return the measures of each group's shrunken distribution, which has the mean in `means`."""
     design, lines = _by_design(sample), sample.poverty_lines(measures.line, sample.weights)
+    sizes = _effective_sizes(design, units)
+    design = _widened(design, sizes)
     own = _at_means(design, measures, design.weights, means, lines)
     usable = ~np.isnan(own[:, _GINI])
     # These replicates have their own seed, so that the estimates do not depend on the user's.
@@ -49,7 +52,6 @@ def shrunken(
             for _ in range(SHRINKING_REPLICATES)
         ]
     )
-    sizes = _effective_sizes(design, units)
     weight, errors = np.full(len(own), np.nan), np.full(own.shape, np.nan)
     shapes = np.full((len(own), len(_GRID) - 1), np.nan)
     is_amount = np.isin(measures.names, measures.quantile_names)
@@ -88,6 +90,17 @@ def _by_design(sample: Sample) -> Sample:
     if sample.calibration is None:
         return sample
     return replace(sample, weights=sample.calibration.problem.design.weights[sample.design_position])
+
+
+def _widened(design: Sample, sizes: Floats) -> Sample:
+    """Undo the narrowness of small samples, whose Gini is too low by about one part in their size.
+
+    Raising incomes to the power n ÷ (n - 1) does so, and keeps their order and signs.
+    """
+    power = (1 + 1 / np.maximum(sizes - 1, _FEWEST_WIDENED - 1))[design.group]
+    typical = design.sums(np.abs(design.income))[design.group] / np.diff(design.starts)[design.group]
+    relative = design.income / np.where(typical > 0, typical, 1.0)
+    return replace(design, income=np.sign(relative) * np.abs(relative) ** power)
 
 
 def _at_means(design: Sample, measures: Measures, weights: Floats, means: Floats, lines: Floats) -> Floats:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import InputError, check_jobs, check_number, check_seed, warn
+from spatialincome.core.threads import single_thread
 from spatialincome.sur.estimated import Estimated, Problem
 from spatialincome.sur.fit_stack import FitStack, fit_each
 from spatialincome.sur.maximisation import batch_size
@@ -102,7 +102,7 @@ def replicated(
 
 
 def _batch(world: World, problems: list[Problem], measure: Callable[..., Floats], seeds: list[Any]) -> Floats:
-    with _thread_pools().limit(limits=1):  # the matrices are too small to share out
+    with single_thread():
         outcomes = world.outcomes([np.random.default_rng(seed) for seed in seeds])
         stacks: list[FitStack] = [fit_each(problem, outcomes, world.lag, world.error) for problem in problems]
         converged = np.all([stack.converged for stack in stacks], axis=0)
@@ -111,10 +111,3 @@ def _batch(world: World, problems: list[Problem], measure: Callable[..., Floats]
         if not converged.all():
             stacks = [stack.only(np.flatnonzero(converged)) for stack in stacks]
         return measure(*stacks)
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
