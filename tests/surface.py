@@ -16,7 +16,17 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import typer
-from countries import INDICATORS, STUDY, economy, income_table, small_country, tax_files, write_study
+from countries import (
+    INDICATORS,
+    STUDY,
+    economy,
+    income_table,
+    poverty_of,
+    regional_rates,
+    small_country,
+    tax_files,
+    write_study,
+)
 from panels import FORMULA, panel
 from typer.testing import CliRunner
 
@@ -137,7 +147,13 @@ def _results(study, folder):
     data, options = panel(periods=2)
     fit, run = si.fit_sur(FORMULA, data, **options), study.run()
     history, totals = economy(0)
+    example = si.example_tables()
+    surveyed = example["areas"].merge(example["survey"])
+    evidence = {"indicators": ["graduates"], "draws": 100}
     return [
+        si.area_rates(areas, regional_rates(areas, poverty_of(truth)), INDICATORS, draws=100),
+        si.area_to_point(surveyed, None, **evidence, survey=example["survey"]).survey_check,
+        si.fay_herriot("income_pc ~ graduates", surveyed),
         *(study, run, run.area_to_point, run.cross_validation, run.validation, run.factors),
         *(fit, fit.bootstrap(40), fit.wald("x1 = 0"), si.compare(fit), options["weights"]),
         si.search_specification(FORMULA, data, options["weights"], unit="region", time="year"),
@@ -162,6 +178,8 @@ def _returned_tables(folder):
         "Fit.predict": si.fit_sur(FORMULA, data, **options).predict(data, options["weights"], level=0.9),
         "Calibration.table": calibration.table(bootstrap=5),
         "inequality": si.inequality(calibration, bootstrap=5),
+        "inequality shrink": si.inequality(calibration, bootstrap=5, shrink=True),
+        "direct_estimates": si.direct_estimates(si.example_tables()["persons"]),
         "inequality_split": si.inequality_split(calibration),
         "lorenz_curve": si.lorenz_curve(calibration),
     }
@@ -178,10 +196,20 @@ def _command_lines(folder):
     (folder / "prior.csv").write_text("label,a,b\nc,1,3\nd,2,4\n")
     (folder / "rows.csv").write_text("label,sum\nc,4\nd,6\n")
     (folder / "columns.csv").write_text("label,sum\na,5\nb,5\n")
+    areas, _, truth = small_country()
+    more = (
+        income_table("survey", "survey")
+        + '[[rates]]\nname = "a"\nfile = "poor.csv"\nid = "region"\nperiod = "year"\nrate = "poverty"'
+    )
+    tables = {"survey": truth.assign(se=900), "poor": regional_rates(areas, poverty_of(truth))}
+    surveyed = write_study(folder / "surveyed", STUDY + 'compare = "search"\n' + more, **tables)
     by_hand = write_study(folder / "paper", STUDY + 'method = "ols"\n')
     return {
         "run": ["run", folder / "study/study.toml"],
         "run-ols": ["run", by_hand],
+        "example": ["example"],
+        "direct": ["direct", folder / "example/persons.csv"],
+        "run-survey": ["run", surveyed],
         "calibrate": [
             *("calibrate", folder / "sample.csv", folder / "totals.csv", "--bootstrap", 5),
             *("--id", "sex", "--crosswalk", folder / "links.csv"),
