@@ -87,7 +87,7 @@ def intervals(fit, truth, impacts, bootstrap, seed):
     table = source.tidy()
     found = [outcomes(table.assign(estimate=table["corrected"]) if bootstrap else table, truth)]
     if "rho" in truth:
-        effects = source.impacts().query("term == 'x1'")
+        effects = (source.impacts() if bootstrap else fit.impacts(draws=400)).query("term == 'x1'")
         for name, value in impacts.items():
             covered = (effects[f"{name}_lower"] <= value) & (value <= effects[f"{name}_upper"])
             found.append(effects[["equation"]].assign(term=f"{name} impact", covered=100.0 * covered))

@@ -15,6 +15,10 @@ from countries import STUDY, country, poverty_of, regional_means, regional_rates
 from surface import study_keys
 
 import spatialincome as si
+from spatialincome.io.result_files import csv_text
+from spatialincome.report.study_report import render
+from spatialincome.study.output_tables import output_tables
+from spatialincome.study.report_contents import report_contents
 from spatialincome.study.study_schema import Settings
 
 AREAS, REGIONS, TRUTH = country(3, side=4, per_region=3, years=[2021])
@@ -140,7 +144,7 @@ def outcome(tmp_path_factory):
                 try:
                     study = si.Study.from_file(path)
                     said = study.check()
-                    seen[text] = str(said) if "absent" in str(said) else shown(study.run(), folder)
+                    seen[text] = str(said) if "absent" in str(said) else shown(study.run())
                 except si.InputError as error:
                     seen[text] = str(error)
         return seen[text]
@@ -148,19 +152,20 @@ def outcome(tmp_path_factory):
     return run
 
 
-def shown(result, folder):
-    result.write(folder / "out")
-    page = (folder / "out/report.html").read_text(encoding="utf-8")
+def shown(result):
+    page = render(report_contents(result._study))
     return [
         page[: page.index("</section>")],
         result.warnings,
-        *(path.read_text("utf-8") for path in sorted(folder.glob("out/*.csv"))),
+        *map(csv_text, output_tables(result._study).values()),
     ]
 
 
 def usual_for(key):
     table, _, name = key.rpartition(".")
     settings = copy.deepcopy(USUAL | ({table: TABLES[table]} if table in TABLES else {}))
+    if table != "model":
+        settings["model"]["compare"] = []
     if name in ("missing", "incomplete"):
         settings["areas"]["file"] = f"{name}.csv"
     if name == "neighbours":

@@ -7,6 +7,7 @@ from pathlib import Path
 import entropy
 import growth_rates
 import numpy as np
+import pandas as pd
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -36,6 +37,9 @@ def test_example(name, expected, monkeypatch, capsys):
 
 def test_the_murcia_script_gives_the_demos_table(atlas, command, tmp_path, monkeypatch, capsys):
     demo = command("demo", "murcia", "--out", tmp_path).stdout
+    assert all(part in demo for part in ("Cartagena", "Deviation", "region-mean", "Poverty in 2021"))
+    assert pd.read_csv(tmp_path / "estimates.csv")["area"].nunique() == 45
+    assert command("run", tmp_path / "inputs/study.toml", "--check").exit_code == 0
     script = run_example("murcia_table", monkeypatch, capsys, tmp_path / "inputs")
     ours, theirs = (
         next(line.split() for line in text.splitlines() if line.startswith("Cartagena"))

@@ -1,5 +1,6 @@
 """The report in a real browser, the workbook and the figures."""
 
+import copy
 import os
 import shutil
 
@@ -7,7 +8,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from countries import STUDY, income_table, small_country, tax_files, write_study
+import shapely
+from countries import STUDY, income_table, poverty_of, regional_rates, small_country, tax_files, write_study
 
 import spatialincome as si
 from spatialincome.core import figures
@@ -91,6 +93,57 @@ def test_a_reader_finds_the_figures_of_the_csv_files(written, visit):
     page.click("#areas th >> text=Income per head")
     expected = methods.query("region == 7").xs(2016, level="period")["ssur-lag*"].sort_values(ascending=False)
     assert page.locator("#areas tbody button").all_inner_texts() == expected.index.tolist()
+
+
+def test_the_download_has_every_filtered_row_and_no_formula(written, visit):
+    page = visit(written["en"][1])
+    page.select_option("#region", label="01")
+    with page.expect_download() as download:
+        page.click("#download")
+    table, estimates = pd.read_csv(download.value.path(), dtype={"Code": str}), written["en"][0].estimates
+    expected = estimates.query("region == '01' and period == 2021")
+    assert table["Code"].tolist() == expected["area"].tolist()
+    assert table["Income per head"].tolist() == expected["income_pc"].round().tolist()
+    assert table["Name"][0] == "'=1+1"
+
+
+def test_units_borders_rates_and_plots(visit, tmp_path):
+    areas, _, truth = small_country()
+    row, column = np.divmod(areas.index % 96, 6)  # each region is a row of six squares
+    areas["shape"] = shapely.to_wkt(shapely.box(1000 + column, row, 1001 + column, row + 1))
+    text = (
+        'unit = "€"\n'
+        + STUDY.replace("[model]", 'geometry = "shape"\n[model]')
+        + "compare = []"
+        + income_table("reference")
+    )
+    text += '[[rates]]\nname = "Poor"\nfile = "poor.csv"\nid = "region"\nperiod = "year"\nrate = "poverty"'
+    result = si.Study.from_file(
+        write_study(tmp_path, text, areas=areas, poor=regional_rates(areas, poverty_of(truth)))
+    ).run()
+    result.write(tmp_path / "out")
+    page = visit(tmp_path / "out")
+    page.click("#areas td button")
+    income, rate = (one.estimates.query("period == 2021").iloc[0] for one in (result, result.rates["Poor"]))
+    assert page.inner_text("#card .figure") == f"{income['income_pc']:,.0f}\u00a0€"
+    assert f"{rate['rate']:.1f} ({rate['lower']:.1f} – {rate['upper']:.1f})" in page.inner_text("#card")
+    assert page.get_attribute("#map .border", "d").count("M") == 16
+    assert page.locator("#rate .legend li").count() == 6
+    assert page.locator("svg[aria-label='Reference (€) – Estimate (€)']:visible").count() == 1
+    assert not page.locator("#methods").is_visible()
+
+
+def test_the_workbooks_long_tables_hold_every_cell(written, tmp_path):
+    result = copy.copy(written["en"][0])
+    awkward = [" spaces ", "a & b <c>", "line\nbreak", "_x0041_", "bell\x07"]
+    result.estimates = result.estimates.assign(name=np.resize(awkward, len(result.estimates)))
+    result.write(tmp_path)
+    sheet = pd.read_excel(tmp_path / "estimates.xlsx", "Estimates", engine="calamine", dtype={"Code": str})
+    assert sheet["Code"].tolist() == result.estimates["area"].tolist()
+    assert sheet["Name"][5:10].tolist() == awkward
+    np.testing.assert_allclose(sheet[["Lower", "CV"]], result.estimates[["lower", "cv"]], rtol=1e-15)
+    cells = openpyxl.load_workbook(tmp_path / "estimates.xlsx")["Estimates"]
+    assert [cell.number_format for cell in cells[2]][:11] == [cell.number_format for cell in cells[50]][:11]
 
 
 def test_the_map_answers_the_pointer_and_the_keyboard(written, visit):

@@ -390,13 +390,6 @@ def test_a_study_stored_in_format_1_still_runs(tmp_path):
     assert result.validation.overall["mape"][0] < 4
 
 
-def test_murcia(atlas, command, tmp_path):
-    done = command("demo", "murcia", "--out", tmp_path)
-    assert all(part in done.stdout for part in ("Cartagena", "Deviation", "region-mean"))
-    assert read(tmp_path / "estimates.csv")["area"].nunique() == 45
-    assert command("run", tmp_path / "inputs/study.toml", "--check").exit_code == 0
-
-
 def test_spain_covers_every_municipality_with_a_population_and_a_place(atlas, command, tmp_path):
     assert command("demo", "spain", "--out", tmp_path).exit_code == 0
     last = read(tmp_path / "estimates.csv").query("period == 2021")
@@ -404,6 +397,7 @@ def test_spain_covers_every_municipality_with_a_population_and_a_place(atlas, co
     assert 0.15 < last["imputed"].mean() < 0.19
     assert (last["lower"] > 0).all()
     assert (tmp_path / "report.html").stat().st_size < 8e6
+    assert read(tmp_path / "rates.csv")["rate"].between(0, 100).sum() == len(last)
     assert '"insets":[[' in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

@@ -2,6 +2,7 @@
 
 import io
 from datetime import datetime
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,9 @@ class _Book:
         self.book.set_properties({"created": datetime(2000, 1, 1)})  # the same inputs give the same bytes
         self.blocks: dict[int, list[Block]] = {}
         style = self.book.add_format
-        self.text, self.wrapped = style({"num_format": "@"}), style({"text_wrap": True, "valign": "top"})
+        # Of two equal formats only one gets a number in the file, and the blocks of rows need that number.
+        self.shown_as = cache(lambda pattern: style({"num_format": pattern}))
+        self.text, self.wrapped = self.shown_as("@"), style({"text_wrap": True, "valign": "top"})
         self.title, self.bold = style({"bold": True, "font_size": 14}), style({"bold": True})
         heading = {
             "bold": True,
@@ -38,18 +41,18 @@ class _Book:
         self.heading = [style(heading), style(heading | {"align": "right"})]
         self.ratio = style({"num_format": "0.000", "italic": True, "top": 1})
         money, whole = (
-            style({"num_format": f"#,##0.{'0' * money_decimals}".rstrip(".")}),
-            style({"num_format": "#,##0"}),
+            self.shown_as(f"#,##0.{'0' * money_decimals}".rstrip(".")),
+            self.shown_as("#,##0"),
         )
-        self.money, self.other = money, style({"num_format": "#,##0.000"})
+        self.money, self.other = money, self.shown_as("#,##0.000")
         self.formats = dict.fromkeys(("income_pc", "lower", "upper", "rmse", "bias"), money)
         self.formats |= dict.fromkeys(("population", "income_total", "count", "n", "df"), whole)
         self.formats |= {
-            "cv": style({"num_format": "0.0%"}),
-            **dict.fromkeys(("period", "equation"), style({"num_format": "0"})),
+            "cv": self.shown_as("0.0%"),
+            **dict.fromkeys(("period", "equation"), self.shown_as("0")),
         }
         self.formats |= dict.fromkeys(
-            ("mape", "weighted_mape", "relative_mape", "coverage"), style({"num_format": "0.0"})
+            ("mape", "weighted_mape", "relative_mape", "coverage"), self.shown_as("0.0")
         )
 
     def sheet(self, name: str) -> Any:
@@ -154,7 +157,7 @@ def _rates(book: _Book, study: StudyContents) -> None:
         return
     tables = {findings.rate_title(rate, book.words): rate.estimates for rate in study.rates}
     table = pd.concat(tables, names=["measure", None]).reset_index("measure")
-    shown = book.book.add_format({"num_format": f"0.{'0' * max(map(findings.rate_decimals, study.rates))}"})
+    shown = book.shown_as(f"0.{'0' * max(map(findings.rate_decimals, study.rates))}")
     sheet = book.sheet("rates")
     end = book.table(sheet, 0, table, formats=dict.fromkeys(("rate", "lower", "upper"), shown))
     sheet.autofilter(0, 0, end - 1, table.shape[1] - 1)
