@@ -6,28 +6,32 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.area_inputs import ONE_REGION
+from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import padded_as_prefixes
 from spatialincome.core.errors import InputError, suggestion
 from spatialincome.core.names import match_name
 from spatialincome.core.periods import UNDATED
 from spatialincome.io.code_cells import split_names
-from spatialincome.study.area_table import KEYS, AreaTable
+from spatialincome.study.area_table import AreaTable
+from spatialincome.study.crosswalk import Crosswalk
 from spatialincome.study.left_out import LEAVE_OUT_HINT, NO_REGION
+from spatialincome.study.overlaps import warn_of_missing_parts
 from spatialincome.study.problems import Problems
-from spatialincome.study.recoding import AreaColumns, recoded
+from spatialincome.study.recoding import AreaColumns, Moves, existing, moves_of, recoded
 from spatialincome.study.sources import Loaded, load
 from spatialincome.study.study_schema import Areas, Indicators, Settings
 
 
 def assemble(
-    folder: Path, settings: Settings, own: Loaded, links: pd.DataFrame | None, problems: Problems
+    folder: Path, settings: Settings, own: Loaded, crosswalk: Crosswalk | None, problems: Problems
 ) -> AreaTable:
     """Gather every column that the study uses. One that cannot be had is left out, and noted in `problems`."""
     population, counts = settings.areas.population, settings.count_columns()
     as_filed = current = _own_columns(own, settings, problems)
-    if links is not None:
+    if crosswalk:
+        crosswalk.remember(as_filed, counts)
         with problems.collected():
-            current = recoded(as_filed, links, counts, as_filed.values.get(population))
+            current = recoded(_moves(as_filed, crosswalk, counts, as_filed.values.get(population)), counts)
     table = AreaTable(own.source, current.labels, current.values, dict.fromkeys(current.values, own.source))
 
     if "region" in table.labels:
@@ -41,9 +45,12 @@ def assemble(
                 drop_uncoded=settings.leaves_out,
             )
             added = _extra_columns(loaded, extra, settings, table, problems)
-            if links is not None:
-                weight = added.people if extra.population else _populations(added, as_filed, population)
-                added = recoded(added, links, counts, weight)
+            if crosswalk:
+                crosswalk.remember(added, counts)
+                weight = added.people if extra.population else crosswalk.weights(added)
+                moves = _moves(added, crosswalk, counts, weight)
+                warn_of_missing_parts(moves, crosswalk)
+                added = recoded(moves, counts)
             table.join(added, impute=settings.model.missing == "impute", leave_out=settings.leaves_out)
 
     if settings.leaves_out:  # before a logarithm can trip on an area that is going anyway
@@ -114,14 +121,10 @@ def _extra_columns(
     return AreaColumns(loaded.source, labels, pd.DataFrame(values, labels.index), people)
 
 
-def _populations(added: AreaColumns, own: AreaColumns, column: str) -> pd.Series | None:
-    """Return the population of each row's area under its old code, where the areas' own file has it."""
-    if column not in own.values:
-        return None
-    people = own.labels[KEYS].assign(people=own.values[column])
-    if "period" not in added.labels:
-        return added.labels["code"].map(people.groupby("code")["people"].last())
-    return added.labels[KEYS].merge(people, how="left", on=KEYS)["people"]
+def _moves(
+    table: AreaColumns, crosswalk: Crosswalk, counts: set[str], weight: pd.Series | Floats | None
+) -> Moves:
+    return moves_of(table, crosswalk.links, weight, existing(table, counts, weight))
 
 
 def _add_derived(table: AreaTable, settings: Settings, problems: Problems) -> None:

@@ -1,32 +1,36 @@
 """Read the incomes that are known below or across regions: anchors, a base, a survey, a reference, a margin."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.known_areas import TAX_COLUMNS
-from spatialincome.core.arrays import Bools
+from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.codes import keys, trusted_spelling
-from spatialincome.core.errors import warn
+from spatialincome.core.errors import listing, warn
 from spatialincome.core.periods import UNDATED
 from spatialincome.core.plausibility import warn_of_populations
-from spatialincome.study.recoding import AreaColumns, recoded
+from spatialincome.study.crosswalk import Crosswalk
+from spatialincome.study.overlaps import whole_areas
+from spatialincome.study.recoding import AreaColumns, Moves, can_average, moves_of, recoded
 from spatialincome.study.sources import Loaded, load
 from spatialincome.study.study_inputs import StudyInputs, ordered
 from spatialincome.study.study_schema import Anchors, AreaRates, Income, Margin, Rates, Sampled, Source
 
+_SAMPLE_SIZES = ("n", "clusters")
+
 
 def read_area_incomes(
-    folder: Path, settings: Income, inputs: StudyInputs, links: pd.DataFrame | None
+    folder: Path, settings: Income, inputs: StudyInputs, crosswalk: Crosswalk | None
 ) -> pd.DataFrame | None:
     """Return `area`, `period` if the file has any, and `income_pc`.
 
     Where the areas themselves could not be read, the file is only checked, and there is no result.
     """
-    areas, loaded = inputs.areas, _load_areas(folder, settings, inputs)
-    labels = loaded.keys.drop(columns="name", errors="ignore")
-    incomes = settings.multiply * loaded.numbers(_measure(settings), sign="positive")
+    areas, loaded = inputs.areas, _load_areas(folder, settings, inputs, crosswalk)
+    figures = loaded.numbers(settings.income_column, sign="positive")
     if isinstance(settings, Anchors) and settings.rescale is None and any(map(loaded.sheet.has, TAX_COLUMNS)):
         warn(
             f"{loaded.source} looks like a tax table, whose income is seldom the regions' concept. "
@@ -35,89 +39,113 @@ def read_area_incomes(
         )
     if "population" not in areas:
         return None
-    if settings.population:
-        people = pd.Series(loaded.numbers(settings.population, sign="positive"))
-        if not settings.total:  # else it is the table's own base, such as the number of taxpayers
-            own = _population_of(labels, areas).to_numpy()
-            warn_of_populations(loaded.rows({}), people.to_numpy(), own, areas.attrs["source"])
-    else:
-        people = _population_of(labels, areas)
-    values = pd.DataFrame({"income_pc": incomes})
-    origins = {"income_pc": loaded.origin(_measure(settings))}
+    money = pd.DataFrame({"income_pc": figures})
     if isinstance(settings, Sampled):
-        values["se"] = settings.multiply * loaded.errors(settings, incomes / settings.multiply)
-    if settings.total:
-        values = values.div(people.where(people > 0), axis=0)
-    return _under_new_codes(loaded, settings, values, origins, links, people)
+        money["se"] = loaded.errors(settings, figures)
+    money *= settings.multiply
+    people = loaded.numbers(settings.population, sign="positive") if settings.population else None
+    if people is not None and settings.total:  # the table's own base, such as the number of taxpayers
+        money = money.div(people, axis=0)
+    elif people is not None:
+        own = _population_of(loaded.keys, areas)
+        if crosswalk:  # under such a code, the two may rightly be different areas
+            own = own.mask(loaded.keys["code"].isin({*crosswalk.links["old"], *crosswalk.links["new"]}))
+        warn_of_populations(loaded.rows({}), people, own.to_numpy(), areas.attrs["source"])
+
+    totals = list(money) if settings.total and people is None else []
+    table = _columns(loaded, settings, money)
+    if crosswalk:
+        moves = _whole_areas(table, crosswalk, crosswalk.weights(table) if people is None else people)
+        table = recoded(moves, [*totals, *_SAMPLE_SIZES], errors=["se"])
+    if totals:
+        own = _population_of(table.labels, areas)
+        table.values[totals] = table.values[totals].div(own.where(own > 0), axis=0)
+    return _as_frame(table, inputs, _origins(loaded, settings, "income_pc", settings.income_column))
 
 
 def read_area_rates(
-    folder: Path, settings: AreaRates, rate: Rates, inputs: StudyInputs, links: pd.DataFrame | None
+    folder: Path, settings: AreaRates, rate: Rates, inputs: StudyInputs, crosswalk: Crosswalk | None
 ) -> pd.DataFrame:
     """Return `area`, `period` if the file has any, and `rate`."""
-    loaded, column = _load_areas(folder, settings, inputs), settings.rate or rate.rate
+    loaded, column = _load_areas(folder, settings, inputs, crosswalk), settings.rate or rate.rate
     values = pd.DataFrame({"rate": (figures := loaded.numbers(column, sign="non-negative"))})
     if isinstance(settings, Sampled):
         values["se"] = loaded.errors(settings, figures, np.isin(figures, (0, rate.per)))
-    people = _population_of(loaded.keys, inputs.areas)
-    return _under_new_codes(loaded, settings, values, {"rate": loaded.origin(column)}, links, people)
+    table = _columns(loaded, settings, values)
+    if crosswalk:
+        moves = _whole_areas(table, crosswalk, crosswalk.weights(table, rate.denominator))
+        table = recoded(_without_unweighted(moves), _SAMPLE_SIZES, errors=["se"])
+    return _as_frame(table, inputs, _origins(loaded, settings, "rate", column))
 
 
-def _load_areas(folder: Path, settings: Source, inputs: StudyInputs) -> Loaded:
+def _load_areas(folder: Path, settings: Source, inputs: StudyInputs, crosswalk: Crosswalk | None) -> Loaded:
     """Read a table of areas, without those that the study leaves out."""
-    areas, gone = inputs.areas, inputs.left_out[inputs.left_out["area"].notna()]
-    loaded = load(folder, settings, "area", trusted_spelling({*areas.get("area", ()), *gone["area"]}))
-    return loaded.take(~_are_left_out(loaded.keys, gone, areas)) if len(gone) else loaded
-
-
-def _under_new_codes(
-    loaded: Loaded,
-    settings: Source,
-    values: pd.DataFrame,
-    origins: dict[str, tuple[str, str]],
-    links: pd.DataFrame | None,
-    people: pd.Series,
-) -> pd.DataFrame:
-    """Return the table with a survey's sample sizes, after any crosswalk."""
-    sizes = {}
-    if isinstance(settings, Sampled):
-        origins = origins | {"se": loaded.origin((settings.error_column or ("se", "se"))[1])}
-        named = {name: name for name in ("n", "clusters") if loaded.sheet.has(name)}
-        sizes = {
-            name: loaded.numbers(column)
-            for name, column in (named | ({"n": settings.n} if settings.n else {})).items()
-        }
-    columns = AreaColumns(
-        loaded.source, loaded.keys.drop(columns="name", errors="ignore"), values.assign(**sizes)
+    codes = {*inputs.areas.get("area", ()), *inputs.left_out["area"].dropna()}
+    loaded = load(
+        folder, settings, "area", trusted_spelling(codes | (crosswalk.codes if crosswalk else set()))
     )
-    if links is not None:
-        columns = recoded(columns, links, list(sizes), people)
-    table = columns.labels.join(columns.values).rename(columns={"code": "area"})
-    table.attrs = {"source": loaded.source, "origins": origins}
-    return table
+    left_out = _are_left_out(loaded.keys, inputs)
+    return loaded.take(~left_out) if left_out.any() else loaded
+
+
+def _columns(loaded: Loaded, settings: Source, values: pd.DataFrame) -> AreaColumns:
+    """Return the figures beside their codes, with a survey's sample sizes."""
+    if isinstance(settings, Sampled):
+        named = {name: name for name in _SAMPLE_SIZES if loaded.sheet.has(name)}
+        named |= {"n": settings.n} if settings.n else {}
+        values = values.assign(**{name: loaded.numbers(column) for name, column in named.items()})
+    return AreaColumns(loaded.source, loaded.keys.drop(columns="name", errors="ignore"), values)
+
+
+def _whole_areas(table: AreaColumns, crosswalk: Crosswalk, weight: pd.Series | Floats) -> Moves:
+    has_figure = table.values.iloc[:, 0].notna().to_numpy()
+    return whole_areas(moves_of(table, crosswalk.links, weight, has_figure), crosswalk)
+
+
+def _without_unweighted(moves: Moves) -> Moves:
+    """A table of rates has no denominators of its own, so only the areas' files can weigh its parts."""
+    if codes := sorted({parts["code"].iloc[0] for parts in moves.new_areas if not can_average(parts)}):
+        warn(
+            f"{moves.table.source} has rates for the parts of {listing(codes)}, whose sizes are not known, "
+            "so it is not used there. Give the figure under the new code."
+        )
+    return replace(moves, new_areas=list(filter(can_average, moves.new_areas)))
+
+
+def _origins(loaded: Loaded, settings: Source, name: str, column: str) -> dict[str, tuple[str, str]]:
+    origins = {name: loaded.origin(column)}
+    if isinstance(settings, Sampled):
+        origins["se"] = loaded.origin((settings.error_column or ("se", "se"))[1])
+    return origins
+
+
+def _as_frame(table: AreaColumns, inputs: StudyInputs, origins: dict[str, tuple[str, str]]) -> pd.DataFrame:
+    kept = ~_are_left_out(table.labels, inputs)  # an old code may have led to one
+    frame = table.labels.join(table.values)[kept].rename(columns={"code": "area"}).reset_index(drop=True)
+    frame.attrs = {"source": table.source, "origins": origins}
+    return frame
 
 
 def read_margin(folder: Path, settings: Margin) -> pd.DataFrame:
     """Return `group`, `period` if the file has any, and `total` or `income_pc`."""
     loaded = load(folder, settings, "group")
     table = loaded.keys.rename(columns={"code": "group"})
-    figures = settings.multiply * loaded.numbers(_measure(settings), sign="positive", blanks=False)
+    figures = settings.multiply * loaded.numbers(settings.income_column, sign="positive", blanks=False)
     table["total" if settings.total else "income_pc"] = figures
     table.attrs["source"] = loaded.source
     return table
 
 
-def _are_left_out(labels: pd.DataFrame, gone: pd.DataFrame, areas: pd.DataFrame) -> Bools:
+def _are_left_out(labels: pd.DataFrame, inputs: StudyInputs) -> Bools:
     """Mark the rows of areas that were left out altogether, or in that row's period."""
+    areas, gone = inputs.areas, inputs.left_out[inputs.left_out["area"].notna()]
+    if gone.empty:
+        return np.zeros(len(labels), dtype=bool)
     altogether = labels["code"].isin(set(gone["area"]) - set(areas["area"])).to_numpy()
     if "period" not in labels:
         return altogether
     cells = pd.MultiIndex.from_arrays([labels["code"], keys(labels["period"])])
     return altogether | cells.isin(list(zip(gone["area"], keys(gone["period"]), strict=True)))
-
-
-def _measure(settings: Income) -> str:
-    return settings.total or settings.income or "income_pc"
 
 
 def _population_of(labels: pd.DataFrame, areas: pd.DataFrame) -> pd.Series:

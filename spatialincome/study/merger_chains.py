@@ -11,14 +11,18 @@ _Targets = dict[str, dict[str, float]]  # for each old code, the share that each
 
 
 def followed(links: pd.DataFrame, areas: pd.DataFrame, source: str) -> pd.DataFrame:
-    """Return links that lead straight to the final codes. `areas` has the study's `code` and any `period`.
+    """Return links that lead straight to the final codes, with the codes that each passes `through`.
+
+    `areas` has the study's `code` and any `period`.
 
     A code that is both new and old is either a step in a chain, as when A joins B and B later joins C, or was
     reused in a renumbering. It is a renumbering if the codes go round in a circle, or if areas that exist
     side by side each move on to a code of their own.
     """
     spelled = respelled({*links["old"], *links["new"]}, areas["code"])
-    links = links.assign(old=mapped(links["old"], spelled), new=mapped(links["new"], spelled))
+    links = links.assign(
+        old=mapped(links["old"], spelled), new=mapped(links["new"], spelled), through=[()] * len(links)
+    )
     targets: _Targets = {
         old: dict(zip(own["new"], own["share"], strict=True)) for old, own in links.groupby("old")
     }
@@ -38,14 +42,19 @@ def followed(links: pd.DataFrame, areas: pd.DataFrame, source: str) -> pd.DataFr
     _warn_of_doubt(source, side_by_side, renumbered)
 
     final: _Targets = {}
+    through: dict[str, set[str]] = {}
     for old in order:
-        final[old] = {}
+        final[old], through[old] = {}, set()
         for new, share in targets[old].items():
             goes_on = new in abolished and (old, new) not in renumbered
+            if goes_on:
+                through[old] |= {new, *through[new]}
             for end, part in (final[new] if goes_on else {new: 1.0}).items():
                 final[old][end] = final[old].get(end, 0.0) + share * part
-    rows = [(old, new, share) for old in targets for new, share in final[old].items()]
-    return pd.DataFrame(rows, columns=["old", "new", "share"])
+    rows = [
+        (old, new, share, tuple(sorted(through[old]))) for old in targets for new, share in final[old].items()
+    ]
+    return pd.DataFrame(rows, columns=["old", "new", "share", "through"])
 
 
 def _periods_of(areas: pd.DataFrame) -> dict[str, set[object]]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from spatialincome.core.codes import keys, trusted_spelling
 from spatialincome.core.errors import InputError, warn_unused
+from spatialincome.study.crosswalk import Crosswalk
 from spatialincome.study.known_incomes import read_area_rates
 from spatialincome.study.region_table import in_periods_of
 from spatialincome.study.sources import load
@@ -16,7 +17,7 @@ from spatialincome.study.study_schema import Rates
 _KEYS = ["region", "period"]
 
 
-def read_rate(folder: Path, settings: Rates, inputs: StudyInputs, links: pd.DataFrame | None) -> RateInputs:
+def read_rate(folder: Path, settings: Rates, inputs: StudyInputs, crosswalk: Crosswalk | None) -> RateInputs:
     """A rate may be published for fewer periods than income is."""
     known = trusted_spelling({*inputs.areas["region"], *inputs.regions["region"]})
     loaded = in_periods_of(load(folder, settings, "region", known), inputs.areas)
@@ -44,7 +45,7 @@ def read_rate(folder: Path, settings: Rates, inputs: StudyInputs, links: pd.Data
         regions = regions.merge(inputs.regions.drop(columns=unwanted, errors="ignore"), how="left", on=_KEYS)
     regions.attrs = {"source": loaded.source, "origins": origins}
     by_area = {
-        role: read_area_rates(folder, table, settings, inputs, links)
+        role: read_area_rates(folder, table, settings, inputs, crosswalk)
         for role, table in settings.by_area.items()
     }
     return RateInputs(regions, by_area)

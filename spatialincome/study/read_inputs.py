@@ -14,6 +14,7 @@ from spatialincome.io.row_filters import select
 from spatialincome.study import locations
 from spatialincome.study.area_assembly import assemble
 from spatialincome.study.area_table import AreaTable
+from spatialincome.study.crosswalk import Crosswalk
 from spatialincome.study.known_incomes import read_area_incomes, read_margin
 from spatialincome.study.left_out import (
     LEAVE_OUT_HINT,
@@ -28,6 +29,7 @@ from spatialincome.study.problems import Problems
 from spatialincome.study.rate_tables import read_rate
 from spatialincome.study.region_table import income_column, incomes_given, region_table
 from spatialincome.study.sources import Loaded, load, opened, respell
+from spatialincome.study.splits import with_creations
 from spatialincome.study.study_inputs import StudyInputs, denominator_column, ordered
 from spatialincome.study.study_schema import Regions, Settings
 from spatialincome.study.unused_settings import warn_of_unused_settings
@@ -54,7 +56,7 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
 
     A step that fails leaves its part of the inputs empty, and later steps check what they can without it.
     """
-    problems, links, own, table, official = Problems(), None, None, None, None
+    problems, links, crosswalk, own, table, official = Problems(), None, None, None, None, None
     inputs = StudyInputs(pd.DataFrame(), pd.DataFrame(columns=["region", "name", "period", "income_pc"]), [])
     warn_of_unused_settings(settings)
     if walk := settings.crosswalk:
@@ -63,8 +65,9 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
     with problems.collected():
         own = load(folder, settings.areas, name=settings.areas.name, drop_uncoded=settings.leaves_out)
         if links is not None and settings.crosswalk:
-            links = followed(links, own.keys, settings.crosswalk.file)
-        table = assemble(folder, settings, own, links, problems)
+            links = with_creations(followed(links, own.keys, settings.crosswalk.file), folder, settings)
+            crosswalk = Crosswalk(settings.crosswalk.file, links, settings.areas.population)
+        table = assemble(folder, settings, own, crosswalk, problems)
     if settings.regions:
         with problems.collected():
             official = _load_regions(folder, settings.regions, table, settings.leaves_out)
@@ -105,11 +108,11 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
     if national and settings.national and "population" in inputs.areas:
         with problems.collected():
             inputs.national = national_table(national, settings.national, inputs)
-    _add_known_incomes(inputs, folder, settings, links, problems)
+    _add_known_incomes(inputs, folder, settings, crosswalk, problems)
     problems.stop_if_any()
     for rate in settings.rates:
         with problems.collected():
-            inputs.rates[rate.name] = read_rate(folder, rate, inputs, links)
+            inputs.rates[rate.name] = read_rate(folder, rate, inputs, crosswalk)
     problems.stop_if_any()
 
     assert table is not None
@@ -256,20 +259,20 @@ def _fix_for_blank(indicator: str, settings: Settings) -> str:
 
 
 def _add_known_incomes(
-    inputs: StudyInputs, folder: Path, settings: Settings, links: pd.DataFrame | None, problems: Problems
+    inputs: StudyInputs, folder: Path, settings: Settings, crosswalk: Crosswalk | None, problems: Problems
 ) -> None:
     if settings.anchors:
         with problems.collected():
-            inputs.anchors = read_area_incomes(folder, settings.anchors, inputs, links)
+            inputs.anchors = read_area_incomes(folder, settings.anchors, inputs, crosswalk)
     if settings.base:
         with problems.collected():
-            inputs.base = read_area_incomes(folder, settings.base, inputs, links)
+            inputs.base = read_area_incomes(folder, settings.base, inputs, crosswalk)
     if settings.survey:
         with problems.collected():
-            inputs.survey = read_area_incomes(folder, settings.survey, inputs, links)
+            inputs.survey = read_area_incomes(folder, settings.survey, inputs, crosswalk)
     if settings.reference:
         with problems.collected():
-            inputs.reference = read_area_incomes(folder, settings.reference, inputs, links)
+            inputs.reference = read_area_incomes(folder, settings.reference, inputs, crosswalk)
     if settings.margin:
         with problems.collected():
             inputs.margin = read_margin(folder, settings.margin)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.arrays import Floats
-from spatialincome.core.codes import respelled
+from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.codes import keys, mapped, respelled
 from spatialincome.core.errors import InputError, listing
+from spatialincome.core.periods import UNDATED
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,31 +21,71 @@ class AreaColumns:
     values: pd.DataFrame  # numbers, under the study's names for them
     people: Floats | None = None  # the file's own population, where it is not the study's
 
+    @property
+    def periods(self) -> pd.Series:
+        """Each row's period as text."""
+        return pd.Series(
+            keys(self.labels["period"]) if "period" in self.labels else UNDATED, self.labels.index
+        )
 
-def recoded(
-    table: AreaColumns, links: pd.DataFrame, counts: Collection[str], weight: pd.Series | Floats | None
-) -> AreaColumns:
-    """Return `table` under the new codes.
 
-    Counts are shared out and summed. Other numbers are averaged by `weight`, and text is taken from the
-    largest part. A new area with a blank part is blank.
-    """
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """How one table's rows pass through the crosswalk."""
+
+    table: AreaColumns
+    links: pd.DataFrame  # spelled as the table is
+    touched: Bools  # the rows whose code is in the crosswalk
+    # For each new area and period, its parts, largest first: the table's `row` and `old` code, the new `code`,
+    # the period as text in `when`, the `share` of the old area that it gets, and the `weight` of that.
+    new_areas: list[pd.DataFrame]
+
+
+def moves_of(
+    table: AreaColumns, links: pd.DataFrame, weight: pd.Series | Floats | None, exists: Bools
+) -> Moves:
+    """Find the parts of each new area among the rows that `exists` marks."""
     spelled = respelled({*links["old"], *links["new"]}, table.labels["code"])
-    links = links.assign(old=links["old"].replace(spelled), new=links["new"].replace(spelled))
-    touched = table.labels["code"].isin({*links["old"], *links["new"]}).to_numpy()
-    parts = table.labels.assign(row=table.labels.index, weight=np.nan if weight is None else weight)
-    parts = parts[touched & _existed(table, counts)]
-    if parts.empty:
-        return table
-    parts = parts.merge(links, how="left", left_on="code", right_on="old")
-    parts = parts.assign(
-        old=parts["code"], code=parts["new"].fillna(parts["code"]), share=parts["share"].fillna(1.0)
+    links = links.assign(
+        old=mapped(links["old"], spelled),
+        new=mapped(links["new"], spelled),
+        through=[tuple(spelled.get(code, code) for code in codes) for codes in links["through"]],
     )
+    touched = table.labels["code"].isin({*links["old"], *links["new"]}).to_numpy()
+    parts = table.labels.assign(
+        row=table.labels.index, when=table.periods, weight=np.nan if weight is None else weight
+    )
+    parts = parts[touched & exists].merge(links, how="left", left_on="code", right_on="old")
+    parts = _without_finished_splits(parts.assign(old=parts["code"], code=parts["new"].fillna(parts["code"])))
     parts["weight"] *= parts["share"]
     largest_first = parts.sort_values("weight", ascending=False, kind="stable")
-    new_areas = [
-        own for _, own in largest_first.groupby([name for name in ("code", "period") if name in parts])
-    ]
+    return Moves(table, links, touched, [own for _, own in largest_first.groupby(["code", "when"])])
+
+
+def _without_finished_splits(parts: pd.DataFrame) -> pd.DataFrame:
+    """Where the area that a split created has a row of its own, the one that it left is not cut again."""
+    present, wanted = (pd.MultiIndex.from_frame(parts[[name, "when"]]) for name in ("old", "code"))
+    parts = parts[~(parts["creates"].eq(True) & wanted.isin(present))]
+    shares = parts["share"].fillna(1.0)
+    return parts.assign(share=shares / shares.groupby(parts["row"]).transform("sum"))
+
+
+def existing(table: AreaColumns, counts: Collection[str], weight: pd.Series | Floats | None) -> Bools:
+    """Mark the rows of areas that existed. Offices list one with blanks or zeros in years when it did not."""
+    figures = [table.values[name] for name in table.values if name in counts]
+    figures += [] if table.people is None else [table.people]
+    has_something = np.nan_to_num(np.column_stack(figures) if figures else table.values).any(axis=1)
+    is_inhabited = False if weight is None else np.asarray(weight) > 0
+    return np.asarray(has_something | (is_inhabited & table.values.notna().any(axis=1)))
+
+
+def recoded(moves: Moves, counts: Collection[str], errors: Collection[str] = ()) -> AreaColumns:
+    """Return the table under the new codes.
+
+    Counts are shared out and summed. Other numbers are averaged by weight, and text is taken from the
+    largest part. `errors` are standard errors, whose parts add as squares. A new area with a blank part is blank.
+    """
+    table, touched, new_areas = moves.table, moves.touched, moves.new_areas
 
     def extended(kept: pd.DataFrame, rows: list[dict[str, object]]) -> pd.DataFrame:
         added = pd.DataFrame(rows, columns=kept.columns).astype(kept.dtypes.to_dict())
@@ -52,39 +93,33 @@ def recoded(
 
     people = table.people
     if people is not None:
-        people = np.append(people[~touched], [_summed(people, own) for own in new_areas])
+        people = np.append(people[~touched], [people[own["row"]] @ own["share"] for own in new_areas])
     labels = extended(table.labels, [_labels_of(own) for own in new_areas])
-    values = extended(table.values, [_values_of(table, own, counts) for own in new_areas])
+    values = extended(table.values, [_values_of(table, own, counts, errors) for own in new_areas])
     return AreaColumns(table.source, labels, values, people)
 
 
-def _existed(table: AreaColumns, counts: Collection[str]) -> np.ndarray:
-    """Mark the rows with any figure. Offices list an area with empty cells in years when it did not exist."""
-    figures = [table.values[name] for name in table.values if name in counts]
-    figures += [] if table.people is None else [table.people]
-    return np.asarray(np.nan_to_num(np.column_stack(figures) if figures else table.values).any(axis=1))
+def can_average(parts: pd.DataFrame) -> bool:
+    return len(parts) == 1 or bool(parts["weight"].to_numpy().sum() > 0)
 
 
-def _summed(values: Floats, parts: pd.DataFrame) -> float:
-    return float(values[parts["row"]] @ parts["share"].to_numpy())
-
-
-def _values_of(table: AreaColumns, parts: pd.DataFrame, counts: Collection[str]) -> dict[str, object]:
+def _values_of(
+    table: AreaColumns, parts: pd.DataFrame, counts: Collection[str], errors: Collection[str]
+) -> dict[str, object]:
     weights, merged = parts["weight"].to_numpy(), dict[str, object]()
     for name in table.values:
-        values = table.values[name].to_numpy()
         if name in counts:
-            merged[name] = _summed(values, parts)
-        elif len(parts) == 1:
-            merged[name] = values[parts["row"].iloc[0]]
-        elif weights.sum() > 0:
-            merged[name] = values[parts["row"]] @ weights / weights.sum()
+            factors = parts["share"].to_numpy()
+        elif can_average(parts):
+            factors = weights / weights.sum() if len(parts) > 1 else np.ones(1)
         else:
             raise InputError(
                 f"{table.source}: merging {listing(parts['old'])} into {parts['code'].iloc[0]} needs their "
                 f"populations, to average {name!r}. Name a population column for this file, "
                 "or list it under [areas] counts."
             )
+        terms = factors * table.values[name].to_numpy()[parts["row"]]
+        merged[name] = np.linalg.norm(terms) if name in errors else terms.sum()
     return merged
 
 

@@ -113,7 +113,9 @@ class Measure(Table):
 
 
 class Income(Measure, Source):
-    pass
+    @property
+    def income_column(self) -> str:
+        return self.total or self.income or "income_pc"
 
 
 class National(Measure, File):
@@ -230,7 +232,7 @@ class Step(Table):
         return self.sum or self.ratio or [self.log or ""]
 
 
-class Crosswalk(File):
+class CrosswalkFile(File):
     old: str = Field(alias="from")
     new: str = Field(alias="to")
     share: str | None = None
@@ -291,7 +293,7 @@ class Settings(Table):
     areas: Areas
     indicators: Annotated[list[Indicators], BeforeValidator(_listed)] = []
     derived: dict[str, Step] = {}
-    crosswalk: Crosswalk | None = None
+    crosswalk: CrosswalkFile | None = None
     model: Model = Model()
     anchors: Anchors | None = None
     base: Income | None = None
