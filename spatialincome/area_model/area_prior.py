@@ -43,7 +43,7 @@ _LEVEL_SHARES = {
     "middle range": 0.25,
     "long range": 2.0,
     "region": 0.01,
-    "leverage": 0.24,
+    "leverage": 0.1,
     "group": 0.2,
 }
 _GROWTH_SHARES = {"spatial drift": 0.4, "regional drift": 0.15, "group drift": 0.3, "slopes' drift": 0.006}

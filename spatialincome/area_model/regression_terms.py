@@ -9,7 +9,7 @@ from spatialincome.core.arrays import Floats, Ints, averaging_matrix
 from spatialincome.core.wild_values import fenced
 
 # Prior scales of the last three ways, relative to the first.
-_SQUARED, _BY_SIZE, _NEARBY = 0.12, 0.08, 0.1
+_SQUARED, _BY_SIZE, _NEARBY = 0.12, 0.12, 0.1
 # Likewise of log population. Regions differ little in it and areas very much, so its slope travels badly.
 _SIZE = 0.25
 N_NEIGHBOURS = 10  # about two rings of areas around one
