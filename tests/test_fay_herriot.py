@@ -114,3 +114,9 @@ def test_bad_input():
     ):
         with pytest.raises(si.InputError, match=message):
             si.fay_herriot(formula, frame, **options)
+
+
+def test_a_rounding_error_in_place_of_a_standard_error_is_named():
+    data = simulated(60, None)[0]
+    with pytest.warns(si.ResultWarning, match="'se' is next to nothing for area 7"):
+        si.fay_herriot("y ~ x1 + x2", data.assign(se=data["se"].mask(data["area"] == 7, 1e-12)))

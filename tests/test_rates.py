@@ -173,6 +173,28 @@ def test_what_is_no_rate_or_in_another_unit_is_caught():
     pd.testing.assert_frame_equal(named.estimates, usual().estimates)
 
 
+@pytest.mark.parametrize("role", ["regions", "anchors"])
+@pytest.mark.parametrize(
+    ("rows", "slip", "message"),
+    [
+        ("year == 2016", "poverty / 100", "in 2016 but .* in 2021. Give it in one unit"),
+        ("index == 3", "poverty / 100", "about a hundredth of the others"),
+        ("index == 3", "0 * poverty + 99.9", "is 99.9 for .* a code for a missing value"),
+    ],
+)
+def test_a_slip_in_some_of_the_rates_is_named(role, rows, slip, message):
+    small = AREAS["population"] < AREAS["population"].quantile(0.15)
+    table = REGIONS if role == "regions" else TRUTH[small & (TRUTH["poverty"] < 40)].reset_index(drop=True)
+    with pytest.warns(si.ResultWarning, match=message):
+        fit(**{role: table.assign(poverty=table["poverty"].mask(table.eval(rows), table.eval(slip)))})
+
+
+def test_a_share_is_no_denominator():
+    areas = AREAS.assign(children=np.random.default_rng(0).uniform(15, 25, len(AREAS)))
+    with pytest.warns(si.ResultWarning, match="'children' is at most .* looks like a share"):
+        fit(areas=areas, denominator="children")
+
+
 @pytest.mark.filterwarnings("ignore::spatialincome.ResultWarning")
 def test_poverty_in_us_counties():
     found = rate_accuracy.scored(*rate_accuracy.read_rates("us"), draws=400)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from countries import INDICATORS, country, regional_means
 from protocol import scores, simulated_survey
+from scipy import stats
 
 import spatialincome as si
 from spatialincome.area_model.survey_check import left_out_residuals
@@ -180,3 +181,44 @@ def test_bad_input():
             fit(**options)
     with pytest.warns(si.ResultWarning, match="no sampling error for 1 area"):
         fit(survey=SURVEY.assign(se=SURVEY["se"].mask(first)))
+
+
+@pytest.mark.parametrize("every", [300, 2])
+def test_a_rounding_error_in_place_of_a_standard_error_is_treated_as_unknown(every):
+    false = np.arange(len(SURVEY)) % every == 0
+    with pytest.warns(si.ResultWarning, match="no sampling error for"):
+        blank = fit(survey=SURVEY.assign(se=SURVEY["se"].mask(false)))
+    with pytest.warns(si.ResultWarning) as caught:
+        tiny = fit(survey=SURVEY.assign(se=SURVEY["se"].mask(false, 1e-12)))
+    assert any("next to no sampling error for area 01" in str(one.message) for one in caught)
+    pd.testing.assert_frame_equal(tiny.estimates, blank.estimates)
+
+
+def test_errors_that_count_weights_as_records_are_named():
+    with pytest.warns(si.ResultWarning, match="far too small for its numbers of records"):
+        fit(survey=SURVEY.assign(se=SURVEY["se"] / np.sqrt(200)))
+
+
+def test_browns_statistic_follows_from_the_table():
+    check = usual().survey_check
+    areas, overall = check.areas, check.overall.iloc[0]
+    sampling = areas["direct_cv"] ** 2
+    gaps = np.log(areas["direct"] / areas["estimate"] / (1 + overall["gap"] / 100)) + sampling / 2
+    statistic = (gaps**2 / (sampling + areas["cv"] ** 2)).sum()
+    assert [overall["brown"], overall["brown_p_value"]] == pytest.approx(
+        [statistic, stats.chi2.sf(statistic, len(areas))]
+    )
+
+
+def test_a_survey_that_contradicts_the_totals_is_named():
+    tilt = np.where(SURVEY["area"].str[:2].isin(["03", "17"]), 1.6, 1.0)
+    with pytest.warns(si.ResultWarning, match="disagrees with the published figure of region 03, 17 in 2021"):
+        fit(survey=SURVEY.assign(income_pc=tilt * SURVEY["income_pc"], se=tilt * SURVEY["se"]))
+
+
+def test_browns_test_rejects_a_survey_that_contradicts_a_base():
+    base = TRUTH.assign(year=2020)
+    by_region = SURVEY.groupby(SURVEY["area"].str[:2])[["income_pc", "se"]]
+    shuffled = SURVEY.assign(**by_region.transform(lambda own: own.to_numpy()[::-1]))
+    assert fit(survey=shuffled, base=base).survey_check.overall["brown_p_value"].item() < 0.01
+    assert usual().survey_check.overall["brown_p_value"].item() > 0.05

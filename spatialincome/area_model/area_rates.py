@@ -129,7 +129,7 @@ def area_rates(
         tables=Tables(areas, regions, anchors, base, national, survey),
         columns=Columns(area, region, period, population if denominator is None else denominator, se),
         indicators=indicators,
-        quantity=Rate(rate, LogitLink(float(per))),
+        quantity=Rate(rate, LogitLink(float(per)), population),
         rescale_anchors=rescale_anchors,
         hold_regions=hold_regions,
         missing=missing,

@@ -9,6 +9,7 @@ import pandas as pd
 from spatialincome.area_model.area_inputs import Inputs
 from spatialincome.area_model.area_panel import Moment
 from spatialincome.area_model.known_areas import are_both_dated, base_incomes, other_anchors
+from spatialincome.area_model.survey_agreement import warn_of_disagreement
 from spatialincome.area_model.survey_figures import check_survey_unit, surveyed
 from spatialincome.area_model.territory import Territory
 from spatialincome.core.codes import key
@@ -50,6 +51,8 @@ def moments_of(
             factor = OTHER_TABLE_UNIT if moment.is_estimated else OTHER_PERIOD_UNIT
             check_survey_unit(rows, inputs.quantity, territory, factor)
             moment = replace(moment, survey=surveyed(rows, territory, inputs.quantity, moment.is_estimated))
+            if moment.survey and moment.is_estimated:
+                warn_of_disagreement(rows.source, moment.survey, territory)
         if (
             moment.is_estimated
             or moment.base is not None

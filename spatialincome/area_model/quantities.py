@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialincome.area_model.links import LOG, Link, LogitLink
+from spatialincome.area_model.rate_checks import (
+    OTHER_RATE_UNIT,
+    warn_of_odd_rates,
+    warn_of_share_as_denominator,
+)
 from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.benchmarking import regional_income, warn_of_linked_populations, warn_of_regions
 from spatialincome.core.errors import InputError, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.plausibility import warn_of_other_unit
 
-_OTHER_RATE_UNIT = (
-    20  # fractions and per cents differ by 100, and no area's rate is this far from its region's
-)
 _NO_RATE = re.compile(r"gini|theil|atkinson|palma|[ps]80[\W_]*[ps]20|^\W*median|mediana?\W*$", re.IGNORECASE)
 _COUNTS_PEOPLE = re.compile(r"below|under|above|over|pov|pobre|bajo|share|pct|rate|tasa|\d0", re.IGNORECASE)
 
@@ -49,6 +51,7 @@ class Rate:
 
     column: str
     link: LogitLink
+    population: str = "population"  # the areas' column, beside which any other denominator is checked
     total: None = None
     name: str = "rate"
     noun: str = "rate"
@@ -64,7 +67,9 @@ class Rate:
 
     def check_regions(self, areas: Rows, regions: Rows, group: Ints, population: str) -> None:
         warn_of_linked_populations(areas, regions, group, population)
+        warn_of_share_as_denominator(areas, population, self.population)
         self.check_meaning(regions)
+        warn_of_odd_rates(regions, self.column, self.read(regions, blanks=True))
 
     def check_meaning(self, rows: Rows) -> None:
         """Check the table that sets the rate's level."""
@@ -83,11 +88,12 @@ class Rate:
             )
 
     def check_unit(self, rows: Rows, values: Floats, expected: Floats, against: str, factor: float) -> None:
+        warn_of_odd_rates(rows, self.column, values)
         both = ~np.isnan(values) & ~np.isnan(expected)
         if not (both.any() and values[both].any() and expected[both].any()):
             return
         ours, theirs = values[both].mean(), expected[both].mean()
-        if abs(np.log(ours / theirs)) > np.log(_OTHER_RATE_UNIT):
+        if abs(np.log(ours / theirs)) > np.log(OTHER_RATE_UNIT):
             raise InputError(
                 f"{rows.cite(self.column)} averages {ours:.4g}, against {theirs:.4g} in {against}. One may be a "
                 f"fraction and the other a per cent. Give both per {self.link.most:g}."

@@ -15,10 +15,19 @@ from spatialincome.core.codes import differ_in_zeros
 from spatialincome.core.errors import InputError, counted, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.plausibility import name_cells
-from spatialincome.core.sampling_errors import ERROR_KINDS, check_error_unit, standard_errors
+from spatialincome.core.sampling_errors import (
+    ERROR_KINDS,
+    check_error_unit,
+    negligible_errors,
+    standard_errors,
+)
 
 # A rate's variance is judged at a mean of its own and the whole survey's, as if that were this many more records.
 _RECORDS_OF_THE_WHOLE = 30
+# One record's coefficient of variation is about 0.7 for income, and 1 for a rate on its own scale. It is never this.
+_LEAST_RECORD_CV = 0.1
+_SMALL_SAMPLE = 0.1  # of an area's people
+_NEGLIGIBLE = 0.01  # of the usual error, which would take ten thousand times the usual sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +73,10 @@ def surveyed(rows: Rows, territory: Territory, quantity: Quantity, is_estimated:
     se = errors_of(rows, direct, link)
     has_records = "n" in rows.frame
     sizes = rows.numbers("n", sign="positive") if has_records else territory.people[position]
-    variances = smoothed(_relative_variances(rows, direct, se, link), sizes, are_records=has_records)
+    variances = _relative_variances(rows, direct, se, link)
+    if has_records:
+        _warn_of_understatement(rows, variances, sizes, territory.people[position])
+    variances = smoothed(variances, sizes, are_records=has_records)
     _check_blanks(rows, direct, se, variances, link)
     return Surveyed(position, direct, se, np.sqrt(variances), *_on_latent_scale(direct, variances, link))
 
@@ -86,10 +98,26 @@ def _relative_variances(rows: Rows, direct: Floats, se: Floats, link: Link) -> F
     """Return the squared coefficient of variation of income, or 1 ÷ the effective records of a rate."""
     size = direct**2 if link.most == np.inf else direct * (link.most - direct)
     variances = se**2 / np.where(size > 0, size, np.nan)
+    if len(false := np.flatnonzero(negligible_errors(se, np.sqrt(size), _NEGLIGIBLE))):
+        warn(
+            f"{rows.source} has next to no sampling error for {rows.describe(false)}, as one or two clusters can "
+            "give. It is treated as unknown. If a figure is really exact, give it as an anchor."
+        )
+        variances[false] = np.nan
     if "clusters" in rows.frame:  # an area's own mean takes up one of its few clusters
         clusters = rows.numbers("clusters", sign="positive")
         variances *= clusters / np.maximum(clusters - 1, 1)
     return variances
+
+
+def _warn_of_understatement(rows: Rows, variances: Floats, records: Floats, people: Floats) -> None:
+    """Compare the errors with the samples' sizes, unless those are so large a part of the areas as to shrink them."""
+    usable = ~np.isnan(variances) & (records < _SMALL_SAMPLE * people)
+    if usable.any() and np.median(variances[usable] * records[usable]) < _LEAST_RECORD_CV**2:
+        warn(
+            f"{rows.source} has sampling errors far too small for its numbers of records, so the estimates will "
+            "follow its noise. Check that the errors were not computed as if each weight counted records."
+        )
 
 
 def _check_blanks(rows: Rows, direct: Floats, se: Floats, variances: Floats, link: Link) -> None:

@@ -111,7 +111,7 @@ def _by_period(rows: Rows) -> list[Any]:
     return list(pd.RangeIndex(len(rows)).groupby(rows.periods).values())
 
 
-def _growth_with_size(values: Floats, people: Floats) -> tuple[float, float, float]:
+def growth_with_size(values: Floats, people: Floats) -> tuple[float, float, float]:
     """Return the elasticity of a figure to population, its t statistic, and the correlation of their logs."""
     usable = (values > 0) & (people > 0)
     size, figure = np.log(people[usable]), np.log(values[usable])
@@ -127,7 +127,7 @@ def is_a_count(name: Any, values: Floats, people: Floats, *, may_be_small: bool 
     given = values[~np.isnan(values)]
     if not len(given) or given.min() < 0 or _DENSITY_NAME.search(plain(name)):
         return False
-    elasticity, t, correlation = _growth_with_size(values, people)
+    elasticity, t, correlation = growth_with_size(values, people)
     are_whole = (given % 1 == 0).all() and (may_be_small or given.max() > _LARGEST_PER_CENT)
     least = _RARE_COUNT_ELASTICITY if may_be_small and are_whole else _COUNT_ELASTICITY
     return bool(elasticity > least and t > _CONVINCING_T and (are_whole or correlation > _TIGHT_CORRELATION))
@@ -135,7 +135,7 @@ def is_a_count(name: Any, values: Floats, people: Floats, *, may_be_small: bool 
 
 def grows_as_a_total(values: Floats, people: Floats) -> bool | None:
     """Tell total income from income per head; None where the places are too few or too alike in size to show it."""
-    elasticity = _growth_with_size(values, people)[0]
+    elasticity = growth_with_size(values, people)[0]
     return bool(elasticity > _TOTAL_ELASTICITY) if elasticity else None
 
 

@@ -59,5 +59,19 @@ def check_error_unit(rows: Rows, column: str, values: Floats, errors: Floats) ->
         warn(message)
 
 
+def negligible_errors(errors: Floats, scale: Floats, share: float) -> Bools:
+    """Mark the errors under this share of the usual one, both as they are and relative to `scale`.
+
+    Survey programs give such a rounding error, in place of zero, for an area with one cluster.
+    """
+    relative = errors / np.where(scale > 0, scale, np.nan)
+    return (errors < share * _upper_quartile(errors)) & (relative < share * _upper_quartile(relative))
+
+
+def _upper_quartile(values: Floats) -> float:
+    """Unlike the median, it is a real error even where most areas have one cluster."""
+    return float(np.nanquantile(values, 0.75)) if not np.isnan(values).all() else np.nan
+
+
 def _median(values: Floats) -> float:
     return float(np.nanmedian(values)) if not np.isnan(values).all() else np.nan

@@ -12,7 +12,7 @@ from spatialincome.core.errors import InputError, check_choice, check_level, lis
 from spatialincome.core.formulas import Formula, dependent_columns
 from spatialincome.core.frames import Rows
 from spatialincome.core.plausibility import warn_of_wild_columns
-from spatialincome.core.sampling_errors import check_error_unit, standard_errors
+from spatialincome.core.sampling_errors import check_error_unit, negligible_errors, standard_errors
 from spatialincome.fay_herriot_model.fay_herriot_result import ZERO_VARIANCE, FayHerriot
 from spatialincome.fay_herriot_model.independent_areas import Prediction, fit_independent
 from spatialincome.fay_herriot_model.linked_areas import MOST_RHO, fit_linked
@@ -20,6 +20,8 @@ from spatialincome.weights.labelled_weights import Weights, as_weights, check_co
 
 _MOST_LINKED_AREAS = 10_000  # the spatial mean squared error holds about a dozen square matrices: 10 GB
 _AT_THE_BOUND = 0.999  # of the way to it
+# Of the usual standard error. The model takes errors as given, and real ones can differ a thousandfold.
+_ROUNDING_ERROR = 1e-5
 
 
 def fay_herriot(
@@ -139,6 +141,11 @@ def _direct_estimates(formula: Formula, rows: Rows, se: str, transform: str) -> 
         )
     if not (direct <= 0).any():  # figures about zero may have errors of any relative size
         check_error_unit(rows, se, direct, errors)
+    if len(false := np.flatnonzero(negligible_errors(errors, np.abs(direct), _ROUNDING_ERROR))):
+        warn(
+            f"{rows.cite(se)} is next to nothing for {rows.describe(false)}, as one or two clusters can give, so "
+            "the direct estimate is taken as exact there. If it is not, give a smoothed standard error."
+        )
     return direct, errors
 
 

@@ -20,8 +20,8 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
     decimals, headline = decimals_for(estimates["income_pc"]), study.headline
     methods = [name for name in study.method_names if study.methods[name].notna().any()]
     regions = pd.DataFrame({"region": estimates["region"].unique()})
-    names = study.regions.drop_duplicates("region", keep="last").set_index("region")["name"]
-    regions = regions.assign(name=regions["region"].map(names).fillna(regions["region"])).sort_values("name")
+    names = study.regions.drop_duplicates("region", keep="last").set_index("region")["name"].dropna()
+    regions = regions.assign(name=[names.get(code, code) for code in regions["region"]]).sort_values("name")
     grades = estimates.get("reliability", pd.Series("", estimates.index)).map(
         {name: words.term(name) for name in ("exact", "good", "fair", "poor")}
     )
