@@ -154,3 +154,15 @@ def test_the_command_shrinks_keeps_secrets_and_draws_a_map(command, tmp_path):
     assert table.loc[few_poor, ["poverty_rate", "poverty_rate_direct", "poverty_gap"]].isna().all(axis=None)
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert all(text in page for text in ('id="map"', '"title":"Gini, direct"', '"title":"Caution"', "Peña 1"))
+
+
+@pytest.mark.parametrize("line", [1000, 12, 1.2e7])
+def test_a_poverty_line_in_another_unit_is_named(line):
+    with pytest.warns(si.ResultWarning, match="very far from the median income"):
+        si.inequality(records(), poverty_line=line)
+
+
+def test_a_median_of_zero_gives_no_poverty_line_and_says_so():
+    sample = records().eval("income = income * (index % 3 == 0)")
+    with pytest.warns(si.ResultWarning, match="poverty is left blank"):
+        assert si.inequality(sample)["poverty_rate"].isna().all()

@@ -219,3 +219,22 @@ def test_dated_anchors_of_an_undated_study_are_its_own_and_not_old_ones(tmp_path
     undated = {"areas": areas.drop(columns="year"), "regions": regions.drop(columns="year")}
     result = si.Study.from_file(write_study(tmp_path, text, large=large, **undated)).run()
     assert result.estimates.query("known")["income_pc"].tolist() == pytest.approx(large["income_pc"].tolist())
+
+
+@pytest.mark.parametrize("columns", [["x", "y"], ["population"]])
+def test_codes_that_were_reused_for_other_areas_are_named(columns):
+    areas, first = AREAS.copy(), AREAS["year"] == 2016
+    areas.loc[first, columns] = areas.loc[first, columns].to_numpy()[::-1]
+    with pytest.warns(
+        si.ResultWarning, match="place or population of 010.* wholly different in 2016 and 2018"
+    ):
+        estimate(areas)
+
+
+def test_indicators_that_changed_places_are_named():
+    areas, last = AREAS.copy(), AREAS["year"] == 2021
+    areas.loc[last, INDICATORS] = areas.loc[last, INDICATORS[::-1]].to_numpy()
+    with pytest.warns(si.ResultWarning) as caught:
+        estimate(areas)
+    assert len(caught) == 2
+    assert "'schooling' in 2021 follows what 'jobless' was in 2018" in str(caught[0].message)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from spatialincome.area_model.continuity import warn_of_breaks_between_periods
 from spatialincome.area_model.known_areas import anchor_positions, check_anchors, warn_of_anchors
 from spatialincome.area_model.national_figures import check_inhabited, check_national, national_incomes
 from spatialincome.area_model.quantities import Quantity
@@ -107,6 +108,7 @@ def territories(inputs: Inputs, anchors: Rows | None, same_concept: bool) -> lis
         if anchors is not None and same_concept:
             check_anchors(regions, anchors.source, territory)
         found.append(territory)
+    warn_of_breaks_between_periods(areas, inputs.indicators, found)
     return found
 
 

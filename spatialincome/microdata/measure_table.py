@@ -9,6 +9,7 @@ from scipy import special
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.errors import InputError, counted, listing, warn
 from spatialincome.microdata.inequality_measures import NEGATIVE_WEIGHT, REASONS, TOP_SHARES
+from spatialincome.microdata.poverty_measures import PovertyLine
 from spatialincome.microdata.resampling import BootstrapPlan, replicates
 from spatialincome.microdata.sampling_units import sampling_units
 from spatialincome.microdata.shrinkage import Shrunken, shrunken
@@ -18,6 +19,7 @@ from spatialincome.microdata.sorted_sample import Measures, Sample
 FEW_RECORDS, FEW_AT_THE_TOP = 100, 30
 # Where a smaller share of replicates could be calibrated, those that could are no longer a fair sample.
 _ENOUGH_REPLICATES = 0.9
+_LOWEST_LINE, _HIGHEST_LINE = 0.1, 5  # times the median. A monthly line is about 0.05 of a yearly median.
 SHOWN_BOTH_WAYS = ("gini", "top_1", "poverty_rate")  # with shrinkage, the direct figure stays beside these
 _FRACTIONS = ("gini", "atkinson_0.5", "atkinson_1", *TOP_SHARES, "poverty_rate", "poverty_gap")
 
@@ -39,6 +41,7 @@ def measured(sample: Sample, measures: Measures, plan: BootstrapPlan, shrink: bo
         warn(
             f"{counted(n_negative, 'group')} with negative weights is not a distribution, and is left blank."
         )
+    _warn_of_line(sample, measures.line)
     if plan.replicates:
         units = sampling_units(sample, plan.strata, plan.cluster)
         n_units = units.count_in_groups(sample)
@@ -57,6 +60,20 @@ def measured(sample: Sample, measures: Measures, plan: BootstrapPlan, shrink: bo
             "caution": _cautions(sample, ~np.isnan(columns["gini"]), is_thin),
         }
     return labelled(sample.labels, pd.DataFrame(columns))
+
+
+def _warn_of_line(sample: Sample, line: PovertyLine) -> None:
+    medians = sample.poverty_lines(PovertyLine(share=1.0), sample.weights)
+    if line.amount is None:
+        if (medians <= 0).any():
+            warn("Half the records have no income, so poverty is left blank. Give poverty_line as an amount.")
+    elif ((line.amount < _LOWEST_LINE * medians) | (line.amount > _HIGHEST_LINE * medians))[
+        medians > 0
+    ].any():
+        warn(
+            f"poverty_line = {line.amount:g} is very far from the median income. "
+            "Check that both are in one unit, and for the same span of time."
+        )
 
 
 def _shrunken_columns(
