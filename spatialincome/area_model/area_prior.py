@@ -42,7 +42,7 @@ _LEVEL_SHARES = {
     "short range": 0.04,
     "middle range": 0.25,
     "long range": 2.0,
-    "region": 0.01,
+    "region": 0.005,
     "leverage": 0.1,
     "group": 0.2,
 }

@@ -2,7 +2,7 @@
 
 This part of the prior is learnt from other countries; anchors and a base overrule it.
 `benchmarks/choose_constants.py` fits the constants, and scores them with each country left out. It pins down
-"far above", "small area" and "unlike the anchors" only weakly, so those were settled on the accuracy benchmark.
+the lasting deviations only weakly, so those were settled near its values on the accuracy benchmark.
 """
 
 import math
@@ -50,10 +50,10 @@ CONSTANTS = Constants(
     deviations={
         "every area": 0.074,
         "small area": 0.02,
-        "village": 0.15,
+        "village": 0.135,
         "city": 0.13,
-        "far above": 0.24,  # for each unit by which an area is predicted above its region
-        "far below": 0.28,
+        "far above": 0.18,  # for each unit by which an area is predicted above its region
+        "far below": 0.25,
         "unlike the anchors": 0.023,
         "own drift": 0.012,  # for the root of a year
         "passing": 0.015,  # of a small area, in one period
