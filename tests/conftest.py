@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -37,3 +38,10 @@ def command():
 def atlas(shared, monkeypatch):
     """Point the Spanish demos at local copies of their downloads."""
     monkeypatch.setenv("SPATIALINCOME_DATA", str(shared / "data/spain/adrh"))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from going through every imported library again and again."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)

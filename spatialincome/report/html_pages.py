@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,16 +18,20 @@ from spatialincome.core.text_tables import Table
 from spatialincome.core.translated_warnings import translated_warning
 
 
-def rendered(
-    template: str, words: Language, record: Mapping[str, Any], data: Mapping[str, Any], **values: Any
-) -> str:
-    environment = Environment(
+@cache
+def _templates() -> Environment:
+    return Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+def rendered(
+    template: str, words: Language, record: Mapping[str, Any], data: Mapping[str, Any], **values: Any
+) -> str:
     # With no "<" in it, no name can close the script element that holds the data.
     text = json.dumps(
         {**data, "words": words.words}, ensure_ascii=False, separators=(",", ":"), allow_nan=False
@@ -43,7 +48,8 @@ def rendered(
         [[name, about["sha256"]] for name, about in record["inputs"].items()],
         2,
     )
-    return environment.get_template(template).render(
+    page = _templates().get_template(template)
+    return page.render(
         translated_warnings=[translated_warning(message, words) for message in record["warnings"]],
         words=words,
         record=record,

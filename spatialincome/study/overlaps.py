@@ -16,6 +16,9 @@ from spatialincome.study.recoding import Moves
 _SAME_PEOPLE = 0.98
 _NEARLY_ALL = 0.9  # of the areas. A table with as many lacks an old code because it has gone, not by choice.
 
+# For each old area in a new one: the share that goes there, and the codes under which it is later found.
+_Parts = dict[str, tuple[float, set[str]]]
+
 
 @dataclass(frozen=True)
 class _Overlap:
@@ -72,9 +75,7 @@ def _once(lists: Iterator[list[str]]) -> list[str]:
 
 def _overlaps(moves: Moves, crosswalk: Crosswalk) -> Iterator[_Overlap]:
     links = moves.links
-    into: dict[
-        str, dict[str, tuple[float, set[str]]]
-    ] = {}  # each part's share, and the codes it later goes by
+    into: dict[str, _Parts] = {}
     for link in links[~links["creates"]].to_dict("records"):
         later = {*link["through"], link["new"]}
         into.setdefault(link["new"], {})[link["old"]] = (link["share"], later)
@@ -97,9 +98,8 @@ def _overlaps(moves: Moves, crosswalk: Crosswalk) -> Iterator[_Overlap]:
         may_be_older = (has_old_sizes and crosswalk.knows(when)) or (
             when in with_old_codes and rows_in[when] < _NEARLY_ALL * len(sizes)
         )
-        if has_old_sizes and not any(
-            old in sizes for old in present
-        ):  # under a code that is new to the study
+        has_only_new_codes = not any(old in sizes for old in present)
+        if has_old_sizes and has_only_new_codes:
             has_old_sizes = may_be_older = False
         overlap = _overlap(code + in_period(when), present, expected, sizes if has_old_sizes else None)
         yield overlap if may_be_older else replace(overlap, may_lack=[])
@@ -108,7 +108,7 @@ def _overlaps(moves: Moves, crosswalk: Crosswalk) -> Iterator[_Overlap]:
 def _overlap(
     label: str,
     present: dict[str, float],
-    expected: dict[str, tuple[float, set[str]]],
+    expected: _Parts,
     sizes: dict[str, float] | None,
 ) -> _Overlap:
     """Without `sizes`, all old areas count alike."""
