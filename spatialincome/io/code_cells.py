@@ -26,6 +26,7 @@ _TOTAL = re.compile(
 )
 _LONGEST_LABEL = 200  # longer text, such as a boundary, holds no code and would be slow to search
 _HAS_DIGIT = re.compile(r"\d")
+_HAS_LETTER = re.compile(r"[^\W\d]")
 _SPLIT_SHARE = 0.5  # of a column's distinct labels; the rest may be totals, which have no code
 
 # A spreadsheet's ways of showing the code 01001 once it has taken it for a number.
@@ -49,9 +50,9 @@ def split_names(labels: pd.Series) -> tuple[pd.Series, pd.Series] | None:
     parts = {}
     distinct = labels.unique().tolist()
     for label in distinct:
-        if (
-            len(label) > _LONGEST_LABEL or (is_numeric(label) and label[0] != "0") or period_of(label)
-        ):  # "16000 p" is a flagged value
+        if len(label) > _LONGEST_LABEL or not _HAS_LETTER.search(label):
+            continue
+        if (is_numeric(label) and label[0] != "0") or period_of(label):  # "16000 p" is a flagged value
             continue
         if match := _WITH_NAME.fullmatch(label):
             parts[label] = (match[1], match[2])

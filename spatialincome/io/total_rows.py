@@ -23,10 +23,10 @@ def total_rows(sheet: Sheet, code: pd.Series, distinct: list[str]) -> Bools:
     The sheet's account lists them. Any other row stays, with or without a code.
     """
     marked = np.zeros(len(code), dtype=bool)
-    is_by_name = sum(not _has_digit(label) for label in distinct) >= len(distinct) / 2
-    unusual = [
-        label for label in distinct if not label.strip("0") or not _has_digit(label) or is_total(label)
-    ]
+    worded = [label for label in distinct if not label.isdecimal()]
+    is_by_name = sum(not _has_digit(label) for label in worded) >= len(distinct) / 2
+    unusual = [label for label in worded if not _has_digit(label) or is_total(label)]
+    unusual += [label for label in distinct if label and not label.strip("0")]
     if sheet.private or not unusual:
         return marked
     suspect = code.isin(unusual).to_numpy()
@@ -46,7 +46,7 @@ def total_rows(sheet: Sheet, code: pd.Series, distinct: list[str]) -> Bools:
 
 
 def _has_digit(label: str) -> bool:
-    return label.isdecimal() or any(map(str.isdigit, label))
+    return any(map(str.isdigit, label))
 
 
 def _adding_up(
