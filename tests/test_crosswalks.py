@@ -161,6 +161,13 @@ def test_incomes_of_parts_of_unknown_size_need_their_populations(tmp_path):
     assert figures(read(tmp_path, links, text + 'population = "people"', known)[0].base) == {"01001": 11e3}
 
 
+def test_populations_are_still_compared_for_an_area_that_only_leads_to_itself(tmp_path):
+    known = {"area": ["01001", "01002", "02001"], "income_pc": 9e3}
+    known["people"] = PEOPLE[known["area"]].to_numpy() * [1, 1, 2]
+    _, messages = read(tmp_path, "01002>01001 02001>02001", f'[base]\n{KNOWN}population = "people"', known)
+    assert ["differ by over 2% for 02001 in 2021 (" in one for one in messages] == [True]
+
+
 def census_study(folder, census):
     text = '[[indicators]]\nfile = "census.csv"\nid = "area"\ncolumns = "jobless"'
     return read(folder, "01001>01900 01002>01900", text, areas=AREAS.drop(columns="jobless"), census=census)

@@ -48,8 +48,9 @@ def read_area_incomes(
         money = money.div(people, axis=0)
     elif people is not None:
         own = _population_of(loaded.keys, areas)
-        if crosswalk:  # under such a code, the two may rightly be different areas
-            own = own.mask(loaded.keys["code"].isin({*crosswalk.links["old"], *crosswalk.links["new"]}))
+        if crosswalk:  # under a code that changes, the two may rightly be different areas
+            changes = crosswalk.links.query("old != new")
+            own = own.mask(loaded.keys["code"].isin({*changes["old"], *changes["new"]}))
         warn_of_populations(loaded.rows({}), people, own.to_numpy(), areas.attrs["source"])
 
     totals = list(money) if settings.total and people is None else []
