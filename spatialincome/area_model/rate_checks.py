@@ -7,24 +7,24 @@ from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.errors import warn
 from spatialincome.core.frame_kinds import as_floats
 from spatialincome.core.frames import Rows
-from spatialincome.core.plausibility import growth_with_size, name_cells, warn_of_wild_cells
+from spatialincome.core.plausibility import (
+    LARGEST_PER_CENT,
+    growth_with_size,
+    name_cells,
+    warn_of_unit_between_periods,
+    warn_of_wild_cells,
+)
 
 OTHER_RATE_UNIT = 20  # fractions and per cents differ by 100, and no place's rate moves or differs this much
 # A fraction among per cents lies below a gap of this factor, and would lie among the others if multiplied by 100.
 _UNIT_GAP, _FEWEST_OTHERS = 10, 5
 _LEAST_ELASTICITY = 0.3  # of a denominator to the population; even farms or pensioners have more
-_LARGEST_PER_CENT = 100
 
 
 def warn_of_odd_rates(rows: Rows, column: str, rates: Floats) -> None:
     """Name a period or a cell in another unit than the rest, and codes such as 99."""
     by_period = pd.Series(rates).groupby(rows.periods.to_numpy())
-    means = by_period.mean()[lambda means: means > 0]
-    if len(means) > 1 and means.max() > OTHER_RATE_UNIT * means.min():
-        warn(
-            f"{rows.cite(column)} is about {means.min():.3g} in {means.idxmin()} but {means.max():.3g} in "
-            f"{means.idxmax()}. Give it in one unit in every period."
-        )
+    warn_of_unit_between_periods(rows, column, by_period.mean(), OTHER_RATE_UNIT)
     fractions = by_period.transform(lambda own: _fractions_among_per_cents(own.to_numpy())).to_numpy(
         dtype=bool
     )
@@ -50,7 +50,7 @@ def warn_of_share_as_denominator(areas: Rows, denominator: str, population: str)
         return
     counts = areas.numbers(denominator)
     elasticity = growth_with_size(counts, as_floats(areas.frame[population]))[0]
-    if elasticity and elasticity < _LEAST_ELASTICITY and counts.max() <= _LARGEST_PER_CENT:
+    if elasticity and elasticity < _LEAST_ELASTICITY and counts.max() <= LARGEST_PER_CENT:
         warn(
             f"{areas.cite(denominator)} is at most {counts.max():g} and does not rise with population, so it looks "
             "like a share. A denominator is a count, such as the number of children."

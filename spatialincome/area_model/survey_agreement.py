@@ -28,10 +28,8 @@ def warn_of_disagreement(source: str, survey: Surveyed, territory: Territory) ->
     used = np.flatnonzero((surveyed > 0) & (link.slope(official.values) > 0))
     if len(used) < _FEWEST_REGIONS:
         return
-    means, variances = (
-        sums_by(region, terms, len(surveyed))[used] / surveyed[used] ** power
-        for terms, power in ((people * survey.latent, 1), ((people * survey.error) ** 2, 2))
-    )
+    means = sums_by(region, people * survey.latent, len(surveyed))[used] / surveyed[used]
+    variances = sums_by(region, (people * survey.error) ** 2, len(surveyed))[used] / surveyed[used] ** 2
     published, errors = official.values[used], np.broadcast_to(official.se, len(surveyed))[used]
     unsurveyed = 1 - surveyed[used] / sums_by(territory.region, territory.population)[used]
     variances += (errors / link.slope(published)) ** 2 + (unsurveyed * _OTHER_AREAS) ** 2 + _OTHER_CONCEPT**2

@@ -36,7 +36,7 @@ _LEAST_SIZE_SPREAD = 0.3  # of log population; places of one size cannot show it
 _FEWEST_PLACES = 5
 _CONVINCING_T = 5.0
 _TIGHT_CORRELATION = 0.95  # figures with decimals must follow population this closely; densities do not
-_LARGEST_PER_CENT = 100
+LARGEST_PER_CENT = 100
 _DENSITY_NAME = re.compile(r"dens|dicht|km|sqm|sqft|square|perha")
 
 
@@ -103,7 +103,8 @@ def screened_indicators(rows: Rows, names: Sequence[str], values: Floats, people
     for name, column in zip(names, screened.T, strict=True):
         column[warn_of_wild_cells(rows, name, column, consequence)] = np.nan
         _warn_of_count(rows, name, column, people)
-        _warn_of_unit_between_periods(rows, name, column)
+        sizes = pd.Series(np.abs(column)).groupby(rows.periods.to_numpy()).quantile(0.75)
+        warn_of_unit_between_periods(rows, name, sizes, _OTHER_UNIT)
     return screened
 
 
@@ -128,7 +129,7 @@ def is_a_count(name: Any, values: Floats, people: Floats, *, may_be_small: bool 
     if not len(given) or given.min() < 0 or _DENSITY_NAME.search(plain(name)):
         return False
     elasticity, t, correlation = growth_with_size(values, people)
-    are_whole = (given % 1 == 0).all() and (may_be_small or given.max() > _LARGEST_PER_CENT)
+    are_whole = (given % 1 == 0).all() and (may_be_small or given.max() > LARGEST_PER_CENT)
     least = _RARE_COUNT_ELASTICITY if may_be_small and are_whole else _COUNT_ELASTICITY
     return bool(elasticity > least and t > _CONVINCING_T and (are_whole or correlation > _TIGHT_CORRELATION))
 
@@ -149,10 +150,10 @@ def _warn_of_count(rows: Rows, name: Any, values: Floats, people: Floats) -> Non
         )
 
 
-def _warn_of_unit_between_periods(rows: Rows, name: Any, values: Floats) -> None:
-    sizes = pd.Series(np.abs(values)).groupby(rows.periods.to_numpy()).quantile(0.75)
+def warn_of_unit_between_periods(rows: Rows, name: Any, sizes: pd.Series, factor: float) -> None:
+    """`sizes` holds the column's typical size in each period, and `factor` is how far apart they may lie."""
     sizes = sizes[sizes > 0]
-    if len(sizes) > 1 and sizes.max() > _OTHER_UNIT * sizes.min():
+    if len(sizes) > 1 and sizes.max() > factor * sizes.min():
         warn(
             f"{rows.cite(name)} is about {sizes.min():.3g} in {sizes.idxmin()} but {sizes.max():.3g} in "
             f"{sizes.idxmax()}. Give it in one unit in every period."

@@ -13,6 +13,7 @@ ErrorKind = Literal["se", "cv", "moe"]
 ERROR_KINDS: tuple[ErrorKind, ...] = ("se", "cv", "moe")
 # The median coefficient of variation of any survey lies between these. Beyond the last, it is another unit.
 _LEAST_CV, _MOST_CV, _IMPOSSIBLE_CV = 0.001, 0.8, 5.0
+_REAL_ERROR = 0.75  # unlike the median, this quantile is a real error even where most areas have one cluster
 
 
 def standard_errors(
@@ -38,7 +39,7 @@ def standard_errors(
         return given / special.ndtri(0.5 + np.asarray(level) / 2)
     if kind == "se":
         return given
-    if _median(given) > 1:
+    if _quantile(given, 0.5) > 1:
         warn(
             f"{rows.cite(column)} is mostly above 1, so these coefficients of variation are taken as per cents."
         )
@@ -48,7 +49,7 @@ def standard_errors(
 
 def check_error_unit(rows: Rows, column: str, values: Floats, errors: Floats) -> None:
     """Check that standard errors are in the unit of their positive `values`."""
-    typical = _median(errors / np.where(values > 0, values, np.nan))
+    typical = _quantile(errors / np.where(values > 0, values, np.nan), 0.5)
     message = (
         f"{rows.cite(column)} makes the usual standard error {100 * typical:.3g}% of its figure. It may be a "
         "variance, a coefficient of variation or in another unit. Give it in the unit of the figures."
@@ -65,13 +66,9 @@ def negligible_errors(errors: Floats, scale: Floats, share: float) -> Bools:
     Survey programs give such a rounding error, in place of zero, for an area with one cluster.
     """
     relative = errors / np.where(scale > 0, scale, np.nan)
-    return (errors < share * _upper_quartile(errors)) & (relative < share * _upper_quartile(relative))
+    usual, usual_relative = _quantile(errors, _REAL_ERROR), _quantile(relative, _REAL_ERROR)
+    return (errors < share * usual) & (relative < share * usual_relative)
 
 
-def _upper_quartile(values: Floats) -> float:
-    """Unlike the median, it is a real error even where most areas have one cluster."""
-    return float(np.nanquantile(values, 0.75)) if not np.isnan(values).all() else np.nan
-
-
-def _median(values: Floats) -> float:
-    return float(np.nanmedian(values)) if not np.isnan(values).all() else np.nan
+def _quantile(values: Floats, level: float) -> float:
+    return float(np.nanquantile(values, level)) if not np.isnan(values).all() else np.nan

@@ -41,7 +41,7 @@ def measured(sample: Sample, measures: Measures, plan: BootstrapPlan, shrink: bo
         warn(
             f"{counted(n_negative, 'group')} with negative weights is not a distribution, and is left blank."
         )
-    _warn_of_line(sample, measures.line)
+    _warn_of_line(sample, measures.line.amount, columns["poverty_line"])
     if plan.replicates:
         units = sampling_units(sample, plan.strata, plan.cluster)
         n_units = units.count_in_groups(sample)
@@ -62,16 +62,17 @@ def measured(sample: Sample, measures: Measures, plan: BootstrapPlan, shrink: bo
     return labelled(sample.labels, pd.DataFrame(columns))
 
 
-def _warn_of_line(sample: Sample, line: PovertyLine) -> None:
-    medians = sample.poverty_lines(PovertyLine(share=1.0), sample.weights)
-    if line.amount is None:
-        if (medians <= 0).any():
+def _warn_of_line(sample: Sample, amount: float | None, lines: Floats) -> None:
+    """`lines` are the groups' own: the given `amount`, or else a share of the median."""
+    if amount is None:
+        if (lines <= 0).any():
             warn("Half the records have no income, so poverty is left blank. Give poverty_line as an amount.")
-    elif ((line.amount < _LOWEST_LINE * medians) | (line.amount > _HIGHEST_LINE * medians))[
-        medians > 0
-    ].any():
+        return
+    medians = sample.poverty_lines(PovertyLine(share=1.0), sample.weights)
+    medians = medians[medians > 0]
+    if (amount < _LOWEST_LINE * medians).any() or (amount > _HIGHEST_LINE * medians).any():
         warn(
-            f"poverty_line = {line.amount:g} is very far from the median income. "
+            f"poverty_line = {amount:g} is very far from the median income. "
             "Check that both are in one unit, and for the same span of time."
         )
 

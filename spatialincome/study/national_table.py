@@ -55,7 +55,7 @@ def periods_without_regions(
 def national_table(national: Loaded, settings: National, inputs: StudyInputs) -> pd.DataFrame:
     """Return `period` and `income_pc`, for the periods that have areas."""
     national = national.take(keys(national.keys["period"]).isin(keys(inputs.areas["period"])))
-    column = settings.total or settings.income or "income_pc"
+    column = settings.income_column
     figures = settings.multiply * national.numbers(column, sign="positive", blanks=False)
     if settings.total and settings.population:
         figures /= national.numbers(settings.population, sign="positive", blanks=False)

@@ -27,6 +27,10 @@ class _Overlap:
     lacks: list[str]  # the parts that its figure leaves out, if they matter
     may_lack: list[str]  # those that it leaves out unless the table dates from after they joined
 
+    @property
+    def is_whole(self) -> bool:
+        return not (self.is_cut or self.lacks)
+
 
 def whole_areas(moves: Moves, crosswalk: Crosswalk) -> Moves:
     """Return the moves without the new areas for which the table has no true figure, and name those."""
@@ -41,10 +45,8 @@ def whole_areas(moves: Moves, crosswalk: Crosswalk) -> Moves:
             f"{source} has figures only from before the split that gave {listing(one.label for one in cut)}, "
             "so it is not used there. Give the figure of each part, if it is known."
         )
-    _warn_of_doubt(source, crosswalk, [one for one in overlaps if not (one.is_cut or one.lacks)])
-    whole = [
-        parts for parts, one in zip(moves.new_areas, overlaps, strict=True) if not (one.is_cut or one.lacks)
-    ]
+    _warn_of_doubt(source, crosswalk, [one for one in overlaps if one.is_whole])
+    whole = [parts for parts, one in zip(moves.new_areas, overlaps, strict=True) if one.is_whole]
     return replace(moves, new_areas=whole)
 
 

@@ -105,6 +105,10 @@ class Measure(Table):
     population: str | None = None
     multiply: float = Field(default=1.0, gt=0)
 
+    @property
+    def income_column(self) -> str:
+        return self.total or self.income or "income_pc"
+
     @model_validator(mode="after")
     def _one_measure(self) -> Self:
         if self.income and self.total:
@@ -113,9 +117,7 @@ class Measure(Table):
 
 
 class Income(Measure, Source):
-    @property
-    def income_column(self) -> str:
-        return self.total or self.income or "income_pc"
+    pass
 
 
 class National(Measure, File):
