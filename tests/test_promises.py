@@ -1,5 +1,6 @@
 """What a release offered stays, and what users stored with it still opens."""
 
+import shutil
 import zipfile
 from collections import Counter
 from pathlib import Path
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 import surface
 from countries import small_country
+from panels import FORMULA, panel
 
 import spatialincome as si
 
@@ -46,6 +48,45 @@ def test_a_result_folder_of_format_1_can_still_be_scored(command, tmp_path):
     )
     assert len(now) == 6
     pd.testing.assert_series_equal(now, then, rtol=1e-9)
+
+
+@pytest.fixture
+def stored_by_0_2_0(tmp_path):
+    """A folder with the inputs of a study, and the `results` that release 0.2.0 wrote for it."""
+    with zipfile.ZipFile(STORED / "results-1-0.2.0.zip") as archive:
+        archive.extractall(tmp_path)
+    shutil.copy(STORED / "study-1-0.2.0.toml", tmp_path / "study.toml")
+    return tmp_path
+
+
+def test_a_study_of_0_2_0_runs_and_replaces_its_folder_with_every_file_and_column(stored_by_0_2_0):
+    results = stored_by_0_2_0 / "results"
+    then = {path.name: pd.read_csv(path) for path in results.glob("*.csv")}
+    si.Study.from_file(stored_by_0_2_0 / "study.toml").run().write(results)
+    assert not list(results.glob("*.kept.*"))
+    for name, table in then.items():
+        assert set(table) <= set(pd.read_csv(results / name)), name
+    now = pd.read_csv(results / "estimates.csv")
+    pd.testing.assert_frame_equal(now[["area", "period"]], then["estimates.csv"][["area", "period"]])
+    assert now["income_pc"].between(then["estimates.csv"]["lower"], then["estimates.csv"]["upper"]).all()
+
+
+def test_a_result_folder_of_0_2_0_can_still_be_scored(command, stored_by_0_2_0):
+    folder = stored_by_0_2_0
+    command("validate", folder / "results", folder / "truth.csv", "--out", folder / "scores")
+    then, now = (
+        pd.read_csv(folder / name / "validation.csv").query("period == 2021").set_index("method")["mape"]
+        for name in ("results", "scores")
+    )
+    pd.testing.assert_series_equal(now.sort_index(), then.sort_index(), rtol=1e-9)
+
+
+def test_a_fit_saved_by_0_2_0_still_opens():
+    fit = si.load(STORED / "fit-1-0.2.0.json")
+    data, options = panel("sarar", n=14, periods=2)
+    pd.testing.assert_frame_equal(
+        fit.tidy(), si.fit_sur(FORMULA, data, **options, equal=["x1"]).tidy(), rtol=1e-5
+    )
 
 
 def test_a_files_name_alone_says_what_it_holds():
