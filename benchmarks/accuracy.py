@@ -1,4 +1,4 @@
-"""Accuracy and coverage of the area model on each real data set, in the cases of `protocol`.
+"""The area model on Spain and the US with other regions and noisy indicators, and the paper's methods beside it.
 
 python benchmarks/accuracy.py
 """
@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from common import ROOT, SHARED, available_sets, read_set, show
-from protocol import Case, by_case, cases_of, regional_means, scores
+from scoring import regional_means, scores
 from sklearn.cluster import KMeans
 
 import spatialincome as si
@@ -54,11 +54,6 @@ def every_method(name):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", si.ResultWarning)
-    sets = available_sets()
-    for table in by_case(
-        [row for name in sets for case in cases_of(name) for row in Case(name, case).rows()]
-    ):
-        show(table, 3)
-    with_studies = [name for name in sets if name in ("spain", "us")]
+    with_studies = [name for name in available_sets() if name in ("spain", "us")]
     show(pd.DataFrame([row for name in with_studies for row in variations(name)]))
     show(pd.concat([table for name in with_studies for table in every_method(name)]))

@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from common import best_time, machine, measured, read_set
-from protocol import regional_means
+from scoring import regional_means
 from spain_panel import yearly_panel
 
 import spatialincome as si

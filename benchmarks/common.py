@@ -13,7 +13,9 @@ from scipy.spatial import KDTree
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
-SETS = ["spain", "us", "us_acs", "italy", "france", "germany", "belgium", "australia", "taiwan"]
+FIRST_SETS = ["spain", "us", "us_acs", "italy", "france", "germany", "belgium", "australia", "taiwan"]
+MORE_SETS = ["brazil", "finland", "uk", "indonesia", "south_africa", "spain_sections", "us_tracts"]
+SETS = FIRST_SETS + MORE_SETS
 
 
 def machine():
@@ -85,15 +87,23 @@ def correlated(periods, correlation=0.9):
     return correlation + (1 - correlation) * np.eye(periods)
 
 
+def folder_of(name):
+    """Return the folder of "us", which is bundled, or of a set in ../shared."""
+    if name == "us":
+        return ROOT / "data/us"
+    return SHARED / ("data/more" if name in MORE_SETS else "data/sets") / name
+
+
+def read_file(name, file):
+    return pd.read_csv(folder_of(name) / f"{file}.csv", dtype={"area": str, "region": str})
+
+
 def read_set(name):
-    """Return the areas, regions, truth and indicators of "us" (bundled) or a set in ../shared."""
-    folder = ROOT / "data/us" if name == "us" else SHARED / "data/sets" / name
-    areas, regions, truth = (
-        pd.read_csv(folder / f"{file}.csv", dtype={"area": str, "region": str})
-        for file in ("areas", "regions", "truth")
-    )
+    """Return a set's areas, regions, truth and indicators."""
+    areas, regions, truth = (read_file(name, file) for file in ("areas", "regions", "truth"))
     areas = areas.rename(columns={"x_km": "x", "y_km": "y"})
-    return areas, regions, truth[["area", "year", "income_pc"]], list(areas.columns[7:])
+    indicators = list(areas.columns[areas.columns.get_loc("y") + 1 :])
+    return areas, regions, truth[["area", "year", "income_pc"]], indicators
 
 
 def available_sets():

@@ -4,25 +4,28 @@ python benchmarks/indicator_choice.py
 """
 
 import warnings
+from dataclasses import replace
 
 import pandas as pd
 from common import available_sets, show
-from survey_accuracy import last_period, scored
+from protocol import Set
+from scoring import scores
 
 import spatialincome as si
 
 
 def choices(name):
-    table, regions, indicators = last_period(name)
+    data = Set.read(name).alone
+    indicators = data.indicators
 
     def error(chosen):
-        return scored(table, regions, chosen, draws=100)["error"]
+        return scores(data.table(replace(data, indicators=chosen).fit(draws=100)))["error"]
 
     alone = pd.Series({indicator: error([indicator]) for indicator in indicators}).sort_values()
-    regional = table[["region"]].merge(regions)["income_pc"].to_numpy()
+    truth = data.truth.set_index("area")["income_pc"]
     return {
         "set": name,
-        "region's mean": 100 * (regional / table["income_pc"] - 1).abs().mean(),
+        "region's mean": 100 * (data.official(data.last) / truth - 1).abs().mean(),
         "all": error(indicators),
         "best alone": alone.iloc[0],
         "which": alone.index[0],

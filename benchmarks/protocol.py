@@ -1,140 +1,274 @@
-"""The cases in which the area model is scored. The truth only scores, except as anchors or a base."""
+"""The cases in which the area model's incomes are scored.
 
-import warnings
-from functools import cache
+Each takes a set and yields rows of scores for its last period. The truth only scores, unless the case gives
+some of it as anchors or a base, or draws a survey from it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
-from common import read_set
+from common import folder_of, read_file, read_set
+from scoring import TOLERANCE, growth_scores, regional_means, scores
+from surveys import simulated_survey
 
 import spatialincome as si
 
 KINDS = {
     **dict.fromkeys(["higher_education", "bachelors", "degree", "university", "postgraduate"], "education"),
+    **dict.fromkeys(["p_super", "level_3_or_above", "years_of_school"], "education"),
     **dict.fromkeys(["employment_rate", "employed_per_head"], "employment"),
-    **dict.fromkeys(["unemployment_rate", "unemployment"], "unemployment"),
+    **dict.fromkeys(["unemployment_rate", "unemployment", "t_des"], "unemployment"),
 }
-ONE_PERIOD_CASES, TWO_PERIOD_CASES = ("totals", "kinds", "weak", "anchors"), ("base", "old anchors")
-TOLERANCE = 1e-6  # an area that is a whole region is exact, but for rounding
+MURCIA = "30"
+SINGLE_REGIONS, FEWEST_IN_A_SINGLE_REGION = 7, 15
+SMALL_REGION, MOST_AREAS_IN_SMALL_REGIONS = 6, 4000
+SURVEY_SEEDS, REGIONAL_CV = (0, 1), 0.06
+POOR_SHARE_OF_NATIONAL = 0.75  # areas under this share of the nation's income are counted
+
+
+@dataclass(frozen=True, eq=False)
+class Set:
+    name: str
+    areas: pd.DataFrame
+    regions: pd.DataFrame
+    truth: pd.DataFrame
+    indicators: list
+
+    @classmethod
+    @cache
+    def read(cls, name):
+        return cls(name, *read_set(name))
+
+    @property
+    def first(self):
+        return self.areas["year"].min()
+
+    @property
+    def last(self):
+        return self.areas["year"].max()
+
+    @cached_property
+    def alone(self):
+        """The last period, without the others."""
+        areas, regions, truth = (
+            table[table["year"] == self.last] for table in (self.areas, self.regions, self.truth)
+        )
+        return replace(self, areas=areas, regions=regions, truth=truth)
+
+    @cached_property
+    def largest(self):
+        """The codes of the most populous tenth of areas."""
+        areas = self.alone.areas
+        return pd.Index(areas["area"][areas["population"] > areas["population"].quantile(0.9)])
+
+    def fit(self, **options):
+        return si.area_to_point(self.areas, self.regions, self.indicators, progress=False, **options)
+
+    def table(self, result):
+        """Return the last period's estimates beside the truth, by area."""
+        truth = self.alone.truth.rename(columns={"year": "period", "income_pc": "truth"})
+        return result.estimates.merge(truth).set_index("area")
+
+    def official(self, year):
+        """Return each area's region's income."""
+        incomes = self.regions[self.regions["year"] == year].set_index("region")["income_pc"]
+        return self.alone.areas.set_index("area")["region"].map(incomes)
+
+    def scored(self, table, simple=None):
+        """Score a table, and beside it some `simple` estimates: by default, the regions' incomes."""
+        simple = self.official(self.last) if simple is None else simple
+        return scores(table) | {"simple": scores(table.assign(income_pc=simple))["error"]}
 
 
 def kinds_of(indicators):
     return {name: KINDS[name] for name in indicators if name in KINDS}
 
 
-def regional_means(areas, truth):
-    table = areas.merge(truth).assign(money=lambda table: table["income_pc"] * table["population"])
-    sums = table.groupby(["region", "year"])[["money", "population"]].sum()
-    return (sums["money"] / sums["population"]).reset_index(name="income_pc")
+def evenly_spaced(codes, count):
+    return codes[np.unique(np.linspace(0, len(codes) - 1, count).round().astype(int))]
 
 
-def simulated_survey(table, seed, clusters=2000, cluster_size=15):
-    """Let clusters fall on the areas of `table` by population, and draw estimates of their `income_pc`."""
-    random, people = np.random.default_rng(seed), table["population"].to_numpy(dtype=float)
-    n = cluster_size * random.multinomial(clusters, people / people.sum())
-    table, n = table[n > 0], n[n > 0]
-    cv, degrees = 0.7 * np.sqrt(1.5 / n), (n - 1) / 3
-    direct = table["income_pc"] * random.gamma(cv**-2, cv**2)
-    se = direct * cv * np.sqrt(random.chisquare(degrees) / degrees)
-    return table[["area", "year"]].assign(income_pc=direct, se=se, n=n)
-
-
-def scores(table):
-    """Score rows with `income_pc`, `lower`, `upper`, `truth` and `population`."""
-    error = 100 * (table["income_pc"] / table["truth"] - 1).abs()
-    lower, upper, truth = (np.log(table[name]) for name in ("lower", "upper", "truth"))
-    outside = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
-    covered = 100.0 * (outside <= TOLERANCE)
-    return {
-        "error": error.mean(),
-        "weighted": np.average(error, weights=table["population"]),
-        "covered": covered.mean(),
-        "by people": np.average(covered, weights=table["population"]),
-        "score": (upper - lower + 20 * outside).mean(),
+def totals(data):
+    """Regional totals in every period. It also scores growth, and how far another seed moves the result."""
+    result = data.fit()
+    table = data.table(result)
+    yield {"case": "totals", **data.scored(table)}
+    if data.first != data.last:
+        growth = growth_scores(result, data.areas, data.regions, data.truth, data.first, data.last)
+        yield {"case": "growth", **growth}
+    other = data.table(data.fit(seed=1))
+    moves = 100 * (other["income_pc"] / table["income_pc"] - 1).abs()
+    yield {
+        "case": "another seed",
+        "median move": moves.median(),
+        "largest move": moves.max(),
+        "grades changed": 100 * (other["reliability"] != table["reliability"]).mean(),
     }
 
 
-def growth_scores(result, areas, regions, truth, first, last):
-    """Score 100 × the change of log income, beside giving each area its region's."""
-    change = result.change(first, last).set_index("area")
-    found, lower, upper = (100 * np.log1p(change[name] / 100) for name in ("change", "lower", "upper"))
-
-    def growth(table, unit):
-        logs = np.log(table.pivot(index=unit, columns="year", values="income_pc"))
-        return 100 * (logs[last] - logs[first])
-
-    true = growth(truth, "area")[change.index]
-    own = areas[areas["year"] == last].set_index("area").loc[change.index]
-    covered = 100.0 * true.between(lower - TOLERANCE, upper + TOLERANCE)
-    return {
-        "error": (found - true).abs().mean(),
-        "covered": covered.mean(),
-        "by people": np.average(covered, weights=own["population"]),
-        "simple": (own["region"].map(growth(regions, "region")) - true).abs().mean(),
+def alone(data):
+    """The last period alone. It also scores the fifths of areas by each indicator, and counts of poor areas."""
+    data = data.alone
+    result = data.fit()
+    table = data.table(result)
+    yield {"case": "alone", **data.scored(table)}
+    yield {"case": "fifths", "covered": _fifths_covered(data, result, table)}
+    line = POOR_SHARE_OF_NATIONAL * np.average(table["truth"], weights=table["population"])
+    counts = (result.draws() < line).sum()
+    lower, upper = counts.quantile([0.05, 0.95])
+    true = (table["truth"] < line).sum()
+    yield {
+        "case": "count",
+        "true": true,
+        "estimates": (table["income_pc"] < line).sum(),
+        "draws": counts.mean(),
+        "covered": 100.0 * (lower <= true <= upper),
     }
 
 
-class Case:
-    """One set, with what a case knows. `scored` are the areas that count, and `simple` a rival's estimates."""
-
-    def __init__(self, name, case):
-        self.areas, self.regions, self.truth, self.indicators = cache(read_set)(name)
-        self.name, self.case, self.options = name, case, {}
-        self.first, self.last = self.areas["year"].min(), self.areas["year"].max()
-        now = self.areas[self.areas["year"] == self.last].set_index("area")
-        official = self.regions.pivot(index="region", columns="year", values="income_pc")
-        self.scored, self.simple = now.index, now["region"].map(official[self.last])
-        largest = now.index[now["population"] > now["population"].quantile(0.9)]
-        earlier = self.truth[self.truth["year"] == self.first]
-        then = earlier.set_index("area")["income_pc"].reindex(now.index)
-        if case == "kinds":
-            self.options["kinds"] = kinds_of(self.indicators)
-        elif case == "weak":
-            self.areas, self.indicators = now.reset_index(), self.indicators[-3:]
-            self.regions = self.regions[self.regions["year"] == self.last]
-        elif case == "anchors":
-            self.options["anchors"] = self.truth[self.truth["area"].isin(largest)]
-            self.scored = now.index.difference(largest)
-        elif case == "base":
-            self.options["base"] = earlier
-            then = then.fillna(now["region"].map(official[self.first]))
-            means = (then * now["population"]).groupby(now["region"]).sum() / now.groupby("region")[
-                "population"
-            ].sum()
-            self.simple = then * now["region"].map(official[self.last] / means)
-        elif case == "old anchors":
-            self.options["anchors"] = earlier[earlier["area"].isin(largest)]
-            self.scored = largest.intersection(earlier["area"])
-            self.simple = then * now["region"].map(official[self.last] / official[self.first])
-
-    def fit(self, **options):
-        with warnings.catch_warnings(action="ignore", category=si.ResultWarning):
-            return si.area_to_point(
-                self.areas, self.regions, self.indicators, progress=False, **self.options, **options
-            )
-
-    def table(self, result):
-        truth = self.truth.rename(columns={"year": "period", "income_pc": "truth"})
-        return result.estimates.merge(truth).query("period == @self.last").set_index("area").loc[self.scored]
-
-    def rows(self, **options):
-        result = self.fit(**options)
-        table, labels = self.table(result), {"set": self.name, "case": self.case}
-        simple = scores(table.assign(income_pc=self.simple))
-        rows = [labels | scores(table) | {"simple": simple["error"], "simple, weighted": simple["weighted"]}]
-        if self.case == "totals" and self.first != self.last:
-            growth = growth_scores(result, self.areas, self.regions, self.truth, self.first, self.last)
-            rows.append(labels | {"case": "growth"} | growth)
-        return rows
+def _fifths_covered(data, result, table):
+    areas, covered = data.areas.set_index("area"), []
+    for indicator in data.indicators:
+        fifth = pd.qcut(areas[indicator].rank(method="first"), 5, labels=False)
+        groups = result.groups(fifth).set_index("group")
+        sums = table.eval("money = truth * population").groupby(fifth)[["money", "population"]].sum()
+        true = sums["money"] / sums["population"]
+        covered += true.between(groups["lower"] * (1 - TOLERANCE), groups["upper"] * (1 + TOLERANCE)).tolist()
+    return 100 * np.mean(covered)
 
 
-def cases_of(name):
-    return ONE_PERIOD_CASES + TWO_PERIOD_CASES * (read_set(name)[0]["year"].nunique() > 1)
+def with_areas_in(data, region):
+    """Keep one region's areas. The other regions carry their mean indicators, place and population."""
+    areas, regions = data.areas, data.regions
+    regions = regions.merge(areas.groupby(["region", "year"], as_index=False)["population"].sum())
+    for column in ["x", "y", *data.indicators]:
+        regions = regions.merge(regional_means(areas, areas, column))
+    return replace(data, areas=areas[areas["region"] == region], regions=regions)
 
 
-def by_case(rows):
-    """Yield a table for each case, ending in the geometric means over sets."""
-    for case, table in pd.DataFrame(rows).groupby("case", sort=False):
-        table = table.dropna(axis=1, how="all")
-        means = np.exp(np.log(table.select_dtypes("number")).mean())
-        yield pd.concat([table, pd.DataFrame([{"set": "mean", "case": case, **means}])])
+def one_region(data):
+    """Only one region has areas. `all` is the error of the same areas when every region has its own."""
+    data = data.alone
+    everywhere = data.table(data.fit(draws=100))
+
+    def scored(region):
+        table = data.table(with_areas_in(data, region).fit())
+        return data.scored(table) | {"all": scores(everywhere.loc[table.index])["error"]}
+
+    sizes = data.areas.groupby("region").size()
+    chosen = evenly_spaced(sizes.index[sizes >= FEWEST_IN_A_SINGLE_REGION], SINGLE_REGIONS)
+    means = pd.DataFrame(map(scored, chosen)).mean()
+    yield {"case": "one region", **means, "ratio": means["error"] / means["all"]}
+    if data.name == "spain":
+        yield {"case": "Murcia", **scored(MURCIA)}
+
+
+def in_small_regions(data):
+    """Cut each region by x and then by y into regions of about six areas. A large set keeps only some regions."""
+    codes = pd.Index(data.areas["region"].unique()).sort_values()
+    kept = evenly_spaced(codes, min(len(codes), len(codes) * MOST_AREAS_IN_SMALL_REGIONS // len(data.areas)))
+    pieces = []
+    for code, own in data.areas[data.areas["region"].isin(kept)].groupby("region"):
+        n_columns = max(1, round(np.sqrt(len(own) / SMALL_REGION)))
+        for i, column in enumerate(np.array_split(own.sort_values("x", kind="stable").index, n_columns)):
+            ordered = own.loc[column].sort_values("y", kind="stable").index
+            for j, cell in enumerate(np.array_split(ordered, max(1, round(len(column) / SMALL_REGION)))):
+                pieces.append(pd.Series(f"{code}-{i}-{j}", cell))
+    region = pd.concat(pieces).sort_index()
+    areas = data.areas.loc[region.index].assign(region=region)
+    return replace(data, areas=areas, regions=regional_means(areas, data.truth))
+
+
+def small_regions(data):
+    data = in_small_regions(data.alone)
+    yield {"case": "small regions", **data.scored(data.table(data.fit()))}
+
+
+def published(data):
+    """The office's own regional figures, of another concept. Each region is rescaled to the truth's mean."""
+    if not (folder_of(data.name) / "regions_published.csv").exists():
+        return
+    regions = read_file(data.name, "regions_published")
+    areas = data.alone.areas
+    data = replace(data.alone, areas=areas[areas["region"].isin(regions["region"])])
+    other = replace(data, regions=regions)
+    table = data.table(other.fit())
+    factor = data.official(data.last) / other.official(data.last)
+    table[["income_pc", "lower", "upper"]] = table[["income_pc", "lower", "upper"]].mul(factor, axis=0)
+    yield {"case": "published", **data.scored(table)}
+
+
+def kinds(data):
+    data = data.alone
+    if known := kinds_of(data.indicators):
+        yield {"case": "kinds", **data.scored(data.table(data.fit(kinds=known)))}
+
+
+def weak(data):
+    """Only the last three indicators."""
+    data = replace(data.alone, indicators=data.indicators[-3:])
+    yield {"case": "weak", **data.scored(data.table(data.fit()))}
+
+
+def anchors(data):
+    """The largest tenth of areas are known in every period, and the rest are scored."""
+    table = data.table(data.fit(anchors=data.truth[data.truth["area"].isin(data.largest)]))
+    yield {"case": "anchors", **data.scored(table.drop(data.largest))}
+
+
+def base(data):
+    """The first period is known: for all areas, or for the largest tenth, which are then the ones scored."""
+    if data.first == data.last:
+        return
+    earlier = data.truth[data.truth["year"] == data.first]
+    now = data.alone.areas.set_index("area")
+    then = earlier.set_index("area")["income_pc"].reindex(now.index).fillna(data.official(data.first))
+    by_region = pd.DataFrame({"money": then * now["population"], "people": now["population"]})
+    sums = by_region.groupby(now["region"]).transform("sum")
+    rescaled = then * data.official(data.last) * sums["people"] / sums["money"]
+    yield {"case": "base", **data.scored(data.table(data.fit(base=earlier)), rescaled)}
+    old = earlier[earlier["area"].isin(data.largest)]
+    by_hand = then * data.official(data.last) / data.official(data.first)
+    yield {"case": "old anchors", **data.scored(data.table(data.fit(anchors=old)).loc[old["area"]], by_hand)}
+
+
+def survey(data):
+    """A simulated survey, with and without the totals. `simple` is the error of log Fay-Herriot."""
+    data = data.alone
+    for seed in SURVEY_SEEDS:
+        direct = simulated_survey(data.areas.merge(data.truth), seed)
+        formula = f"income_pc ~ {' + '.join(data.indicators)} + np.log(population)"
+        rival = si.fay_herriot(formula, data.areas.merge(direct, how="left"), transform="log").estimates
+        rival = rival.set_index("area")["estimate"]
+        for case, known in (("survey and totals", data), ("survey alone", replace(data, regions=None))):
+            yield {"case": case, **data.scored(data.table(known.fit(survey=direct)), rival)}
+
+
+def regional_errors(data):
+    """The regions' figures have a sampling error of 6%. `simple` is the error of taking them as exact."""
+    data = data.alone
+    for seed in SURVEY_SEEDS:
+        noise = np.random.default_rng(seed).gamma(REGIONAL_CV**-2, REGIONAL_CV**2, len(data.regions))
+        incomes = data.regions["income_pc"] * noise
+        noisy = replace(data, regions=data.regions.assign(income_pc=incomes, se=REGIONAL_CV * incomes))
+        as_exact = data.table(noisy.fit(draws=100))["income_pc"]
+        for case, is_held in (("regional errors", False), ("regional errors, held", True)):
+            table = data.table(noisy.fit(se="se", hold_regions=is_held, draws=400))
+            yield {"case": case, **data.scored(table, as_exact)}
+
+
+CASES = [
+    totals,
+    alone,
+    one_region,
+    small_regions,
+    published,
+    kinds,
+    weak,
+    anchors,
+    base,
+    survey,
+    regional_errors,
+]

@@ -8,7 +8,8 @@ import warnings
 import numpy as np
 import pandas as pd
 from common import SHARED, read_set, show
-from protocol import kinds_of, regional_means, scores
+from protocol import kinds_of
+from scoring import regional_means, scores
 
 import spatialincome as si
 

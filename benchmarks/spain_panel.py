@@ -8,7 +8,8 @@ from itertools import pairwise
 
 import pandas as pd
 from common import SHARED, read_set, show
-from protocol import growth_scores, kinds_of, regional_means, scores
+from protocol import kinds_of
+from scoring import growth_scores, regional_means, scores
 
 import spatialincome as si
 

@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-import rate_accuracy
+import rate_protocol
 from countries import INDICATORS, country, poverty_of, regional_rates
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from protocol import Set
 from scipy import optimize, special
 
 import spatialincome as si
@@ -197,7 +198,10 @@ def test_a_share_is_no_denominator():
 
 @pytest.mark.filterwarnings("ignore::spatialincome.ResultWarning")
 def test_poverty_in_us_counties():
-    found = rate_accuracy.scored(*rate_accuracy.read_rates("us"), draws=400)
+    data = Set.read("us")
+    found = rate_protocol.scored(
+        rate_protocol.estimated(rate_protocol.with_rates(data), data.indicators, draws=400)
+    )
     assert found["error"] <= 2.6
     assert found["weighted"] <= 1.5
     assert 85 <= found["covered"] <= 96

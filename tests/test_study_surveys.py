@@ -14,7 +14,7 @@ from countries import (
     small_country,
     write_study,
 )
-from protocol import simulated_survey
+from surveys import simulated_survey
 
 import spatialincome as si
 

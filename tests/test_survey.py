@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from countries import INDICATORS, country, regional_means
-from protocol import scores, simulated_survey
 from scipy import stats
+from scoring import scores
+from surveys import simulated_survey
 
 import spatialincome as si
 from spatialincome.area_model.survey_check import left_out_residuals
