@@ -45,6 +45,7 @@ nav:
       - publishing.md
   - Methods:
       - area-to-point.md
+      - prior.md
       - surveys.md
       - rates.md
       - spatial-sur.md

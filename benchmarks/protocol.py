@@ -10,7 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 from common import folder_of, read_file, read_set
-from scoring import TOLERANCE, growth_scores, regional_means, scores
+from scoring import growth_scores, regional_means, scores
 from surveys import simulated_survey
 
 import spatialincome as si
@@ -24,7 +24,7 @@ KINDS = {
 MURCIA = "30"
 SINGLE_REGIONS, FEWEST_IN_A_SINGLE_REGION = 7, 15
 SMALL_REGION, MOST_AREAS_IN_SMALL_REGIONS = 6, 4000
-SURVEY_SEEDS, REGIONAL_CV = (0, 1), 0.06
+REGIONAL_CV = 0.06
 POOR_SHARE_OF_NATIONAL = 0.75  # areas under this share of the nation's income are counted
 
 
@@ -35,6 +35,8 @@ class Set:
     regions: pd.DataFrame
     truth: pd.DataFrame
     indicators: list
+    draws: int = 1000
+    survey_seeds: tuple = (0, 1)
 
     @classmethod
     @cache
@@ -64,7 +66,8 @@ class Set:
         return pd.Index(areas["area"][areas["population"] > areas["population"].quantile(0.9)])
 
     def fit(self, **options):
-        return si.area_to_point(self.areas, self.regions, self.indicators, progress=False, **options)
+        options = {"draws": self.draws, "progress": False} | options
+        return si.area_to_point(self.areas, self.regions, self.indicators, **options)
 
     def table(self, result):
         """Return the last period's estimates beside the truth, by area."""
@@ -91,14 +94,17 @@ def evenly_spaced(codes, count):
 
 
 def totals(data):
-    """Regional totals in every period. It also scores growth, and how far another seed moves the result."""
+    """Regional totals in every period. It also scores growth."""
     result = data.fit()
-    table = data.table(result)
-    yield {"case": "totals", **data.scored(table)}
+    yield {"case": "totals", **data.scored(data.table(result))}
     if data.first != data.last:
         growth = growth_scores(result, data.areas, data.regions, data.truth, data.first, data.last)
         yield {"case": "growth", **growth}
-    other = data.table(data.fit(seed=1))
+
+
+def another_seed(data):
+    """How far the estimates move, in per cent, and how many of a hundred grades change."""
+    table, other = (data.table(data.fit(seed=seed)) for seed in (0, 1))
     moves = 100 * (other["income_pc"] / table["income_pc"] - 1).abs()
     yield {
         "case": "another seed",
@@ -114,7 +120,7 @@ def alone(data):
     result = data.fit()
     table = data.table(result)
     yield {"case": "alone", **data.scored(table)}
-    yield {"case": "fifths", "covered": _fifths_covered(data, result, table)}
+    yield {"case": "fifths", **scores(_fifths(data, result, table))}
     line = POOR_SHARE_OF_NATIONAL * np.average(table["truth"], weights=table["population"])
     counts = (result.draws() < line).sum()
     lower, upper = counts.quantile([0.05, 0.95])
@@ -128,15 +134,15 @@ def alone(data):
     }
 
 
-def _fifths_covered(data, result, table):
-    areas, covered = data.areas.set_index("area"), []
+def _fifths(data, result, table):
+    """Return the estimates of the groups beside their true means. Each group counts alike."""
+    areas, tables = data.areas.set_index("area"), []
     for indicator in data.indicators:
         fifth = pd.qcut(areas[indicator].rank(method="first"), 5, labels=False)
-        groups = result.groups(fifth).set_index("group")
         sums = table.eval("money = truth * population").groupby(fifth)[["money", "population"]].sum()
-        true = sums["money"] / sums["population"]
-        covered += true.between(groups["lower"] * (1 - TOLERANCE), groups["upper"] * (1 + TOLERANCE)).tolist()
-    return 100 * np.mean(covered)
+        groups = result.groups(fifth).set_index("group")
+        tables.append(groups.assign(truth=sums["money"] / sums["population"], population=1))
+    return pd.concat(tables, ignore_index=True)
 
 
 def with_areas_in(data, region):
@@ -159,8 +165,9 @@ def one_region(data):
 
     sizes = data.areas.groupby("region").size()
     chosen = evenly_spaced(sizes.index[sizes >= FEWEST_IN_A_SINGLE_REGION], SINGLE_REGIONS)
-    means = pd.DataFrame(map(scored, chosen)).mean()
-    yield {"case": "one region", **means, "ratio": means["error"] / means["all"]}
+    rows = pd.DataFrame(map(scored, chosen))
+    means, misses = rows.drop(columns="misses").mean(), pd.concat(list(rows["misses"]))
+    yield {"case": "one region", **means, "÷ all": means["error"] / means["all"], "misses": misses}
     if data.name == "spain":
         yield {"case": "Murcia", **scored(MURCIA)}
 
@@ -237,7 +244,7 @@ def base(data):
 def survey(data):
     """A simulated survey, with and without the totals. `simple` is the error of log Fay-Herriot."""
     data = data.alone
-    for seed in SURVEY_SEEDS:
+    for seed in data.survey_seeds:
         direct = simulated_survey(data.areas.merge(data.truth), seed)
         formula = f"income_pc ~ {' + '.join(data.indicators)} + np.log(population)"
         rival = si.fay_herriot(formula, data.areas.merge(direct, how="left"), transform="log").estimates
@@ -249,18 +256,19 @@ def survey(data):
 def regional_errors(data):
     """The regions' figures have a sampling error of 6%. `simple` is the error of taking them as exact."""
     data = data.alone
-    for seed in SURVEY_SEEDS:
+    for seed in data.survey_seeds:
         noise = np.random.default_rng(seed).gamma(REGIONAL_CV**-2, REGIONAL_CV**2, len(data.regions))
         incomes = data.regions["income_pc"] * noise
         noisy = replace(data, regions=data.regions.assign(income_pc=incomes, se=REGIONAL_CV * incomes))
         as_exact = data.table(noisy.fit(draws=100))["income_pc"]
         for case, is_held in (("regional errors", False), ("regional errors, held", True)):
-            table = data.table(noisy.fit(se="se", hold_regions=is_held, draws=400))
+            table = data.table(noisy.fit(se="se", hold_regions=is_held))
             yield {"case": case, **data.scored(table, as_exact)}
 
 
 CASES = [
     totals,
+    another_seed,
     alone,
     one_region,
     small_regions,

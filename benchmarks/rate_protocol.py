@@ -5,7 +5,6 @@ Regional rates are built from the areas' own. `simple` is the error of giving ea
 
 import numpy as np
 from common import folder_of, read_file
-from protocol import SURVEY_SEEDS
 from scipy import optimize, special
 from scoring import rate_scores, regional_means
 from surveys import simulated_rate_survey
@@ -30,13 +29,14 @@ def half_poor(table):
     return table.assign(poverty=100 * special.expit(log_odds + optimize.brentq(excess, -9, 9)))
 
 
-def estimated(table, indicators, *, with_regions=True, **options):
+def estimated(table, data, *, with_regions=True, **options):
     """Return the last period's estimates, beside the `truth` and the `regional` rate."""
     regions = regional_means(table, table, "poverty")
     result = si.area_rates(
         table.drop(columns="poverty"),
         regions if with_regions else None,
-        indicators,
+        data.indicators,
+        draws=data.draws,
         progress=False,
         **options,
     )
@@ -55,14 +55,14 @@ def rates(data):
     if (table := with_rates(data)) is None:
         return
     given = table[["area", "year", "poverty"]]
-    yield {"case": "rates", **scored(estimated(table, data.indicators))}
-    yield {"case": "rates, half poor", **scored(estimated(half_poor(table), data.indicators))}
+    yield {"case": "rates", **scored(estimated(table, data))}
+    yield {"case": "rates, half poor", **scored(estimated(half_poor(table), data))}
     largest = table["area"][table["population"] > table["population"].quantile(0.9)]
-    rows = estimated(table, data.indicators, anchors=given[given["area"].isin(largest)])
+    rows = estimated(table, data, anchors=given[given["area"].isin(largest)])
     yield {"case": "rates, anchors", **scored(rows[~rows["known"]])}
     if table["year"].nunique() > 1:
         earlier = given[given["year"] == given["year"].min()]
-        yield {"case": "rates, base", **scored(estimated(table, data.indicators, base=earlier))}
+        yield {"case": "rates, base", **scored(estimated(table, data, base=earlier))}
 
 
 def rate_survey(data):
@@ -70,11 +70,11 @@ def rate_survey(data):
     if (table := with_rates(data)) is None:
         return
     table = table[table["year"] == table["year"].max()]
-    for seed in SURVEY_SEEDS:
+    for seed in data.survey_seeds:
         direct = simulated_rate_survey(table, seed)
         in_the_sample = np.average(direct["poverty"], weights=direct["n"])
         for case, with_regions in (("rate survey and totals", True), ("rate survey alone", False)):
-            rows = estimated(table, data.indicators, with_regions=with_regions, survey=direct)
+            rows = estimated(table, data, with_regions=with_regions, survey=direct)
             national = np.average(rows["rate"], weights=rows["population"])
             yield {"case": case, **scored(rows), "national": national / in_the_sample}
 

@@ -8,6 +8,8 @@ sets are geometric.
 
 import argparse
 import warnings
+from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -17,20 +19,32 @@ from common import available_sets, show
 from joblib import Parallel, delayed
 
 import spatialincome as si
+from spatialincome.area_model import fitting_steps
+from spatialincome.area_model.prior.prior_table import PRIOR_TABLE
 
 CASES = {case.__name__: case for case in protocol.CASES + rate_protocol.CASES}
-GEOMETRIC = {"error", "weighted", "score", "simple", "all", "÷ alone", "÷ saved"}
+GEOMETRIC = {"error", "weighted", "score", "simple", "all", "÷ all", "÷ alone", "÷ saved"}
 
 
-def rows_of(name, case):
-    with warnings.catch_warnings(action="ignore", category=si.ResultWarning):
-        return [{"set": name, **row} for row in CASES[case](protocol.Set.read(name))]
+def rows_of(name, case, table=PRIOR_TABLE, **effort):
+    """Score one set with this prior. `effort` may lower the set's `draws` and `survey_seeds`."""
+    with (
+        mock.patch.object(fitting_steps, "PRIOR_TABLE", table),
+        warnings.catch_warnings(action="ignore", category=si.ResultWarning),
+    ):
+        return [{"set": name, **row} for row in CASES[case](replace(protocol.Set.read(name), **effort))]
 
 
-def scoreboard(sets, cases):
+def all_rows(sets, cases, table=PRIOR_TABLE, **effort):
+    jobs = Parallel(n_jobs=-1)(
+        delayed(rows_of)(name, case, table, **effort) for case in cases for name in sets
+    )
+    return [row for rows in jobs for row in rows]
+
+
+def board_of(rows):
     """Return a row for each case and set. A case with several seeds gets their mean."""
-    jobs = Parallel(n_jobs=-1)(delayed(rows_of)(name, case) for case in cases for name in sets)
-    return pd.DataFrame([row for rows in jobs for row in rows]).groupby(["case", "set"], sort=False).mean()
+    return pd.DataFrame(rows).groupby(["case", "set"], sort=False).mean(numeric_only=True)
 
 
 def with_ratios(board, saved=None):
@@ -65,7 +79,7 @@ if __name__ == "__main__":
     parser.add_argument("--beside", metavar="FILE")
     arguments = parser.parse_args()
     saved = pd.read_csv(arguments.beside, index_col=["case", "set"]) if arguments.beside else None
-    board = scoreboard(arguments.sets, arguments.cases)
+    board = board_of(all_rows(arguments.sets, arguments.cases))
     if arguments.save:
         board.to_csv(arguments.save)
     show_board(with_ratios(board, saved))

@@ -20,6 +20,7 @@ import tempfile
 import tomllib
 from pathlib import Path
 
+import prior_page
 import tomli_w
 from typer.testing import CliRunner
 
@@ -82,6 +83,7 @@ def _apply(block):
 
 
 if __name__ == "__main__":
+    prior_page.PAGE.write_text(prior_page.refreshed(prior_page.PAGE.read_text("utf-8")), "utf-8")
     for page in (page for page in PAGES if re.search("```(text|csv)", page.read_text(encoding="utf-8"))):
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             page.write_text(followed(page), encoding="utf-8")

@@ -114,6 +114,7 @@ def _columns(owner, table):
 def _result(result):
     """Describe a result's attributes and methods, and the tables of those that need no argument."""
     has_user_labels = {"to_frame", "table", "shares", "per_head", "correlations", "coefficient_correlations"}
+    needs_a_limit = {"probability", "count"}
     for name in (name for name in dir(result) if not name.startswith("_")):
         owner, value = f"{type(result).__name__}.{name}", getattr(result, name)
         yield f"attribute {owner}"
@@ -121,7 +122,10 @@ def _result(result):
             yield from _arguments(owner, value)
             if inspect.signature(value).return_annotation in (pd.DataFrame, pd.Series):
                 parameters = inspect.signature(value).parameters.values()
-                value = value() if all(one.default is not one.empty for one in parameters) else None
+                needs_none = name not in needs_a_limit and all(
+                    one.default is not one.empty for one in parameters
+                )
+                value = value() if needs_none else None
         if name not in has_user_labels:
             yield from _columns(owner, value)
 
@@ -175,6 +179,8 @@ def _returned_tables(folder):
         "AreaEstimates.intervals": estimates.intervals(0.8),
         "AreaEstimates.groups": estimates.groups("region"),
         "AreaEstimates.difference": estimates.difference("01001", "01002"),
+        "AreaEstimates.probability": estimates.probability(below=12_000),
+        "AreaEstimates.count": estimates.count(below=12_000, by="region"),
         "Fit.predict": si.fit_sur(FORMULA, data, **options).predict(data, options["weights"], level=0.9),
         "Calibration.table": calibration.table(bootstrap=5),
         "inequality": si.inequality(calibration, bootstrap=5),

@@ -58,7 +58,9 @@ def test_row_order_and_units_change_nothing(plain):
     )
     columns = ["income_pc", "lower", "upper"]
     np.testing.assert_allclose(1000 * other.estimates[columns], plain.estimates[columns], rtol=1e-7)
-    assert 0 < (estimate(seed=1).estimates["income_pc"] / plain.estimates["income_pc"] - 1).abs().max() < 0.01
+    reseeded = estimate(seed=1).estimates
+    assert reseeded["income_pc"].equals(plain.estimates["income_pc"])
+    assert 0 < (reseeded["upper"] / plain.estimates["upper"] - 1).abs().mean() < 0.01
 
 
 def test_one_period_alone_needs_no_period_column(plain):

@@ -139,6 +139,16 @@ FUNCTIONS = {
     ),
     "AreaEstimates.draws": (lambda: estimates().draws, {}, {"period": 2016}),
     "AreaEstimates.groups": (lambda: estimates().groups, {"by": {"01001": "a", "02001": "a"}}, LATER),
+    "AreaEstimates.probability": (
+        lambda: estimates().probability,
+        {"below": 14_000},
+        {"below": 13_000, "above": 12_000, "period": 2016},
+    ),
+    "AreaEstimates.count": (
+        lambda: estimates().count,
+        {"below": 14_000},
+        {"below": 13_000, "above": 12_000, "by": "region", **LATER},
+    ),
     "AreaEstimates.change": (
         lambda: estimates().change,
         {"first": 2016, "second": 2021},

@@ -238,3 +238,16 @@ def test_indicators_that_changed_places_are_named():
         estimate(areas)
     assert len(caught) == 2
     assert "'schooling' in 2021 follows what 'jobless' was in 2018" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_earlier_periods_leave_the_last_as_it_is_alone(seed):
+    """Schooling once counted the other way round, and the last period must not hear of it."""
+    areas, _, truth = country(seed, years=YEARS)
+    is_last = areas["year"] == 2021
+    truth["income_pc"] *= np.exp(-0.03 * (areas["schooling"] - 30) * ~is_last)
+    regions = regional_means(areas.merge(truth))
+    joined, alone = estimate(areas, regions), estimate(areas[is_last], regions.query("year == 2021"))
+    true = truth[is_last].set_index("area")["income_pc"]
+    errors = [(table_of(result)["income_pc"] / true - 1).abs().mean() for result in (joined, alone)]
+    assert errors[0] < 1.05 * errors[1]  # with one slope for all periods, it is over 1.1

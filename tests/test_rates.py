@@ -199,9 +199,7 @@ def test_a_share_is_no_denominator():
 @pytest.mark.filterwarnings("ignore::spatialincome.ResultWarning")
 def test_poverty_in_us_counties():
     data = Set.read("us")
-    found = rate_protocol.scored(
-        rate_protocol.estimated(rate_protocol.with_rates(data), data.indicators, draws=400)
-    )
+    found = rate_protocol.scored(rate_protocol.estimated(rate_protocol.with_rates(data), data))
     assert found["error"] <= 2.6
     assert found["weighted"] <= 1.5
     assert 85 <= found["covered"] <= 96

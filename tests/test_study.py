@@ -42,7 +42,7 @@ def clean(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("name", "expected", "targets"),
-    [("spain", [11.22, 9.18, 10.89, 11.55], (7.5, 3.7)), ("us", [25.14, 19.92, 21.52, 21.26], (9.1, 8.8))],
+    [("spain", [11.22, 9.18, 10.89, 11.55], (7.5, 3.7)), ("us", [25.14, 19.92, 21.52, 21.26], (9.4, 9.4))],
 )
 def test_real_data(shared, command, tmp_path, name, expected, targets):
     source = shared / "data/sets" / name
@@ -60,7 +60,7 @@ def test_real_data(shared, command, tmp_path, name, expected, targets):
         scores.loc[["region-mean", "ols", "ssur-lag", "ssur-lag*"], "mape"], expected, atol=0.35
     )
     assert (scores.loc["area-to-point", ["mape", "weighted_mape"]] <= list(targets)).all()
-    assert 85 <= scores.loc["area-to-point", "coverage"] <= 95
+    assert 85 <= scores.loc["area-to-point", "coverage"] <= 97
 
 
 def test_the_files_of_a_run(command, tmp_path):

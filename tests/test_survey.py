@@ -11,7 +11,6 @@ from scoring import scores
 from surveys import simulated_survey
 
 import spatialincome as si
-from spatialincome.area_model.survey_check import left_out_residuals
 from spatialincome.area_model.variance_smoothing import smoothed
 
 AREAS, REGIONS, TRUTH = country(1, years=[2021])
@@ -34,9 +33,18 @@ def scored(result, truth=TRUTH):
     return scores(result.estimates.merge(truth.rename(columns={"income_pc": "truth", "year": "period"})))
 
 
-def test_a_survey_lowers_the_error_and_the_totals_are_kept():
+def test_a_survey_lowers_the_error():
+    errors = []
+    for seed in (1, 2, 3):
+        areas, regions, truth = country(seed, years=[2021])
+        survey = simulated_survey(areas.merge(truth), 0, clusters=1500)
+        errors.append([scored(fit(regions, areas, survey=one), truth)["weighted"] for one in (survey, None)])
+    with_it, without = np.mean(errors, axis=0)
+    assert with_it < 0.85 * without
+
+
+def test_with_a_survey_the_totals_are_kept_and_the_checks_pass():
     result = usual()
-    assert scored(result)["weighted"] < 0.85 * scored(fit())["weighted"]
     sums = regional_means(result.estimates, by=("region", "period"))
     np.testing.assert_allclose(sums["income_pc"], REGIONS["income_pc"])
     check = result.survey_check.overall.iloc[0]
@@ -127,27 +135,6 @@ def test_regional_errors_are_used_and_carried():
     )
 
 
-def test_left_out_residuals_equal_leaving_each_out_of_a_dense_gaussian():
-    posterior = usual()._fit.posterior
-    seen, variances = (
-        posterior.observations,
-        posterior.candidates[np.bincount(posterior.sample.candidate).argmax()].variances,
-    )
-    covariance = np.tensordot(variances, seen.dense_kernels, 1) + np.diag(seen.error_variance)
-    covariance += (
-        seen.x * np.mean(posterior.sample.beta**2, axis=0) @ seen.x.T
-        + 1e4 * seen.intercepts @ seen.intercepts.T
-    )
-    y = seen.y - seen.y.mean()
-    for i in (30, 100):
-        others = np.arange(len(y)) != i
-        weights = np.linalg.solve(covariance[others][:, others], covariance[others, i])
-        expected = y[i] - weights @ y[others], np.sqrt(covariance[i, i] - weights @ covariance[others, i])
-        np.testing.assert_allclose(
-            np.ravel(left_out_residuals(posterior, np.array([i]))), expected, rtol=1e-4
-        )
-
-
 @pytest.mark.parametrize("real_spread", [0.0, 1.0])
 def test_smoothing_takes_off_noise_and_keeps_real_differences(real_spread):
     random = np.random.default_rng(0)
@@ -213,8 +200,11 @@ def test_browns_statistic_follows_from_the_table():
 
 def test_a_survey_that_contradicts_the_totals_is_named():
     tilt = np.where(SURVEY["area"].str[:2].isin(["03", "17"]), 1.6, 1.0)
-    with pytest.warns(si.ResultWarning, match="disagrees with the published figure of region 03, 17 in 2021"):
+    with pytest.warns(si.ResultWarning) as caught:
         fit(survey=SURVEY.assign(income_pc=tilt * SURVEY["income_pc"], se=tilt * SURVEY["se"]))
+    before, after = (str(warning.message) for warning in caught)
+    assert "disagrees with the published figure of region 03, 17 in 2021" in before
+    assert "disagree with the survey in whole groups of areas" in after
 
 
 def test_browns_test_rejects_a_survey_that_contradicts_a_base():

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model import explanation
+from spatialincome.area_model import explanation, fit_diagnostics
+from spatialincome.area_model.area_counts import Range, counts, spread_of_areas, spread_of_growth
 from spatialincome.area_model.area_groups import Grouping, changes, grouped, pooled, positions
 from spatialincome.area_model.area_inputs import Inputs
 from spatialincome.area_model.cross_validation import CrossValidation, folds_of, predict_fold
 from spatialincome.area_model.joint_fit import JointFit, Period
+from spatialincome.area_model.regional_tables import regional_deviations, regional_estimates
 from spatialincome.area_model.survey_check import SurveyCheck, survey_check
 from spatialincome.core.arrays import Floats, group_members
 from spatialincome.core.codes import key, keys
@@ -28,7 +30,6 @@ class AreaEstimates(Printable):
     """Incomes of areas that add up to their regions, with their joint uncertainty.
 
     Draws are joint across areas and periods, so any function of them has an interval.
-    Methods that take a `period` use the last by default.
 
     Attributes
     ----------
@@ -179,25 +180,77 @@ class AreaEstimates(Printable):
 
         They are the same, and exact, unless the official figure has a sampling error, or is lacking.
         """
-        tables = []
-        for one in self._periods.values():
-            territory, pools, given = one.territory, one.territory.official, self._inputs.regions
-            if given is not None and territory.has_regions:
-                labels, official = given.frame[given.unit].to_numpy()[territory.region_rows], pools.values
-                is_exact = pools.is_exact
-            else:
-                own = self._labels(one).get("region", pd.Series(territory.region_codes[territory.region]))
-                labels = own.groupby(territory.region).first().to_numpy()
-                official, is_exact = np.full(len(labels), np.nan), np.zeros(len(labels), dtype=bool)
-            estimate = lower = upper = official
-            if not is_exact.all():
-                estimate = np.where(is_exact, official, territory.regional_means(one.estimate))
-                drawn = limits(
-                    estimate, territory.regional_means(one.draws(with_stand_ins=True)), self._level
-                )
-                lower, upper = np.where(is_exact, official, drawn)
-            table = pd.DataFrame({"region": labels, "period": territory.period, "official": official})
-            tables.append(table.assign(**{self._column: estimate}, lower=lower, upper=upper))
+        tables = [regional_estimates(one, self._inputs, self._level) for one in self._periods.values()]
+        return pd.concat(tables, ignore_index=True)
+
+    def probability(
+        self, *, below: float | None = None, above: float | None = None, period: Any = None
+    ) -> pd.DataFrame:
+        """Return the probability that each area's true figure is below or above a limit, or between two.
+
+        Parameters
+        ----------
+        below
+            A limit, in the unit of the estimates.
+        above
+            Likewise.
+        period
+            The period. By default, every one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `area`, `period` and `probability`.
+        """
+        wanted = Range(above, below)
+        tables = [
+            self._labels(one)[["area", "period"]].assign(probability=wanted.holds(one.draws()).mean(axis=1))
+            for one in self._one_or_all(period)
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def count(
+        self,
+        *,
+        below: float | None = None,
+        above: float | None = None,
+        by: Grouping | None = None,
+        period: Any = None,
+        level: float | None = None,
+    ) -> pd.DataFrame:
+        """Return how many areas are truly below or above a limit, or between two, and how many people live there.
+
+        Do not count the estimates instead. They are more alike than the truth, so too few lie in either tail.
+
+        Parameters
+        ----------
+        below
+            A limit, in the unit of the estimates.
+        above
+            Likewise.
+        by
+            A column of the areas, or a map from their codes to groups, to count each group apart.
+        period
+            The period. By default, every one.
+        level
+            The level of the intervals. By default, the one that was estimated with.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Any `group`, the `period`, the expected number of `areas` with `lower` and `upper`, and that of their
+            `people` with `people_lower` and `people_upper`.
+        """
+        wanted, level, tables = Range(above, below), self._checked(level), []
+        for one in self._one_or_all(period):
+            n_areas, labels = one.territory.n_areas, {}
+            members, group = np.arange(n_areas), np.zeros(n_areas, dtype=np.intp)
+            if by is not None:
+                members, group, labels["group"] = grouped(self._inputs.areas, one, by, one.fit.periods)
+            table = counts(
+                wanted.holds(one.draws()[members]), group, one.territory.population[members], level
+            )
+            tables.append(table.assign(**labels, period=one.territory.period)[[*labels, "period", *table]])
         return pd.concat(tables, ignore_index=True)
 
     def difference(
@@ -300,31 +353,27 @@ class AreaEstimates(Printable):
     @cached_property
     def deviations(self) -> pd.DataFrame:
         """Each region's total before benchmarking ÷ its official total. The model sees those, so it is near 1."""
-        tables = []
-        for one in self._periods.values():
-            territory, regions = one.territory, self._inputs.regions
-            if regions is None or not territory.has_regions:
-                continue
-            means, official = (
-                territory.regional_means(territory.link.value(one.logs)),
-                territory.official.values,
-            )
-            covered = np.unique(territory.region[: territory.n_areas])
-            codes = regions.frame[regions.unit].to_numpy()[territory.region_rows[covered]]
-            tables.append(
-                pd.DataFrame(
-                    {
-                        "region": codes,
-                        "period": territory.period,
-                        "ratio": (means / np.where(official > 0, official, np.nan))[covered],
-                    }
-                )
-            )
-        return (
-            pd.concat(tables, ignore_index=True)
-            if tables
-            else pd.DataFrame(columns=["region", "period", "ratio"])
-        )
+        regions = self._inputs.regions
+        if regions is None:
+            return pd.DataFrame(columns=["region", "period", "ratio"])
+        periods = [one for one in self._periods.values() if one.territory.has_regions]
+        return pd.concat([regional_deviations(one, regions) for one in periods], ignore_index=True)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """The fit's checks of itself: each `check`, its `value`, and whether it is `ok`. One that is not also warns.
+
+        They cover convergence, the effective number of samples, simulation error, and agreement with any survey.
+        """
+        return fit_diagnostics.diagnostics(self._fit, self._level, self.survey_check)
+
+    @cached_property
+    def variances(self) -> pd.DataFrame:
+        """Each `term` of the model, with its `prior` and `posterior` variance in the logarithm of income.
+
+        Where the two are alike, the data may have said little, and the intervals rest on other countries.
+        """
+        return fit_diagnostics.variances(self._fit)
 
     def cross_validate(self, folds: int = 10, *, period: Any = None) -> CrossValidation:
         """Refit with some regions left out, and again with some anchors left out, and predict them.
@@ -395,6 +444,9 @@ class AreaEstimates(Printable):
             raise InputError(f"period = {label!r} was not estimated. Choose from: {listing(self._periods)}.")
         return list(self._periods.values())[-1] if label is None else self._periods[key(label)]
 
+    def _one_or_all(self, label: Any) -> list[Period]:
+        return list(self._periods.values()) if label is None else [self._period(label)]
+
     def _labels(self, period: Period) -> pd.DataFrame:
         rows: Rows = self._inputs.areas.take(period.territory.rows)
         columns = {"area": rows.unit, "name": "name", "region": self._inputs.region}
@@ -428,7 +480,9 @@ class AreaEstimates(Printable):
         header = ["indicator", "step", "change %", "lower", "upper"]
         tables = [Table(f"{self._EFFECT_ON} for one step more of an indicator", header, rows)]
         tables += tables_of(self.survey_check) if self.survey_check else []
-        return Page(lines, tables, [testing_in_words(tested_areas(self))])
+        failed = listing(self.diagnostics["check"][~self.diagnostics["ok"]])
+        verdict = f"The fit failed these checks: {failed}." if failed else "The fit passed its own checks."
+        return Page(lines, tables, [verdict, testing_in_words(tested_areas(self))])
 
     def _half_width(self, table: pd.DataFrame) -> str:
         return f"{((table['upper'] - table['lower']) / table['income_pc']).median() / 2:.0%}"
@@ -469,3 +523,12 @@ def changes_by_code(estimates: AreaEstimates, first: Any, second: Any) -> pd.Dat
     """Return `change` indexed by area, with no word of the areas that only one period has."""
     start, end = estimates._period(first), estimates._period(second)
     return changes(estimates._inputs.areas, start, end, None, estimates._level)[0]
+
+
+def last_spread(estimates: AreaEstimates) -> Floats:
+    """Return the quantiles of the areas' true figures in the last period, as the draws expect them."""
+    return spread_of_areas(estimates._period(None))
+
+
+def growth_spread(estimates: AreaEstimates, first: Any, second: Any) -> Floats:
+    return spread_of_growth(estimates._period(first), estimates._period(second))

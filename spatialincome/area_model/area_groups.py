@@ -1,6 +1,6 @@
 """Estimates and draws for any grouping of areas, and their change between periods."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from spatialincome.core.errors import InputError, listing
 from spatialincome.core.frame_kinds import as_labelled
 from spatialincome.core.frames import Rows
 from spatialincome.core.intervals import limits
+from spatialincome.core.periods import in_period
 
 Grouping: TypeAlias = (
     str | pd.Series | Mapping[Any, Any]  # a column of the areas, or a map from their codes
@@ -34,8 +35,13 @@ def positions(period: Period, codes: Any) -> Ints:
     return position
 
 
-def grouped(areas: Rows, period: Period, by: Grouping) -> tuple[Ints, Ints, Any]:
-    """Return the areas that have a group, the number of each one's group, and the groups' names."""
+def grouped(
+    areas: Rows, period: Period, by: Grouping, others: Sequence[Period] = ()
+) -> tuple[Ints, Ints, Any]:
+    """Return the areas that have a group, the number of each one's group, and the groups' names.
+
+    A map may also name areas that only the `others` have.
+    """
     if isinstance(by, str):
         rows = areas.take(period.territory.rows)
         if by not in rows.frame:
@@ -43,10 +49,16 @@ def grouped(areas: Rows, period: Period, by: Grouping) -> tuple[Ints, Ints, Any]
         labels = rows.frame[by].reset_index(drop=True)
     else:
         given = as_labelled(by, "by")
+        for other in others:
+            given = given[~keys(given.index).isin(other.territory.codes.difference(period.territory.codes))]
         labels = given.set_axis(positions(period, given.index)).reindex(range(period.territory.n_areas))
         labels = labels.astype(given.dtype) if labels.notna().all() else labels
     group, names = pd.factorize(labels, sort=True)
     members = np.flatnonzero(group >= 0)
+    if not len(members):
+        raise InputError(
+            f"by gives no area a group{in_period(period.territory.period)}. Change the grouping."
+        )
     return members, group[members], names
 
 
@@ -54,7 +66,7 @@ def pooled(period: Period, members: Ints, group: Ints, draws: Floats) -> tuple[F
     """Return each group's estimate, draws and population."""
     people = period.territory.population[members]
     totals = sums_by(group, people)
-    if not len(totals) or not totals.all():
+    if not totals.all():
         raise InputError("A group has no inhabitants, so it has no mean. Change the grouping.")
     averaging = averaging_matrix(group, people, len(totals))
     return averaging @ period.estimate[members], averaging @ draws[members], totals
@@ -87,9 +99,6 @@ def _incomes(areas: Rows, period: Period, other: Period, by: Grouping | None) ->
     territory = period.territory
     if by is None:
         return pd.Series(period.estimate[: territory.n_areas], territory.codes), period.draws()
-    if not isinstance(by, str):  # a map may name areas that only the other period has
-        given = as_labelled(by, "by")
-        by = given[~keys(given.index).isin(other.territory.codes.difference(territory.codes))]
-    members, group, names = grouped(areas, period, by)
+    members, group, names = grouped(areas, period, by, [other])
     estimate, draws, _ = pooled(period, members, group, period.draws())
     return pd.Series(estimate, names), draws

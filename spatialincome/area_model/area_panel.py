@@ -77,7 +77,12 @@ class Panel:
             row[columns] = own
         return grid
 
-    def _latest(self, values: list[Any]) -> Any:
+    def filled(self, values: list[Floats]) -> Floats:
+        """Likewise, but an absent area has its mean over the other periods."""
+        grid = self.gridded(values)
+        return np.where(np.isnan(grid), np.nanmean(grid, axis=0), grid)
+
+    def _most_recent(self, values: list[Any]) -> Any:
         """Return each area's value in the last period that has it."""
         latest = np.empty((self.n_units, *values[0].shape[1:]), dtype=values[0].dtype)
         for columns, own in zip(self.columns, values, strict=True):
@@ -86,17 +91,19 @@ class Panel:
 
     @cached_property
     def log_people(self) -> Floats:
-        return self.gridded([np.log(moment.territory.people) for moment in self.moments])
+        return self.filled([np.log(moment.territory.people) for moment in self.moments])
 
     @cached_property
     def people(self) -> Floats:
-        """Each area's usual population."""
-        return np.exp(np.nanmean(self.log_people, axis=0))
+        """Each area's population in the reference period."""
+        return np.exp(self.at_reference(self.log_people))
 
     @cached_property
     def region(self) -> Ints:
         territories = [moment.territory for moment in self.moments]
-        codes = self._latest([one.region_codes.to_numpy(dtype=object)[one.region] for one in territories])
+        codes = self._most_recent(
+            [one.region_codes.to_numpy(dtype=object)[one.region] for one in territories]
+        )
         if len(set(codes)) == 1 and any(moment.survey for moment in self.moments):
             return compact_groups(self.points, max(_AREAS_IN_A_DISTRICT, self.n_units // _DISTRICTS))
         return pd.factorize(codes, sort=True)[0]
@@ -112,47 +119,47 @@ class Panel:
 
     @cached_property
     def points(self) -> Floats:
-        return normalised(self._latest([moment.territory.places for moment in self.moments]))
+        return normalised(self._most_recent([moment.territory.places for moment in self.moments]))
 
     @cached_property
     def is_stand_in(self) -> Bools:
         territories = [moment.territory for moment in self.moments]
-        return self._latest([np.arange(len(one.region)) >= one.n_areas for one in territories])
+        return self._most_recent([np.arange(len(one.region)) >= one.n_areas for one in territories])
 
     @cached_property
-    def is_anchor(self) -> Bools:
-        """Mark the areas that are anchors in any period, unless a base makes nearly all areas known."""
-        anchors = self.gridded([moment.anchors for moment in self.moments])
-        return np.asarray((~np.isnan(anchors)).any(axis=0) & all(one.base is None for one in self.moments))
+    def latest(self) -> int:
+        """The last estimated moment that has regional figures; failing that a survey; failing that, anything."""
+
+        def rank(number: int) -> tuple[bool, bool, bool, int]:
+            moment = self.moments[number]
+            return (
+                moment.is_estimated,
+                moment.territory.has_regions,
+                bool(moment.survey and not has_regions),
+                number,
+            )
+
+        has_regions = any(moment.territory.has_regions for moment in self.moments)
+        return max(range(len(self.moments)), key=rank)
 
     @cached_property
-    def is_surveyed(self) -> Bools:
-        """Likewise for the areas that have a direct estimate."""
-        marked = np.zeros(self.n_units, dtype=bool)
-        for moment, columns in zip(self.moments, self.columns, strict=True):
-            if moment.survey:
-                marked[columns[moment.survey.position]] = True
-        return marked & all(one.base is None for one in self.moments)
-
-    def from_reference(self, values: Floats) -> Floats:
-        """Return values, (periods, ...), as changes from the periods in which most areas are known.
-
-        What is meant to explain growth is then zero there, and cannot be learnt from the areas' levels.
-        """
-        return values - self.at_reference(values)
+    def _reference(self) -> Floats:
+        known = [moment.anchors if moment.base is None else moment.base for moment in self.moments]
+        counts = np.array([np.count_nonzero(~np.isnan(figures)) for figures in known])
+        counts[self.latest] += len(self.moments[self.latest].territory.region_codes)
+        return counts / counts.sum()
 
     def at_reference(self, values: Floats) -> Floats:
-        known = [moment.anchors if moment.base is None else moment.base for moment in self.moments]
-        counts = np.array([(~np.isnan(incomes)).sum() for incomes in known])
-        return np.average(values, axis=0, weights=counts if counts.any() else None)
+        """Return values, (periods, ...), in the reference period, from which every change is measured.
+
+        That is the latest, so that earlier regional figures cannot spoil it. Where areas are known, it is a mean of
+        periods, weighted by their figures, so that what should explain growth is not learnt from the areas' levels.
+        """
+        return np.tensordot(self._reference, values, 1)
+
+    def weights_in_a_mean(self, latent: Floats) -> Floats:
+        """Return how far each area's latent value moves a mean of figures: for income, in proportion to its total."""
+        return self.people * self.link.slope(self.link.value(latent))
 
     def regional_means(self, values: Floats) -> Floats:
         return averaging_matrix(self.region, self.people, self.region.max() + 1) @ values
-
-    def within(self, values: Floats) -> Floats:
-        """Return each area's distance from its region's mean."""
-        return values - self.regional_means(values)[self.region]
-
-    def spread_within(self, values: Floats) -> float:
-        shared = np.bincount(self.region)[self.region] > 1
-        return float(self.within(values)[shared].std()) if shared.any() else 0.0

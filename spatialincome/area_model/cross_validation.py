@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatialincome.area_model.area_posterior import LIGHT
 from spatialincome.area_model.joint_fit import Period
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix, sums_by
 from spatialincome.core.periods import in_period
 from spatialincome.core.text_tables import Page, Printable, Table
 
 _DRAWS = 400  # enough for a share of intervals that hold, though not for any one limit
-_REGION_DRAWS = 100  # a mean of many areas is normal, so these only have to measure its deviation
+_TOLERANCE = 0.005  # of a refit. Its scores are means over many regions, in which such errors cancel.
+_REGION_DRAWS = 200  # a mean of many areas is normal, so these only have to measure its deviation
 FEWEST_REGIONS_TO_CHECK = 4  # a fit to two regions or fewer would only repeat the prior
 WHAT_REGIONS_TEST = (
     "Regions that are left out test only the relation between regions, not the estimates inside them."
@@ -106,7 +106,7 @@ def predict_fold(period: Period, fold: Fold, level: float) -> dict[str, Floats]:
 
 
 def _anchors(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
-    fit, territory = replace(period.fit, n_draws=_DRAWS, effort=LIGHT), period.territory
+    fit, territory = replace(period.fit, n_draws=_DRAWS, tolerance=_TOLERANCE), period.territory
     hidden = territory.units[out]
     anchors = [np.where(one.territory.units.isin(hidden), np.nan, one.anchors) for one in fit.panel.moments]
     refit = fit.with_anchors(anchors).periods[period.position]
@@ -116,12 +116,14 @@ def _anchors(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats
 
 def _regions(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
     territory, official = period.territory, period.territory.official.values
-    fit = replace(period.fit, n_draws=_REGION_DRAWS, withheld=territory.region_codes[out], effort=LIGHT)
+    fit = replace(
+        period.fit, n_draws=_REGION_DRAWS, withheld=territory.region_codes[out], tolerance=_TOLERANCE
+    )
     refit = fit.periods[period.position]
     logs, link = refit.logs, territory.link
     shares = averaging_matrix(territory.region, territory.people * link.slope(link.value(logs)), len(out))
     predicted = territory.regional_means(link.value(logs))
-    moves = shares @ (refit.log_draws() - logs[:, None])
+    moves = shares @ (refit.log_draws(np.arange(_REGION_DRAWS)) - logs[:, None])
     # A surveyed figure lies off the truth too, and the interval is for that figure.
     error = territory.official.remainder_errors(territory.population, np.nan * territory.anchors)
     deviation = np.hypot(error, moves.std(axis=1, ddof=1))

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from spatialincome.area_model.area_panel import Moment, Panel
+from spatialincome.area_model.links import Link
 from spatialincome.area_model.regional_spreads import regional_figures, spreads
 from spatialincome.area_model.territory import Pools
 from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix
@@ -44,6 +45,8 @@ class Evidence:
     moment: Ints
     error: Floats
     is_survey: Bools
+    direct: Floats  # the survey's figures as they were given
+    cv: Floats  # and their relative errors
     n_pooled: int
     gap_of: (
         Ints  # for each moment, the one whose gap between survey and published figures it has; -1 for none
@@ -55,6 +58,15 @@ class Evidence:
     def single_areas(self) -> Ints:
         """The area of each figure after the pooled ones."""
         return self.members[self.n_pooled :].indices
+
+    def observed(self, link: Link, estimate: Floats, gaps: Floats) -> tuple[Floats, Floats]:
+        """Return each figure's latent value and error. Those of a surveyed rate depend on the last estimates."""
+        latent, error = self.latent.copy(), self.error.copy()
+        if self.is_survey.any():
+            cells = (self.moment[self.is_survey], self.members[self.is_survey].indices)
+            near = estimate[cells] + self.intercepts[self.is_survey, len(self.gap_of) :] @ gaps
+            latent[self.is_survey], error[self.is_survey] = link.surveyed(self.direct, self.cv, near)
+        return latent, error
 
     @property
     def gap_moments(self) -> Ints:
@@ -69,7 +81,7 @@ class Evidence:
 
 def evidence_of(panel: Panel, withheld: pd.Index | None = None) -> Evidence:
     """Gather the figures. For a check, those of the `withheld` regions are left out, but for a base."""
-    pooled, singles, surveys, regional, each_area = [], [], [], [], []
+    pooled, singles, surveys, regional, each_area, samples = [], [], [], [], [], []
     for number, moment in enumerate(panel.moments):
         territory = moment.territory
         is_shown = ~territory.region_codes.isin([] if withheld is None else withheld)
@@ -80,6 +92,7 @@ def evidence_of(panel: Panel, withheld: pd.Index | None = None) -> Evidence:
         each_area.append(pd.Series(latent, panel.columns[number][given]))
         if moment.survey:
             survey = moment.survey.without(~is_shown[territory.region[moment.survey.position]])
+            samples.append(survey)
             surveys.append(
                 Figures(
                     _each_alone(panel, number, survey.position), survey.latent, number, survey.error, True
@@ -104,6 +117,8 @@ def evidence_of(panel: Panel, withheld: pd.Index | None = None) -> Evidence:
         moment=np.repeat([figures.moment for figures in every], counts),
         error=np.concatenate([figures.error for figures in every]),
         is_survey=np.repeat([figures.is_survey for figures in every], counts),
+        direct=np.concatenate([[], *(survey.direct for survey in samples)]),
+        cv=np.concatenate([[], *(survey.cv for survey in samples)]),
         n_pooled=sum(counts[: len(pooled)]),
         gap_of=_gaps(panel, pooled, singles, surveys),
         level_spread=level_spread,

@@ -4,36 +4,66 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from spatialincome.area_model.joint_fit import Period
+from spatialincome.area_model.joint_fit import JointFit, Period
+from spatialincome.area_model.prior.indicator_scores import deviations_of_areas
+from spatialincome.area_model.prior.prior_table import Regressor, Time
 from spatialincome.area_model.territory import Pools, Territory
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix
+
+_NO_SPREAD = 1e-6  # a score's variance inside regions; with less, its effect is taken between them
+_MADE_OF_ONE_SCORE = {
+    Regressor.INDICATORS,
+    Regressor.SIZE,
+    Regressor.SQUARES,
+    Regressor.BY_SIZE,
+    Regressor.NEIGHBOURS,
+    Regressor.INSIDE,
+}
 
 
 def effects(period: Period, names: Sequence[str], level: float) -> pd.DataFrame:
     """Return the per cent change in income, or in the odds, for one more deviation of each indicator."""
-    posterior, territory = period.fit.posterior, period.territory
-    terms, values = posterior.model.terms, period.along(posterior.model.terms.values)
-    share, found = territory.people / territory.people.sum(), []
-    raw = np.column_stack([territory.imputation.values, np.log(territory.people)])
-    for j, name in enumerate([*names, "log population"][: terms.n_main]):
-        score = values[:, j]
-        within = score - territory.regional_means(score)[territory.region]
-        score = within if share @ within**2 > 1e-6 else score
-        if share @ score**2 > 0:
-            owned = terms.owners == j  # the slope of everything that the indicator contributes
-            slope = (share * score) @ values[:, owned] / (share @ score**2)
-            limits = np.quantile(posterior.betas[:, owned] @ slope, [0.5 - level / 2, 0.5 + level / 2])
-            step = np.sqrt(share @ (raw[:, j] - share @ raw[:, j]) ** 2)
-            found.append(
-                [
-                    name,
-                    step,
-                    *100
-                    * np.expm1(territory.link.stretch * np.append(posterior.beta[owned] @ slope, limits)),
-                ]
-            )
-    return pd.DataFrame(found, columns=["indicator", "step", "effect", "lower", "upper"])
+    fit, territory = period.fit, period.territory
+    areas, columns = slice(territory.n_areas), fit.panel.columns[period.number]
+    people, rows = territory.people, []
+    raw = np.column_stack([territory.imputation.values, np.log(people)])
+    for j, name in enumerate([*names, "log population"]):
+        score = fit.prior.scores.main[columns, j]
+        inside = score - territory.regional_means(score)[territory.region]
+        score = inside if np.average(inside[areas] ** 2, weights=people[areas]) > _NO_SPREAD else score
+        if not score.any():
+            continue
+        contrast = np.zeros(fit.panel.n_units)
+        contrast[columns] = people * score / (people @ score**2)
+        slope, deviation = _slope_of_all_parts(fit, j, contrast)
+        margin = special.ndtri(0.5 + level / 2) * deviation
+        changes = 100 * np.expm1(territory.link.stretch * (slope + np.array([0, -margin, margin])))
+        rows.append([name, _step(raw[:, j], territory, is_size=j == len(names)), *changes])
+    return pd.DataFrame(rows, columns=["indicator", "step", "effect", "lower", "upper"])
+
+
+def _slope_of_all_parts(fit: JointFit, column: int, contrast: Floats) -> tuple[float, float]:
+    """Return the mean and deviation of a contrast between areas, in all that one of the main scores adds to them."""
+    posterior, n_indicators = fit.posterior, fit.prior.scores.main.shape[1] - 1
+    mean, root = 0.0, np.zeros(len(posterior.conditional.coefficients))
+    for block in posterior.model.slopes:
+        term = fit.prior.terms[block.name]
+        own = column - n_indicators if term.space is Regressor.SIZE else column
+        if term.time is Time.LASTING and term.space in _MADE_OF_ONE_SCORE and 0 <= own < len(block.means):
+            weight = contrast @ block.values[:, own]
+            mean += weight * posterior.slopes[block.name][own]
+            root += weight * posterior.slope_roots[block.name][own]
+    return mean, float(np.linalg.norm(root))
+
+
+def _step(values: Floats, territory: Territory, *, is_size: bool) -> float:
+    """Return the deviation that a score of 1 stands for. A whole region's population is no area's."""
+    areas = slice(territory.n_areas)
+    if is_size:
+        return float(np.sqrt(np.cov(values[areas], aweights=territory.people[areas], ddof=0)))
+    return float(deviations_of_areas(values[:, None], territory)[0])
 
 
 def components(period: Period) -> dict[str, Floats]:

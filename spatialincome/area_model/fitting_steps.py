@@ -9,9 +9,11 @@ import numpy as np
 from spatialincome.area_model.area_estimates import AreaEstimates
 from spatialincome.area_model.area_inputs import Inputs, territories
 from spatialincome.area_model.area_panel import Moment, Panel
-from spatialincome.area_model.indicator_kinds import slope_means, turned_to
+from spatialincome.area_model.fit_diagnostics import warn_of_failures
 from spatialincome.area_model.joint_fit import JointFit
 from spatialincome.area_model.known_periods import moments_of
+from spatialincome.area_model.prior.indicator_kinds import slope_means, turned_to
+from spatialincome.area_model.prior.prior_table import PRIOR_TABLE
 from spatialincome.area_model.territory import SecondMargin, Territory
 from spatialincome.core.arrays import averaging_matrix
 from spatialincome.core.benchmarking import ROUNDING_ALLOWANCE
@@ -57,10 +59,10 @@ def joined(inputs: Inputs, known: Known) -> Panel:
 def estimated(
     result: type[Result], inputs: Inputs, known: Known, sampling: Sampling, kinds: Mapping[str, str] | None
 ) -> Result:
-    means, panel = slope_means(kinds, inputs.indicators), joined(inputs, known)
+    means, panel = slope_means(kinds, inputs.indicators, PRIOR_TABLE), joined(inputs, known)
     if panel.link.most < np.inf:
         means = turned_to(means, panel)
-    fit = JointFit(panel, means, int(sampling.seed), int(sampling.draws))
+    fit = JointFit(panel, means, PRIOR_TABLE, int(sampling.seed), int(sampling.draws))
     if known.base is None:
         _check_enough(fit.panel.moments)
     for _ in track([fit], "Fitting the area-to-point model", 1, sampling.progress):
@@ -69,7 +71,9 @@ def estimated(
         if known.base is not None:
             _warn_of_scaled_base(fit, known.base.source)
         fit.complete()
-    return result(inputs, fit, sampling.level, sampling.progress)
+    estimates = result(inputs, fit, sampling.level, sampling.progress)
+    warn_of_failures(estimates.diagnostics, f"the {inputs.quantity.noun}")
+    return estimates
 
 
 def _check_enough(moments: list[Moment]) -> None:
@@ -114,7 +118,7 @@ def _with_rescaled_anchors(fit: JointFit) -> JointFit:
 
 def _warn_of_scaled_base(fit: JointFit, source: str) -> None:
     for period in fit.periods:
-        moment = fit.panel.moments[period.number]
+        moment = period.moment
         if moment.base is None:
             continue
         worst = np.nanmax(

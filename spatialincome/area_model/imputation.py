@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from spatialincome.area_model.regression_terms import scores
 from spatialincome.core.arrays import Bools, Floats, Ints
+from spatialincome.core.wild_values import softened_scores
 
 N_DONORS = 15  # enough to estimate their spread, and few enough to be alike
 _SIZE_WEIGHT = 2.0  # areas lack indicators mostly for being small, so size counts double
 _PLACE_WEIGHT = 4.0  # a quarter of the map's radius counts as one standard deviation of an indicator
+_SOFTENING = 5  # deviations, beyond which one indicator hardly adds to a distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +37,9 @@ def impute(indicators: Floats, people: Floats, points: Floats) -> Imputation:
     blank, values = np.isnan(indicators), indicators.copy()
     if not blank.any():
         return Imputation(values, blank, [])
-    even = np.full(len(people), 1 / len(people))
-    profile = scores(np.where(blank, np.nanmean(indicators, axis=0), indicators), even)
-    always = np.column_stack([_PLACE_WEIGHT * points, _SIZE_WEIGHT * scores(np.log(people)[:, None], even)])
+    filled = np.where(blank, np.nanmean(indicators, axis=0), indicators)
+    scores = softened_scores(np.column_stack([filled, np.log(people)]), np.ones(len(people)), _SOFTENING)
+    profile, always = scores[:, :-1], np.column_stack([_PLACE_WEIGHT * points, _SIZE_WEIGHT * scores[:, -1]])
     patterns, pattern_of = np.unique(blank, axis=0, return_inverse=True)
     found = []
     for i in np.flatnonzero(patterns.any(axis=1)):

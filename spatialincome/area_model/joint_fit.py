@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.area_panel import Panel
-from spatialincome.area_model.area_posterior import FULL, Effort, Parts, Posterior, fit_posterior
-from spatialincome.area_model.area_prior import Prior
+from spatialincome.area_model.area_panel import Moment, Panel
 from spatialincome.area_model.evidence import evidence_of
+from spatialincome.area_model.fitting_passes import TOLERANCE, Fitted, fitted
+from spatialincome.area_model.inference.posterior import Parts, Posterior
+from spatialincome.area_model.prior.area_prior import Prior
+from spatialincome.area_model.prior.prior_table import PriorTable
 from spatialincome.area_model.territory import Territory
-from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.arrays import Bools, Floats, Ints
 from spatialincome.core.threads import single_thread
 
 _FIGURES_FOR_THREADS = 1000  # with fewer, the matrices are too small to share out
@@ -26,10 +28,11 @@ _CELLS_AT_ONCE = 2_000_000  # areas × draws, which bounds the memory that bench
 class JointFit:
     panel: Panel
     slope_means: Mapping[int, float]
+    table: PriorTable
     seed: int
     n_draws: int
     withheld: pd.Index | None = None  # regions whose figures a check leaves out
-    effort: Effort = FULL
+    tolerance: float = TOLERANCE
 
     def with_anchors(self, anchors: list[Floats]) -> "JointFit":
         """Return the fit with other anchors for each of the panel's moments."""
@@ -47,17 +50,20 @@ class JointFit:
 
     @cached_property
     def prior(self) -> Prior:
-        return Prior(self.panel, evidence_of(self.panel, self.withheld), self.slope_means)
+        return Prior(self.panel, evidence_of(self.panel, self.withheld), self.slope_means, self.table)
 
     @cached_property
+    def fitted(self) -> Fitted:
+        with self.threads():
+            return fitted(self.prior, self.tolerance)
+
+    @property
     def posterior(self) -> Posterior:
-        with self._threads():
-            return fit_posterior(self.prior, self.prior.evidence, self.seed, self.effort)
+        return self.fitted.posterior
 
-    @cached_property
+    @property
     def parts(self) -> Parts:
-        with self._threads():
-            return self.posterior.mean()
+        return self.posterior.mean
 
     @cached_property
     def periods(self) -> list["Period"]:
@@ -66,13 +72,17 @@ class JointFit:
 
     @cached_property
     def departures(self) -> np.ndarray:
-        """Joint draws of log income less its mean, (draws, estimated periods, areas)."""
-        numbers = np.array([period.number for period in self.periods])
-        random = np.random.default_rng([self.seed, 1])
-        with self._threads():
-            return self.posterior.departures(self.n_draws, numbers, self.parts.total, random)
+        """Independent joint draws of log income less its mean, (half the draws, estimated periods, areas).
 
-    def _threads(self) -> AbstractContextManager[Any]:
+        The other half are their mirror images, so that no interval leans to one side by chance.
+        """
+        numbers = np.array([period.number for period in self.periods])
+        with self.threads():
+            return self.posterior.departures(
+                -(-self.n_draws // 2), numbers, np.random.default_rng([self.seed, 1])
+            )
+
+    def threads(self) -> AbstractContextManager[Any]:
         return single_thread() if len(self.prior.evidence.latent) < _FIGURES_FOR_THREADS else nullcontext()
 
 
@@ -85,8 +95,12 @@ class Period:
     position: int  # among the estimated ones
 
     @property
+    def moment(self) -> Moment:
+        return self.fit.panel.moments[self.number]
+
+    @property
     def is_base(self) -> bool:
-        return self.fit.panel.moments[self.number].base is not None
+        return self.moment.base is not None
 
     def along(self, grid: Floats) -> Floats:
         """Return this period's areas from an array that starts with (periods, areas)."""
@@ -99,7 +113,7 @@ class Period:
     @cached_property
     def territory(self) -> Territory:
         """The territory. In a base period, its anchors are the base, scaled to the published figures."""
-        moment = self.fit.panel.moments[self.number]
+        moment = self.moment
         if moment.base is None:
             return moment.territory
         is_given = ~np.isnan(moment.base)
@@ -118,19 +132,28 @@ class Period:
     def estimate(self) -> Floats:
         return self.territory.benchmarked(self.logs[:, None])[:, 0]
 
-    def log_draws(self, which: slice = slice(None)) -> Floats:
-        """Return draws of log income before benchmarking, (n, draws)."""
-        departures = self.fit.departures[which, self.position]
-        return np.ascontiguousarray(departures.T)[self.fit.panel.columns[self.number]] + self.logs[:, None]
+    def log_draws(self, which: Ints) -> Floats:
+        """Return these draws of log income before benchmarking, (n, len(which))."""
+        is_mirrored, independent = np.divmod(which, len(self.fit.departures))
+        departures = np.ascontiguousarray(self.fit.departures[independent, self.position].T)
+        return departures[self.fit.panel.columns[self.number]] * (1.0 - 2 * is_mirrored) + self.logs[:, None]
 
-    def draws(self, *, with_stand_ins: bool = False) -> Floats:
+    def draws(self, most: int | None = None, *, with_stand_ins: bool = False) -> Floats:
         """Return incomes, (n_areas, draws). Each column adds up, and is the same draw in every period."""
-        values = np.empty((len(self.logs) if with_stand_ins else self.territory.n_areas, self.fit.n_draws))
-        random = np.random.default_rng([self.fit.seed, 3, self.position])
-        shocks = random.standard_normal((len(self.territory.official.values), self.fit.n_draws))
-        step = 1 + _CELLS_AT_ONCE // len(self.logs)
-        for start in range(0, self.fit.n_draws, step):
+        n_draws = min(most or self.fit.n_draws, self.fit.n_draws)
+        values = np.empty((len(self.logs) if with_stand_ins else self.territory.n_areas, n_draws))
+        shocks, step = self._shocks()[:, :n_draws], 1 + _CELLS_AT_ONCE // len(self.logs)
+        for start in range(0, n_draws, step):
             block = slice(start, start + step)
-            drawn = self.territory.benchmarked(self.log_draws(block), self.logs[:, None], shocks[:, block])
-            values[:, block] = drawn[: len(values)]
+            logs = self.log_draws(np.arange(n_draws)[block])
+            values[:, block] = self.territory.benchmarked(logs, self.logs[:, None], shocks[:, block])[
+                : len(values)
+            ]
         return values
+
+    def _shocks(self) -> Floats:
+        """Return standard normals for the published figures' sampling errors, scaled and mirrored like the draws."""
+        random = np.random.default_rng([self.fit.seed, 3, self.position])
+        shocks = random.standard_normal((len(self.territory.official.values), len(self.fit.departures)))
+        shocks /= np.sqrt((shocks**2).mean(axis=1, keepdims=True))
+        return np.hstack([shocks, -shocks])

@@ -35,6 +35,15 @@ class Link(Protocol):
     def as_evidence(self, values: Floats, people: Floats) -> tuple[Floats, Floats]:
         """Return finite latent values for published figures, and the error that makes up for any move."""
 
+    def surveyed(self, direct: Floats, cv: Floats, near: Floats) -> tuple[Floats, Floats]:
+        """Return normal observations of the latent values, and their errors, for direct estimates.
+
+        They stand in for the estimates' likelihood around the latent values `near`.
+        """
+
+    def as_direct(self, latent: Floats, cv: Floats, near: Floats) -> Floats:
+        """Return the direct estimates for which `surveyed` would give these observations."""
+
     def shifted(self, latent: Floats, averaging: Any, group: Ints, target: Floats) -> Floats:
         """Return figures, (n, k), after adding to each group's latent values what makes its mean the target."""
 
@@ -55,6 +64,14 @@ class LogLink:
 
     def as_evidence(self, values: Floats, people: Floats) -> tuple[Floats, Floats]:
         return np.log(values), np.zeros(len(values))
+
+    def surveyed(self, direct: Floats, cv: Floats, near: Floats) -> tuple[Floats, Floats]:
+        """The logarithm of an unbiased estimate is too low by half its variance."""
+        variance = np.log1p(cv**2)
+        return np.log(direct) + variance / 2, np.sqrt(variance)
+
+    def as_direct(self, latent: Floats, cv: Floats, near: Floats) -> Floats:
+        return np.exp(latent - np.log1p(cv**2) / 2)
 
     def shifted(self, latent: Floats, averaging: Any, group: Ints, target: Floats) -> Floats:
         values = np.exp(latent - latent.mean(axis=0))
@@ -90,6 +107,19 @@ class LogitLink:
             share,
         )
         return self.latent(moved * self.most), (moved != share) * _AT_A_BOUND_ERROR / self.stretch
+
+    def surveyed(self, direct: Floats, cv: Floats, near: Floats) -> tuple[Floats, Floats]:
+        """A rate is binomial in 1 ÷ cv² records. These are its working responses (Breslow and Clayton 1993)."""
+        near = self.latent(self.value(near))  # kept off the bounds
+        share = self.value(near) / self.most
+        variance = share * (1 - share)
+        return near + (direct / self.most - share) / variance / self.stretch, cv / np.sqrt(
+            variance
+        ) / self.stretch
+
+    def as_direct(self, latent: Floats, cv: Floats, near: Floats) -> Floats:
+        rate = self.value(near)
+        return np.clip(rate + self.slope(rate) * (latent - near), 0, self.most)
 
     def shifted(self, latent: Floats, averaging: Any, group: Ints, target: Floats) -> Floats:
         """Newton's method on each group's shift, kept inside a bracket that always holds the solution."""

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.area_panel import Moment, Panel
-from spatialincome.core.arrays import Floats, sums_by
+from spatialincome.core.arrays import Floats, averaging_matrix, sums_by
 
 _REGIONS_FOR_A_SPREAD = 10  # with fewer, single areas help to measure how incomes differ
 # Sampling error is taken off a variance, but what is left is at least this share of it. Growth is used
 # only where at most this share is sampling error.
 _LEAST_SIGNAL = 0.25
+_REWEIGHTINGS = 3  # the spread and the weights each depend on the other
 
 
 def regional_figures(moment: Moment) -> pd.DataFrame:
@@ -64,11 +65,21 @@ def _surveyed_regions(panel: Panel) -> tuple[Floats, Floats]:
 
 
 def _level_spread(latent: Floats, errors: Floats) -> float:
-    """Return the deviation within periods of values, (periods, places), which have NaN for the unknown."""
-    given = [row[np.isfinite(row)] for row in latent]
-    variance = np.concatenate([row - row.mean() for row in given if len(row)]).var()
-    noise = np.mean(errors[np.isfinite(latent)] ** 2)
-    return float(np.sqrt(max(variance - noise, _LEAST_SIGNAL * variance)))
+    """Return the deviation within periods of values, (periods, places), which have NaN for the unknown.
+
+    Their sampling errors are taken off, and the noisier values count for less.
+    """
+    is_given = np.isfinite(latent)
+    period, values, noise = np.nonzero(is_given)[0], latent[is_given], errors[is_given] ** 2
+    weights, signal = np.ones(len(values)), 0.0
+    for _ in range(_REWEIGHTINGS):
+        means = averaging_matrix(period, weights, len(latent)) @ values
+        variance = np.average((values - means[period]) ** 2, weights=weights)
+        signal = max(variance - np.average(noise, weights=weights), _LEAST_SIGNAL * variance)
+        if not signal:
+            break
+        weights = (signal + noise) ** -2.0
+    return float(np.sqrt(signal))
 
 
 def _growth_spread(latent: Floats, errors: Floats, times: Floats) -> float | None:

@@ -1,41 +1,46 @@
 """A smooth field over the map, carried by a few hundred knots."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist
 
-from spatialincome.core.arrays import Floats, Ints
+from spatialincome.core.arrays import Bools, Floats, Ints
 
 _KNOTS_FOR_AN_AREA = 4  # the field is interpolated from the nearest ones
 # Of the distance to the furthest of those. It is added to each, so that one very near knot does not take all.
 _SMOOTHING = 0.3
+_LEVEL = 2  # times the largest semivariance, which makes the kernel positive definite
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
     basis: sparse.csr_array  # (n, m): it carries the knots' values to the areas
-    distances: Floats  # (m, m) between the knots, as fractions of their median
+    distances: Floats  # (m, m) between the knots, as multiples of the usual distance between two areas
 
-    def kernels(self, ranges: Mapping[str, float]) -> dict[str, Floats]:
-        return {name: np.exp(-self.distances / reach) for name, reach in ranges.items()}
+    def kernel(self, roughness: float) -> Floats:
+        """Return a covariance whose semivariogram is distance to this power. Its level is of no account."""
+        semivariogram = self.distances**roughness
+        return _LEVEL * max(semivariogram.max(), 1.0) - semivariogram
 
     @classmethod
-    def over(cls, points: Floats, most_knots: int) -> "Field":
-        knots = _knots(points, most_knots)
+    def over(cls, points: Floats, is_stand_in: Bools, region: Ints, most_knots: int) -> "Field":
+        """A region without areas is a knot of its own, and spans the map as a usual region's areas would."""
+        areas = points[~is_stand_in]
+        knots = np.unique(np.vstack([_knots(areas, most_knots), points[is_stand_in]]), axis=0)
         n_near = min(_KNOTS_FOR_AN_AREA, len(knots))
         distance, nearest = KDTree(knots).query(points, list(range(1, n_near + 1)))
         weight = 1 / (distance**2 + (_SMOOTHING * distance[:, -1:]) ** 2 + 1e-18)
-        if len(knots) == len(points):
-            weight[:, 1:] = 0.0
+        weight[is_stand_in | (len(areas) <= most_knots), 1:] = 0.0
         weight /= weight.sum(axis=1, keepdims=True)
         starts = np.arange(0, weight.size + 1, n_near)
         basis = sparse.csr_array((weight.ravel(), nearest.ravel(), starts), (len(points), len(knots)))
-        apart = pdist(knots)
-        return cls(basis, cdist(knots, knots) / (np.median(apart[apart > 0]) if apart.any() else 1.0))
+        basis.eliminate_zeros()
+        counts = np.where(is_stand_in, len(areas) / len(np.unique(region[~is_stand_in])), 1.0)
+        shares, distances = counts @ basis / counts.sum(), cdist(knots, knots)
+        return cls(basis, distances / (shares @ distances @ shares or 1.0))
 
 
 def normalised(points: Floats) -> Floats:

@@ -1,13 +1,15 @@
-"""Compare a survey with the regions' own figures, before the model can reconcile the two.
+"""Compare a survey, in whole groups of areas, with the published figures and with the model.
 
-The model would take a disagreement for large differences between areas, and its checks would then all pass.
+Area by area, noise hides a disagreement, and the model takes what is left for large differences between areas.
 """
 
 import numpy as np
+from scipy import special
 
+from spatialincome.area_model.links import Link
 from spatialincome.area_model.survey_figures import Surveyed
 from spatialincome.area_model.territory import Territory
-from spatialincome.core.arrays import sums_by
+from spatialincome.core.arrays import Floats, Ints, sums_by
 from spatialincome.core.errors import listing, warn
 from spatialincome.core.periods import in_period
 
@@ -16,6 +18,8 @@ from spatialincome.core.periods import in_period
 _OTHER_AREAS, _OTHER_CONCEPT = 0.25, 0.05
 _TOO_FAR = 4  # deviations; chance takes one region in 15,000 further
 _FEWEST_REGIONS = 5  # to tell the survey's common gap from one region's
+_NEGLIGIBLE = 0.02  # a deviation on the latent scale, so that a huge sample does not fail over a trifle
+_FEWEST_CASES = 5  # expected in a group, for its rate to be near enough normal
 
 
 def warn_of_disagreement(source: str, survey: Surveyed, territory: Territory) -> None:
@@ -28,8 +32,9 @@ def warn_of_disagreement(source: str, survey: Surveyed, territory: Territory) ->
     used = np.flatnonzero((surveyed > 0) & (link.slope(official.values) > 0))
     if len(used) < _FEWEST_REGIONS:
         return
-    means = sums_by(region, people * survey.latent, len(surveyed))[used] / surveyed[used]
-    variances = sums_by(region, (people * survey.error) ** 2, len(surveyed))[used] / surveyed[used] ** 2
+    latent, error = link.surveyed(survey.direct, survey.cv, link.latent(official.values)[region])
+    means = sums_by(region, people * latent, len(surveyed))[used] / surveyed[used]
+    variances = sums_by(region, (people * error) ** 2, len(surveyed))[used] / surveyed[used] ** 2
     published, errors = official.values[used], np.broadcast_to(official.se, len(surveyed))[used]
     unsurveyed = 1 - surveyed[used] / sums_by(territory.region, territory.population)[used]
     variances += (errors / link.slope(published)) ** 2 + (unsurveyed * _OTHER_AREAS) ** 2 + _OTHER_CONCEPT**2
@@ -41,3 +46,26 @@ def warn_of_disagreement(source: str, survey: Surveyed, territory: Territory) ->
             f"{in_period(territory.period)}, by more than sampling can explain. That distorts the estimates of "
             "every area there. Check the survey's codes, and that both measure the same thing in the same prices."
         )
+
+
+def pooled_p_value(survey: Surveyed, expected: Floats, groupings: list[Ints], link: Link) -> float:
+    """Test the model's `expected` latent values against the mean direct estimates of groups of areas.
+
+    Each grouping has a chi-squared test on the scale of the figures, and the least p-value is corrected for their
+    number. The model has seen the survey, so the test errs on the lenient side.
+    """
+    figures = link.value(expected)
+    error = link.surveyed(survey.direct, survey.cv, expected)[1]
+    distance = (survey.direct - figures) / np.maximum(link.slope(figures), np.finfo(float).tiny)
+    weight, p_values = error**-2.0, []
+    for group in groupings:
+        precision = sums_by(group, weight)
+        used = precision / link.stretch**2 > _FEWEST_CASES
+        gaps = sums_by(group, weight * distance)[used] / precision[used]
+        statistic = np.sum(gaps**2 / (1 / precision[used] + _NEGLIGIBLE**2))
+        p_values.append(special.chdtrc(used.sum(), statistic) if used.any() else 1.0)
+    return min(1.0, len(groupings) * float(min(p_values)))
+
+
+def fifths(values: Floats) -> Ints:
+    return np.searchsorted(np.sort(values), values) * 5 // len(values)

@@ -7,15 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatialincome.area_model.area_posterior import Posterior
 from spatialincome.area_model.joint_fit import JointFit, Period
-from spatialincome.core.arrays import Floats, Ints
+from spatialincome.area_model.survey_agreement import fifths, pooled_p_value
+from spatialincome.area_model.survey_figures import Surveyed
 from spatialincome.core.periods import in_period
 from spatialincome.core.text_tables import Page, Printable, Table, fixed, p_value
-
-_GAP_DRAWS = 200
-_UNPREDICTABLE = 1e-3  # a precision, on the latent scale
-_COLUMNS_AT_ONCE = 500  # of an inverse, which bounds the memory that its diagonal needs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,8 +27,9 @@ class SurveyCheck(Printable):
     overall
         For each period: `n` areas; the `gap` by which the survey runs above the published figures, in per
         cent (of the odds, for a rate), with `gap_lower` and `gap_upper`; the median `direct_cv` and `cv`;
-        `brown` and `brown_p_value`, the test of Brown and others (2001), which is small where model and survey
-        disagree; and `coverage`, the per cent of direct estimates inside their left-out interval.
+        `brown` and `brown_p_value`, the lenient test of Brown and others (2001), area by area; `coverage`, the
+        per cent of direct estimates inside their left-out interval; and `pooled_p_value`, which is small where
+        model and survey disagree about whole groups of areas.
     level
         Of the intervals.
     """
@@ -67,11 +64,12 @@ class SurveyCheck(Printable):
                 fixed(100 * r.direct_cv, 1),
                 fixed(100 * r.cv, 1),
                 p_value(r.brown_p_value),
+                p_value(r.pooled_p_value),
                 fixed(r.coverage, 0),
             ]
             for r in self.overall.itertuples()
         ]
-        header = ["period", "areas", "survey's gap %", "CV % before", "after", "Brown's p"]
+        header = ["period", "areas", "survey's gap %", "CV % before", "after", "Brown's p", "pooled p"]
         return Page(
             [], [Table("Against the survey", [*header, f"left out, in {self.level:.0%} interval %"], rows)]
         )
@@ -82,28 +80,24 @@ class SurveyCheck(Printable):
 
 def survey_check(fit: JointFit, estimates: pd.DataFrame, column: str, level: float) -> SurveyCheck | None:
     """Check the `estimates` of a fit, whose figures are in `column`."""
-    evidence, tables, overall = fit.prior.evidence, [], []
-    if not any(fit.panel.moments[period.number].survey for period in fit.periods):
-        return None
-    gaps = fit.posterior.survey_gaps(_GAP_DRAWS, np.random.default_rng([fit.seed, 5]))
+    tables, overall = [], []
     starts = np.cumsum([0, *(period.territory.n_areas for period in fit.periods)])
     for period, start in zip(fit.periods, starts, strict=False):
-        if survey := fit.panel.moments[period.number].survey:
-            own = gaps[evidence.gap_moments == evidence.gap_of[period.number]].ravel()
-            rows = estimates.iloc[start + survey.position]
-            table = _areas(period, rows.rename(columns={column: "estimate"}), level)
+        if survey := period.moment.survey:
+            rows = estimates.iloc[start + survey.position].rename(columns={column: "estimate"})
+            table = _areas(period, survey, rows, level)
             tables.append(table)
-            overall.append({"period": period.territory.period, **_overall(period, table, own, level)})
-    return SurveyCheck(pd.concat(tables, ignore_index=True), pd.DataFrame(overall), level)
+            overall.append({"period": period.territory.period, **_overall(period, survey, table, level)})
+    return SurveyCheck(pd.concat(tables, ignore_index=True), pd.DataFrame(overall), level) if tables else None
 
 
-def _areas(period: Period, rows: pd.DataFrame, level: float) -> pd.DataFrame:
-    fit, link = period.fit, period.territory.link
-    survey, evidence = fit.panel.moments[period.number].survey, fit.prior.evidence
-    assert survey is not None
+def _areas(period: Period, survey: Surveyed, rows: pd.DataFrame, level: float) -> pd.DataFrame:
+    link, evidence = period.territory.link, period.fit.prior.evidence
     figures = np.flatnonzero(evidence.is_survey & (evidence.moment == period.number))
-    residual, deviation = left_out_residuals(fit.posterior, figures)
-    predicted, margin = survey.latent - residual, special.ndtri(0.5 + level / 2) * deviation
+    residual, deviation = period.fit.posterior.left_out(figures)
+    near = period.logs[survey.position] + _gap(period)[0]
+    predicted = link.surveyed(survey.direct, survey.cv, near)[0] - residual
+    margin = special.ndtri(0.5 + level / 2) * deviation
     smoothed = survey.error * link.slope(link.value(survey.latent))
     return rows[[name for name in ("area", "name", "region", "period") if name in rows]].assign(
         direct=survey.direct,
@@ -113,54 +107,52 @@ def _areas(period: Period, rows: pd.DataFrame, level: float) -> pd.DataFrame:
         direct_cv=smoothed / link.value(survey.latent),
         cv=rows["cv"],
         left_out=link.value(predicted),
-        left_out_lower=survey.as_direct(predicted - margin, link),
-        left_out_upper=survey.as_direct(predicted + margin, link),
+        left_out_lower=link.as_direct(predicted - margin, survey.cv, near),
+        left_out_upper=link.as_direct(predicted + margin, survey.cv, near),
     )
 
 
-def _overall(period: Period, areas: pd.DataFrame, gaps: Floats, level: float) -> dict[str, float]:
-    link, survey = period.territory.link, period.fit.panel.moments[period.number].survey
-    assert survey is not None
-    estimate = areas["estimate"].to_numpy()
-    gap = gaps.mean() if len(gaps) else 0.0
-    slope = link.slope(estimate)
+def _gap(period: Period) -> tuple[float, float]:
+    """Return how far the survey runs above the published figures, and its deviation; 0 and NaN if none show it."""
+    evidence = period.fit.prior.evidence
+    own = np.flatnonzero(evidence.gap_moments == evidence.gap_of[period.number])
+    gaps, deviations = period.fit.posterior.survey_gaps
+    return (gaps[own[0]], deviations[own[0]]) if len(own) else (0.0, np.nan)
+
+
+def _overall(period: Period, survey: Surveyed, areas: pd.DataFrame, level: float) -> dict[str, float]:
+    link, estimate = period.territory.link, areas["estimate"].to_numpy()
+    gap, gap_deviation = _gap(period)
+    expected, slope = link.latent(estimate) + gap, link.slope(estimate)
+    observed, error = link.surveyed(survey.direct, survey.cv, expected)
     usable = slope > 0
-    variance = survey.error[usable] ** 2 + ((areas["cv"].to_numpy() * estimate)[usable] / slope[usable]) ** 2
-    brown = float(np.sum((survey.latent - gap - link.latent(estimate))[usable] ** 2 / variance))
-    shown = np.full(3, np.nan)
-    if len(gaps):
-        margin = special.ndtri(0.5 + level / 2) * gaps.std()
-        shown = 100 * np.expm1(link.stretch * (gap + np.array([0, -margin, margin])))
+    variance = error[usable] ** 2 + ((areas["cv"].to_numpy() * estimate)[usable] / slope[usable]) ** 2
+    brown = float(np.sum((observed - expected)[usable] ** 2 / variance))
+    margins = special.ndtri(0.5 + level / 2) * gap_deviation * np.array([0, -1, 1])
     return {
         "n": len(areas),
-        **dict(zip(("gap", "gap_lower", "gap_upper"), shown, strict=True)),
+        **dict(
+            zip(
+                ("gap", "gap_lower", "gap_upper"), 100 * np.expm1(link.stretch * (gap + margins)), strict=True
+            )
+        ),
         "direct_cv": areas["direct_cv"].median(),
         "cv": areas["cv"].median(),
         "brown": brown,
         "brown_p_value": float(special.chdtrc(usable.sum(), brown)),
         "coverage": 100 * areas["direct"].between(areas["left_out_lower"], areas["left_out_upper"]).mean(),
+        "pooled_p_value": _pooled(period, survey, gap),
     }
 
 
-def left_out_residuals(posterior: Posterior, figures: Ints) -> tuple[Floats, Floats]:
-    """Return how far each figure lies from what all the others predict, and the deviation of that.
-
-    This is the closed form of leaving each out in turn (Dubrule 1983), at the likeliest variances, and with
-    normal coefficients as spread as the posterior's.
-    """
-    seen = posterior.observations
-    covariance = posterior.candidates[np.bincount(posterior.sample.candidate).argmax()]
-    x = np.column_stack([seen.intercepts, seen.x])
-    precision = np.append(np.diag(seen.intercept_precision), 1 / np.mean(posterior.sample.beta**2, axis=0))
-    solved_x = covariance.solve(x)
-    transfer = np.linalg.solve(x.T @ solved_x + np.diag(precision), solved_x.T)
-    projected = covariance.solve(seen.y[:, None])[:, 0] - solved_x @ (transfer @ seen.y)
-    diagonal = -np.einsum("rk,kr->r", solved_x[figures], transfer[:, figures])
-    for block in np.array_split(np.arange(len(figures)), 1 + len(figures) // _COLUMNS_AT_ONCE):
-        cells = (figures[block], np.arange(len(block)))
-        units = np.zeros((len(seen.y), len(block)))
-        units[cells] = 1.0
-        diagonal[block] += covariance.solve(units)[cells]
-    # A figure that alone sets its period's level or gap cannot be predicted.
-    diagonal[diagonal < _UNPREDICTABLE] = np.nan
-    return projected[figures] / diagonal, 1 / np.sqrt(diagonal)
+def _pooled(period: Period, survey: Surveyed, gap: float) -> float:
+    territory, at = period.territory, survey.position
+    # Classes by the estimates themselves would sort the areas by their sampling errors.
+    predicted = period.along(period.fit.parts.indicators)
+    groupings = [
+        np.zeros_like(at),
+        territory.region[at],
+        fifths(territory.population[at]),
+        fifths(predicted[at]),
+    ]
+    return pooled_p_value(survey, period.logs[at] + gap, groupings, territory.link)

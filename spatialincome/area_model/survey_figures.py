@@ -38,15 +38,8 @@ class Surveyed:
     direct: Floats
     se: Floats  # as given; NaN where blank
     cv: Floats  # smoothed, and for a rate relative to √(rate × (per - rate))
-    latent: Floats  # free of the link's bias
-    error: Floats  # of the latent value
-
-    def as_direct(self, latent: Floats, link: Link) -> Floats:
-        """Return the direct estimates that would have had these latent values."""
-        if link.most == np.inf:
-            return np.exp(latent - self.error**2 / 2)
-        records = self.cv**-2
-        return np.clip((link.value(latent) * (records + 1) - link.most / 2) / records, 0, link.most)
+    latent: Floats  # roughly, for the fit to start from
+    error: Floats  # of that
 
     def without(self, dropped: Bools) -> "Surveyed":
         return Surveyed(*(getattr(self, field.name)[~dropped] for field in fields(self)))
@@ -76,8 +69,13 @@ def surveyed(rows: Rows, territory: Territory, quantity: Quantity, is_estimated:
     variances = _relative_variances(rows, direct, se, link)
     if has_records:
         _warn_of_understatement(rows, variances, sizes, territory.people[position])
-    variances = smoothed(variances, sizes, are_records=has_records)
+    # An error that is stated for a rate of 0 or 100% is no sample's variance, and has no noise to take off.
+    is_stated = (link.slope(direct) == 0) & ~np.isnan(variances)
+    steadied = smoothed(np.where(is_stated, np.nan, variances), sizes, are_records=has_records)
+    variances = np.where(is_stated, variances, steadied)
     _check_blanks(rows, direct, se, variances, link)
+    if link.most < np.inf:  # a sample's own rate × (per − rate) is too small, by one effective record's share
+        variances = variances / (1 + variances)
     return Surveyed(position, direct, se, np.sqrt(variances), *_on_latent_scale(direct, variances, link))
 
 
@@ -90,13 +88,18 @@ def errors_of(rows: Rows, direct: Floats, link: Link) -> Floats:
         )
     level = rows.numbers("moe_level") if kind == "moe" and "moe_level" in rows.frame else None
     se = standard_errors(rows, direct, kind, kind, level, may_be_zero=link.slope(direct) == 0)
-    check_error_unit(rows, kind, direct, se)
+    check_error_unit(rows, kind, direct, se, is_rate=link.most < np.inf)
     return se
 
 
 def _relative_variances(rows: Rows, direct: Floats, se: Floats, link: Link) -> Floats:
     """Return the squared coefficient of variation of income, or 1 ÷ the effective records of a rate."""
-    size = direct**2 if link.most == np.inf else direct * (link.most - direct)
+    if link.most == np.inf:
+        size = direct**2
+    else:  # one case among the records has an error of its own size, so no rate counts as nearer a bound than that
+        nearest = np.nan_to_num(np.minimum(se, link.most / 2))
+        rate = np.clip(direct, nearest, link.most - nearest)
+        size = rate * (link.most - rate)
     variances = se**2 / np.where(size > 0, size, np.nan)
     if len(false := np.flatnonzero(negligible_errors(se, np.sqrt(size), _NEGLIGIBLE))):
         warn(
@@ -134,14 +137,13 @@ def _check_blanks(rows: Rows, direct: Floats, se: Floats, variances: Floats, lin
 
 
 def _on_latent_scale(direct: Floats, variances: Floats, link: Link) -> tuple[Floats, Floats]:
-    if link.most == np.inf:  # the logarithm of an unbiased estimate is too low by half its variance
-        squared_error = np.log1p(variances)
-        return np.log(direct) + squared_error / 2, np.sqrt(squared_error)
+    if link.most == np.inf:
+        return link.surveyed(direct, np.sqrt(variances), np.log(direct))
     records, share = 1 / variances, direct / link.most
     cases = records * share
     overall = (cases.sum() + 0.5) / (records.sum() + 1)
     usual = (cases + _RECORDS_OF_THE_WHOLE * overall) / (records + _RECORDS_OF_THE_WHOLE)
-    # Half a record on each side keeps the log odds finite, and nearly unbiased (Haldane 1956).
+    # Half a record on each side keeps the log odds finite (Haldane 1956).
     latent = link.latent(link.most * (cases + 0.5) / (records + 1))
     return latent, 1 / np.sqrt(records * usual * (1 - usual)) / link.stretch
 

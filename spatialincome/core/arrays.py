@@ -22,6 +22,13 @@ def averaging_matrix(group: Ints, weight: Floats, n_groups: int) -> sparse.csr_a
     return sparse.csr_array((share, (group, np.arange(len(group)))), shape=(n_groups, len(group)))
 
 
+def standardised(columns: Floats, weights: Floats) -> Floats:
+    """Give each column a weighted mean of 0 and deviation of 1. A constant becomes 0."""
+    centred = columns - np.average(columns, axis=0, weights=weights)
+    deviation = np.sqrt(np.average(centred**2, axis=0, weights=weights))
+    return centred / np.where(deviation > 1e-10 * np.abs(columns).max(axis=0), deviation, np.inf)
+
+
 def group_members(group: Ints) -> list[Ints]:
     """Return the positions of each group's members, for groups numbered 0, 1, ..."""
     order = np.argsort(group, kind="stable")

@@ -13,6 +13,7 @@ ErrorKind = Literal["se", "cv", "moe"]
 ERROR_KINDS: tuple[ErrorKind, ...] = ("se", "cv", "moe")
 # The median coefficient of variation of any survey lies between these. Beyond the last, it is another unit.
 _LEAST_CV, _MOST_CV, _IMPOSSIBLE_CV = 0.001, 0.8, 5.0
+_MOST_RATE_CV = 1.5  # a rate that rests on one case has an error of its own size
 _REAL_ERROR = 0.75  # unlike the median, this quantile is a real error even where most areas have one cluster
 
 
@@ -47,7 +48,9 @@ def standard_errors(
     return given * np.abs(values)
 
 
-def check_error_unit(rows: Rows, column: str, values: Floats, errors: Floats) -> None:
+def check_error_unit(
+    rows: Rows, column: str, values: Floats, errors: Floats, *, is_rate: bool = False
+) -> None:
     """Check that standard errors are in the unit of their positive `values`."""
     typical = _quantile(errors / np.where(values > 0, values, np.nan), 0.5)
     message = (
@@ -56,7 +59,7 @@ def check_error_unit(rows: Rows, column: str, values: Floats, errors: Floats) ->
     )
     if typical > _IMPOSSIBLE_CV:
         raise InputError(message)
-    if typical < _LEAST_CV or typical > _MOST_CV:
+    if typical < _LEAST_CV or typical > (_MOST_RATE_CV if is_rate else _MOST_CV):
         warn(message)
 
 

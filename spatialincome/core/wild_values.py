@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.arrays import Bools, Floats, standardised
 
 # Offices write -9, -999, 9999, 99998, 999.9 or -666666666 where a figure is missing, and sometimes -1.
 _MISSING_CODE = re.compile(r"-[1-9]|-?([1-9])\1+[6-9]?|-?9+\.9+")
@@ -85,14 +85,19 @@ def _negatives_are_codes(distinct: Floats) -> bool:
     return all(map(looks_like_a_code, negative)) and rest[0] - negative[-1] > _STEPS_APART * nearest_step
 
 
-def fenced(values: Floats) -> Floats:
-    """Pull each column's extreme values in to one ordinary range beyond the ordinary ones, for standardising."""
-    columns = []
-    for column in values.T:
+def fences(values: Floats) -> tuple[Floats, Floats]:
+    """Return limits for each column, one ordinary range beyond its ordinary values, for standardising."""
+    lows, highs = values.min(axis=0), values.max(axis=0)
+    for j, column in enumerate(values.T):
         distinct = np.unique(column)
         if len(distinct) >= _FEWEST_DISTINCT:
             trimmed = max(1, int(_TRIMMED_SHARE * len(distinct)))
             low, high = distinct[trimmed], distinct[-1 - trimmed]
-            column = np.clip(column, 2 * low - high, 2 * high - low)
-        columns.append(column)
-    return np.column_stack(columns)
+            lows[j], highs[j] = 2 * low - high, 2 * high - low
+    return lows, highs
+
+
+def softened_scores(values: Floats, weights: Floats, softening: float) -> Floats:
+    """Standardise, so that no extreme value sets the scale. Beyond `softening`, a score grows as a logarithm."""
+    scores = standardised(np.clip(values, *fences(values)), weights)
+    return standardised(np.arcsinh(scores / softening), weights)

@@ -47,7 +47,7 @@ def found(study: StudyContents, words: Language) -> list[str]:
     def money(value: float) -> str:
         return f"{words.number(value, decimals)} {study.unit or ''}".strip().replace(" ", "\u00a0")
 
-    low, middle, high = map(money, last["income_pc"].quantile([0.1, 0.5, 0.9]))
+    low, middle, high = map(money, study.spread)
     mean = money(last["income_total"].sum() / last["population"].sum())
     sentences = [
         words(
@@ -61,20 +61,19 @@ def found(study: StudyContents, words: Language) -> list[str]:
     ]
     if not study.unit:
         sentences[0] += f" {words('found_no_unit')}"
-    if study.changes is not None and len(study.changes):
+    if study.changes is not None and study.growth_spread is not None:
         span = study.changes[["from", "to"]].iloc[-1]
-        change = study.changes["change"][(study.changes[["from", "to"]] == span).all(axis=1)]
-        low, middle, high = (words.number(value, 1) for value in change.quantile([0.1, 0.5, 0.9]))
+        low, middle, high = (words.number(value, 1) for value in study.growth_spread)
         sentences.append(
             words("found_growth", first=span["from"], last=span["to"], middle=middle, low=low, high=high)
         )
     for rate in study.rates:
         rows = _last_period(rate.estimates)
-        figures = [*rows["rate"].quantile([0.1, 0.5, 0.9]), (rows["upper"] - rows["lower"]).median() / 2]
+        figures = [*rate.spread, (rows["upper"] - rows["lower"]).median() / 2]
         low, middle, high, width = (words.number(value, rate_decimals(rate)) for value in figures)
         about = {"name": rate_title(rate, words), "when": when(rows["period"].iloc[0], words)}
         sentences.append(words("found_rate", **about, middle=middle, low=low, high=high, width=width))
-    return sentences
+    return [*sentences, words("found_from_draws" if study.is_spread_drawn else "found_from_estimates")]
 
 
 def _last_period(table: pd.DataFrame) -> pd.DataFrame:

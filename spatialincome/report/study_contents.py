@@ -1,11 +1,14 @@
 """What the page, the workbook and the layer of a study are made from: plain tables and settings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from spatialincome.core.text_tables import Table
+
+Spread: TypeAlias = Sequence[float]  # the tenth, middle and ninetieth centiles over areas
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class RateEstimates:
     name: str
     per: float
     estimates: pd.DataFrame  # `area`, `period`, `rate`, `lower`, `upper`, `population` and `count`
+    spread: Spread  # in its last period
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,9 @@ class StudyContents:
     deviations: pd.DataFrame
     left_out: pd.DataFrame  # the areas and regions that were set aside
     changes: pd.DataFrame | None  # `area`, `from`, `to`, `change`, `lower`, `upper`, `probability`
+    spread: Spread  # of income in the last period
+    growth_spread: Spread | None  # of its change over the last span of `changes`
+    is_spread_drawn: bool  # those are of the true figures, from the draws, and not of the estimates
     national_periods: list[str]  # in which only the nation's income is published
     survey_periods: list[str]  # in which only a survey is
     regional_errors: str  # "", or what the areas then add up to: "modelled" or "held"
@@ -72,6 +79,8 @@ class StudyContents:
     rates: list[RateEstimates]
     tested_areas: int  # whose own published income the headline method has seen
     effects: pd.DataFrame | None
+    fit_checks: pd.DataFrame | None  # `measure`, `check`, `value` and `ok`, of income and of each rate
+    variances: pd.DataFrame | None  # `measure`, `term`, `prior` and `posterior`
     holdout: pd.DataFrame | None  # the scores of left-out regions and anchors
     loadings: (
         pd.DataFrame | None

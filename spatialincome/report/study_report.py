@@ -18,6 +18,7 @@ from spatialincome.report.study_contents import StudyContents
 from spatialincome.report.svg_charts import Chart
 
 _CODES_NAMED = 8
+_SHOWN_WHOLE = 30  # a check's value from here on is a count
 _NEARBY_PREFIX = 2  # shapes whose codes start like no area's are simply other territory
 _FEW_SPARE_SHAPES = 0.1  # of the areas; so few are worth naming wherever they are
 
@@ -46,6 +47,8 @@ def render(study: StudyContents) -> str:
         has_changes=study.changes is not None and len(study.changes) > 0,
         left_out=_left_out(study, words),
         holdout=_holdout(study, words),
+        fit_checks=_fit_checks(study, words),
+        variances=_variances(study, words),
         models=[words.translated(table) for table in study.models.tables] if study.models else [],
         models_help=findings.models_help(study.models, words) if study.models else "",
     )
@@ -121,7 +124,8 @@ def _survey_table(study: StudyContents, words: Language) -> Table | None:
     scores = study.survey.overall
     scores = scores.assign(cv_before=100 * scores["direct_cv"], cv_after=100 * scores["cv"])
     gaps = dict.fromkeys(["gap", "gap_lower", "gap_upper"] if scores["gap"].notna().any() else [], 1)
-    decimals = {"n": 0, **gaps, "cv_before": 1, "cv_after": 1, "brown_p_value": 3, "coverage": 0}
+    decimals = {"n": 0, **gaps, "cv_before": 1, "cv_after": 1, "coverage": 0}
+    decimals |= {"brown_p_value": 3, "pooled_p_value": 3}
     return table_of(scores, words, ["period"] if in_period(scores["period"].iloc[0]) else [], decimals)
 
 
@@ -155,6 +159,41 @@ def _holdout(study: StudyContents, words: Language) -> Table | None:
     scores = study.holdout.assign(left_out=lambda table: table["left_out"] + "s").rename(columns={"n": "N"})
     labels = ["period", "left_out"] if in_period(scores["period"].iloc[0]) else ["left_out"]
     return table_of(scores, words, labels, {"N": 0, "mape": 1, "baseline_mape": 1, "coverage": 0})
+
+
+def _fit_checks(study: StudyContents, words: Language) -> Table | None:
+    if study.fit_checks is None:
+        return None
+    rows = [
+        [
+            _measure(row.measure, words),
+            words.term(row.check),
+            words.number(row.value, 0 if row.value >= _SHOWN_WHOLE else 3 if row.value < 1 else 1),
+            words("passed" if row.ok else "failed"),
+        ]
+        for row in study.fit_checks.itertuples()
+    ]
+    return Table("", [words.term("measure"), words("check"), words("value"), words("verdict")], rows, 2)
+
+
+def _variances(study: StudyContents, words: Language) -> Table | None:
+    """Show deviations, which are easier to read than variances."""
+    if study.variances is None:
+        return None
+    rows = [
+        [
+            _measure(row.measure, words),
+            words.term(row.term),
+            *(words.number(100 * np.sqrt(variance), 2) for variance in (row.prior, row.posterior)),
+        ]
+        for row in study.variances.itertuples()
+    ]
+    return Table("", [words.term("measure"), words.term("term"), words("prior"), words("posterior")], rows, 2)
+
+
+def _measure(name: str, words: Language) -> str:
+    """A rate keeps the name that its user gave it."""
+    return words("income_pc") if name == "income_pc" else name
 
 
 def _moran_plot(regions: pd.DataFrame, words: Language) -> tuple[Any, str]:

@@ -5,6 +5,7 @@ import pandas as pd
 from spatialincome.area_model.area_rates import AreaRates
 from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.paper_methods import PaperResults
+from spatialincome.study.pipeline import Outcome
 from spatialincome.study.reference_scores import last_scores
 from spatialincome.validation import Validation
 
@@ -40,6 +41,7 @@ def output_tables(study: CompletedStudy) -> dict[str, pd.DataFrame]:
             tables["regional_estimates"] = outcome.kriged.regions
         if check := outcome.kriged.survey_check:
             tables |= {"survey_areas": check.areas, "survey_check": check.overall}
+    tables |= fit_tables(outcome)
     if outcome.rates:
         tables["rates"] = rates_table(outcome.rates)
     if outcome.cross_validation is not None:
@@ -51,8 +53,24 @@ def output_tables(study: CompletedStudy) -> dict[str, pd.DataFrame]:
 
 def rates_table(rates: dict[str, AreaRates]) -> pd.DataFrame:
     """Return every rate's estimates, each row with the rate's name under `measure`."""
-    tables = {name: rate.estimates for name, rate in rates.items()}
-    return pd.concat(tables, names=["measure", None]).reset_index("measure").reset_index(drop=True)
+    return _by_measure([(name, rate.estimates) for name, rate in rates.items()])
+
+
+def fit_tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
+    """Return the area model's own checks and variances, for income and for each rate."""
+    results = [*([("income_pc", outcome.kriged)] if outcome.kriged else []), *outcome.rates.items()]
+    if not results:
+        return {}
+    return {
+        "fit_checks": _by_measure([(name, result.diagnostics) for name, result in results]),
+        "variances": _by_measure([(name, result.variances) for name, result in results]),
+    }
+
+
+def _by_measure(tables: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+    return pd.concat(
+        [table.assign(measure=name)[["measure", *table]] for name, table in tables], ignore_index=True
+    )
 
 
 def _paper_tables(paper: PaperResults) -> dict[str, pd.DataFrame]:

@@ -2,17 +2,27 @@
 
 import pandas as pd
 
-from spatialincome.area_model.area_estimates import METHOD, tested_areas
+from spatialincome.area_model.area_counts import SPREAD
+from spatialincome.area_model.area_estimates import (
+    METHOD,
+    AreaEstimates,
+    growth_spread,
+    last_spread,
+    tested_areas,
+)
 from spatialincome.core.text_tables import tables_of
 from spatialincome.report.study_contents import (
     RateEstimates,
     ReferenceScores,
     RegionalModels,
+    Spread,
     StudyContents,
     SurveyScores,
 )
 from spatialincome.study.completed_study import CompletedStudy
+from spatialincome.study.output_tables import fit_tables
 from spatialincome.study.paper_methods import PaperResults
+from spatialincome.study.pipeline import Outcome
 from spatialincome.study.reference_scores import weak_methods
 from spatialincome.sur.factors import Factors
 from spatialincome.sur.fit_summary import name_of_test
@@ -26,6 +36,9 @@ def report_contents(study: CompletedStudy) -> StudyContents:
     regional_errors = ""
     if settings.regions and settings.regions.error_column and settings.model.method == METHOD:
         regional_errors = "held" if settings.regions.hold else "modelled"
+    headline = outcome.kriged if settings.model.method == METHOD else None
+    spread, of_growth = _spreads(outcome, headline)
+    of_fits = fit_tables(outcome)
     return StudyContents(
         title=settings.title,
         note=settings.note,
@@ -43,22 +56,38 @@ def report_contents(study: CompletedStudy) -> StudyContents:
         deviations=outcome.deviations,
         left_out=inputs.left_out,
         changes=outcome.changes,
+        spread=spread,
+        growth_spread=of_growth,
+        is_spread_drawn=headline is not None,
         national_periods=inputs.national_periods,
         survey_periods=inputs.survey_periods,
         regional_errors=regional_errors,
         survey=SurveyScores(check.areas, check.overall) if check else None,
         rates=[
-            RateEstimates(rate.name, rate.per, outcome.rates[rate.name].estimates) for rate in settings.rates
+            RateEstimates(rate.name, rate.per, result.estimates, last_spread(result).tolist())
+            for rate, result in zip(settings.rates, outcome.rates.values(), strict=True)
         ],
-        tested_areas=tested_areas(outcome.kriged)
-        if outcome.kriged and settings.model.method == METHOD
-        else 0,
+        tested_areas=tested_areas(headline) if headline else 0,
         effects=outcome.kriged.effects if outcome.kriged else None,
+        fit_checks=of_fits.get("fit_checks"),
+        variances=of_fits.get("variances"),
         holdout=outcome.cross_validation.overall if outcome.cross_validation else None,
         loadings=_loadings(outcome.paper.factors) if outcome.paper.factors else None,
         models=_models(outcome.paper, inputs.regions, settings.model.bootstrap),
         scores=_scores(outcome.validation) if outcome.validation else None,
     )
+
+
+def _spreads(outcome: Outcome, joint: AreaEstimates | None) -> tuple[Spread, Spread | None]:
+    """Return how income and its growth differ between areas. Only the `joint` model has draws to tell it from."""
+    estimates, changes = outcome.estimates, outcome.changes
+    last = estimates["income_pc"][estimates["period"] == estimates["period"].iloc[-1]]
+    spread = (last_spread(joint) if joint else last.quantile(SPREAD)).tolist()
+    if changes is None or changes.empty:
+        return spread, None
+    span = changes[["from", "to"]].iloc[-1]
+    growth = changes["change"][(changes[["from", "to"]] == span).all(axis=1)]
+    return spread, (growth_spread(joint, *span) if joint else growth.quantile(SPREAD)).tolist()
 
 
 def _scores(validation: Validation) -> ReferenceScores:

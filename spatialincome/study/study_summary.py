@@ -24,7 +24,7 @@ def study_page(study: CompletedStudy) -> Page:
     lines = [
         *filter(None, [settings.title]),
         f"{counts}{periods}. Headline: {settings.model.method}.",
-        f"Income per head{in_period(period)} runs from {number(last['income_pc'].min())} to "
+        f"The estimates of income per head{in_period(period)} run from {number(last['income_pc'].min())} to "
         f"{number(last['income_pc'].max())}, and the median {settings.model.level:.0%} interval is ±{width:.0%}.",
     ]
     if study.inputs.national_periods:
@@ -38,7 +38,7 @@ def study_page(study: CompletedStudy) -> Page:
         rates = rate.estimates[rate.estimates["period"] == rate.estimates["period"].iloc[-1]]
         half = number((rates["upper"] - rates["lower"]).median() / 2, 2)
         lines.append(
-            f"{name}{in_period(rates['period'].iloc[0])} runs from {number(rates['rate'].min(), 3)} to "
+            f"Those of {name}{in_period(rates['period'].iloc[0])} run from {number(rates['rate'].min(), 3)} to "
             f"{number(rates['rate'].max(), 3)}, and the median interval is ±{half}."
         )
     tables = (

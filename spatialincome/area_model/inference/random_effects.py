@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Literal
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse, special
 
 from spatialincome.core.arrays import Floats, Ints
 
-_JITTER = 1e-9  # lets a kernel with repeated knots be factorised
-# An area's own error is drawn from Student's t with this many degrees of freedom, scaled to its variance.
-_TAIL_DEGREES = 6
-_TREND_YEARS = 5
-_TAIL_QUANTILES = 4096  # draws are looked up among this many, which is several times as quick
+Matrix: TypeAlias = Floats | sparse.csr_array
+
+_QUANTILES = 4096  # draws are looked up among this many, which is several times as quick
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +22,10 @@ class Effect:
     matrix, (m, m), or the variances of independent values, (m,). Without a basis, each area has its own.
     """
 
-    source: Literal["indicators", "neighbourhood", "own"]
     time: Floats  # (periods, q)
     basis: sparse.csr_array | None  # (n, m)
     kernels: dict[str, Floats]
+    tails: float = np.inf  # independent values are drawn from Student's t with these degrees of freedom
 
     @cached_property
     def _stack(self) -> Floats:
@@ -35,7 +33,7 @@ class Effect:
 
     @cached_property
     def _roots(self) -> list[Floats]:
-        return [np.linalg.cholesky(kernel + _JITTER * np.eye(len(kernel))) for kernel in self._stack]
+        return [np.linalg.cholesky(kernel) for kernel in self._stack]
 
     @property
     def _is_independent(self) -> bool:
@@ -51,15 +49,22 @@ class Effect:
         layers.eliminate_zeros()
         return layers
 
-    def layer_covariance(self, variances: Floats) -> Floats:
-        summed = np.tensordot(variances, self._stack, 1)
-        return np.diag(summed) if self._is_independent else summed
+    def cells(self, moment: int) -> sparse.csr_array:
+        """Return the matrix from the latent array to every area in one period."""
+        spatial = sparse.eye_array(self._stack.shape[1]) if self.basis is None else self.basis
+        layers = sparse.csr_array(sparse.kron(self.time[moment, None], spatial, format="csr"))
+        layers.eliminate_zeros()
+        return layers
 
-    def seen_through(self, loadings: sparse.csr_array) -> list[sparse.csr_array]:
+    def layer_covariance(self, variances: Floats) -> Floats:
+        """Return a matrix, or the variances of independent values."""
+        return np.tensordot(variances, self._stack, 1)
+
+    def seen_through(self, loadings: sparse.csr_array) -> list[Matrix]:
         """Return each kernel's covariance of the means. They are sparse if the values are independent."""
         if self._is_independent:
             return [(loadings * np.tile(kernel, self.time.shape[1])) @ loadings.T for kernel in self._stack]
-        return [sparse.csr_array(loadings @ image) for image in self.images(loadings.T.toarray())]
+        return [loadings @ image for image in self.images(loadings.T.toarray())]
 
     def images(self, latent: Floats) -> list[Floats]:
         """Return each kernel times the latent array."""
@@ -70,16 +75,14 @@ class Effect:
         return [product.reshape(latent.shape) for product in products]
 
     def covariance_times(self, latent: Floats, variances: Floats) -> Floats:
-        """Multiply each column by its own covariance. `variances` is (kernels, draws)."""
-        if self._is_independent:
-            return (self._layers(latent) * (self._stack.T @ variances)).reshape(latent.shape)
-        return np.einsum("jmk,jk->mk", self.images(latent), variances)
+        layer, layers = self.layer_covariance(variances), self._layers(latent)
+        return (layer[:, None] * layers if self._is_independent else layer @ layers).reshape(latent.shape)
 
     def draw(self, variances: Floats, random: np.random.Generator) -> Floats:
         """Draw latent arrays from the prior. `variances` is (kernels, draws)."""
         shape = (self.time.shape[1], self._stack.shape[1], variances.shape[1])
         if self._is_independent:
-            latent = _heavy_tailed(random, shape) if self.basis is None else random.standard_normal(shape)
+            latent = _quantiles(self.tails)[random.integers(_QUANTILES, size=shape, dtype=np.uint16)]
             latent *= np.sqrt(self._stack.T @ variances)
         else:
             latent = np.zeros(shape)
@@ -100,34 +103,21 @@ class Effect:
             row += combined if self.basis is None else self.basis @ combined
 
 
-def lasting(times: Floats) -> Floats:
-    """Return the pattern of what is the same in every period."""
-    return np.ones((len(times), 1))
+def drifting(variances: Floats) -> Floats:
+    """Return the pattern of a random walk from zero, whose steps have these variances."""
+    return np.tril(np.ones((len(variances) + 1, len(variances))), -1) * np.sqrt(variances)
 
 
-def drifting(times: Floats) -> Floats:
-    """Return the pattern of a random walk with a variance of 1 a year, about its own mean."""
-    walk = np.tril(np.ones((len(times), len(times) - 1)), -1) * np.sqrt(np.diff(times))
-    return walk - walk.mean(axis=0)
-
-
-def trending(times: Floats) -> Floats:
-    """Return the pattern of a steady trend, which moves as far in a few years as `drifting` does."""
-    return (times - times.mean())[:, None] / np.sqrt(_TREND_YEARS)
-
-
-def passing(times: Floats) -> Floats:
+def passing(n_periods: int) -> Floats:
     """Return the pattern of independent errors with a variance of 1, about their own mean (Helmert's)."""
-    steps = np.arange(1, len(times))
-    contrasts = np.triu(np.ones((len(times), len(steps)))) - np.eye(len(times), len(steps), -1) * steps
+    steps = np.arange(1, n_periods)
+    contrasts = np.triu(np.ones((n_periods, len(steps)))) - np.eye(n_periods, len(steps), -1) * steps
     return contrasts / np.sqrt(steps * (steps + 1))
 
 
 @cache
-def _tail_table() -> Floats:
-    quantiles = special.stdtrit(_TAIL_DEGREES, (np.arange(_TAIL_QUANTILES) + 0.5) / _TAIL_QUANTILES)
+def _quantiles(degrees: float) -> Floats:
+    """Return evenly spaced quantiles of Student's t, scaled to a variance of 1."""
+    levels = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+    quantiles = special.ndtri(levels) if np.isinf(degrees) else special.stdtrit(degrees, levels)
     return quantiles / quantiles.std()
-
-
-def _heavy_tailed(random: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    return _tail_table()[random.integers(_TAIL_QUANTILES, size=shape, dtype=np.uint16)]

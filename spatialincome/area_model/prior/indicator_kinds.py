@@ -4,14 +4,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from spatialincome.area_model.area_panel import Panel
+from spatialincome.area_model.prior.prior_table import PriorTable
 from spatialincome.core.errors import InputError, check_choice, listing
 
-# The usual slope of log income on one deviation of the indicator, as a multiple of the spread between
-# regions. Each is a little nearer zero than the middle of the range seen in the nine benchmark sets.
-SLOPES = {"education": 0.7, "employment": 0.15, "unemployment": -0.25}
 
-
-def slope_means(kinds: Mapping[str, str] | None, indicators: Sequence[str]) -> dict[int, float]:
+def slope_means(
+    kinds: Mapping[str, str] | None, indicators: Sequence[str], table: PriorTable
+) -> dict[int, float]:
     """Return the prior mean of each slope, by position. Indicators of one kind share that kind's."""
     if kinds is None:
         return {}
@@ -21,10 +20,15 @@ def slope_means(kinds: Mapping[str, str] | None, indicators: Sequence[str]) -> d
         )
     if stray := [name for name in kinds if name not in indicators]:
         raise InputError(f"kinds names {listing(stray)}, but the indicators are {listing(indicators)}.")
+    slopes = {
+        "education": table.education,
+        "employment": table.employment,
+        "unemployment": table.unemployment,
+    }
     for name, kind in kinds.items():
-        check_choice(f"the kind of {name!r}", kind, tuple(SLOPES))
+        check_choice(f"the kind of {name!r}", kind, tuple(slopes))
     counts = Counter(kinds.values())
-    return {list(indicators).index(name): SLOPES[kind] / counts[kind] for name, kind in kinds.items()}
+    return {list(indicators).index(name): slopes[kind] / counts[kind] for name, kind in kinds.items()}
 
 
 def turned_to(means: Mapping[int, float], panel: Panel) -> dict[int, float]:
