@@ -26,6 +26,7 @@ def machine():
 
 
 def show(table, decimals=2):
+    table = table.drop(columns="misses", errors="ignore")  # the rows behind a score
     print(table.to_string(index=False, float_format=f"{{:,.{decimals}f}}".format, na_rep=""), end="\n\n")
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from common import folder_of, read_file, read_set
 from scoring import growth_scores, regional_means, scores
+from sklearn.cluster import KMeans
 from surveys import simulated_survey
 
 import spatialincome as si
@@ -24,6 +25,7 @@ KINDS = {
 MURCIA = "30"
 SINGLE_REGIONS, FEWEST_IN_A_SINGLE_REGION = 7, 15
 SMALL_REGION, MOST_AREAS_IN_SMALL_REGIONS = 6, 4000
+FEW_REGIONS = 17
 REGIONAL_CV = 0.06
 POOR_SHARE_OF_NATIONAL = 0.75  # areas under this share of the nation's income are counted
 
@@ -193,6 +195,16 @@ def small_regions(data):
     yield {"case": "small regions", **data.scored(data.table(data.fit()))}
 
 
+def large_regions(data):
+    """Neighbouring regions are merged into a few, as where only NUTS-2 figures exist."""
+    data = data.alone
+    centres = data.areas.groupby("region")[["x", "y"]].mean()
+    merged = pd.Series(KMeans(FEW_REGIONS, n_init=1, random_state=0).fit_predict(centres), centres.index)
+    areas = data.areas.assign(region=data.areas["region"].map(merged))
+    data = replace(data, areas=areas, regions=regional_means(areas, data.truth))
+    yield {"case": "large regions", **data.scored(data.table(data.fit()))}
+
+
 def published(data):
     """The office's own regional figures, of another concept. Each region is rescaled to the truth's mean."""
     if not (folder_of(data.name) / "regions_published.csv").exists():
@@ -272,6 +284,7 @@ CASES = [
     alone,
     one_region,
     small_regions,
+    large_regions,
     published,
     kinds,
     weak,

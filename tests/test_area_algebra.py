@@ -8,7 +8,7 @@ from scipy import linalg, optimize, sparse, stats
 
 from spatialincome.area_model.inference.conditional import Conditional, Likelihood
 from spatialincome.area_model.inference.covariances import covariance_of
-from spatialincome.area_model.inference.heavy_tails import NormalPriors, matched_priors
+from spatialincome.area_model.inference.heavy_tails import NormalPrior, matched_prior
 from spatialincome.area_model.inference.linear_model import Hyperprior, Model
 from spatialincome.area_model.inference.observations import Observations
 from spatialincome.area_model.inference.posterior import Posterior
@@ -18,7 +18,7 @@ from spatialincome.area_model.spatial_field import Field
 
 GAPS, VARIANCES = np.array([1.0, 3.0]), np.array([0.5, 0.3, 0.2, 0.1, 0.05, 0.04])
 SLOPE_SCALES, N_AREAS = np.array([0.7, 0.2]), 40
-PRIORS = NormalPriors(np.append(np.zeros(3), SLOPE_SCALES**-2), np.zeros(5))
+PRIOR = NormalPrior(np.diag(np.append(np.zeros(3), SLOPE_SCALES**-2)), np.zeros(5), np.zeros(0))
 DENSE_AND_LOW_RANK = pytest.mark.parametrize("n_known", [4, 30])
 
 
@@ -33,7 +33,7 @@ class Problem:
     regressors: np.ndarray  # (cells, 2)
 
     def posterior(self, variances=VARIANCES, doubt=0.0):
-        conditional = Conditional(Likelihood(self.seen, covariance_of(self.seen, variances)), PRIORS)
+        conditional = Conditional(Likelihood(self.seen, covariance_of(self.seen, variances)), PRIOR)
         return Posterior(self.model, conditional, doubt * np.eye(len(variances)))
 
     def prior_of_cells(self, variances=VARIANCES):
@@ -153,27 +153,24 @@ def test_left_out_figures_equal_leaving_each_out_of_a_dense_gaussian(n_known):
         np.testing.assert_allclose(ours, [y[figure] - weights @ y[others], np.sqrt(variance)], rtol=1e-4)
 
 
-@pytest.mark.parametrize(("correlation", "least_share"), [(0.0, 0.85), (0.8, 0.7)])
-def test_heavy_tailed_slopes_match_importance_sampling_from_their_prior(correlation, least_share):
-    """One slope is large, two are nothing, and a fourth has a normal prior.
-
-    Where other slopes could stand in for the large one, a normal misses its long tail, as the manual says.
-    """
+@pytest.mark.parametrize("correlation", [0.0, 0.8, 0.98])
+def test_heavy_tailed_slopes_match_importance_sampling_from_their_prior(correlation):
+    """One slope is large, two are nothing, and a fourth has a normal prior. When correlated, any may be the one."""
     random, scales, tails = np.random.default_rng(0), np.array([0.3, 0.3, 0.3, 1.0]), np.array([1.0, 1, 1, 0])
     gram = 10 * (correlation + (1 - correlation) * np.eye(4))
     cross = gram @ [1.5, 0.0, 0.1, 0.3]
     betas = scales * np.exp(tails * random.normal(size=(10**6, 4))) * random.normal(size=(10**6, 4))
     weights = np.exp(betas @ cross - ((betas @ gram) * betas).sum(axis=1) / 2)
-    mean = np.average(betas, axis=0, weights=weights)
-    deviation = np.sqrt(np.average((betas - mean) ** 2, axis=0, weights=weights))
+    mean, expected = np.average(betas, axis=0, weights=weights), np.cov(betas.T, aweights=weights)
+    deviation = np.sqrt(np.diag(expected))
 
-    plain = NormalPriors(scales**-2, np.zeros(4))
-    priors = matched_priors(gram, cross, plain, scales, tails)
-    covariance = np.linalg.inv(gram + np.diag(priors.precision))
-    assert np.abs((covariance @ (cross + priors.shift) - mean) / deviation).max() < 0.1
-    shares = np.sqrt(np.diag(covariance)) / deviation
-    assert least_share < shares.min() <= shares.max() < 1.15
-    assert abs(np.linalg.solve(gram + np.diag(plain.precision), cross)[0] - mean[0]) > deviation[0] / 2
+    prior = matched_prior(gram, cross, scales**-2, tails)
+    covariance = np.linalg.inv(gram + prior.precision)
+    assert np.abs((covariance @ (cross + prior.shift) - mean) / deviation).max() < 0.05
+    np.testing.assert_allclose(np.sqrt(np.diag(covariance)), deviation, rtol=0.15)
+    assert (
+        np.diag(np.linalg.inv(gram + np.diag(scales**-2)))[0] < 0.7 * expected[0, 0]
+    )  # as a normal prior has it
 
 
 @pytest.mark.parametrize("n_axes", [1, 2, 3])

@@ -19,6 +19,7 @@ from surveys import simulated_survey
 
 import spatialincome as si
 from spatialincome.area_model import fitting_passes, joint_fit
+from spatialincome.area_model.inference import heavy_tails
 
 AREAS, REGIONS, TRUTH = country(2)
 
@@ -52,6 +53,20 @@ def test_the_remaining_error_is_no_larger_than_it_is_said_to_be():
     assert further.fitted.estimate_error < 1e-7
     moved = 100 * np.abs(further.parts.total - result._fit.parts.total).max()
     assert 0 < moved <= value(result, "convergence of the estimates") < 0.1
+
+
+def test_a_finer_integration_of_the_slopes_scales_hardly_moves_an_estimate(monkeypatch):
+    areas = AREAS.assign(**{f"twin {n}": AREAS["schooling"] + AREAS["jobless"] * n / 2 for n in range(1, 7)})
+
+    def estimates():
+        heavy_tails._normal_points.cache_clear()
+        indicators = [name for name in areas if name in INDICATORS or name.startswith("twin")]
+        return si.area_to_point(areas, REGIONS, indicators, draws=100).estimates["income_pc"]
+
+    with monkeypatch.context() as finer:
+        finer.setattr(heavy_tails, "_POINTS", 2**15)
+        exact = estimates()
+    assert 0 < (estimates() / exact - 1).abs().max() < 0.002
 
 
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):

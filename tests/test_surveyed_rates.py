@@ -79,7 +79,7 @@ def test_the_stated_error_of_a_rate_at_its_bound_is_used(usual, bound):
         return ((fit(changed).estimates["rate"][rows] - without) / (bound - without)).median()
 
     assert 0 < pulled(25.0) < 0.06
-    assert pulled(1.0) > 0.4
+    assert pulled(0.5) > 0.5
 
 
 def test_the_pooled_test_fails_a_model_that_is_far_off_and_passes_the_truth():

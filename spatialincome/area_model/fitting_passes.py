@@ -1,4 +1,4 @@
-"""Fit the model in passes, until the estimates stop moving. Nothing is simulated, so no seed changes an estimate.
+"""Fit the model in passes, until the estimates stop moving. No seed changes an estimate.
 
 Each pass linearises the figures at the last estimates, matches the slopes' heavy tails, and takes one Newton step
 towards the mode of the variances.
@@ -10,7 +10,7 @@ import numpy as np
 
 from spatialincome.area_model.inference.conditional import Conditional, Likelihood
 from spatialincome.area_model.inference.covariances import covariance_of
-from spatialincome.area_model.inference.heavy_tails import NormalPriors, matched_priors
+from spatialincome.area_model.inference.heavy_tails import matched_prior
 from spatialincome.area_model.inference.linear_model import Model
 from spatialincome.area_model.inference.observations import Observations
 from spatialincome.area_model.inference.posterior import Posterior
@@ -61,11 +61,12 @@ def _conditional(
     model: Model, seen: Observations, log_variances: Floats, last: Posterior | None
 ) -> Conditional:
     likelihood = Likelihood(seen, covariance_of(seen, np.exp(log_variances)))
-    precision = np.append(seen.intercept_precision, model.slope_scales**-2.0)
-    start = last.conditional.priors if last else NormalPriors(precision, np.zeros(len(precision)))
-    intercepts = (len(seen.intercept_precision), 0)
-    scales, tails = np.pad(model.slope_scales, intercepts), np.pad(model.slope_tails, intercepts)
-    return Conditional(likelihood, matched_priors(likelihood.gram, likelihood.cross, start, scales, tails))
+    precisions = np.append(seen.intercept_precision, model.slope_scales**-2.0)
+    tails = np.pad(model.slope_tails, (len(seen.intercept_precision), 0))
+    centre = last.conditional.prior.centre if last else None
+    return Conditional(
+        likelihood, matched_prior(likelihood.gram, likelihood.cross, precisions, tails, centre)
+    )
 
 
 def _gradient_and_curvature(

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from spatialincome.area_model.inference.covariances import Covariance
-from spatialincome.area_model.inference.heavy_tails import NormalPriors
+from spatialincome.area_model.inference.heavy_tails import NormalPrior
 from spatialincome.area_model.inference.observations import Observations
 from spatialincome.core.arrays import Floats
 
@@ -42,11 +42,11 @@ class Likelihood:
 @dataclass(frozen=True, eq=False)
 class Conditional:
     likelihood: Likelihood
-    priors: NormalPriors
+    prior: NormalPrior
 
     @cached_property
     def _precision(self) -> Floats:
-        return self.likelihood.gram + np.diag(self.priors.precision)
+        return self.likelihood.gram + self.prior.precision
 
     @cached_property
     def coefficient_root(self) -> Floats:
@@ -56,7 +56,7 @@ class Conditional:
     @cached_property
     def coefficients(self) -> Floats:
         root = self.coefficient_root
-        return root @ (root.T @ (self.likelihood.cross + self.priors.shift))
+        return root @ (root.T @ (self.likelihood.cross + self.prior.shift))
 
     @cached_property
     def weights(self) -> Floats:
@@ -72,7 +72,7 @@ class Conditional:
     def log_likelihood(self) -> float:
         """Of the variances, up to a constant."""
         likelihood = self.likelihood
-        explained = self.coefficients @ (likelihood.cross + self.priors.shift)
+        explained = self.coefficients @ (likelihood.cross + self.prior.shift)
         determinants = likelihood.covariance.log_determinant + np.linalg.slogdet(self._precision)[1]
         return float(explained - likelihood.seen.y @ likelihood.solved_y - determinants) / 2
 

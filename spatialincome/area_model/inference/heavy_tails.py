@@ -1,76 +1,81 @@
-"""Normal stand-ins for the heavy-tailed priors of coefficients, by expectation propagation (Minka 2001).
+"""A normal stand-in for the heavy-tailed priors of coefficients, which gives their exact posterior mean and covariance.
 
-Each stand-in is chosen so that its coefficient's posterior has the mean and variance that the real prior gives it,
-with the other coefficients under their stand-ins. Nothing is simulated.
+Such a coefficient is normal given a scale of its own, and the scales are integrated out on a Sobol sequence. With few
+regions, either of two indicators may explain them, and an approximation about one mode would be far too sure.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
+from scipy.stats import qmc
 
 from spatialincome.core.arrays import Floats
 
-# The logarithm of a coefficient's own scale is integrated over these standard normal values.
-_GRID = np.linspace(-4, 4, 33)
-_MOST_SWEEPS, _SETTLED = 200, 1e-4  # the tolerance is in posterior deviations
-_DAMPING = 0.5  # all stand-ins move at once, so each goes only part of the way
+_POINTS = 4096
+# The points are moved to where the scales' posterior lies, until they are this near, in its prior deviations.
+_MOST_MOVES, _CENTRED = 10, 0.3
+_LEAST_PRECISION = (
+    1e-3  # in units of the scales; it keeps the stand-in proper, so never wider than a flat prior
+)
 
 
 @dataclass(frozen=True, eq=False)
-class NormalPriors:
-    """Independent priors, each in proportion to exp(shift × β − precision × β² ÷ 2)."""
+class NormalPrior:
+    """In proportion to exp(shift'β − β'·precision·β ÷ 2)."""
 
-    precision: Floats
+    precision: Floats  # (k, k)
     shift: Floats
+    centre: Floats  # of each heavy tail's standardised log scale, where the next integration starts
 
 
-def matched_priors(
-    gram: Floats, cross: Floats, start: NormalPriors, scales: Floats, tails: Floats
-) -> NormalPriors:
-    """Return the priors, with a new stand-in wherever `tails` is positive.
+def matched_prior(
+    gram: Floats, cross: Floats, precisions: Floats, tails: Floats, centre: Floats | None = None
+) -> NormalPrior:
+    """Return the prior of coefficients that have these `precisions`, and lognormal scales where `tails` is positive.
 
     The likelihood is in proportion to exp(cross'β − β'·gram·β ÷ 2).
     """
     heavy, normal = np.flatnonzero(tails > 0), np.flatnonzero(tails == 0)
+    precision, shift = np.diag(precisions), np.zeros(len(precisions))
+    centre = np.zeros(len(heavy)) if centre is None else centre
+    if not len(heavy):
+        return NormalPrior(precision, shift, centre)
     # The other coefficients are integrated out once, and these are measured in their scales.
     links = gram[np.ix_(heavy, normal)]
-    transfer = np.linalg.solve(gram[np.ix_(normal, normal)] + np.diag(start.precision[normal]), links.T).T
-    unit = scales[heavy]
+    transfer = np.linalg.solve((gram + precision)[np.ix_(normal, normal)], links.T).T
+    unit = precisions[heavy] ** -0.5
     own_gram = (gram[np.ix_(heavy, heavy)] - transfer @ links.T) * np.outer(unit, unit)
-    own_cross = (cross[heavy] - transfer @ (cross + start.shift)[normal]) * unit
-    own = NormalPriors(start.precision[heavy] * unit**2, start.shift[heavy] * unit)
-    own = _propagated(own_gram, own_cross, own, np.exp(2 * tails[heavy, None] * _GRID))
-    precision, shift = start.precision.copy(), start.shift.copy()
-    precision[heavy], shift[heavy] = own.precision / unit**2, own.shift / unit
-    return NormalPriors(precision, shift)
-
-
-def _propagated(gram: Floats, cross: Floats, priors: NormalPriors, variances: Floats) -> NormalPriors:
-    """`variances`, (k, grid), are those of the normals that each real prior mixes."""
-    precision, shift = priors.precision, priors.shift
-    # A stand-in is never wider than the real prior, which keeps the posterior proper.
-    least = 1 / (variances @ special.softmax(-(_GRID**2) / 2))
-    for _ in range(_MOST_SWEEPS):
-        covariance = np.linalg.inv(gram + np.diag(precision))
-        mean, variance = covariance @ (cross + shift), np.diag(covariance)
-        rest = NormalPriors(np.maximum(1 / variance - precision, 0.0), mean / variance - shift)
-        real_mean, real_variance = _under_the_real_prior(rest, variances)
-        new_precision = np.maximum(1 / real_variance - rest.precision, least)
-        new_shift = real_mean * (rest.precision + new_precision) - rest.shift
-        gaps = np.abs(real_mean - mean) / np.sqrt(variance) + np.abs(new_precision - precision) * variance
-        if gaps.max(initial=0.0) < _SETTLED:
+    own_cross = (cross[heavy] - transfer @ cross[normal]) * unit
+    for _ in range(_MOST_MOVES):
+        start = centre
+        mean, covariance, centre = _moments(own_gram, own_cross, tails[heavy], start)
+        if np.abs(centre - start).max() < _CENTRED:
             break
-        precision = precision + _DAMPING * (new_precision - precision)
-        shift = shift + _DAMPING * (new_shift - shift)
-    return NormalPriors(precision, shift)
+    values, vectors = np.linalg.eigh(np.linalg.inv(covariance) - own_gram)
+    own_precision = (vectors * np.maximum(values, _LEAST_PRECISION)) @ vectors.T
+    precision[np.ix_(heavy, heavy)] = own_precision / np.outer(unit, unit)
+    shift[heavy] = ((own_gram + own_precision) @ mean - own_cross) / unit
+    return NormalPrior(precision, shift, centre)
 
 
-def _under_the_real_prior(rest: NormalPriors, variances: Floats) -> tuple[Floats, Floats]:
-    """Return each coefficient's mean and variance, given what the data and the other priors say of it."""
-    narrowed = variances / (1 + variances * rest.precision[:, None])
-    means = narrowed * rest.shift[:, None]
-    log_weights = (np.log(narrowed / variances) + means * rest.shift[:, None] - _GRID**2) / 2
-    weights = special.softmax(log_weights, axis=1)
-    mean = (weights * means).sum(axis=1)
-    return mean, (weights * (narrowed + (means - mean[:, None]) ** 2)).sum(axis=1)
+def _moments(gram: Floats, cross: Floats, tails: Floats, centre: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the coefficients' posterior mean and covariance, and the mean of their standardised log scales."""
+    offsets = _normal_points(len(cross))
+    points = centre + offsets
+    precisions = gram + np.exp(-2 * tails * points)[:, :, None] * np.eye(len(cross))
+    covariances = np.linalg.inv(precisions)
+    means = covariances @ cross
+    log_likelihood = (means @ cross - np.linalg.slogdet(precisions)[1]) / 2 - points @ tails
+    weights = special.softmax(
+        log_likelihood - offsets @ centre
+    )  # the last is the prior ÷ the points' density
+    mean = weights @ means
+    between = (weights * (means - mean).T) @ (means - mean)
+    return mean, np.tensordot(weights, covariances, 1) + between, weights @ points
+
+
+@cache
+def _normal_points(dimensions: int) -> Floats:
+    return special.ndtri(qmc.Sobol(dimensions, scramble=False).random(_POINTS) + 0.5 / _POINTS)

@@ -159,7 +159,7 @@ class Posterior:
         """Return the log of the variances' exact posterior ÷ its normal stand-in, at these standard normals."""
         log_variances = np.log(self.covariance.variances) + self.variance_root @ normal
         likelihood = Likelihood(self.seen, covariance_of(self.seen, np.exp(log_variances)))
-        exact = Conditional(likelihood, self.conditional.priors).log_likelihood
+        exact = Conditional(likelihood, self.conditional.prior).log_likelihood
         return float(exact + self.model.hyperprior.log_density(log_variances) + normal @ normal / 2)
 
     def left_out(self, figures: Ints) -> tuple[Floats, Floats]:

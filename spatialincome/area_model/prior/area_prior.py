@@ -49,8 +49,9 @@ class Prior:
         shown = self.evidence.growth_spread
         growth = table.usual_growth * levels if shown is None else max(shown, table.least_spread * levels)
         per_region = areas.sum() / len(np.unique(self.panel.region[areas]))
-        per_region = min(max(per_region, table.fewest_per_region), table.most_per_region)
-        fineness = (per_region / _USUAL_AREAS_PER_REGION) ** table.fineness_power
+        fineness = (
+            max(per_region, table.fewest_per_region) / _USUAL_AREAS_PER_REGION
+        ) ** table.fineness_power
         return {
             Unit.ONE: 1.0,
             Unit.FINENESS: fineness,

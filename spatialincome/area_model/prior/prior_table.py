@@ -87,15 +87,15 @@ TERMS = (
     Term("curved slopes", Regressor.SQUARES, Time.LASTING, 0.05, Unit.LEVELS),
     Term("slopes by size", Regressor.BY_SIZE, Time.LASTING, 0.05, Unit.LEVELS),
     Term("neighbours' slopes", Regressor.NEIGHBOURS, Time.LASTING, 0.06, Unit.LEVELS),
-    Term("slopes inside regions", Regressor.INSIDE, Time.LASTING, 0.06, Unit.ONE),
-    Term("spatial field", Shared.FIELD, Time.LASTING, 1.2, Unit.LEVELS),
-    Term("odd region", Shared.ODD_REGION, Time.LASTING, 0.015, Unit.LEVELS, Source.JUDGED),
+    Term("slopes inside regions", Regressor.INSIDE, Time.LASTING, 0.058, Unit.ONE),
+    Term("spatial field", Shared.FIELD, Time.LASTING, 0.9, Unit.LEVELS),
+    Term("odd region", Shared.ODD_REGION, Time.LASTING, 0.012, Unit.LEVELS, Source.JUDGED),
     Term("group's level", Shared.GROUP, Time.LASTING, 0.45, Unit.LEVELS, Source.JUDGED),
-    Term("area's level", Own.EVERY_AREA, Time.LASTING, 0.45, Unit.FINE_LEVELS),
+    Term("area's level", Own.EVERY_AREA, Time.LASTING, 0.36, Unit.FINE_LEVELS),
     Term("village's level", Own.VILLAGE, Time.LASTING, 0.075, Unit.FINENESS),
     Term("far from the nation", Own.FAR, Time.LASTING, 0.1, Unit.ONE),
-    Term("in a populous region", Own.POPULOUS_REGION, Time.LASTING, 0.03, Unit.FINENESS),
-    Term("rate's own level", Own.RATE, Time.LASTING, 0.06, Unit.ONE, Source.JUDGED),
+    Term("in a populous region", Own.POPULOUS_REGION, Time.LASTING, 0.028, Unit.FINENESS),
+    Term("rate's own level", Own.RATE, Time.LASTING, 0.065, Unit.ONE, Source.JUDGED),
     Term("imputed level", Own.IMPUTED, Time.LASTING, 1.0, Unit.ONE, Source.JUDGED),
     Term("indicators' moves", Regressor.MOVES, Time.FOLLOWING, 0.12, Unit.LEVELS),
     Term("population's growth", Regressor.POPULATION_GROWTH, Time.FOLLOWING, 0.17, Unit.ONE),
@@ -125,13 +125,12 @@ class PriorTable:
     usual_growth: float = _number(0.1, "g ÷ s, where the periods do not show it")
     fineness_power: float = _number(0.25, "f is areas per region ÷ 30, to this power", Source.FITTED)
     fewest_per_region: float = _number(5, "Fewer areas per region than this count as this many")
-    most_per_region: float = _number(400, "and more than this, as this many")
 
     softening: float = _number(5, "A standard score x becomes this × asinh(x ÷ this)")
     neighbours: int = _number(10, "How many of the nearest areas are an area's neighbours")
     real_scatter: float = _number(2, "The smallest fifth of areas really scatter this much more, in variance")
     village: float = _number(0.3, "The m at which an area has half of a village's variance", Source.FITTED)
-    roughness: float = _number(0.45, "The field's variogram is distance to this power", Source.FITTED)
+    roughness: float = _number(0.4, "The field's variogram is distance to this power", Source.FITTED)
     pass_through: float = _number(
         0.5, "A score's move brings this share of its slope over the map", Source.FITTED
     )
@@ -140,9 +139,9 @@ class PriorTable:
     slope_tails: float = _number(1.0, "The deviation of the log of each indicator's own scale", Source.FITTED)
     area_tails: float = _number(6, "An area's own values are Student's t with these degrees of freedom")
     scaled_doubt: float = _number(
-        1.0, "The shared deviation of log variances in units of s or g", Source.FITTED
+        1.1, "The shared deviation of log variances in units of s or g", Source.FITTED
     )
-    other_doubt: float = _number(0.1, "That of the other log variances, which move with them", Source.FITTED)
+    other_doubt: float = _number(0.2, "That of the other log variances, which move with them", Source.FITTED)
     separate_doubt: float = _number(
         0.3, "The deviation by which each log variance moves alone", Source.FITTED
     )
