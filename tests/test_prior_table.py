@@ -5,7 +5,8 @@ from dataclasses import fields, replace
 import numpy as np
 import prior_page
 import pytest
-from countries import INDICATORS, poverty_of, regional_rates, small_country
+from countries import INDICATORS, country, poverty_of, regional_rates, small_country
+from surveys import simulated_survey
 
 import spatialincome as si
 from spatialincome.area_model import fit_diagnostics, fitting_steps
@@ -52,3 +53,22 @@ def test_a_size_in_the_table_is_the_prior_deviation(monkeypatch, name):
     terms = tuple(replace(term, size=2 * term.size) if term.name == name else term for term in TERMS)
     monkeypatch.setattr(fitting_steps, "PRIOR_TABLE", replace(PRIOR_TABLE, terms=terms))
     np.testing.assert_allclose(prior_variances() / before, np.where(before.index == name, 4, 1))
+
+
+def test_a_region_at_the_very_middle_has_some_variance():
+    """With one indicator, the median region is not odd at all. A base takes the algebra that inverts variances."""
+    areas, regions, truth = country(0, per_region=60)
+    result = si.area_to_point(areas, regions, ["schooling"], base=truth.query("year == 2016"), draws=100)
+    assert not result._fit.posterior.seen.is_few
+    assert result.diagnostics["ok"].all()
+
+
+@pytest.mark.filterwarnings("ignore::spatialincome.ResultWarning")
+def test_a_region_unlike_all_others_keeps_usable_intervals_where_it_has_no_figure():
+    areas, _, truth = country(0, years=[2021])
+    is_odd = areas["region"] == "07"
+    areas["islands"] = np.where(is_odd, 1.0, 0.0)
+    survey = simulated_survey(areas.merge(truth)[~is_odd], 0)
+    table = si.area_to_point(areas, None, [*INDICATORS, "islands"], survey=survey, draws=100).estimates
+    ratios = table["upper"] / table["lower"]
+    assert ratios[~is_odd].max() < ratios[is_odd].min() <= ratios[is_odd].max() < 10

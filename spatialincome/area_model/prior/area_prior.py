@@ -96,8 +96,9 @@ class Prior:
             if term.space is Shared.FIELD:
                 effects.append(self.panel.kept(term.name, lambda term=term: self._field(term)))  # type: ignore[misc]
             elif isinstance(term.space, Shared) and (group := groups[term.space]) is not None:
-                is_odd = term.space is Shared.ODD_REGION
-                shape = oddness_of_regions(self.panel, self.scores) if is_odd else np.ones(group.max() + 1)
+                shape = np.ones(group.max() + 1)
+                if term.space is Shared.ODD_REGION:
+                    shape = oddness_of_regions(self.panel, self.scores, self.table)
                 effects.append(Effect(self._shared_time(term.time), _membership(group), {term.name: shape}))
         return effects
 

@@ -42,12 +42,13 @@ class Scores:
         return self.by_period[name] - self.usual[name]
 
 
-def oddness_of_regions(panel: Panel, scores: Scores) -> Floats:
-    """Return a variance's shape that is vast for a region with a wrong cell, so that it cannot set a slope."""
+def oddness_of_regions(panel: Panel, scores: Scores, table: PriorTable) -> Floats:
+    """Return a variance's shape that is large for a region with a wrong cell, so that it cannot set a slope."""
     regional = panel.regional_means(scores.usual[Regressor.INDICATORS])
     distance = np.abs(regional - np.median(regional, axis=0))
     usual = np.quantile(distance, _WITHIN_A_DEVIATION, axis=0)
-    return (distance / np.maximum(usual, _LEAST_REGIONAL_SPREAD)).max(axis=1) ** 6
+    furthest = (distance / np.maximum(usual, _LEAST_REGIONAL_SPREAD)).max(axis=1)
+    return np.clip(furthest, 1, table.oddest) ** 6
 
 
 @dataclass(frozen=True, eq=False)

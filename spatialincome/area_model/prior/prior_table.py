@@ -130,6 +130,7 @@ class PriorTable:
     neighbours: int = _number(10, "How many of the nearest areas are an area's neighbours")
     real_scatter: float = _number(2, "The smallest fifth of areas really scatter this much more, in variance")
     village: float = _number(0.3, "The m at which an area has half of a village's variance", Source.FITTED)
+    oddest: float = _number(6, "An odd region's robust score counts as between 1 and this")
     roughness: float = _number(0.4, "The field's variogram is distance to this power", Source.FITTED)
     pass_through: float = _number(
         0.5, "A score's move brings this share of its slope over the map", Source.FITTED
