@@ -26,6 +26,7 @@ MURCIA = "30"
 SINGLE_REGIONS, FEWEST_IN_A_SINGLE_REGION = 7, 15
 SMALL_REGION, MOST_AREAS_IN_SMALL_REGIONS = 6, 4000
 FEW_REGIONS = 17
+SURVEY_SEEDS = (0, 1)
 REGIONAL_CV = 0.06
 POOR_SHARE_OF_NATIONAL = 0.75  # areas under this share of the nation's income are counted
 
@@ -38,7 +39,6 @@ class Set:
     truth: pd.DataFrame
     indicators: list
     draws: int = 1000
-    survey_seeds: tuple = (0, 1)
 
     @classmethod
     @cache
@@ -256,7 +256,7 @@ def base(data):
 def survey(data):
     """A simulated survey, with and without the totals. `simple` is the error of log Fay-Herriot."""
     data = data.alone
-    for seed in data.survey_seeds:
+    for seed in SURVEY_SEEDS:
         direct = simulated_survey(data.areas.merge(data.truth), seed)
         formula = f"income_pc ~ {' + '.join(data.indicators)} + np.log(population)"
         rival = si.fay_herriot(formula, data.areas.merge(direct, how="left"), transform="log").estimates
@@ -268,7 +268,7 @@ def survey(data):
 def regional_errors(data):
     """The regions' figures have a sampling error of 6%. `simple` is the error of taking them as exact."""
     data = data.alone
-    for seed in data.survey_seeds:
+    for seed in SURVEY_SEEDS:
         noise = np.random.default_rng(seed).gamma(REGIONAL_CV**-2, REGIONAL_CV**2, len(data.regions))
         incomes = data.regions["income_pc"] * noise
         noisy = replace(data, regions=data.regions.assign(income_pc=incomes, se=REGIONAL_CV * incomes))

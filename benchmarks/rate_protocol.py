@@ -5,6 +5,7 @@ Regional rates are built from the areas' own. `simple` is the error of giving ea
 
 import numpy as np
 from common import folder_of, read_file
+from protocol import SURVEY_SEEDS
 from scipy import optimize, special
 from scoring import rate_scores, regional_means
 from surveys import simulated_rate_survey
@@ -70,7 +71,7 @@ def rate_survey(data):
     if (table := with_rates(data)) is None:
         return
     table = table[table["year"] == table["year"].max()]
-    for seed in data.survey_seeds:
+    for seed in SURVEY_SEEDS:
         direct = simulated_rate_survey(table, seed)
         in_the_sample = np.average(direct["poverty"], weights=direct["n"])
         for case, with_regions in (("rate survey and totals", True), ("rate survey alone", False)):

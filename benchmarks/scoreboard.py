@@ -27,7 +27,7 @@ GEOMETRIC = {"error", "weighted", "score", "simple", "all", "÷ all", "÷ alone"
 
 
 def rows_of(name, case, table=PRIOR_TABLE, **effort):
-    """Score one set with this prior. `effort` may lower the set's `draws` and `survey_seeds`."""
+    """Score one set with this prior. `effort` may lower the set's `draws`."""
     with (
         mock.patch.object(fitting_steps, "PRIOR_TABLE", table),
         warnings.catch_warnings(action="ignore", category=si.ResultWarning),

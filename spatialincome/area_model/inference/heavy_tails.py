@@ -8,17 +8,16 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+import scipy  # loads scipy.stats, which is slow, only when a model is fitted
 from scipy import special
-from scipy.stats import qmc
 
 from spatialincome.core.arrays import Floats
 
 _POINTS = 4096
 # The points are moved to where the scales' posterior lies, until they are this near, in its prior deviations.
 _MOST_MOVES, _CENTRED = 10, 0.3
-_LEAST_PRECISION = (
-    1e-3  # in units of the scales; it keeps the stand-in proper, so never wider than a flat prior
-)
+# In units of the scales. It keeps the stand-in proper, so the posterior is never wider than under a flat prior.
+_LEAST_PRECISION = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +67,8 @@ def _moments(gram: Floats, cross: Floats, tails: Floats, centre: Floats) -> tupl
     covariances = np.linalg.inv(precisions)
     means = covariances @ cross
     log_likelihood = (means @ cross - np.linalg.slogdet(precisions)[1]) / 2 - points @ tails
-    weights = special.softmax(
-        log_likelihood - offsets @ centre
-    )  # the last is the prior ÷ the points' density
+    log_prior_over_density = -offsets @ centre
+    weights = special.softmax(log_likelihood + log_prior_over_density)
     mean = weights @ means
     between = (weights * (means - mean).T) @ (means - mean)
     return mean, np.tensordot(weights, covariances, 1) + between, weights @ points
@@ -78,4 +76,4 @@ def _moments(gram: Floats, cross: Floats, tails: Floats, centre: Floats) -> tupl
 
 @cache
 def _normal_points(dimensions: int) -> Floats:
-    return special.ndtri(qmc.Sobol(dimensions, scramble=False).random(_POINTS) + 0.5 / _POINTS)
+    return special.ndtri(scipy.stats.qmc.Sobol(dimensions, scramble=False).random(_POINTS) + 0.5 / _POINTS)

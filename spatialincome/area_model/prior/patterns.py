@@ -89,8 +89,9 @@ class Patterns:
     def _weights(self) -> Floats:
         return self.panel.weights_in_a_mean(self.estimate)
 
+    @cached_property
     def _scores_inside(self) -> Floats:
-        """Return distances from the region's mean, weighted as its figure is, so that the figure cannot see them."""
+        """Distances from the region's mean, weighted as its figure is, so that the figure cannot see them."""
         region, main = self.panel.region, self.scores.main
         inside = main - (averaging_matrix(region, self._weights, region.max() + 1) @ main)[region]
         spread = np.sqrt((inside[~self.panel.is_stand_in] ** 2).mean(axis=0))
@@ -110,7 +111,7 @@ class Patterns:
             case Regressor.SCORES:
                 return scores.main
             case Regressor.INSIDE:
-                return self._scores_inside() / np.sqrt(scores.main.shape[1])
+                return self._scores_inside / np.sqrt(scores.main.shape[1])
             case Regressor.MOVES:
                 return np.concatenate(
                     [scores.moves(Regressor.INDICATORS), scores.moves(Regressor.SIZE)], axis=2
