@@ -54,7 +54,7 @@ def surveys():
 def rates():
     import geopandas
 
-    from spatialincome.io.boundaries import read_shapes
+    from spatialincome.io.formats.boundaries import read_shapes
 
     areas = si.read_table(ROOT / "data/us/areas.csv")
     shapes = read_shapes(ROOT / "data/us/boundaries.zip").set_index("id").geometry

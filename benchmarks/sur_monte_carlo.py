@@ -19,7 +19,7 @@ from common import correlated, regressors, show, true_params
 from joblib import Parallel, delayed
 
 import spatialincome as si
-from spatialincome.sur.fit_result import Fit
+from spatialincome.sur.results.fit_result import Fit
 
 MODELS = ["sur", "lag", "error", "lag*", "error*", "sarar"]
 FORMULA = "y ~ x1 + x2"

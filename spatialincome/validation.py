@@ -10,12 +10,12 @@ import pandas as pd
 import scipy  # loads scipy.stats, which is slow, only when a reference is scored
 
 from spatialincome.core.arrays import Floats, Ints, averaging_matrix, group_members
+from spatialincome.core.checks.plausibility import warn_of_other_unit, warn_of_unnamed_periods
 from spatialincome.core.codes import key, respelled, unmatched
 from spatialincome.core.errors import InputError, counted, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import UNDATED
-from spatialincome.core.plausibility import warn_of_other_unit, warn_of_unnamed_periods
-from spatialincome.core.text_tables import Page, Printable, Table, fixed, number
+from spatialincome.core.text.tables import Page, Printable, Table, fixed, number
 
 BASELINE = "region-mean"
 MEASURES = [

@@ -26,7 +26,7 @@ from typer.testing import CliRunner
 
 from spatialincome.cli import app
 from spatialincome.io.toml_files import checked
-from spatialincome.study.study_schema import Settings
+from spatialincome.study.schema import Settings
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -6,7 +6,7 @@ import pytest
 from manual import PAGES, ROOT, followed
 
 import spatialincome as si
-from spatialincome.study import study_schema
+from spatialincome.study import schema as study_schema
 
 NUMBER = re.compile(r"\d+\.\d+")
 

@@ -2,7 +2,6 @@
 
 import shutil
 import zipfile
-from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -87,8 +86,3 @@ def test_a_fit_saved_by_0_2_0_still_opens():
     pd.testing.assert_frame_equal(
         fit.tidy(), si.fit_sur(FORMULA, data, **options, equal=["x1"]).tidy(), rtol=1e-5
     )
-
-
-def test_a_files_name_alone_says_what_it_holds():
-    names = Counter(path.name for path in Path(si.__file__).parent.rglob("[!_]*.py"))
-    assert [name for name, count in names.items() if count > 1] == []

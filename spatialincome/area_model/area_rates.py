@@ -5,14 +5,14 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from spatialincome.area_model.area_estimates import AreaEstimates
 from spatialincome.area_model.area_request import Columns, Request, Tables
 from spatialincome.area_model.fitting_steps import Sampling, estimated
 from spatialincome.area_model.links import LogitLink
 from spatialincome.area_model.quantities import Rate
+from spatialincome.area_model.results.area_estimates import AreaEstimates
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import InputError, check_number
-from spatialincome.core.text_tables import number
+from spatialincome.core.text.tables import number
 
 
 class AreaRates(AreaEstimates):

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from spatialincome.area_model.area_inputs import Inputs
+from spatialincome.area_model.evidence.area_inputs import Inputs
+from spatialincome.area_model.evidence.national_figures import national_rows
 from spatialincome.area_model.fitting_steps import Known
-from spatialincome.area_model.national_figures import national_rows
 from spatialincome.area_model.quantities import Quantity, Rate
 from spatialincome.core.errors import InputError, check_choice, warn_unused
 from spatialincome.core.frames import Rows, check_indicators

@@ -5,10 +5,10 @@ from typing import Literal
 
 import pandas as pd
 
-from spatialincome.area_model.area_estimates import AreaEstimates
 from spatialincome.area_model.area_request import Columns, Request, Tables
 from spatialincome.area_model.fitting_steps import Sampling, estimated
 from spatialincome.area_model.quantities import Income
+from spatialincome.area_model.results.area_estimates import AreaEstimates
 
 
 def area_to_point(

@@ -6,15 +6,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from spatialincome.area_model.area_estimates import AreaEstimates
-from spatialincome.area_model.area_inputs import Inputs, territories
-from spatialincome.area_model.area_panel import Moment, Panel
-from spatialincome.area_model.fit_diagnostics import warn_of_failures
-from spatialincome.area_model.joint_fit import JointFit
-from spatialincome.area_model.known_periods import moments_of
+from spatialincome.area_model.evidence.area_inputs import Inputs, territories
+from spatialincome.area_model.evidence.known_periods import moments_of
+from spatialincome.area_model.evidence.panel import Moment, Panel
+from spatialincome.area_model.fitting.joint_fit import JointFit
+from spatialincome.area_model.inputs.territory import SecondMargin, Territory
 from spatialincome.area_model.prior.indicator_kinds import slope_means, turned_to
 from spatialincome.area_model.prior.prior_table import PRIOR_TABLE
-from spatialincome.area_model.territory import SecondMargin, Territory
+from spatialincome.area_model.results.area_estimates import AreaEstimates
+from spatialincome.area_model.results.diagnostics import warn_of_failures
 from spatialincome.core.arrays import averaging_matrix
 from spatialincome.core.benchmarking import ROUNDING_ALLOWANCE
 from spatialincome.core.errors import InputError, check_level, check_number, warn

@@ -13,9 +13,9 @@ from spatialincome.area_model.rate_checks import (
 )
 from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.benchmarking import regional_income, warn_of_linked_populations, warn_of_regions
+from spatialincome.core.checks.plausibility import warn_of_other_unit
 from spatialincome.core.errors import InputError, warn
 from spatialincome.core.frames import Rows
-from spatialincome.core.plausibility import warn_of_other_unit
 
 _NO_RATE = re.compile(r"gini|theil|atkinson|palma|[ps]80[\W_]*[ps]20|^\W*median|mediana?\W*$", re.IGNORECASE)
 _COUNTS_PEOPLE = re.compile(r"below|under|above|over|pov|pobre|bajo|share|pct|rate|tasa|\d0", re.IGNORECASE)

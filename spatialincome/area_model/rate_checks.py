@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Bools, Floats
-from spatialincome.core.errors import warn
-from spatialincome.core.frame_kinds import as_floats
-from spatialincome.core.frames import Rows
-from spatialincome.core.plausibility import (
+from spatialincome.core.checks.plausibility import (
     LARGEST_PER_CENT,
     growth_with_size,
     name_cells,
     warn_of_unit_between_periods,
     warn_of_wild_cells,
 )
+from spatialincome.core.errors import warn
+from spatialincome.core.frame_kinds import as_floats
+from spatialincome.core.frames import Rows
 
 OTHER_RATE_UNIT = 20  # fractions and per cents differ by 100, and no place's rate moves or differs this much
 # A fraction among per cents lies below a gap of this factor, and would lie among the others if multiplied by 100.

@@ -13,7 +13,7 @@ from spatialincome.core.benchmarking import ROUNDING_ALLOWANCE
 from spatialincome.core.codes import keys, unmatched
 from spatialincome.core.errors import InputError, check_choice, listing, warn
 from spatialincome.core.frame_kinds import as_floats, as_grid, as_labelled, is_foreign_frame
-from spatialincome.core.text_tables import Page, Printable, Table, number
+from spatialincome.core.text.tables import Page, Printable, Table, number
 
 Method = Literal["ras", "me", "ce", "gce"]
 

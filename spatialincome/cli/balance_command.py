@@ -11,7 +11,7 @@ from spatialincome.cli.input_tables import header_holding, read_grid
 from spatialincome.cli.invocation import Invocation
 from spatialincome.core.codes import respelled
 from spatialincome.core.errors import InputError
-from spatialincome.io.code_cells import is_total
+from spatialincome.io.codes.code_cells import is_total
 
 
 def balance_files(

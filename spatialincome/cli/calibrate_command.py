@@ -10,9 +10,9 @@ from spatialincome.cli.command_output import csv_files, record_of, save_files
 from spatialincome.cli.invocation import Invocation
 from spatialincome.cli.tax_files import TaxFiles, TaxTables, read_tax_files
 from spatialincome.core.errors import InputError, check_choice, listing, warn
-from spatialincome.core.language import LANGUAGES
 from spatialincome.core.names import match_name
-from spatialincome.io.boundaries import read_shapes, shapes_by_code
+from spatialincome.core.text.language import LANGUAGES
+from spatialincome.io.formats.boundaries import read_shapes, shapes_by_code
 from spatialincome.microdata.calibrate import Distance, calibrate
 from spatialincome.microdata.calibration_checks import lorenz_curves, ratio_table
 from spatialincome.microdata.calibration_result import reweighting_of

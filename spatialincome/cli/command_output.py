@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.cli.invocation import Invocation
-from spatialincome.io.result_files import csv_text, run_record, write_results
+from spatialincome.io.writing.result_files import csv_text, run_record, write_results
 
 
 def record_of(invocation: Invocation) -> dict[str, Any]:

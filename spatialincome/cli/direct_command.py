@@ -8,7 +8,7 @@ import pandas as pd
 from spatialincome.cli.command_output import save_tables
 from spatialincome.cli.invocation import Invocation
 from spatialincome.core.errors import counted
-from spatialincome.io.crosswalk_links import padded
+from spatialincome.io.codes.crosswalk_links import padded
 from spatialincome.io.opening import open_sheet
 from spatialincome.microdata.direct_estimates import direct_estimates
 from spatialincome.microdata.records import period_columns

@@ -8,8 +8,8 @@ from spatialincome.cli.command_output import save_tables
 from spatialincome.cli.input_tables import read_dated, renamed
 from spatialincome.cli.invocation import Invocation
 from spatialincome.growth.disaggregate_growth import disaggregate_growth
+from spatialincome.io.layout.period_cells import guess_period, period_labels
 from spatialincome.io.opening import open_sheet
-from spatialincome.io.period_cells import guess_period, period_labels
 from spatialincome.io.toml_files import read_toml
 
 

@@ -9,7 +9,7 @@ from spatialincome.core.codes import without_zeros
 from spatialincome.core.errors import InputError
 from spatialincome.core.names import find_name, match_name
 from spatialincome.io.arranging import arrange, warn_of_totals
-from spatialincome.io.code_guessing import guess_id
+from spatialincome.io.codes.code_guessing import guess_id
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.typed_frame import typed_frame
 

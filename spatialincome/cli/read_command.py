@@ -9,9 +9,9 @@ import pandas as pd
 from spatialincome.cli.invocation import Invocation
 from spatialincome.core.errors import InputError, counted, listing
 from spatialincome.core.periods import is_period_name
-from spatialincome.core.text_tables import Page, Table
+from spatialincome.core.text.tables import Page, Table
 from spatialincome.io.read_table import read_table
-from spatialincome.io.result_files import csv_text, write_beside
+from spatialincome.io.writing.result_files import csv_text, write_beside
 
 # The file may hold people's records, so values are shown only for labels that many rows share.
 _MOST_LABELS = 60

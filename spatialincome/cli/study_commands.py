@@ -10,11 +10,11 @@ from spatialincome.cli.command_output import csv_files, record_of, save_files
 from spatialincome.cli.invocation import Invocation
 from spatialincome.core.errors import InputError, counted, listing
 from spatialincome.core.names import match_name
-from spatialincome.io.containers import open_content
-from spatialincome.study.demos import run_demo, shipped
-from spatialincome.study.drafting import draft_study
+from spatialincome.io.formats.containers import open_content
+from spatialincome.study.demos.run_demo import run_demo, shipped
+from spatialincome.study.drafting.draft_study import draft_study
+from spatialincome.study.schema import GAP
 from spatialincome.study.study import Study
-from spatialincome.study.study_schema import GAP
 
 
 def init(
@@ -89,7 +89,7 @@ def run(invocation: Invocation, study: Path, out: Path) -> None:
 
 
 def example(invocation: Invocation, out: Path) -> None:
-    from spatialincome.study.example_country import example_tables  # a run need not load its compiler
+    from spatialincome.study.demos.example_country import example_tables  # a run need not load its compiler
 
     study = shipped("models", "example.toml").read_text(encoding="utf-8")
     files = csv_files(example_tables()) | {"study.toml": study}

@@ -10,7 +10,7 @@ from spatialincome.core.codes import mapped, restored_zeros
 from spatialincome.core.errors import warn
 from spatialincome.core.names import match_name
 from spatialincome.io.arranging import arrange, warn_of_totals
-from spatialincome.io.crosswalk_links import padded
+from spatialincome.io.codes.crosswalk_links import padded
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.sheet import Sheet
 from spatialincome.microdata.known_totals import COUNT, DESCRIPTIVE, category_of

@@ -7,12 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix, sums_by
-from spatialincome.core.codes import differ_in_zeros
-from spatialincome.core.errors import InputError, check_choice, listing, warn, warn_unused
-from spatialincome.core.frame_kinds import as_floats, as_pandas
-from spatialincome.core.frames import Rows
-from spatialincome.core.periods import in_period
-from spatialincome.core.plausibility import (
+from spatialincome.core.checks.plausibility import (
     OTHER_TABLE_UNIT,
     warn_of_other_unit,
     warn_of_populations,
@@ -20,7 +15,12 @@ from spatialincome.core.plausibility import (
     warn_of_unnamed_periods,
     warn_of_wild_cells,
 )
-from spatialincome.core.subtotals import warn_of_subtotals
+from spatialincome.core.checks.subtotals import warn_of_subtotals
+from spatialincome.core.codes import differ_in_zeros
+from spatialincome.core.errors import InputError, check_choice, listing, warn, warn_unused
+from spatialincome.core.frame_kinds import as_floats, as_pandas
+from spatialincome.core.frames import Rows
+from spatialincome.core.periods import in_period
 
 Adjustment = Literal["ratio", "additive"]
 # Published figures are rounded, so two that should agree may differ by this share of their size.

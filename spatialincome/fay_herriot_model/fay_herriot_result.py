@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from spatialincome.core.errors import counted
-from spatialincome.core.text_tables import Page, Printable, Table, fixed, number, p_value
+from spatialincome.core.text.tables import Page, Printable, Table, fixed, number, p_value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +51,7 @@ class FayHerriot(Printable):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        from spatialincome.core import figures
+        from spatialincome.core.drawing import figures
 
         sampled = self.estimates.dropna(subset="direct")
         return figures.against(sampled["direct"], sampled["estimate"], "Direct estimate", "Fay-Herriot", ax)

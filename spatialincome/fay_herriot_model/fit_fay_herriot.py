@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import special
 
 from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.checks.plausibility import warn_of_wild_columns
+from spatialincome.core.checks.sampling_errors import check_error_unit, negligible_errors, standard_errors
 from spatialincome.core.errors import InputError, check_choice, check_level, listing, warn
 from spatialincome.core.formulas import Formula, dependent_columns
 from spatialincome.core.frames import Rows
-from spatialincome.core.plausibility import warn_of_wild_columns
-from spatialincome.core.sampling_errors import check_error_unit, negligible_errors, standard_errors
 from spatialincome.fay_herriot_model.fay_herriot_result import ZERO_VARIANCE, FayHerriot
 from spatialincome.fay_herriot_model.independent_areas import Prediction, fit_independent
 from spatialincome.fay_herriot_model.linked_areas import MOST_RHO, fit_linked

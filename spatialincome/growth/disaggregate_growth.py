@@ -8,6 +8,8 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.benchmarking import NEGLIGIBLE_GAP
+from spatialincome.core.checks.plausibility import OTHER_PERIOD_UNIT, name_cells
+from spatialincome.core.checks.subtotals import warn_of_subtotals
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import (
     InputError,
@@ -21,8 +23,6 @@ from spatialincome.core.errors import (
 from spatialincome.core.frame_kinds import as_floats, as_labelled, as_pandas
 from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.periods import period_column
-from spatialincome.core.plausibility import OTHER_PERIOD_UNIT, name_cells
-from spatialincome.core.subtotals import warn_of_subtotals
 from spatialincome.growth.growth_backtest import backtest
 from spatialincome.growth.growth_posterior import (
     LEAST_HISTORY,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import counted
-from spatialincome.core.text_tables import Page, Printable, Table, number
+from spatialincome.core.text.tables import Page, Printable, Table, number
 from spatialincome.growth.growth_posterior import Posterior
 from spatialincome.growth.past_errors import spread_of
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from spatialincome.core.errors import InputError, warn, warn_unused
-from spatialincome.io import reshaping
-from spatialincome.io.code_cells import is_total, split_names
-from spatialincome.io.code_column import with_codes
-from spatialincome.io.code_guessing import guess_id
-from spatialincome.io.period_cells import guess_period
-from spatialincome.io.row_filters import select
+from spatialincome.io.codes.code_cells import is_total, split_names
+from spatialincome.io.codes.code_column import with_codes
+from spatialincome.io.codes.code_guessing import guess_id
+from spatialincome.io.layout import reshaping
+from spatialincome.io.layout.period_cells import guess_period
+from spatialincome.io.layout.row_filters import select
 from spatialincome.io.sheet import Sheet
 
 _MADE_CODE = "code"

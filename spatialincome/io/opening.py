@@ -9,17 +9,17 @@ import pandas as pd
 from spatialincome.core.errors import InputError, check_choice, listing, warn, warn_unused
 from spatialincome.io.account import Account
 from spatialincome.io.cells import text_of
-from spatialincome.io.containers import Content, open_content
-from spatialincome.io.delimited import read_delimited
-from spatialincome.io.dialects import in_plain_form
-from spatialincome.io.json_tables import read_json_table
-from spatialincome.io.pcaxis import declared_encoding, read_pcaxis
+from spatialincome.io.formats.containers import Content, open_content
+from spatialincome.io.formats.delimited import read_delimited
+from spatialincome.io.formats.dialects import in_plain_form
+from spatialincome.io.formats.json_tables import read_json_table
+from spatialincome.io.formats.pcaxis import declared_encoding, read_pcaxis
+from spatialincome.io.formats.spreadsheets import read_workbook
+from spatialincome.io.formats.text_encodings import to_utf8
+from spatialincome.io.formats.typed_formats import read_typed
+from spatialincome.io.layout.table_layout import Header
+from spatialincome.io.layout.table_notes import without_notes
 from spatialincome.io.sheet import Sheet
-from spatialincome.io.spreadsheets import read_workbook
-from spatialincome.io.table_layout import Header
-from spatialincome.io.table_notes import without_notes
-from spatialincome.io.text_encodings import to_utf8
-from spatialincome.io.typed_formats import read_typed
 
 _OPTIONS_BY_FORMAT = {
     "text": ("encoding", "separator", "header"),
@@ -68,7 +68,7 @@ def open_sheet(
     elif content.format == "json":
         labels, body = read_json_table(data, account, source, sheet)
     else:
-        from spatialincome.io.boundaries import read_shapes
+        from spatialincome.io.formats.boundaries import read_shapes
 
         body = (
             pd.DataFrame(read_shapes(path, member, sheet, encoding=encoding)).drop(columns="geometry")

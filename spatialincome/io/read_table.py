@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.io.arranging import arrange
-from spatialincome.io.containers import as_path
+from spatialincome.io.formats.containers import as_path
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.typed_frame import typed_frame
 

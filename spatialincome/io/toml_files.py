@@ -7,8 +7,8 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from spatialincome.core.errors import InputError, suggestion
-from spatialincome.io.containers import check_file
-from spatialincome.io.text_encodings import to_utf8
+from spatialincome.io.formats.containers import check_file
+from spatialincome.io.formats.text_encodings import to_utf8
 
 _NO_BREAK_SPACE = "\u00a0"  # comes with text pasted from a web page, and is no space to TOML
 _DOS_END_OF_FILE = "\x1a"  # some Windows tools still append it

@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 
 from spatialincome.core.errors import listing, warn
 from spatialincome.core.names import plain
-from spatialincome.io import code_cells
 from spatialincome.io.cells import is_numeric, text_of
+from spatialincome.io.codes import code_cells
+from spatialincome.io.layout.period_cells import period_labels
 from spatialincome.io.number_formats import as_text
-from spatialincome.io.period_cells import period_labels
 from spatialincome.io.sheet import Sheet
 
 # The first cells usually settle a column's type, which saves a pass over a long one.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.text_tables import Table, number
+from spatialincome.core.text.tables import Table, number
 from spatialincome.microdata.calibration_solver import CHI_SQUARED, DISTANCES, OK
 from spatialincome.microdata.distance_choice import Selection
 from spatialincome.microdata.records import Records

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from spatialincome.core.errors import ResultWarning, check_choice
-from spatialincome.core.text_tables import Page, Printable, Table
+from spatialincome.core.text.tables import Page, Printable, Table
 from spatialincome.microdata import calibration_checks
 from spatialincome.microdata.municipal_table import municipal_table
 from spatialincome.microdata.poverty_measures import USUAL_SHARE, PovertyLine
@@ -187,7 +187,7 @@ class Calibration(Printable):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        from spatialincome.core import figures
+        from spatialincome.core.drawing import figures
 
         check_choice("kind", kind, ("density", "lorenz"))
         if kind == "density":

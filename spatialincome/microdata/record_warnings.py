@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from spatialincome.core.arrays import Floats
+from spatialincome.core.checks.plausibility import warn_of_other_unit
+from spatialincome.core.checks.subtotals import warn_of_subtotals
+from spatialincome.core.checks.wild_values import looks_like_a_code
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import counted, listing, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import USUAL_PERIOD_COLUMNS
-from spatialincome.core.plausibility import warn_of_other_unit
-from spatialincome.core.subtotals import warn_of_subtotals
-from spatialincome.core.wild_values import looks_like_a_code
 from spatialincome.microdata.known_totals import COUNT
 from spatialincome.microdata.records import Records, period_columns
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from spatialincome.core.language import Language
-from spatialincome.core.map_layout import drawing
-from spatialincome.core.text_tables import Table
+from spatialincome.core.drawing.map_layout import drawing
+from spatialincome.core.text.language import Language
+from spatialincome.core.text.tables import Table
 from spatialincome.report.html_pages import listed, map_data, rendered, table_of
 from spatialincome.report.svg_charts import Chart
 

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from spatialincome.core.errors import listing
-from spatialincome.core.language import Language, decimals_for
 from spatialincome.core.periods import in_period
+from spatialincome.core.text.language import Language, decimals_for
 from spatialincome.report.study_contents import RateEstimates, RegionalModels, StudyContents
 
 

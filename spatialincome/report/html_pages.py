@@ -11,11 +11,11 @@ import shapely
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from spatialincome.core import figures
-from spatialincome.core.language import Language
-from spatialincome.core.map_layout import Drawing, svg_paths
-from spatialincome.core.text_tables import Table
-from spatialincome.core.translated_warnings import translated_warning
+from spatialincome.core.drawing import figures
+from spatialincome.core.drawing.map_layout import Drawing, svg_paths
+from spatialincome.core.text.language import Language
+from spatialincome.core.text.tables import Table
+from spatialincome.core.text.translated_warnings import translated_warning
 
 
 @cache

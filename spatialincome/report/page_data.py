@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.codes import key, keys
-from spatialincome.core.language import Language, decimals_for
-from spatialincome.core.map_layout import Drawing, outlines, svg_paths
+from spatialincome.core.drawing.map_layout import Drawing, outlines, svg_paths
 from spatialincome.core.periods import in_period, timeline
+from spatialincome.core.text.language import Language, decimals_for
 from spatialincome.report import findings
 from spatialincome.report.html_pages import listed, map_data
 from spatialincome.report.study_contents import RateEstimates, StudyContents

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from spatialincome.core.text_tables import Table
+from spatialincome.core.text.tables import Table
 
 Spread: TypeAlias = Sequence[float]  # the tenth, middle and ninetieth centiles over areas
 

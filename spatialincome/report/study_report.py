@@ -7,10 +7,10 @@ import pandas as pd
 import shapely
 
 from spatialincome.core.codes import key, keys
-from spatialincome.core.language import Language
-from spatialincome.core.map_layout import Drawing, drawing
+from spatialincome.core.drawing.map_layout import Drawing, drawing
 from spatialincome.core.periods import in_period
-from spatialincome.core.text_tables import Table
+from spatialincome.core.text.language import Language
+from spatialincome.core.text.tables import Table
 from spatialincome.report import findings
 from spatialincome.report.html_pages import rendered, table_of
 from spatialincome.report.page_data import page_data

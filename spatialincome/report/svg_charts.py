@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from spatialincome.core.language import Language
+from spatialincome.core.text.language import Language
 
 _WIDTH, _HEIGHT, _LEFT, _BOTTOM, _PAD = 440, 320, 68, 44, 14
 _CLOUD_LAYERS = 5

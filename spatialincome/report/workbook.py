@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from spatialincome.core.language import Language, decimals_for
 from spatialincome.core.periods import UNDATED
-from spatialincome.core.translated_warnings import translated_warning
+from spatialincome.core.text.language import Language, decimals_for
+from spatialincome.core.text.translated_warnings import translated_warning
 from spatialincome.report import findings
 from spatialincome.report.bulk_rows import Block, with_blocks
 from spatialincome.report.html_pages import flattened

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from spatialincome.core.errors import recorded_warnings, warn
-from spatialincome.io.result_files import run_record
-from spatialincome.study.pipeline import Outcome, run_study
-from spatialincome.study.read_inputs import read_inputs
-from spatialincome.study.sources import located
-from spatialincome.study.study_inputs import StudyInputs
-from spatialincome.study.study_schema import Settings
+from spatialincome.io.writing.result_files import run_record
+from spatialincome.study.methods.pipeline import Outcome, run_study
+from spatialincome.study.reading.read_inputs import read_inputs
+from spatialincome.study.reading.study_inputs import StudyInputs
+from spatialincome.study.reading.tables import located
+from spatialincome.study.schema import Settings
 
 
 @dataclass(frozen=True, eq=False)

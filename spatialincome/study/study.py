@@ -7,14 +7,14 @@ import pandas as pd
 
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import recorded_warnings
-from spatialincome.study.area_method import check_area_model
 from spatialincome.study.completed_study import complete
-from spatialincome.study.margins import two_margins
+from spatialincome.study.methods.area_method import check_area_model
+from spatialincome.study.methods.margins import two_margins
+from spatialincome.study.outputs.study_result import StudyResult
 from spatialincome.study.problems import Problems
-from spatialincome.study.read_inputs import read_inputs
-from spatialincome.study.study_inputs import StudyInputs
-from spatialincome.study.study_result import StudyResult
-from spatialincome.study.study_schema import Settings, read_settings
+from spatialincome.study.reading.read_inputs import read_inputs
+from spatialincome.study.reading.study_inputs import StudyInputs
+from spatialincome.study.schema import Settings, read_settings
 from spatialincome.validation import validate
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
+from spatialincome.core.checks.plausibility import warn_of_wild_columns
 from spatialincome.core.codes import key
 from spatialincome.core.errors import InputError, listing
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.periods import in_period
-from spatialincome.core.plausibility import warn_of_wild_columns
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from typing import Any, Literal
 import pandas as pd
 
 from spatialincome.core.errors import warn
-from spatialincome.sur.estimated import Problem
-from spatialincome.sur.fit_result import Fit
+from spatialincome.sur.estimation.estimated import Problem
 from spatialincome.sur.panel import build_panel, check_identified, warn_of_weak_design, warn_of_wild_data
+from spatialincome.sur.results.fit_result import Fit
 from spatialincome.sur.specification import (
     Algebra,
     Covariance,

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
+from spatialincome.core.checks.plausibility import warn_of_wild_columns
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import InputError, listing, suggestion, warn
 from spatialincome.core.formulas import INTERCEPT, Formula, dependent_columns, formulas_by_equation
 from spatialincome.core.frames import Rows
-from spatialincome.core.plausibility import warn_of_wild_columns
 from spatialincome.sur.specification import Layout, Specification
 from spatialincome.weights.labelled_weights import Weights, check_codes, whole_matrix
 from spatialincome.weights.weight_matrix import WeightMatrix

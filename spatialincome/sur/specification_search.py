@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.core.errors import InputError
-from spatialincome.core.text_tables import Page, Printable, Table, number, p_value
-from spatialincome.sur.fit_result import Fit, estimated_of
-from spatialincome.sur.fit_summary import TEST_NAMES
+from spatialincome.core.text.tables import Page, Printable, Table, number, p_value
 from spatialincome.sur.fit_sur import fit
-from spatialincome.sur.hypotheses import simulation_for_tests, with_bootstrap
+from spatialincome.sur.inference.hypotheses import simulation_for_tests, with_bootstrap
+from spatialincome.sur.results.fit_result import Fit, estimated_of
+from spatialincome.sur.results.fit_summary import TEST_NAMES
 from spatialincome.sur.specification import Specification, Transform
 from spatialincome.weights.labelled_weights import as_weights
 

@@ -10,12 +10,12 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from spatialincome.core.arrays import Floats, Ints, group_members
+from spatialincome.core.checks.plausibility import warn_of_wild_places
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import InputError, check_number, listing, warn_unused
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import Places, read_places
-from spatialincome.core.plausibility import warn_of_wild_places
 from spatialincome.weights.labelled_weights import MAX_DENSE, Weights
 from spatialincome.weights.weight_matrix import WeightMatrix
 

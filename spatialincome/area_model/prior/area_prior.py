@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from spatialincome.area_model.area_panel import Panel
-from spatialincome.area_model.evidence import Evidence
+from spatialincome.area_model.evidence.gathering import Evidence
+from spatialincome.area_model.evidence.panel import Panel
 from spatialincome.area_model.inference.linear_model import Hyperprior, Model
 from spatialincome.area_model.inference.posterior import Posterior
 from spatialincome.area_model.inference.random_effects import Effect, drifting, passing
 from spatialincome.area_model.inference.slopes import Slopes
+from spatialincome.area_model.inputs.spatial_field import Field
 from spatialincome.area_model.prior.patterns import Patterns, Scores, oddness_of_regions
 from spatialincome.area_model.prior.prior_table import Own, PriorTable, Regressor, Shared, Term, Time, Unit
-from spatialincome.area_model.spatial_field import Field
 from spatialincome.core.arrays import Floats, Ints
 
 _USUAL_AREAS_PER_REGION = 30  # where the fineness is 1

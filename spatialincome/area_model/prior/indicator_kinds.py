@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from spatialincome.area_model.area_panel import Panel
+from spatialincome.area_model.evidence.panel import Panel
 from spatialincome.area_model.prior.prior_table import PriorTable
 from spatialincome.core.errors import InputError, check_choice, listing
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from spatialincome.area_model.inputs.territory import Territory
 from spatialincome.area_model.prior.prior_table import PriorTable, Regressor
-from spatialincome.area_model.territory import Territory
 from spatialincome.core.arrays import Floats, averaging_matrix
-from spatialincome.core.wild_values import fences, softened_scores
+from spatialincome.core.checks.wild_values import fences, softened_scores
 
 # The smallest of this many classes of areas by population is compared with the two above the middle.
 _SIZE_CLASSES, _FEWEST_IN_A_CLASS = 5, 20

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spatialincome.area_model.area_panel import Panel
+from spatialincome.area_model.evidence.panel import Panel
 from spatialincome.area_model.inference.posterior import Posterior
 from spatialincome.area_model.prior.indicator_scores import regressors_of
 from spatialincome.area_model.prior.prior_table import Own, PriorTable, Regressor

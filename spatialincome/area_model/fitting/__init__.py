@@ -1,0 +1,1 @@
+"""Fit the prior to the evidence, and draw from the result."""

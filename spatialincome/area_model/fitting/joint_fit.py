@@ -1,0 +1,159 @@
+"""The fitted model, and each period's estimates and draws, made to add up to what is published."""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.area_model.evidence.gathering import evidence_of
+from spatialincome.area_model.evidence.panel import Moment, Panel
+from spatialincome.area_model.fitting.passes import TOLERANCE, Fitted, fitted
+from spatialincome.area_model.inference.posterior import Parts, Posterior
+from spatialincome.area_model.inputs.territory import Territory
+from spatialincome.area_model.prior.area_prior import Prior
+from spatialincome.area_model.prior.prior_table import PriorTable
+from spatialincome.core.arrays import Bools, Floats, Ints
+from spatialincome.core.threads import single_thread
+
+_FIGURES_FOR_THREADS = 1000  # with fewer, the matrices are too small to share out
+_BOUND_DECIMALS = 8  # a rate of 0 or 100 in a base comes back from its log odds a hair off
+_CELLS_AT_ONCE = 2_000_000  # areas × draws, which bounds the memory that benchmarking needs
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    panel: Panel
+    slope_means: Mapping[int, float]
+    table: PriorTable
+    seed: int
+    n_draws: int
+    withheld: pd.Index | None = None  # regions whose figures a check leaves out
+    tolerance: float = TOLERANCE
+
+    def with_anchors(self, anchors: list[Floats]) -> "JointFit":
+        """Return the fit with other anchors for each of the panel's moments."""
+        moments = []
+        for moment, own in zip(self.panel.moments, anchors, strict=True):
+            if moment.is_estimated:
+                moments.append(replace(moment, anchors=own, territory=replace(moment.territory, anchors=own)))
+            elif moment.base is not None or moment.survey or not np.isnan(own).all():
+                moments.append(replace(moment, anchors=own))
+        return replace(self, panel=Panel.of(moments))
+
+    def complete(self) -> None:
+        """Fit and draw now. Otherwise each step waits until it is needed."""
+        _ = self.departures
+
+    @cached_property
+    def prior(self) -> Prior:
+        return Prior(self.panel, evidence_of(self.panel, self.withheld), self.slope_means, self.table)
+
+    @cached_property
+    def fitted(self) -> Fitted:
+        with self.threads():
+            return fitted(self.prior, self.tolerance)
+
+    @property
+    def posterior(self) -> Posterior:
+        return self.fitted.posterior
+
+    @property
+    def parts(self) -> Parts:
+        return self.posterior.mean
+
+    @cached_property
+    def periods(self) -> list["Period"]:
+        numbers = [number for number, moment in enumerate(self.panel.moments) if moment.is_estimated]
+        return [Period(self, number, position) for position, number in enumerate(numbers)]
+
+    @cached_property
+    def departures(self) -> np.ndarray:
+        """Independent joint draws of log income less its mean, (half the draws, estimated periods, areas).
+
+        The other half are their mirror images, so that no interval leans to one side by chance.
+        """
+        numbers = np.array([period.number for period in self.periods])
+        with self.threads():
+            return self.posterior.departures(
+                -(-self.n_draws // 2), numbers, np.random.default_rng([self.seed, 1])
+            )
+
+    def threads(self) -> AbstractContextManager[Any]:
+        return single_thread() if len(self.prior.evidence.latent) < _FIGURES_FOR_THREADS else nullcontext()
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """One estimated period of a fit. Its arrays follow its territory."""
+
+    fit: JointFit
+    number: int  # among the panel's moments
+    position: int  # among the estimated ones
+
+    @property
+    def moment(self) -> Moment:
+        return self.fit.panel.moments[self.number]
+
+    @property
+    def is_base(self) -> bool:
+        return self.moment.base is not None
+
+    def along(self, grid: Floats) -> Floats:
+        """Return this period's areas from an array that starts with (periods, areas)."""
+        return grid[self.number, self.fit.panel.columns[self.number]]
+
+    @cached_property
+    def logs(self) -> Floats:
+        return self.along(self.fit.parts.total)
+
+    @cached_property
+    def territory(self) -> Territory:
+        """The territory. In a base period, its anchors are the base, scaled to the published figures."""
+        moment = self.moment
+        if moment.base is None:
+            return moment.territory
+        is_given = ~np.isnan(moment.base)
+        latent = np.where(is_given, moment.territory.link.latent(moment.base), self.logs)
+        scaled = moment.territory.benchmarked(latent[:, None])
+        is_at_a_bound = moment.territory.link.slope(moment.base) == 0
+        scaled[is_at_a_bound] = scaled[is_at_a_bound].round(_BOUND_DECIMALS)
+        is_known = is_given | ~np.isnan(moment.anchors)
+        return replace(moment.territory, anchors=np.where(is_known, scaled[:, 0], np.nan))
+
+    @property
+    def known(self) -> Bools:
+        return ~np.isnan(self.territory.anchors)
+
+    @cached_property
+    def estimate(self) -> Floats:
+        return self.territory.benchmarked(self.logs[:, None])[:, 0]
+
+    def log_draws(self, which: Ints) -> Floats:
+        """Return these draws of log income before benchmarking, (n, len(which))."""
+        is_mirrored, independent = np.divmod(which, len(self.fit.departures))
+        departures = np.ascontiguousarray(self.fit.departures[independent, self.position].T)
+        return departures[self.fit.panel.columns[self.number]] * (1.0 - 2 * is_mirrored) + self.logs[:, None]
+
+    def draws(self, most: int | None = None, *, with_stand_ins: bool = False) -> Floats:
+        """Return incomes, (n_areas, draws). Each column adds up, and is the same draw in every period."""
+        n_draws = min(most or self.fit.n_draws, self.fit.n_draws)
+        values = np.empty((len(self.logs) if with_stand_ins else self.territory.n_areas, n_draws))
+        shocks, step = self._shocks()[:, :n_draws], 1 + _CELLS_AT_ONCE // len(self.logs)
+        for start in range(0, n_draws, step):
+            block = slice(start, start + step)
+            logs = self.log_draws(np.arange(n_draws)[block])
+            values[:, block] = self.territory.benchmarked(logs, self.logs[:, None], shocks[:, block])[
+                : len(values)
+            ]
+        return values
+
+    def _shocks(self) -> Floats:
+        """Return standard normals for the published figures' sampling errors, scaled and mirrored like the draws."""
+        random = np.random.default_rng([self.fit.seed, 3, self.position])
+        shocks = random.standard_normal((len(self.territory.official.values), len(self.fit.departures)))
+        shocks /= np.sqrt((shocks**2).mean(axis=1, keepdims=True))
+        return np.hstack([shocks, -shocks])

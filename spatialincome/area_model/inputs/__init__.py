@@ -1,0 +1,1 @@
+"""The areas of each period, checked and as arrays."""

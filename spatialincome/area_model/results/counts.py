@@ -1,0 +1,73 @@
+"""How areas are spread out, from the draws. The estimates are more alike than the truth, so counting them misleads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spatialincome.area_model.fitting.joint_fit import Period
+from spatialincome.core.arrays import Bools, Floats, Ints
+from spatialincome.core.errors import InputError, check_number
+
+SPREAD = (0.1, 0.5, 0.9)  # the quantiles over areas that the report gives
+_DRAWS_FOR_A_SPREAD = 100  # a quantile over many areas differs little between draws
+_ROUNDING = (
+    1e-12  # of a limit: a figure that equals it is not beyond it, whatever benchmarking did to its last digit
+)
+
+
+@dataclass(frozen=True)
+class Range:
+    above: float | None
+    below: float | None
+
+    def __post_init__(self) -> None:
+        if self.above is None and self.below is None:
+            raise InputError("Give a limit, such as below=12000 or above=30000, or both.")
+        for name, limit in (("above", self.above), ("below", self.below)):
+            if limit is not None:
+                check_number(name, limit)
+        if self.above is not None and self.below is not None and self.above >= self.below:
+            raise InputError(
+                f"Nothing is both above {self.above:g} and below {self.below:g}. For the two tails, ask for each."
+            )
+
+    def holds(self, values: Floats) -> Bools:
+        is_above = self.above is None or values > self.above + _ROUNDING * abs(self.above)
+        is_below = self.below is None or values < self.below - _ROUNDING * abs(self.below)
+        return np.logical_and(is_above, is_below)
+
+
+def counts(is_inside: Bools, group: Ints, people: Floats, level: float) -> pd.DataFrame:
+    """Return each group's expected number of areas and of people inside a range, with limits.
+
+    `is_inside` is (areas, draws).
+    """
+    columns: dict[str, Floats] = {}
+    tail = 0.5 - level / 2
+    for name, prefix, weights in (
+        ("areas", "", np.ones(len(people), dtype=int)),
+        ("people", "people_", people),
+    ):
+        membership = sparse.csr_array((weights, (group, np.arange(len(group)))))
+        drawn = membership @ is_inside
+        lower, upper = np.quantile(drawn, [tail, 1 - tail], axis=1, method="inverted_cdf")
+        columns |= {name: drawn.mean(axis=1), f"{prefix}lower": lower, f"{prefix}upper": upper}
+    return pd.DataFrame(columns)
+
+
+def spread_of_areas(period: Period) -> Floats:
+    """Return the expected quantiles of the areas' true figures."""
+    return _mean_quantiles(period.draws(_DRAWS_FOR_A_SPREAD))
+
+
+def spread_of_growth(start: Period, end: Period) -> Floats:
+    """Likewise for the growth of income, in per cent, of the areas that both periods have."""
+    earlier = start.territory.codes.get_indexer(end.territory.codes)
+    before, after = start.draws(_DRAWS_FOR_A_SPREAD)[earlier], end.draws(_DRAWS_FOR_A_SPREAD)
+    return _mean_quantiles(100 * (after / before - 1)[earlier >= 0])
+
+
+def _mean_quantiles(draws: Floats) -> Floats:
+    return np.quantile(draws, SPREAD, axis=0).mean(axis=1)

@@ -1,0 +1,104 @@
+"""Estimates and draws for any grouping of areas, and their change between periods."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.area_model.fitting.joint_fit import Period
+from spatialincome.core.arrays import Floats, Ints, averaging_matrix, sums_by
+from spatialincome.core.codes import keys
+from spatialincome.core.errors import InputError, listing
+from spatialincome.core.frame_kinds import as_labelled
+from spatialincome.core.frames import Rows
+from spatialincome.core.intervals import limits
+from spatialincome.core.periods import in_period
+
+Grouping: TypeAlias = (
+    str | pd.Series | Mapping[Any, Any]  # a column of the areas, or a map from their codes
+)
+_NO_CHANGE = 1e-9  # per cent; less is floating-point error, and no rise
+
+
+def positions(period: Period, codes: Any) -> Ints:
+    wanted = keys(codes)
+    position = period.territory.codes.get_indexer(wanted)
+    if (position < 0).any():
+        raise InputError(
+            f"These areas were not estimated: {listing(wanted[position < 0])}. Check their codes."
+        )
+    if wanted.has_duplicates or not len(wanted):
+        raise InputError(
+            f"List at least one area, and each only once: {listing(wanted[wanted.duplicated()])}."
+        )
+    return position
+
+
+def grouped(
+    areas: Rows, period: Period, by: Grouping, others: Sequence[Period] = ()
+) -> tuple[Ints, Ints, Any]:
+    """Return the areas that have a group, the number of each one's group, and the groups' names.
+
+    A map may also name areas that only the `others` have.
+    """
+    if isinstance(by, str):
+        rows = areas.take(period.territory.rows)
+        if by not in rows.frame:
+            rows.labels(by)  # raises, with a suggestion
+        labels = rows.frame[by].reset_index(drop=True)
+    else:
+        given = as_labelled(by, "by")
+        for other in others:
+            given = given[~keys(given.index).isin(other.territory.codes.difference(period.territory.codes))]
+        labels = given.set_axis(positions(period, given.index)).reindex(range(period.territory.n_areas))
+        labels = labels.astype(given.dtype) if labels.notna().all() else labels
+    group, names = pd.factorize(labels, sort=True)
+    members = np.flatnonzero(group >= 0)
+    if not len(members):
+        raise InputError(
+            f"by gives no area a group{in_period(period.territory.period)}. Change the grouping."
+        )
+    return members, group[members], names
+
+
+def pooled(period: Period, members: Ints, group: Ints, draws: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return each group's estimate, draws and population."""
+    people = period.territory.population[members]
+    totals = sums_by(group, people)
+    if not totals.all():
+        raise InputError("A group has no inhabitants, so it has no mean. Change the grouping.")
+    averaging = averaging_matrix(group, people, len(totals))
+    return averaging @ period.estimate[members], averaging @ draws[members], totals
+
+
+def changes(
+    areas: Rows, start: Period, end: Period, by: Grouping | None, level: float
+) -> tuple[pd.DataFrame, pd.Index]:
+    """Return the changes of the areas or groups that both periods have, indexed by code, and the codes of the rest."""
+    before, drawn_before = _incomes(areas, start, end, by)
+    after, drawn_after = _incomes(areas, end, start, by)
+    rows = np.flatnonzero(after.index.isin(before.index))
+    earlier = before.index.get_indexer(after.index[rows])
+    change, draws = after.to_numpy()[rows] - before.to_numpy()[earlier], drawn_after[rows]
+    del drawn_after  # these arrays are large, so they are reused
+    drawn_before = drawn_before[earlier]
+    draws -= drawn_before
+    if end.territory.link.most == np.inf:  # income changes in per cent, and a rate in points
+        change *= 100 / before.to_numpy()[earlier]
+        draws /= drawn_before
+        draws *= 100
+    probability = (draws > _NO_CHANGE).mean(axis=1)
+    lower, upper = limits(change, draws, level)
+    columns = {"change": change, "lower": lower, "upper": upper, "probability": probability}
+    return pd.DataFrame(columns, after.index[rows]), before.index.symmetric_difference(after.index)
+
+
+def _incomes(areas: Rows, period: Period, other: Period, by: Grouping | None) -> tuple[pd.Series, Floats]:
+    """Return the estimates and draws of a period's areas, by code, or of their groups."""
+    territory = period.territory
+    if by is None:
+        return pd.Series(period.estimate[: territory.n_areas], territory.codes), period.draws()
+    members, group, names = grouped(areas, period, by, [other])
+    estimate, draws, _ = pooled(period, members, group, period.draws())
+    return pd.Series(estimate, names), draws

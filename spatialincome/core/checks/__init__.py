@@ -1,0 +1,1 @@
+"""Warnings about input that is valid but probably wrong."""

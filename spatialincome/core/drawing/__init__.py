@@ -1,0 +1,1 @@
+"""Figures for print, and the layout of maps."""

@@ -1,0 +1,1 @@
+"""Words for people: messages, languages and tables of text."""

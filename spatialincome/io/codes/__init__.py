@@ -1,0 +1,1 @@
+"""Find and clean the codes of areas, and set totals aside."""

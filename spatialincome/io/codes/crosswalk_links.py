@@ -1,0 +1,41 @@
+"""Crosswalks: which old code belongs to which new one, and in what shares."""
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.codes import keys, mapped
+from spatialincome.core.errors import InputError, listing
+from spatialincome.io.codes.code_cells import lost_width, undecorated
+from spatialincome.io.sheet import Sheet
+
+_SHARE_ROUNDING = 2e-3  # thirds written as 0.333 must pass
+
+
+def read_links(sheet: Sheet, old: str, new: str, share: str | None) -> pd.DataFrame:
+    """Return a checked frame of `old`, `new` and `share`."""
+    shares = None if share is None else sheet.numbers(share)
+    return checked_links(padded(sheet.labels(old)), padded(sheet.labels(new)), shares, sheet.source)
+
+
+def padded(labels: pd.Series) -> pd.Series:
+    labels = mapped(labels, undecorated(labels.unique().tolist()))
+    width = lost_width([label for label in labels.unique().tolist() if label])
+    return labels.str.zfill(width).where(labels != "", "") if width else labels
+
+
+def checked_links(old: pd.Series, new: pd.Series, shares: np.ndarray | None, source: str) -> pd.DataFrame:
+    links = pd.DataFrame({"old": keys(old), "new": keys(new), "share": np.nan if shares is None else shares})
+    if old.isna().any() or new.isna().any() or (links[["old", "new"]] == "").any(axis=None):
+        raise InputError(f"{source} has a blank code. Fill it in, or remove the row.")
+    links = links.drop_duplicates()
+    links.loc[~links["old"].duplicated(keep=False) & links["share"].isna(), "share"] = 1.0
+    totals = links.groupby("old")["share"].agg(lambda values: values.to_numpy().sum())
+    wrong = sorted(
+        {*totals.index[~((totals - 1).abs() < _SHARE_ROUNDING)], *links["old"][links["share"] < 0]}
+    )
+    if wrong:
+        raise InputError(
+            f"{source}: {listing(wrong)} must be shared among its new areas in fractions that add up to 1. "
+            "Give those in a column named by the setting share."
+        )
+    return links.assign(share=links["share"] / links["old"].map(totals)).reset_index(drop=True)

@@ -1,0 +1,1 @@
+"""Find a table's header, notes and periods, and change its shape."""

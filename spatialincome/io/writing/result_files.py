@@ -1,0 +1,140 @@
+"""A folder of results: its tables, its record, and which of its files are ours to replace."""
+
+import hashlib
+import json
+import os
+import platform
+import re
+from collections.abc import Iterable, Mapping
+from importlib import metadata
+from itertools import count
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.version import __version__
+from spatialincome.io.downloads import sha256
+from spatialincome.io.writing.safe_writing import write_folder
+
+RECORD = "run.json"
+_KEPT_RECORDS = "run.*.json"  # those of other commands that wrote to the same folder
+_USERS_LABEL = "kept"
+_RESULT_NAME = re.compile(r"(inputs/)?[\w-]+\.\w+")  # so that no record can point outside its folder
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """Return a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    table = table.copy(deep=False)
+    for name in table:
+        if table[name].dtype == np.float64:  # Python prints the same digits as NumPy, in a third of the time
+            table[name] = table[name].astype(object)
+        elif not pd.api.types.is_numeric_dtype(table[name]):
+            risky = {
+                cell: f"'{cell}"
+                for cell in table[name].unique()
+                if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+            }
+            table[name] = table[name].replace(risky) if risky else table[name]
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def write_results(
+    folder: Path, files: Mapping[str, str | bytes], record: dict[str, Any], inputs: Iterable[Path]
+) -> None:
+    """Write a command's files and its `run.json`.
+
+    What the same command wrote there before is replaced or removed, unless it has been changed since. Any
+    other file that is in the way is kept under another name.
+    """
+    contents = {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
+    hashes = {name: hashlib.sha256(contents[name]).hexdigest() for name in sorted(contents)}
+    record = record | {"files": list(hashes), "file_hashes": hashes}
+    contents[RECORD] = (json.dumps(record, indent=2, ensure_ascii=False) + "\n").encode()
+    sources = {path.resolve() for path in inputs}
+    for name in (name for name in contents if (folder / name).resolve() in sources):
+        raise InputError(
+            f"{folder / name} is an input, and would be overwritten. Choose another output folder."
+        )
+
+    authors, command = _authors(folder), record["command"]
+    own = [
+        name
+        for name, author in authors.items()
+        if author == command and (folder / name).resolve() not in sources
+    ]
+    in_the_way = [name for name in contents if name not in own and _differs(folder / name, contents[name])]
+    keep_as = {name: _free_name(folder, name, authors.get(name, _USERS_LABEL)) for name in in_the_way}
+    write_folder(folder, contents, own, keep_as)
+    _warn_of_kept(folder, keep_as)
+
+
+def write_beside(path: Path, text: str) -> None:
+    """Write one file, and keep any other of that name under a new one."""
+    is_taken = _differs(path, text.encode())
+    keep_as = {path.name: _free_name(path.parent, path.name, _USERS_LABEL)} if is_taken else {}
+    write_folder(path.parent, {path.name: text}, keep_as=keep_as)
+    _warn_of_kept(path.parent, keep_as)
+
+
+def _warn_of_kept(folder: Path, keep_as: Mapping[str, str]) -> None:
+    if keep_as:
+        moves = listing((f"{name} as {kept}" for name, kept in keep_as.items()), len(keep_as))
+        warn(
+            f"{folder} held files that this command had not written, or that were changed since. "
+            f"They are kept: {moves}."
+        )
+
+
+def _authors(folder: Path) -> dict[str, str]:
+    """Return the command that wrote each file, for those that are still as a record in the folder says."""
+    authors: dict[str, str] = {}
+    for path in [folder / RECORD, *sorted(folder.glob(_KEPT_RECORDS))]:
+        try:
+            record = json.loads(path.read_text(encoding="utf-8"))
+            command, hashes = record["command"], record.get("file_hashes")
+            names = [name for name in record["files"] if _RESULT_NAME.fullmatch(name)]
+            # The first release took no hashes, so its word is taken for the files that no later record claims.
+            intact = [name for name in names if hashes is None or _has_hash(folder / name, hashes[name])]
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            continue
+        if isinstance(command, str) and command.isalpha():
+            authors = dict.fromkeys([*intact, *([RECORD] if path.name == RECORD else [])], command) | authors
+    return authors
+
+
+def _has_hash(path: Path, expected: str) -> bool:
+    return path.is_file() and sha256(path) == expected
+
+
+def _differs(path: Path, content: bytes) -> bool:
+    try:
+        return path.is_file() and sha256(path) != hashlib.sha256(content).hexdigest()
+    except OSError:  # it cannot be read, so it may be anything
+        return True
+
+
+def _free_name(folder: Path, name: str, label: str) -> str:
+    """Return report.run.html for report.html, or report.run-2.html if that is taken."""
+    path = PurePosixPath(name)
+    candidates = (path.with_suffix(f".{label}{f'-{i}' if i > 1 else ''}{path.suffix}") for i in count(1))
+    return str(next(one for one in candidates if not os.path.lexists(folder / one)))
+
+
+def run_record(
+    command: str, settings: dict[str, Any], inputs: Mapping[str, Path], warnings: list[str]
+) -> dict[str, Any]:
+    """Return what is needed to repeat a run: versions, settings, and the hashes of its inputs."""
+    versions = {"spatialincome": __version__, "python": platform.python_version()}
+    versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "pandas")}
+    hashes = {name: {"sha256": sha256(path), "bytes": path.stat().st_size} for name, path in inputs.items()}
+    return {
+        "format": 1,
+        "command": command,
+        "versions": versions,
+        "settings": settings,
+        "inputs": hashes,
+        "warnings": warnings,
+    }

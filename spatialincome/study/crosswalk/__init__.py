@@ -1,0 +1,1 @@
+"""Carry tables from old areas to new ones, through mergers and splits."""

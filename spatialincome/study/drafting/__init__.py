@@ -1,0 +1,1 @@
+"""Draft a study file from an office's downloads."""

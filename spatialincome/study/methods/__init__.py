@@ -1,0 +1,1 @@
+"""Run the methods on a study's inputs."""

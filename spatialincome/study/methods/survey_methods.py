@@ -1,0 +1,64 @@
+"""The two methods that a survey offers by itself, to set beside the headline: its direct estimates, and Fay-Herriot."""
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.area_model.evidence.panel import Moment
+from spatialincome.core.arrays import Floats
+from spatialincome.core.errors import InputError, recorded_warnings, warn
+from spatialincome.core.periods import in_period
+from spatialincome.fay_herriot_model.fit_fay_herriot import fay_herriot
+from spatialincome.study.methods.area_method import panel_of
+from spatialincome.study.reading.study_inputs import StudyInputs
+from spatialincome.study.schema import Settings
+
+DIRECT, FAY_HERRIOT = "direct", "fay-herriot"
+
+
+def run_survey_methods(
+    inputs: StudyInputs, settings: Settings
+) -> tuple[dict[str, Floats], list[pd.DataFrame]]:
+    """Return each method's incomes for the rows of the areas, blank where there is no survey, and the deviations."""
+    incomes = {
+        name: np.full(len(inputs.areas), np.nan) for name in (DIRECT, FAY_HERRIOT) if name in settings.methods
+    }
+    deviations = []
+    for moment in panel_of(inputs, settings).moments if incomes else []:
+        territory = moment.territory
+        if not (moment.is_estimated and moment.survey):
+            continue
+        if DIRECT in incomes:
+            incomes[DIRECT][territory.rows[moment.survey.position]] = moment.survey.direct
+        if FAY_HERRIOT in incomes and (estimate := _fay_herriot(moment)) is not None:
+            pools = territory.official
+            ratio = pools.averaging(territory.population, np.nan * estimate) @ estimate / pools.values
+            benchmarked = estimate / np.where(pools.is_exact, ratio, 1.0)[pools.group]
+            incomes[FAY_HERRIOT][territory.rows] = benchmarked[: territory.n_areas]
+            if territory.has_regions:
+                labels = {"region": territory.region_codes, "period": territory.period, "method": FAY_HERRIOT}
+                deviations.append(
+                    pd.DataFrame(labels)
+                    .assign(ratio=ratio)
+                    .iloc[np.unique(territory.region[: territory.n_areas])]
+                )
+    return incomes, deviations
+
+
+def _fay_herriot(moment: Moment) -> Floats | None:
+    """Fit the log form, on the indicators and log population, with the smoothed variances."""
+    territory, survey = moment.territory, moment.survey
+    assert survey is not None
+    regressors = np.column_stack([territory.imputation.values, np.log(territory.people)])
+    regressors = regressors[:, np.ptp(regressors, axis=0) > 0]
+    data = pd.DataFrame(regressors).add_prefix("x")
+    formula = f"direct ~ {' + '.join(data.columns)}"
+    direct = pd.DataFrame({"direct": survey.direct, "se": survey.direct * survey.cv}, survey.position)
+    try:
+        with recorded_warnings() as messages:
+            fit = fay_herriot(formula, data.join(direct).assign(area=data.index), transform="log")
+    except InputError as error:
+        warn(f"{FAY_HERRIOT} could not be computed{in_period(moment.period)}: {error}")
+        return None
+    for message in messages:
+        warn(f"{FAY_HERRIOT}{in_period(moment.period)}: {message}")
+    return fit.estimates["estimate"].to_numpy()

@@ -1,0 +1,1 @@
+"""What a study gives: its result, its summary and its folder."""

@@ -1,0 +1,144 @@
+"""The result of a study, as users hold it."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.area_model.area_rates import AreaRates
+from spatialincome.area_model.results.area_estimates import AreaEstimates
+from spatialincome.area_model.results.cross_validation import CrossValidation
+from spatialincome.core.codes import key, keys
+from spatialincome.core.errors import InputError, listing
+from spatialincome.core.frames import Rows
+from spatialincome.core.text.tables import Page, Printable
+from spatialincome.study.completed_study import CompletedStudy
+from spatialincome.study.outputs.folder import write_study_files
+from spatialincome.study.outputs.summary import study_page
+from spatialincome.sur.factors import Factors
+from spatialincome.sur.results.fit_result import Fit
+from spatialincome.validation import Validation
+
+
+class StudyResult(Printable):
+    """Everything that a study found.
+
+    Attributes
+    ----------
+    estimates, methods, deviations, left_out
+        The tables of the same names that `write` saves.
+    changes
+        Likewise; None with one period.
+    fits, factors
+        The paper's regional fits by method, and the factors that they use.
+    area_to_point
+        That model's own result, with its draws; None if it could not be computed.
+    cross_validation, validation
+        The check on left-out regions, and the scores against `[reference]`; None where there is none.
+    rates
+        The result of each of `[[rates]]`, by its name.
+    warnings
+        What to know before publishing.
+    """
+
+    estimates: pd.DataFrame
+    methods: pd.DataFrame
+    deviations: pd.DataFrame
+    left_out: pd.DataFrame
+    changes: pd.DataFrame | None
+    fits: dict[str, Fit]
+    factors: Factors | None
+    area_to_point: AreaEstimates | None
+    cross_validation: CrossValidation | None
+    validation: Validation | None
+    rates: dict[str, AreaRates]
+    warnings: list[str]
+
+    def __init__(self, study: CompletedStudy) -> None:
+        self._study, self._inputs, outcome = study, study.inputs, study.outcome
+        self.estimates = outcome.estimates
+        self.methods = outcome.methods
+        self.deviations = outcome.deviations
+        self.left_out = study.inputs.left_out.copy()
+        self.changes = None if outcome.changes is None else outcome.changes.copy()
+        self.fits = outcome.paper.fits
+        self.factors = outcome.paper.factors
+        self.area_to_point = outcome.kriged
+        self.cross_validation = outcome.cross_validation
+        self.validation = outcome.validation
+        self.rates = dict(outcome.rates)
+        self.warnings = study.record["warnings"]
+
+    def write(self, folder: str | PathLike[str]) -> None:
+        """Write the tables, the workbook, the report and `run.json`: all of them, or none.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It is made if it does not exist.
+        """
+        write_study_files(self._as_it_stands(), Path(folder), {})
+
+    def plot(
+        self, column: str = "income_pc", *, period: Any = None, region: Any = None, ax: Any = None
+    ) -> Any:
+        """Map a column of `estimates`, or a method by name, in natural-breaks classes; return the matplotlib axes.
+
+        Parameters
+        ----------
+        column
+            A column of `estimates`, or a method.
+        period
+            The period. By default, the last.
+        region
+            The code of the one region to show. By default, all.
+        ax
+            The matplotlib axes to draw on. By default, a new figure's.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        from spatialincome.core.drawing import figures
+
+        areas = self._inputs.areas
+        chosen = keys(areas["period"]) == key(areas["period"].iloc[-1] if period is None else period)
+        chosen &= True if region is None else keys(areas["region"]) == key(region)
+        if not chosen.any():
+            raise InputError(
+                f"No area has that period and region. The periods are {listing(areas['period'].unique())}."
+            )
+        table = self.methods if column in self.methods else self.estimates
+        values = figures.values_to_map(table, column, areas["area"][chosen], areas["period"][chosen].iloc[0])
+        return figures.choropleth(areas[chosen], self._inputs.shapes, values, column, ax)
+
+    def _as_it_stands(self) -> CompletedStudy:
+        """Return the study with its tables as the user has left them, but in their own order again."""
+        areas = self._inputs.areas
+        estimates, methods = (_in_order_of(areas, table) for table in (self.estimates, self.methods))
+        outcome = replace(
+            self._study.outcome, estimates=estimates, methods=methods, deviations=self.deviations
+        )
+        return replace(self._study, outcome=outcome)
+
+    def _page(self) -> Page:
+        return study_page(self._as_it_stands())
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def _in_order_of(areas: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Give each row the position of its area and period as its index, and sort by that."""
+    ours, theirs = (Rows(frame, "estimates", "area", "period") for frame in (areas, table))
+    position = ours.index.get_indexer(theirs.index)
+    if (position < 0).any():
+        raise InputError(
+            f"The result's table now has {theirs.describe(np.flatnonzero(position < 0))}, which the study "
+            "lacks. Change a copy of the table, not the result's own."
+        )
+    return theirs.frame.set_axis(position).sort_index()

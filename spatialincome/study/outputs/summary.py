@@ -1,0 +1,88 @@
+"""A study's result in one screen."""
+
+import numpy as np
+
+from spatialincome.area_model.results.area_estimates import METHOD, tested_areas, testing_in_words
+from spatialincome.area_model.results.cross_validation import WHAT_REGIONS_TEST
+from spatialincome.core.errors import counted, listing
+from spatialincome.core.periods import in_period
+from spatialincome.core.text.tables import Page, Table, fixed, number, tables_of
+from spatialincome.study.completed_study import CompletedStudy
+from spatialincome.study.methods.pipeline import Outcome
+from spatialincome.study.outputs.reference_scores import last_scores, weak_methods
+
+_TABLE_1_AREAS = 60  # one region's areas are printed in full up to this many
+
+
+def study_page(study: CompletedStudy) -> Page:
+    settings, result, estimates = study.settings, study.outcome, study.outcome.estimates
+    period = estimates["period"].iloc[-1]
+    last = estimates[estimates["period"] == period]
+    width = ((last["upper"] - last["lower"]) / last["income_pc"]).median() / 2
+    counts = f"{counted(estimates['area'].nunique(), 'area')} in {counted(estimates['region'].nunique(), 'region')}"
+    periods = f"; periods: {listing(estimates['period'].unique())}" if in_period(period) else ""
+    lines = [
+        *filter(None, [settings.title]),
+        f"{counts}{periods}. Headline: {settings.model.method}.",
+        f"The estimates of income per head{in_period(period)} run from {number(last['income_pc'].min())} to "
+        f"{number(last['income_pc'].max())}, and the median {settings.model.level:.0%} interval is ±{width:.0%}.",
+    ]
+    if study.inputs.national_periods:
+        lines.append(
+            f"Only a national figure is known for {listing(study.inputs.national_periods)}, so the "
+            "regions are estimated too."
+        )
+    if study.inputs.survey_periods:
+        lines.append("Where there are no regional figures, the survey sets the level.")
+    for name, rate in result.rates.items():
+        rates = rate.estimates[rate.estimates["period"] == rate.estimates["period"].iloc[-1]]
+        half = number((rates["upper"] - rates["lower"]).median() / 2, 2)
+        lines.append(
+            f"Those of {name}{in_period(rates['period'].iloc[0])} run from {number(rates['rate'].min(), 3)} to "
+            f"{number(rates['rate'].max(), 3)}, and the median interval is ±{half}."
+        )
+    tables = (
+        [_table_1(result, settings.methods, period)]
+        if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS
+        else []
+    )
+    notes = [*filter(None, [settings.note])]
+    if result.kriged and result.kriged.survey_check:
+        tables += tables_of(result.kriged.survey_check)
+    if result.paper.search is not None:
+        notes.append(f"The specification search chose {result.paper.search.fit.label}.")
+    if result.cross_validation is not None:
+        tables += tables_of(result.cross_validation)
+        notes.append(WHAT_REGIONS_TEST)
+    if result.validation is not None and len(scores := last_scores(result.validation)):
+        rows = [
+            [
+                r.method,
+                f"{r.n:,}",
+                *(fixed(v, 2) for v in (r.mape, r.weighted_mape, r.relative_mape, r.spearman)),
+                fixed(r.coverage, 0),
+            ]
+            for r in scores.itertuples()
+        ]
+        header = ["method", "areas", "error %", "weighted %", "relative %", "rank corr.", "covered %"]
+        tables.append(Table(f"Against the reference{in_period(scores['period'].iloc[0])}", header, rows))
+        if weak := weak_methods(result.validation):
+            notes.append(
+                f"Hardly better, or worse, than giving each area its region's mean: {listing(weak)}."
+            )
+    elif result.kriged is not None and settings.model.method == METHOD:
+        notes.append(testing_in_words(tested_areas(result.kriged)))
+    else:
+        notes.append("Nothing has tested these estimates inside regions. A [reference] would.")
+    return Page(lines, tables, notes)
+
+
+def _table_1(result: Outcome, names: list[str], period: object) -> Table:
+    methods = result.methods[result.methods["period"] == period]
+    ratios = result.deviations[result.deviations["period"] == period].set_index("method")["ratio"]
+    rows = [
+        [name, *map(number, values)]
+        for name, values in zip(methods["name"], methods[names].to_numpy(), strict=True)
+    ]
+    rows.append(["Deviation (estimated ÷ official)", *(fixed(ratios.get(name, np.nan), 3) for name in names)])
+    return Table(f"Income per head by each method{in_period(period)}", ["area", *names], rows)

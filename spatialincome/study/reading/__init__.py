@@ -1,0 +1,1 @@
+"""From a study's files to checked tables under fixed column names."""

@@ -1,0 +1,141 @@
+"""Assemble a study's table of areas from its files, crosswalk and derived columns."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.area_model.evidence.area_inputs import ONE_REGION
+from spatialincome.core.arrays import Floats
+from spatialincome.core.codes import padded_as_prefixes
+from spatialincome.core.errors import InputError, suggestion
+from spatialincome.core.names import match_name
+from spatialincome.core.periods import UNDATED
+from spatialincome.io.codes.code_cells import split_names
+from spatialincome.study.crosswalk.crosswalk import Crosswalk
+from spatialincome.study.crosswalk.overlaps import warn_of_missing_parts
+from spatialincome.study.crosswalk.recoding import AreaColumns, Moves, existing, moves_of, recoded
+from spatialincome.study.problems import Problems
+from spatialincome.study.reading.area_table import AreaTable
+from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_REGION
+from spatialincome.study.reading.tables import Loaded, load
+from spatialincome.study.schema import Areas, Indicators, Settings
+
+
+def assemble(
+    folder: Path, settings: Settings, own: Loaded, crosswalk: Crosswalk | None, problems: Problems
+) -> AreaTable:
+    """Gather every column that the study uses. One that cannot be had is left out, and noted in `problems`."""
+    population, counts = settings.areas.population, settings.count_columns()
+    as_filed = current = _own_columns(own, settings, problems)
+    if crosswalk:
+        crosswalk.remember(as_filed, counts)
+        with problems.collected():
+            current = recoded(_moves(as_filed, crosswalk, counts, as_filed.values.get(population)), counts)
+    table = AreaTable(own.source, current.labels, current.values, dict.fromkeys(current.values, own.source))
+
+    if "region" in table.labels:
+        table.mark(table.labels["region"] == "", NO_REGION, own.source)
+    for extra in settings.indicators:
+        with problems.collected():
+            loaded = load(
+                folder,
+                extra,
+                known={*as_filed.labels["code"], *current.labels["code"]},
+                drop_uncoded=settings.leaves_out,
+            )
+            added = _extra_columns(loaded, extra, settings, table, problems)
+            if crosswalk:
+                crosswalk.remember(added, counts)
+                weight = added.people if extra.population else crosswalk.weights(added)
+                moves = _moves(added, crosswalk, counts, weight)
+                warn_of_missing_parts(moves, crosswalk)
+                added = recoded(moves, counts)
+            table.join(added, impute=settings.model.missing == "impute", leave_out=settings.leaves_out)
+
+    if settings.leaves_out:  # before a logarithm can trip on an area that is going anyway
+        table.remove_marked(population)
+    _add_derived(table, settings, problems)
+    return table
+
+
+def _own_columns(own: Loaded, settings: Settings, problems: Problems) -> AreaColumns:
+    """Read the areas' own file: its labels, and the numbers that no other file or step provides."""
+    labels = own.keys.assign(
+        period=own.keys.get("period", UNDATED), name=own.keys.get("name", own.keys["code"])
+    )
+    with problems.collected():
+        labels["region"] = _regions_of(own, settings.areas)
+    if settings.margin and settings.margin.column:
+        with problems.collected():
+            labels["group"] = own.sheet.labels(settings.margin.column).array
+
+    values, offered = {}, settings.offered_columns()
+    for name in settings.wanted_columns():
+        if name in settings.derived or match_name(name, offered):
+            continue
+        with problems.collected():
+            if not own.sheet.has(name):
+                hint = suggestion(name, [*own.sheet.cells, *offered, *settings.derived])
+                raise InputError(f"{own.source} has no column {name!r}. {hint}")
+            values[name] = own.numbers(name)
+    return AreaColumns(own.source, labels, pd.DataFrame(values, labels.index))
+
+
+def _regions_of(own: Loaded, settings: Areas) -> pd.Series:
+    codes = own.keys["code"]
+    if settings.region is None and settings.region_digits is None:
+        return pd.Series(ONE_REGION, codes.index)
+    if settings.region is None:
+        return codes.str[: settings.region_digits]
+    labels = own.sheet.labels(settings.region).reset_index(drop=True)
+    labels = labels.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+    if codes_and_names := split_names(labels):
+        labels = codes_and_names[0]
+    is_blank = labels == ""
+    if is_blank.all() or (is_blank.any() and settings.incomplete == "error"):
+        raise InputError(
+            f"{own.source}: column {settings.region!r} is blank for {own.rows({}).describe(np.flatnonzero(is_blank))}. "
+            f"Fill in the code. {LEAVE_OUT_HINT}"
+        )
+    return padded_as_prefixes(labels[~is_blank], codes[~is_blank]).reindex(labels.index, fill_value="")
+
+
+def _extra_columns(
+    loaded: Loaded, extra: Indicators, settings: Settings, table: AreaTable, problems: Problems
+) -> AreaColumns:
+    """Read those columns of an `[[indicators]]` file that the study uses."""
+    values, offered = {}, settings.offered_columns()
+    for name in settings.wanted_columns():
+        offered_as = match_name(name, offered)
+        if offered_as not in extra.headings:
+            continue
+        if name in table.origins:
+            raise InputError(
+                f"{name!r} comes from both {table.origins[name]} and {loaded.source}. Give one another name."
+            )
+        with problems.collected():
+            values[name] = loaded.numbers(extra.headings[offered_as])
+    people = loaded.numbers(extra.population, sign="non-negative") if extra.population else None
+    labels = loaded.keys.drop(columns="name", errors="ignore")
+    return AreaColumns(loaded.source, labels, pd.DataFrame(values, labels.index), people)
+
+
+def _moves(
+    table: AreaColumns, crosswalk: Crosswalk, counts: set[str], weight: pd.Series | Floats | None
+) -> Moves:
+    return moves_of(table, crosswalk.links, weight, existing(table, counts, weight))
+
+
+def _add_derived(table: AreaTable, settings: Settings, problems: Problems) -> None:
+    pending = list(settings.derived)
+    for name, step in settings.derived.items():
+        with problems.collected():
+            if too_early := [one for one in step.inputs if one in pending]:
+                raise InputError(
+                    f"[derived] {name} uses {too_early[0]!r} before it is defined. Give it another name, "
+                    "or reorder the steps."
+                )
+            if all(one in table.origins for one in step.inputs):
+                table.derive(name, step)
+        pending.remove(name)

@@ -1,0 +1,186 @@
+"""One table of a study, read into a frame with one row for each code and period."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.checks.sampling_errors import standard_errors
+from spatialincome.core.codes import mapped, respelled, without_census_prefix, without_zeros
+from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.frames import Rows, Sign
+from spatialincome.io.arranging import arrange, warn_of_totals
+from spatialincome.io.formats.containers import holds_member
+from spatialincome.io.layout.period_cells import period_labels
+from spatialincome.io.layout.reshaping import has_years_as_columns, narrowing_advice
+from spatialincome.io.opening import open_sheet
+from spatialincome.io.sheet import Sheet
+from spatialincome.study.reading.left_out import LEAVE_OUT_HINT
+from spatialincome.study.schema import Areas, File, Located, SamplingError, Source
+
+
+def located(folder: Path, file: str) -> Path:
+    return folder / Path(file.replace("\\", "/")).expanduser()
+
+
+def opened(folder: Path, settings: File) -> Sheet:
+    options = settings.model_dump(include={"sheet", "member", "encoding", "separator", "decimal", "header"})
+    path = located(folder, settings.file)
+    if (
+        isinstance(settings, Located)
+        and member_of_boundaries(folder, settings)
+        and not holds_member(path, options["member"])
+    ):
+        options["member"] = None
+    return open_sheet(path, as_text=settings.id if isinstance(settings, Source) else (), **options)
+
+
+def member_of_boundaries(folder: Path, settings: Located) -> str | None:
+    """Return `member` if it is in the zip of boundaries. One key serves that zip and the table's own."""
+    if (
+        settings.member
+        and settings.geometry
+        and holds_member(located(folder, settings.geometry), settings.member)
+    ):
+        return settings.member
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """A sheet with its codes and periods settled."""
+
+    sheet: Sheet
+    keys: pd.DataFrame  # `code`, `period` if it has any, and `name` if it has any
+    noun: str
+
+    @property
+    def source(self) -> str:
+        return self.sheet.source
+
+    @property
+    def dated(self) -> bool:
+        return "period" in self.keys
+
+    def numbers(self, column: str, *, sign: Sign = "any", blanks: bool = True, fix: str = "") -> Floats:
+        """Return a column, with errors that name it as the file does."""
+        values, name = self.sheet.numbers(column), self.sheet.name_of(column)
+        self.sheet.warn_of_marks([name])
+        if (blanks or not np.isnan(values).any()) and (sign == "any" or not (values <= 0).any()):
+            return values
+        return self.rows({}).checked(pd.Series(values, name=name), sign=sign, blanks=blanks, fix=fix)
+
+    def errors(self, settings: SamplingError, figures: Floats, may_be_zero: Bools | None = None) -> Floats:
+        """Return the standard errors of `figures`, in their unit in the file, from the column that is named or `se`."""
+        kind, column = settings.error_column or ("se", "se")
+        name = self.sheet.name_of(column)
+        rows = self.rows({name: self.numbers(column)})
+        return standard_errors(rows, figures, name, kind, settings.moe_level, may_be_zero=may_be_zero)
+
+    def origin(self, column: str) -> tuple[str, str]:
+        return self.source, self.sheet.name_of(column)
+
+    def take(self, kept: Bools) -> "Loaded":
+        return Loaded(
+            self.sheet.with_cells(self.sheet.cells[kept]), self.keys[kept].reset_index(drop=True), self.noun
+        )
+
+    def rows(self, columns: Mapping[str, Any]) -> Rows:
+        return Rows(
+            self.keys.assign(**columns), self.source, "code", "period" if self.dated else None, self.noun
+        )
+
+
+def load(
+    folder: Path,
+    settings: Source,
+    noun: str = "area",
+    known: Collection[str] = (),
+    name: str | None = None,
+    *,
+    drop_uncoded: bool = False,
+) -> Loaded:
+    """Read a table. Its codes are spelled as in `known`, where they differ only in zeros or a check digit."""
+    sheet = opened(folder, settings)
+    column, only_period = period_setting(sheet, settings.period)
+    sheet = arrange(
+        sheet,
+        settings.id,
+        period=column or False,
+        where=settings.where,
+        pivot=settings.pivot,
+        digits=settings.digits,
+        known=known,
+        rows="groups" if noun == "group" else "areas",
+    )
+    key_columns = [str(sheet.code), *filter(None, [sheet.period])]
+    sheet = _without_uncoded(sheet, drop=bool(sheet.name) or drop_uncoded)
+    _refuse_blanks(sheet, key_columns)
+    keys = pd.DataFrame({"code": respell(sheet.labels(sheet.code), known, sheet).array})
+    if sheet.period:
+        keys["period"] = period_labels(sheet, sheet.period).array
+    elif only_period is not None:
+        keys["period"] = only_period
+    repeated = keys[keys.duplicated()].drop_duplicates()
+    if len(repeated):
+        cells = listing(" in ".join(map(str, row)) for row in repeated.to_numpy())
+        raise InputError(
+            f"{sheet.source} has more than one row for {noun} {cells}. {narrowing_advice(sheet, key_columns)}"
+        )
+    if sheet.name and (name is None or not sheet.has(name)):
+        name = sheet.name
+    if name is not None and (sheet.has(name) or not (isinstance(settings, Areas) and settings.geometry)):
+        keys["name"] = sheet.labels(name).array
+    if noun != "group":
+        warn_of_totals(sheet)
+    return Loaded(sheet, keys, noun)
+
+
+def period_setting(sheet: Sheet, period: str | int | None) -> tuple[str | None, int | None]:
+    """Tell whether `period` names a column, or is the one period of the whole file."""
+    if not isinstance(period, str):
+        return None, period
+    is_a_year = period.isdecimal() and not sheet.has(period) and not has_years_as_columns(sheet)
+    return (None, int(period)) if is_a_year else (period, None)
+
+
+def _without_uncoded(sheet: Sheet, *, drop: bool) -> Sheet:
+    """A row with a name but no code, such as the country's mean, can join nothing."""
+    is_blank = (sheet.labels(sheet.code) == "").to_numpy()
+    if not (drop and is_blank.any()):
+        return sheet
+    lines = sheet.cells.index[is_blank].unique()
+    names = f" ({listing(filter(None, sheet.labels(sheet.name)[is_blank].unique()))})" if sheet.name else ""
+    warn(
+        f"{sheet.source}: line {listing(lines)}{names} has no code, and is not used. If it is an area, give it one."
+    )
+    return sheet.with_cells(sheet.cells[~is_blank])
+
+
+def _refuse_blanks(sheet: Sheet, columns: list[str]) -> None:
+    for column in columns:
+        lines = sheet.cells.index[(sheet.labels(column) == "").to_numpy()]
+        hint = f" {LEAVE_OUT_HINT}" if column == sheet.code else ""
+        if len(lines):
+            raise InputError(
+                f"{sheet.source}: column {column!r} is blank in line {listing(lines)}. "
+                f"Fill it in, or remove the row.{hint}"
+            )
+
+
+def respell(labels: pd.Series, known: Collection[str], sheet: Sheet) -> pd.Series:
+    spelled = respelled(labels.unique().tolist(), known) if known else {}
+    if not spelled:
+        return labels
+    ours, theirs = next(iter(sorted(spelled.items())))
+    sheet.note(f"Codes such as {ours} were joined to {theirs}.")
+    if len({without_zeros(without_census_prefix(code)) for code in (ours, theirs)}) > 1:
+        warn(
+            f"{sheet.source}: codes such as {ours} were joined to {theirs}, "
+            "taking the last digit for a check digit."
+        )
+    return mapped(labels, spelled)

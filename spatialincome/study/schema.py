@@ -1,0 +1,419 @@
+"""The keys of a study file. `docs/study-file.md` explains each one."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from spatialincome.core.checks.sampling_errors import ERROR_KINDS, ErrorKind
+from spatialincome.core.errors import InputError, listing
+from spatialincome.io.toml_files import Table, checked, read_toml
+from spatialincome.sur.inference.parametric_bootstrap import FEWEST_FOR_INTERVALS
+
+FORMAT = 1
+_NEEDS_REGION = "needs region (a column) or region_digits (the start of the code), and only one."
+GAP = "FILL IN"  # what `init` writes for a value that it could not find
+PaperMethod = Literal[
+    "ols", "lag", "error", "sur", "ssur-lag", "ssur-lag*", "ssur-err", "ssur-err*", "ssur-sarar", "search"
+]
+SurveyMethod = Literal["direct", "fay-herriot"]
+Method = Literal[PaperMethod, SurveyMethod, "area-to-point"]
+_USUAL_PAPER_METHODS = ("ols", "lag", "ssur-lag", "ssur-lag*")
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _lowered(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _method_name(value: Any) -> Any:
+    """Also allow the names that fits go by, such as "ssur-error"."""
+    return _lowered(value).replace("ssur-error", "ssur-err") if isinstance(value, str) else value
+
+
+def _checked_filter(wanted: Any) -> Any:
+    """Allow a value, a list of values, or a table of `min`, `max` and `not`."""
+    parts = (
+        wanted.values() if isinstance(wanted, dict) and wanted.keys() <= {"min", "max", "not"} else [wanted]
+    )
+    if not all(isinstance(value, str | int | float) for part in parts for value in _listed(part)):
+        raise ValueError("takes a value, a list of values, or a table of min, max and not.")
+    return wanted
+
+
+Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
+Word = BeforeValidator(_lowered)
+MethodName = Annotated[Method, BeforeValidator(_method_name)]
+
+
+class File(Table):
+    """A file, and the settings that settle how it is read where the file alone does not."""
+
+    file: str
+    sheet: str | None = None
+    member: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    header: Annotated[list[int], BeforeValidator(_listed)] | None = None
+    where: dict[str, Annotated[Any, BeforeValidator(_checked_filter)]] = {}
+
+
+class Source(File):
+    id: Names
+    period: str | int | None = None
+    pivot: str | None = None
+    digits: int | None = Field(default=None, ge=1, le=30)
+
+
+class Located(Source):
+    name: str | None = None
+    x: str | None = None
+    y: str | None = None
+    lon: str | None = None
+    lat: str | None = None
+    geometry: str | None = None
+    geometry_id: str | None = None
+    layer: str | None = None
+
+    @property
+    def axes(self) -> dict[str, str]:
+        """The column of each coordinate that is given."""
+        named = {"x": self.x, "y": self.y, "lon": self.lon, "lat": self.lat}
+        return {axis: column for axis, column in named.items() if column}
+
+    @model_validator(mode="after")
+    def _coordinates_come_in_pairs(self) -> Self:
+        if (
+            (self.x is None) != (self.y is None)
+            or (self.lon is None) != (self.lat is None)
+            or (self.x and self.lon)
+        ):
+            raise ValueError("needs both x and y, or both lon and lat, but not all four.")
+        return self
+
+
+class Measure(Table):
+    """How a table gives income."""
+
+    income: str | None = None
+    total: str | None = None
+    population: str | None = None
+    multiply: float = Field(default=1.0, gt=0)
+
+    @property
+    def income_column(self) -> str:
+        return self.total or self.income or "income_pc"
+
+    @model_validator(mode="after")
+    def _one_measure(self) -> Self:
+        if self.income and self.total:
+            raise ValueError("has both income (per head) and total. Keep one.")
+        return self
+
+
+class Income(Measure, Source):
+    pass
+
+
+class National(Measure, File):
+    id: str | None = None
+    period: str | int | None = None
+
+
+class SamplingError(Table):
+    """How a table gives the sampling error of its figures."""
+
+    se: str | None = None
+    cv: str | None = None
+    moe: str | None = None
+    moe_level: float | None = Field(default=None, gt=0.5, lt=1)
+
+    @property
+    def error_column(self) -> tuple[ErrorKind, str] | None:
+        return next(((kind, name) for kind in ERROR_KINDS if (name := getattr(self, kind))), None)
+
+    @model_validator(mode="after")
+    def _one_error(self) -> Self:
+        if [self.se, self.cv, self.moe].count(None) < 2:
+            raise ValueError("has more than one of se, cv and moe. Keep one.")
+        if (self.moe is None) != (self.moe_level is None):
+            raise ValueError("needs both moe and moe_level, such as 0.9, or neither.")
+        return self
+
+
+class Regions(Located, Income, SamplingError):
+    indicators: Names | None = None
+    hold: bool = False
+
+
+class Sampled(SamplingError):
+    n: str | None = None
+
+
+class Survey(Income, Sampled):
+    pass
+
+
+class AreaRates(Source):
+    """A rate's figures for some areas. Their column is named as the regions' is, unless `rate` says otherwise."""
+
+    rate: str | None = None
+
+
+class RateSurvey(AreaRates, Sampled):
+    pass
+
+
+class Rates(Source, SamplingError):
+    name: str = Field(min_length=1)
+    rate: str
+    per: float = Field(default=100, gt=0)
+    denominator: str | None = None
+    hold: bool = False
+    anchors: AreaRates | None = None
+    base: AreaRates | None = None
+    survey: RateSurvey | None = None
+
+    @property
+    def by_area(self) -> dict[str, AreaRates]:
+        tables = {"anchors": self.anchors, "base": self.base, "survey": self.survey}
+        return {role: table for role, table in tables.items() if table}
+
+
+class Areas(Located):
+    region: str | None = None
+    region_digits: int | None = Field(default=None, ge=1)
+    population: str
+    indicators: Names
+    counts: list[str] = []
+    kinds: dict[str, Annotated[Literal["education", "employment", "unemployment"], Word]] = {}
+    incomplete: Annotated[Literal["error", "leave-out"], Word] = "error"
+
+    @model_validator(mode="after")
+    def _has_region_and_place(self) -> Self:
+        if self.region is not None and self.region_digits is not None:
+            raise ValueError(_NEEDS_REGION)
+        if not (self.x or self.lon or self.geometry):
+            raise ValueError("needs a location: x and y, lon and lat, or geometry.")
+        if stray := [name for name in self.kinds if name not in self.indicators]:
+            raise ValueError(f"has kinds for {listing(stray)}, which indicators does not list.")
+        return self
+
+
+class Indicators(Source):
+    columns: Names | dict[str, str]
+    population: str | None = None
+
+    @property
+    def headings(self) -> dict[str, str]:
+        """The file's heading for each of the study's names."""
+        return self.columns if isinstance(self.columns, dict) else {name: name for name in self.columns}
+
+
+class Step(Table):
+    """One derived column."""
+
+    sum: Names | None = None
+    ratio: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
+    log: str | None = None
+    multiply: float = 1.0
+
+    @model_validator(mode="after")
+    def _one_operation(self) -> Self:
+        if [self.sum, self.ratio, self.log].count(None) != 2:
+            raise ValueError("needs exactly one of sum, ratio and log.")
+        return self
+
+    @property
+    def inputs(self) -> list[str]:
+        return self.sum or self.ratio or [self.log or ""]
+
+
+class CrosswalkFile(File):
+    old: str = Field(alias="from")
+    new: str = Field(alias="to")
+    share: str | None = None
+
+
+class Anchors(Income):
+    rescale: bool | None = None
+
+
+class Margin(Income):
+    column: str | None = None
+    size_classes: list[float] | None = None
+
+    @model_validator(mode="after")
+    def _one_grouping(self) -> Self:
+        if (self.column is None) == (self.size_classes is None):
+            raise ValueError("needs column (each area's group) or size_classes, and only one.")
+        return self
+
+
+class Model(Table):
+    method: MethodName = "area-to-point"
+    compare: Annotated[list[MethodName], BeforeValidator(_listed)] | None = None
+    factors: int | None = Field(default=None, ge=1)
+    transform: Annotated[Literal["none", "log"], Word] = "none"
+    benchmark: Annotated[Literal["ratio", "additive"], Word] = "ratio"
+    missing: Annotated[Literal["error", "impute"], Word] = "error"
+    level: float = Field(default=0.9, gt=0, lt=1)
+    seed: int = Field(default=0, ge=0)
+    draws: int = Field(default=1000, ge=100, le=100_000)
+    folds: int = Field(default=5, ge=0)
+    bootstrap: int = Field(default=199, ge=0)
+    weights: Annotated[Literal["distance", "nearest", "contiguity"], Word] = "distance"
+    power: float = Field(default=2.0, ge=0)
+    cutoff: float | None = Field(default=None, gt=0)
+    neighbours: int = Field(default=6, ge=1)
+    min_distance: float | None = Field(default=None, gt=0)
+    language: Annotated[Literal["en", "es"], Word] | None = None
+
+    @model_validator(mode="after")
+    def _counts_are_enough(self) -> Self:
+        if self.folds == 1:
+            raise ValueError("folds = 1 leaves nothing out. Use 0 for no check, or 2 or more.")
+        if 0 < self.bootstrap < FEWEST_FOR_INTERVALS:
+            raise ValueError(
+                f"bootstrap = {self.bootstrap} is too few. Use 0 for none, or {FEWEST_FOR_INTERVALS} or more."
+            )
+        return self
+
+
+class Settings(Table):
+    format: Literal[1] = 1
+    title: str | None = None
+    note: str | None = None
+    language: Annotated[Literal["en", "es"], Word] | None = None
+    unit: str | None = None
+    regions: Regions | None = None
+    areas: Areas
+    indicators: Annotated[list[Indicators], BeforeValidator(_listed)] = []
+    derived: dict[str, Step] = {}
+    crosswalk: CrosswalkFile | None = None
+    model: Model = Model()
+    anchors: Anchors | None = None
+    base: Income | None = None
+    reference: Income | None = None
+    margin: Margin | None = None
+    national: National | None = None
+    survey: Survey | None = None
+    rates: Annotated[list[Rates], BeforeValidator(_listed)] = []
+
+    @model_validator(mode="after")
+    def _tables_fit_together(self) -> Self:
+        if not (self.regions or self.survey):
+            raise ValueError("needs [regions], or else a [survey].")
+        if (self.regions or self.rates) and self.areas.region is None and self.areas.region_digits is None:
+            raise ValueError(f"[areas] {_NEEDS_REGION}")
+        if self.margin and (self.regions is None or self.regions.error_column):
+            raise ValueError(
+                "has a [margin], which needs exact [regions] to agree with. Remove it, or the regions' errors."
+            )
+        if self.model.method in get_args(SurveyMethod):
+            raise ValueError(
+                f"has method = {self.model.method!r}, which can only stand beside the headline. List it under compare."
+            )
+        if not self.survey and (asked := set(self.methods).intersection(get_args(SurveyMethod))):
+            raise ValueError(f"compares {listing(sorted(asked))}, which needs a [survey].")
+        if not self.regions and self.paper_methods:
+            raise ValueError(f"asks for {listing(self.paper_methods)}, which needs [regions].")
+        if len({rate.name for rate in self.rates}) < len(self.rates):
+            raise ValueError("has two [[rates]] of one name. Rename one.")
+        if self.model.weights == "contiguity" and not self.areas.geometry:
+            raise ValueError('has weights = "contiguity", which needs boundaries. Give [areas] a geometry.')
+        return self
+
+    @property
+    def methods(self) -> list[str]:
+        """The headline and the methods beside it, in the order of the tables."""
+        usual = [
+            "area-to-point",
+            *_USUAL_PAPER_METHODS * bool(self.regions),
+            *get_args(SurveyMethod) * bool(self.survey),
+        ]
+        wanted = {self.model.method, *(usual if self.model.compare is None else self.model.compare)}
+        return [name for name in get_args(Method) if name in wanted]
+
+    @property
+    def paper_methods(self) -> list[str]:
+        return [name for name in self.methods if name in get_args(PaperMethod)]
+
+    @property
+    def leaves_out(self) -> bool:
+        return self.areas.incomplete == "leave-out"
+
+    def wanted_columns(self) -> list[str]:
+        """Return every column of numbers that the areas need."""
+        inputs = [name for step in self.derived.values() for name in step.inputs]
+        areas = self.areas
+        return list(
+            dict.fromkeys(
+                [areas.population, *areas.indicators, *areas.axes.values(), *inputs, *self.denominators]
+            )
+        )
+
+    @property
+    def denominators(self) -> list[str]:
+        return [rate.denominator for rate in self.rates if rate.denominator]
+
+    def offered_columns(self) -> list[str]:
+        """Return the columns that come from `[[indicators]]` files."""
+        return [name for extra in self.indicators for name in extra.headings]
+
+    def count_columns(self) -> set[str]:
+        """Return the columns that a merger adds up, where others are averaged."""
+        inputs = [name for step in self.derived.values() if not step.log for name in step.inputs]
+        return {self.areas.population, *self.areas.counts, *inputs, *self.denominators}
+
+    def files(self) -> list[str]:
+        """Return every file that the study names."""
+        tables = [
+            self.regions,
+            self.areas,
+            *self.indicators,
+            self.crosswalk,
+            self.anchors,
+            self.base,
+            self.reference,
+            self.margin,
+            self.national,
+            self.survey,
+            *self.rates,
+            *(table for rate in self.rates for table in rate.by_area.values()),
+        ]
+        shapes = [table.geometry for table in (self.areas, self.regions) if table and table.geometry]
+        return list(dict.fromkeys([*(table.file for table in tables if table), *shapes]))
+
+
+def read_settings(path: Path) -> Settings:
+    content = read_toml(path)
+    if isinstance(content.get("format"), int) and content["format"] > FORMAT:
+        raise InputError(
+            f"{path.name} has format {content['format']}, and this release reads up to {FORMAT}. "
+            "Upgrade spatialincome."
+        )
+    if gaps := list(_gaps(content, "")):
+        raise InputError(
+            f'{path.name} is not finished. Replace "{GAP}" at {listing(gaps, len(gaps))}; '
+            "the comment above each says how."
+        )
+    return checked(Settings, content, path.name)
+
+
+def _gaps(content: Any, place: str) -> Iterator[str]:
+    """Yield the keys that `init` could not settle and nobody has filled in since."""
+    if content == GAP:
+        table, _, key = place.partition(".")
+        yield f"[{table}] {key}"
+    elif isinstance(content, list):
+        for item in content:
+            yield from _gaps(item, place)
+    elif isinstance(content, dict):
+        for key, item in content.items():
+            yield from _gaps(item, f"{place}.{key}" if place else key)

@@ -1,0 +1,1 @@
+"""Apply fitted or published coefficients to areas."""
