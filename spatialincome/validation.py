@@ -12,9 +12,10 @@ import scipy  # loads scipy.stats, which is slow, only when a reference is score
 from spatialincome.core.arrays import Floats, Ints, averaging_matrix, group_members
 from spatialincome.core.checks.plausibility import warn_of_other_unit, warn_of_unnamed_periods
 from spatialincome.core.codes import key, respelled, unmatched
-from spatialincome.core.errors import InputError, counted, warn
+from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import UNDATED
+from spatialincome.core.text.messages import Message, counted
 from spatialincome.core.text.tables import Page, Printable, Table, fixed, number
 
 BASELINE = "region-mean"
@@ -183,7 +184,7 @@ def validate(
     if "known" in ours.frame:
         scored &= ~ours.flags("known")
         if not scored.any():
-            warn(f"Nothing is scored: {ours.source} marks every area that {theirs.source} has as known.")
+            warn("nothing_scored", estimates=ours.source, reference=theirs.source)
     labels = pd.DataFrame(
         {
             "period": ours.frame[ours.time].to_numpy() if ours.time else None,
@@ -242,7 +243,7 @@ def validate(
 def _method_columns(rows: Rows, methods: Sequence[str] | None, income: str) -> dict[str, Floats]:
     if methods is not None:
         if not pd.api.types.is_list_like(methods) or not len(methods):
-            raise InputError(f"methods = {methods!r} must be a list of columns of the estimates.")
+            raise refusal("methods_is_no_list", methods=methods)
         return {name: rows.numbers(name, blanks=True) for name in methods}
     named = rows.frame["method"].unique() if "method" in rows.frame else []
     return {str(named[0]) if len(named) == 1 else "estimate": rows.numbers(income, blanks=True)}
@@ -250,7 +251,7 @@ def _method_columns(rows: Rows, methods: Sequence[str] | None, income: str) -> d
 
 def _regional_means(rows: Rows, cell: Ints, people: Floats, columns: list[Floats]) -> Floats:
     if (np.bincount(cell, people) == 0).any():
-        raise InputError(f"{rows.source}: a whole region has population 0. Correct the populations.")
+        raise refusal("region_without_people", source=rows.source)
     means = np.full(cell.max() + 1, np.nan)
     for values in columns:  # a method may have left a region empty
         means = np.where(np.isnan(means), averaging_matrix(cell, people, len(means)) @ values, means)
@@ -265,10 +266,7 @@ def _join(
     if total is None and offered and (income not in theirs.frame or theirs.frame[income].isna().all()):
         total = offered[0]
         if len(offered) > 1:
-            warn(
-                f"{theirs.source} has no income per head, so {total!r} is divided by population. "
-                "Choose another with total."
-            )
+            warn("reference_divided_by_population", source=theirs.source, total=total)
     values = theirs.numbers(total or income, sign="positive", blanks=True)
     spelled = respelled(theirs.codes, ours.codes)
     codes = pd.Index([spelled.get(code, code) for code in theirs.codes], dtype=object)
@@ -283,11 +281,9 @@ def _join(
         ours_due, theirs_due = ours.periods == last, np.ones(len(theirs), dtype=bool)
         position = np.where(ours_due, codes.get_indexer(ours.codes), -1)
         if not ours_due.all():
-            warn(f"{theirs.source} has no period, so it is compared with the last one, {last}.")
+            warn("undated_reference", source=theirs.source, period=last)
     else:
-        raise InputError(
-            f"{theirs.source} has several periods, but {ours.source} has none. Name the period column."
-        )
+        raise refusal("reference_has_periods", reference=theirs.source, estimates=ours.source)
     values = values[position]
     if total:
         own = population in theirs.frame and theirs.frame[population].notna().any()
@@ -296,12 +292,13 @@ def _join(
     truth = np.where(position >= 0, values, np.nan)
     if np.isnan(truth).all():
         sides = (ours.periods, theirs.periods) if not ours_due.any() else (ours.codes, theirs.codes)
-        raise InputError(
-            f"{theirs.source} has no income for any estimated area and period. "
-            + unmatched(*sides, ours.source, theirs.source)
+        raise refusal(
+            "reference_matches_nothing",
+            source=theirs.source,
+            unmatched=unmatched(*sides, ours.source, theirs.source),
         )
     found = np.flatnonzero(position >= 0)
-    against = f"its region in {ours.source}"
+    against = Message("its_region_in", source=ours.source)
     warn_of_other_unit(theirs.take(position[found]), total or income, truth[found], regional[found], against)
     theirs_due[position[found]] = False
     parts = []
@@ -312,16 +309,21 @@ def _join(
         when = rows.frame[rows.time].to_numpy()[lost] if rows.time else None
         parts.append(pd.DataFrame({"area": rows.codes[lost], "period": when, "missing_from": other}))
         if lost.any():
+            side = Message("the_reference") if other == "reference" else Message("the_estimates")
+            rows_named = rows.describe(np.flatnonzero(lost)[:3])
             warn(
-                f"Not scored, because missing from the {other}: {counted(lost.sum(), 'row')} "
-                f"({rows.describe(np.flatnonzero(lost)[:3])}{', ...' if lost.sum() > 3 else ''})."
+                "not_scored",
+                side=side,
+                count=counted(lost.sum(), "row"),
+                rows=rows_named,
+                more=", ..." if lost.sum() > 3 else "",
             )
     return truth, pd.concat(parts, ignore_index=True)
 
 
 def _size_classes(people: Floats, limits: Sequence[float]) -> pd.Categorical:
     if np.ndim(limits) != 1 or not len(limits) or (np.diff([0, *limits]) <= 0).any():
-        raise InputError(f"size_classes = {limits!r} must be positive populations in rising order.")
+        raise refusal("bad_size_classes", limits=limits)
     middle = [f"{low:,.0f} to {high - 1:,.0f}" for low, high in pairwise(limits)]
     names = [f"under {limits[0]:,.0f}", *middle, f"{limits[-1]:,.0f} or more"]
     return pd.Categorical.from_codes(np.searchsorted(limits, people, side="right"), names, ordered=True)

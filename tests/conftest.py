@@ -1,16 +1,20 @@
 import gc
 import os
+import re
 from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
+from spatialincome import ResultWarning
 from spatialincome.cli import app
+from spatialincome.core.text.messages import ENGLISH, Listing, Message, catalogue
 
 os.environ["MPLBACKEND"] = "Agg"
 if "PYTEST_XDIST_WORKER" in os.environ:  # each worker has a core, and more threads would only contend
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
+ENGLISH_WORDS = re.compile(r"\b(the|is|are|of|for|in|to|with|areas?|regions?) ")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
@@ -38,6 +42,31 @@ def command():
 def atlas(shared, monkeypatch):
     """Point the Spanish demos at local copies of their downloads."""
     monkeypatch.setenv("SPATIALINCOME_DATA", str(shared / "data/spain/adrh"))
+
+
+@pytest.fixture(autouse=True)
+def _warnings_can_be_translated(monkeypatch):
+    """Whatever warning a test draws, if a report can show it, then it can show every part of it."""
+    raised, english = [], catalogue(ENGLISH)
+
+    def note(warning, *arguments):
+        UserWarning.__init__(warning, *arguments)
+        raised.append(warning.message)
+
+    def untranslatable(value):
+        if isinstance(value, Message):
+            parts = [part for field in value.own_fields.values() for part in untranslatable(field)]
+            return parts if value.code in english.messages else [value]
+        if isinstance(value, Listing):
+            return [part for item in value[:20] for part in untranslatable(item)]
+        is_english = isinstance(value, str) and value not in english.terms and ENGLISH_WORDS.search(value)
+        return [value] if is_english else []
+
+    monkeypatch.setattr(ResultWarning, "__init__", note)
+    yield
+    assert [
+        part for message in raised if message.code in english.messages for part in untranslatable(message)
+    ] == []
 
 
 def pytest_collection_finish():

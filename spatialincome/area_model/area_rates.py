@@ -11,7 +11,7 @@ from spatialincome.area_model.links import LogitLink
 from spatialincome.area_model.quantities import Rate
 from spatialincome.area_model.results.area_estimates import AreaEstimates
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, check_number
+from spatialincome.core.errors import check_number, refusal
 from spatialincome.core.text.tables import number
 
 
@@ -124,7 +124,7 @@ def area_rates(
     """
     check_number("per", per, least=0)
     if not per or not isinstance(rate, str):
-        raise InputError(f"rate = {rate!r} must name a column, and per = {per!r} be positive, such as 100.")
+        raise refusal("bad_rate_arguments", rate=rate, per=per)
     request = Request(
         tables=Tables(areas, regions, anchors, base, national, survey),
         columns=Columns(area, region, period, population if denominator is None else denominator, se),

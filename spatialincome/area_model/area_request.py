@@ -8,8 +8,9 @@ from spatialincome.area_model.evidence.area_inputs import Inputs
 from spatialincome.area_model.evidence.national_figures import national_rows
 from spatialincome.area_model.fitting_steps import Known
 from spatialincome.area_model.quantities import Quantity, Rate
-from spatialincome.core.errors import InputError, check_choice, warn_unused
+from spatialincome.core.errors import check_choice, refusal, warn_unused
 from spatialincome.core.frames import Rows, check_indicators
+from spatialincome.core.text.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +50,9 @@ class Request:
         self._warn_of_unused()
         names = check_indicators(self.indicators)
         if not names:
-            raise InputError(
-                f"indicators is empty. Name at least one column that varies with {self.quantity.noun}."
-            )
+            raise refusal("no_indicators", measure=self.quantity.noun)
         if tables.regions is None and tables.survey is None:
-            raise InputError("regions is None, which needs a survey. Give the regions' figures, or a survey.")
+            raise refusal("no_regions_or_survey")
         inputs = Inputs(
             areas=Rows.dated(tables.areas, "areas", columns.area, columns.period),
             regions=self._rows(tables.regions, "regions", columns.region, "region"),
@@ -80,8 +79,8 @@ class Request:
 
     def _warn_of_unused(self) -> None:
         if self.rescale_anchors and self.tables.anchors is None:
-            warn_unused("rescale_anchors", "there are no anchors")
+            warn_unused("rescale_anchors", Message("no_anchors"))
         if self.hold_regions and self.columns.se is None:
-            warn_unused("hold_regions", "without se the regions' figures are exact")
+            warn_unused("hold_regions", Message("exact_without_se"))
         if self.columns.se is not None and self.tables.regions is None:
-            warn_unused("se", "it names a column of the regions, and there are none")
+            warn_unused("se", Message("no_regions"))

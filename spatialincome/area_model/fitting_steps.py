@@ -17,7 +17,7 @@ from spatialincome.area_model.results.area_estimates import AreaEstimates
 from spatialincome.area_model.results.diagnostics import warn_of_failures
 from spatialincome.core.arrays import averaging_matrix
 from spatialincome.core.benchmarking import ROUNDING_ALLOWANCE
-from spatialincome.core.errors import InputError, check_level, check_number, warn
+from spatialincome.core.errors import check_level, check_number, refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.progress import track
 
@@ -72,7 +72,7 @@ def estimated(
             _warn_of_scaled_base(fit, known.base.source)
         fit.complete()
     estimates = result(inputs, fit, sampling.level, sampling.progress)
-    warn_of_failures(estimates.diagnostics, f"the {inputs.quantity.noun}")
+    warn_of_failures(estimates.diagnostics, inputs.quantity.noun)
     return estimates
 
 
@@ -84,15 +84,9 @@ def _check_enough(moments: list[Moment]) -> None:
         for moment in moments
     )
     if count < 2:
-        raise InputError(
-            "One region says nothing of how indicators relate to income. Add other regions with their own "
-            "indicators and locations, or give anchors, a base or a survey."
-        )
+        raise refusal("one_region")
     if count < _FEW:
-        warn(
-            f"With only {count} regions and anchors, the estimates and their intervals rest largely on the "
-            "prior."
-        )
+        warn("few_regions", count=count)
 
 
 def _with_rescaled_anchors(fit: JointFit) -> JointFit:
@@ -125,7 +119,4 @@ def _warn_of_scaled_base(fit: JointFit, source: str) -> None:
             np.abs(period.estimate / np.where(moment.base > 0, moment.base, np.nan) - 1), initial=0.0
         )
         if worst > ROUNDING_ALLOWANCE:
-            warn(
-                f"{source} does not add up to the regions in {moment.period}; "
-                f"its figures were scaled by up to {worst:.1%}."
-            )
+            warn("base_scaled", source=source, period=moment.period, gap=worst)

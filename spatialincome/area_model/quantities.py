@@ -14,8 +14,9 @@ from spatialincome.area_model.rate_checks import (
 from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.benchmarking import regional_income, warn_of_linked_populations, warn_of_regions
 from spatialincome.core.checks.plausibility import warn_of_other_unit
-from spatialincome.core.errors import InputError, warn
+from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
+from spatialincome.core.text.messages import Message
 
 _NO_RATE = re.compile(r"gini|theil|atkinson|palma|[ps]80[\W_]*[ps]20|^\W*median|mediana?\W*$", re.IGNORECASE)
 _COUNTS_PEOPLE = re.compile(r"below|under|above|over|pov|pobre|bajo|share|pct|rate|tasa|\d0", re.IGNORECASE)
@@ -29,7 +30,7 @@ class Income:
     total: str | None = None
     link: Link = LOG
     name: str = "income_pc"  # of the result's column
-    noun: str = "income"
+    noun = Message("the_income")
 
     def read(self, rows: Rows, *, blanks: bool = False) -> Floats:
         return rows.numbers(self.column, sign="positive", blanks=blanks)
@@ -54,12 +55,12 @@ class Rate:
     population: str = "population"  # the areas' column, beside which any other denominator is checked
     total: None = None
     name: str = "rate"
-    noun: str = "rate"
+    noun = Message("the_rate")
 
     def read(self, rows: Rows, *, blanks: bool = False) -> Floats:
         values, per = rows.numbers(self.column, sign="non-negative", blanks=blanks), self.link.most
-        fix = "For per cents, set per = 100." if per < 100 else "Give a share, not a count or an amount."
-        rows.refuse(values > per, self.column, f"but a rate per {per:g} cannot be above {per:g}. {fix}")
+        fix = Message("set_per_100") if per < 100 else Message("give_a_share")
+        rows.refuse(values > per, self.column, "rate_too_high", per=per, advice=fix)
         return values
 
     def of_groups(self, rows: Rows, people: Floats) -> Floats:
@@ -76,15 +77,14 @@ class Rate:
         heading = str(rows.heading(self.column))
         is_median = "median" in heading.lower()
         if _NO_RATE.search(heading) and not (is_median and _COUNTS_PEOPLE.search(heading)):
-            raise InputError(
-                f"{rows.cite(self.column)} seems to be a Gini, a median or the like, which is no rate: a region's is "
-                "not the mean of its areas'. Use a share of people or households. If it is one, rename it."
-            )
+            raise refusal("not_a_rate", cited=rows.cite(self.column))
         highest = np.nanmax(self.read(rows, blanks=True))
         if 0 < highest <= 1 and self.link.most >= 100:
             warn(
-                f"{rows.cite(self.column)} is at most {highest:g}, so it looks like a fraction, but is taken per "
-                f"{self.link.most:g}. If 0.2 means a fifth, set per = 1."
+                "rate_looks_like_a_fraction",
+                cited=rows.cite(self.column),
+                highest=highest,
+                per=self.link.most,
             )
 
     def check_unit(self, rows: Rows, values: Floats, expected: Floats, against: str, factor: float) -> None:
@@ -94,9 +94,13 @@ class Rate:
             return
         ours, theirs = values[both].mean(), expected[both].mean()
         if abs(np.log(ours / theirs)) > np.log(OTHER_RATE_UNIT):
-            raise InputError(
-                f"{rows.cite(self.column)} averages {ours:.4g}, against {theirs:.4g} in {against}. One may be a "
-                f"fraction and the other a per cent. Give both per {self.link.most:g}."
+            raise refusal(
+                "rate_in_another_unit",
+                cited=rows.cite(self.column),
+                ours=ours,
+                theirs=theirs,
+                against=against,
+                per=self.link.most,
             )
 
 

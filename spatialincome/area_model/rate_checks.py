@@ -14,6 +14,7 @@ from spatialincome.core.checks.plausibility import (
 from spatialincome.core.errors import warn
 from spatialincome.core.frame_kinds import as_floats
 from spatialincome.core.frames import Rows
+from spatialincome.core.text.messages import Message
 
 OTHER_RATE_UNIT = 20  # fractions and per cents differ by 100, and no place's rate moves or differs this much
 # A fraction among per cents lies below a gap of this factor, and would lie among the others if multiplied by 100.
@@ -29,11 +30,8 @@ def warn_of_odd_rates(rows: Rows, column: str, rates: Floats) -> None:
         dtype=bool
     )
     if fractions.any():
-        warn(
-            f"{name_cells(rows, column, rates, fractions)}, about a hundredth of the others. "
-            "If it is a fraction among per cents, multiply it by 100."
-        )
-    warn_of_wild_cells(rows, column, rates, "It is used as it stands. Correct the cell.", codes_only=True)
+        warn("fractions_among_per_cents", cells=name_cells(rows, column, rates, fractions))
+    warn_of_wild_cells(rows, column, rates, Message("used_as_it_stands"), codes_only=True)
 
 
 def _fractions_among_per_cents(rates: Floats) -> Bools:
@@ -51,7 +49,4 @@ def warn_of_share_as_denominator(areas: Rows, denominator: str, population: str)
     counts = areas.numbers(denominator)
     elasticity = growth_with_size(counts, as_floats(areas.frame[population]))[0]
     if elasticity and elasticity < _LEAST_ELASTICITY and counts.max() <= LARGEST_PER_CENT:
-        warn(
-            f"{areas.cite(denominator)} is at most {counts.max():g} and does not rise with population, so it looks "
-            "like a share. A denominator is a count, such as the number of children."
-        )
+        warn("denominator_is_a_share", cited=areas.cite(denominator), highest=counts.max())

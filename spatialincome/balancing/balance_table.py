@@ -11,8 +11,9 @@ from spatialincome.balancing.entropy_solver import solve
 from spatialincome.core.arrays import Floats
 from spatialincome.core.benchmarking import ROUNDING_ALLOWANCE
 from spatialincome.core.codes import keys, unmatched
-from spatialincome.core.errors import InputError, check_choice, listing, warn
+from spatialincome.core.errors import check_choice, refusal, warn
 from spatialincome.core.frame_kinds import as_floats, as_grid, as_labelled, is_foreign_frame
+from spatialincome.core.text.messages import listing
 from spatialincome.core.text.tables import Page, Printable, Table, number
 
 Method = Literal["ras", "me", "ce", "gce"]
@@ -121,16 +122,13 @@ def balance(
     if prior is None and method == "me":
         prior = pd.DataFrame(1.0, pd.Series(row_totals).index, pd.Series(column_totals).index)
     if prior is None:
-        raise InputError(f'method "{method}" needs a prior. Give one, or use "me".')
+        raise refusal("method_needs_a_prior", method=method)
     labelled, prior = isinstance(prior, pd.DataFrame) or is_foreign_frame(prior), as_grid(prior, "prior")
     cells = _cells(prior, "prior", prior)
     rows = _margin(row_totals, prior.index, "row_totals", "the prior's rows", labelled)
     columns = _margin(column_totals, prior.columns, "column_totals", "the prior's columns", labelled)
     if not (rows.any() and columns.any()) or (abs(rows.sum() / columns.sum() - 1) > 1e-9 and not rescale):
-        raise InputError(
-            f"The row totals add up to {rows.sum():,.12g}, but the column totals to {columns.sum():,.12g}. "
-            "Correct one of them, or set rescale to scale the rows to the columns."
-        )
+        raise refusal("margins_differ", rows=rows.sum(), columns=columns.sum())
     rows = rows * (columns.sum() / rows.sum())
     _warn_of_totals(prior.index, rows, cells, "row")
     _warn_of_totals(prior.columns, columns, cells.T, "column")
@@ -162,10 +160,7 @@ def _warn_of_totals(labels: pd.Index, totals: Floats, cells: Floats, side: str) 
     largest = int(np.argmax(totals))
     own, all_together = np.append(cells[largest], totals[largest]), np.append(cells.sum(axis=0), totals.sum())
     if len(totals) > 2 and np.allclose(2 * own, all_together, rtol=ROUNDING_ALLOWANCE, atol=0):
-        warn(
-            f"The {side} {labels[largest]}, with {totals[largest]:,.12g}, is the sum of the other {side}s, in the "
-            "prior too. A total counts everything twice. Remove it."
-        )
+        warn("total_among_the_margins", side=side, label=labels[largest], total=totals[largest])
 
 
 def _divergence(table: Floats, prior: Floats, method: str) -> float:
@@ -187,7 +182,7 @@ def _filled(
 ) -> Floats:
     """Return the cells that are not known beforehand."""
     if support is not None and (method != "gce" or not min(support) < 0 < max(support) < np.inf):
-        raise InputError('support is for method "gce", and needs values on both sides of zero.')
+        raise refusal("bad_support")
     spread = 3 * rows.std(ddof=1) if len(rows) > 1 else 0.0
     left = []
     for name, labels, totals, known in (
@@ -195,9 +190,8 @@ def _filled(
         ("column", prior.columns, columns, taken[1]),
     ):
         for i in np.flatnonzero(known > totals * (1 + 1e-9))[:1]:
-            raise InputError(
-                f"The known cells of {name} {labels[i]} add up to {known[i]:,.12g}, "
-                f"above its total of {totals[i]:,.12g}. Correct one of them."
+            raise refusal(
+                "known_cells_exceed_total", side=name, label=labels[i], known=known[i], total=totals[i]
             )
         left.append(np.where(totals - known > 1e-9 * totals, totals - known, 0.0))
     rows, columns = left
@@ -209,9 +203,11 @@ def _filled(
         ("column", prior.columns[across], columns[across], live.any(axis=0)),
     ):
         if not open_cells.all():
-            raise InputError(
-                f"The prior leaves no cell for {name} {listing(labels[~open_cells])}, which must still get "
-                f"{totals[~open_cells].sum():,.12g}. Give it a positive cell, or correct its total."
+            raise refusal(
+                "prior_leaves_no_cell",
+                side=name,
+                labels=listing(labels[~open_cells]),
+                total=totals[~open_cells].sum(),
             )
     if not live.size:
         return table
@@ -226,17 +222,15 @@ def _filled(
     )
     if len(found.blocked):
         reach = across[live[found.blocked].any(axis=0)]
-        raise InputError(
-            "The prior's zeros make the margins unreachable: "
-            f"row {listing(prior.index[down[found.blocked]])} must get "
-            f"{rows[down[found.blocked]].sum():,.12g}, but only from column "
-            f"{listing(prior.columns[reach])}, with "
-            f"{columns[reach].sum():,.12g}. Replace some zeros, or correct the totals."
+        raise refusal(
+            "unreachable_margins",
+            rows=listing(prior.index[down[found.blocked]]),
+            needed=rows[down[found.blocked]].sum(),
+            columns=listing(prior.columns[reach]),
+            available=columns[reach].sum(),
         )
     if not found.converged:
-        raise InputError(
-            'The table did not settle on its margins. Check the prior for cells near zero, or use "ras".'
-        )
+        raise refusal("table_not_settled")
     table[... if whole else np.ix_(down, across)] = found.shares * columns[across]
     return table
 
@@ -247,26 +241,20 @@ def _positions(own: pd.Index, wanted: pd.Index, name: str, other: str) -> Any:
     ours, theirs = keys(own), keys(wanted)
     for labels, where in ((ours, name), (theirs, other)):
         if labels.has_duplicates:
-            raise InputError(
-                f"{listing(labels[labels.duplicated()].unique())} is twice in {where}. Keep each label once."
-            )
+            raise refusal("repeated_label", labels=listing(labels[labels.duplicated()].unique()), where=where)
     if problem := unmatched(ours, theirs, name, other):
-        raise InputError(f"{problem} Use the same labels in both.")
+        raise refusal("labels_differ", unmatched=problem)
     return ours.get_indexer(theirs)
 
 
 def _margin(totals: Any, labels: pd.Index, name: str, other: str, labelled: bool) -> Floats:
     if not isinstance(totals, pd.Series | Mapping) and labelled and not isinstance(labels, pd.RangeIndex):
-        raise InputError(
-            f"{name} has no labels, and the prior has. Give a Series or a dict, so that they join by label."
-        )
+        raise refusal("unlabelled_margin", name=name)
     given = as_labelled(totals, name)
     given = given.iloc[_positions(given.index, labels, name, other)]
     values = as_floats(given)
     for i in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
-        raise InputError(
-            f"{name} is {given.iloc[i]} for {labels[i]}, but it must be a number, zero or more. Correct it."
-        )
+        raise refusal("bad_margin", name=name, value=given.iloc[i], label=labels[i])
     return np.asarray(values)
 
 
@@ -279,10 +267,8 @@ def _cells(table: pd.DataFrame, name: str, prior: pd.DataFrame, blanks: bool = F
         values = np.column_stack([as_floats(column) for _, column in table.items()])
     wrong = ~(np.isfinite(values) & (values >= 0))
     for i, j in np.argwhere(wrong & ~(table.isna().to_numpy() & blanks))[:1] if wrong.any() else ():
-        raise InputError(
-            f"The {name} is {table.iloc[i, j]} in row {prior.index[i]}, column {prior.columns[j]}, "
-            "but it must be "
-            "a number, zero or more. Write 0 for a cell that cannot hold anything."
+        raise refusal(
+            "bad_cell", name=name, value=table.iloc[i, j], row=prior.index[i], column=prior.columns[j]
         )
     return values
 
@@ -293,15 +279,12 @@ def _known(known: Any, prior: pd.DataFrame) -> Floats:
     if isinstance(known, Mapping | pd.Series):
         cells = pd.Series(known)
         if cells.index.nlevels != 2:
-            raise InputError("known must name each cell by a pair: {(row, column): value}.")
+            raise refusal("known_needs_pairs")
         known = cells.unstack()
     table = as_grid(known, "known")
     table = table.set_axis(keys(table.index)).set_axis(keys(table.columns), axis=1)
     rows, columns = keys(prior.index), keys(prior.columns)
     stray = [*table.index.difference(rows), *table.columns.difference(columns)]
     if stray or table.index.has_duplicates or table.columns.has_duplicates:
-        raise InputError(
-            f"known repeats a label, or has one that the prior lacks: {listing(stray)}. "
-            "Use the prior's labels."
-        )
+        raise refusal("unknown_known_cell", labels=listing(stray))
     return _cells(table.reindex(rows, columns=columns), "known table", prior, blanks=True)

@@ -10,7 +10,7 @@ from spatialincome.cli.command_output import save_tables
 from spatialincome.cli.input_tables import header_holding, read_grid
 from spatialincome.cli.invocation import Invocation
 from spatialincome.core.codes import respelled
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 from spatialincome.io.codes.code_cells import is_total
 
 
@@ -51,9 +51,7 @@ def balance_files(
 def _margin(path: Path, decimal: str | None) -> pd.Series:
     table = read_grid(path, decimal)
     if table.shape[1] != 1:
-        raise InputError(
-            f"{path.name} must have two columns, a label and a total, but has {table.shape[1] + 1}."
-        )
+        raise refusal("totals_need_two_columns", source=path.name, count=table.shape[1] + 1)
     return table.iloc[:, 0]
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 from spatialincome.cli.command_output import csv_files, record_of, save_files
 from spatialincome.cli.invocation import Invocation
 from spatialincome.cli.tax_files import TaxFiles, TaxTables, read_tax_files
-from spatialincome.core.errors import InputError, check_choice, listing, warn
+from spatialincome.core.errors import check_choice, refusal, warn
 from spatialincome.core.names import match_name
-from spatialincome.core.text.language import LANGUAGES
+from spatialincome.core.text.messages import LANGUAGES, listing
 from spatialincome.io.formats.boundaries import read_shapes, shapes_by_code
 from spatialincome.microdata.calibrate import Distance, calibrate
 from spatialincome.microdata.calibration_checks import lorenz_curves, ratio_table
@@ -104,9 +104,9 @@ def _shapes_of(path: Path, codes: pd.Series) -> Any:
     layer = shapes_by_code(read_shapes(path, known=set(codes)), None, set(codes))
     layer = layer[layer.index.isin(codes) & ~(layer.geometry.isna() | layer.is_empty)]
     if layer.empty:
-        raise InputError(f"{path.name} has no shape for any area of the totals. Check its codes.")
+        raise refusal("no_shape_for_totals", source=path.name)
     if len(lacking := codes[~codes.isin(layer.index)]):
-        warn(f"{path.name} has no shape for {listing(lacking)}, so the map leaves them out.")
+        warn("areas_not_on_the_map", source=path.name, areas=listing(lacking))
     name = next(filter(None, (match_name(word, layer.columns) for word in _NAME_COLUMNS)), None)
     names = {"name": layer[name].array} if name else {}
     shapes = layer.geometry.make_valid().to_frame("geometry").assign(area=layer.index, **names)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from spatialincome.cli.invocation import invoked
+from spatialincome.core.text.messages import LANGUAGES
 from spatialincome.core.version import __version__
 
 # Imports and tables make millions of objects and hardly a cycle, so collecting often only costs time.
@@ -196,7 +197,7 @@ def calibrate(
     level: Level = 0.95,
     seed: Annotated[int, typer.Option(min=0, help="Seed of the bootstrap.")] = 0,
     jobs: Annotated[int, option("Threads for the bootstrap; -1 for all.")] = -1,
-    language: Annotated[str, option("Language of the report: en or es.")] = "en",
+    language: Annotated[str, option(f"Language of the report: {' or '.join(LANGUAGES)}.")] = "en",
     decimal: Decimal = None,
 ) -> None:
     """Reweight tax records to each area's totals, and write the municipal table."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from spatialincome.cli.command_output import save_tables
 from spatialincome.cli.invocation import Invocation
-from spatialincome.core.errors import counted
+from spatialincome.core.text.messages import counted
 from spatialincome.io.codes.crosswalk_links import padded
 from spatialincome.io.opening import open_sheet
 from spatialincome.microdata.direct_estimates import direct_estimates

@@ -9,6 +9,7 @@ from typing import Any
 import typer
 
 from spatialincome.core.errors import InputError, recorded_warnings
+from spatialincome.core.text.messages import Message
 
 BAD_INPUT = 2  # the exit status, the same as for a mistyped option
 
@@ -18,7 +19,7 @@ class Invocation:
     command: str
     settings: dict[str, Any]  # as `run.json` records them
     inputs: list[Path]
-    warnings: list[str]  # those raised so far
+    warnings: list[Message]  # those raised so far
 
     def say(self, *paragraphs: str) -> None:
         """Print the command's answer on standard output."""

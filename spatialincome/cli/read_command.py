@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.cli.invocation import Invocation
-from spatialincome.core.errors import InputError, counted, listing
+from spatialincome.core.errors import refusal
 from spatialincome.core.periods import is_period_name
+from spatialincome.core.text.messages import counted, listing
 from spatialincome.core.text.tables import Page, Table
 from spatialincome.io.read_table import read_table
 from spatialincome.io.writing.result_files import csv_text, write_beside
@@ -25,7 +26,7 @@ def read(invocation: Invocation, file: Path, out: Path | None, where: list[str],
     """`options` are those of `read_table`."""
     wanted = _wanted_values(where)
     if out is not None and out.resolve() == file.resolve():
-        raise InputError(f"{out} is the file being read, and would be overwritten. Choose another name.")
+        raise refusal("output_is_the_file_read", path=out)
     table = read_table(file, where=wanted, **options)
     if out is not None:
         write_beside(out, csv_text(table))
@@ -40,11 +41,11 @@ def _wanted_values(where: list[str]) -> dict[str, Any]:
     for text in where:
         match = _CONDITION.fullmatch(text)
         if match is None:
-            raise InputError(f"--where {text} has no value. Write COLUMN=VALUE, or use !=, >= or <=.")
+            raise refusal("where_without_value", text=text)
         column, sign, value = match.groups()
         conditions = wanted.setdefault(column, [] if sign == "=" else {})
         if isinstance(conditions, list) != (sign == "="):
-            raise InputError(f"--where gives {column} both values and limits. Keep one kind.")
+            raise refusal("where_with_values_and_limits", column=column)
         if sign == "=":
             conditions.append(value)
         elif sign == "!=":
@@ -60,4 +61,4 @@ def _description(name: str, column: pd.Series) -> list[str]:
     widely_shared = n_distinct <= min(_MOST_LABELS, len(column) / _ROWS_FOR_EACH_LABEL)
     labels = listing(column.dropna().unique(), _LABELS_SHOWN) if holds_labels and widely_shared else ""
     kind = "number" if is_number else "text"
-    return [name, kind, labels[:_WIDTH_OF_LABELS], f"{n_distinct:,}", f"{column.isna().sum():,}"]
+    return [name, kind, str(labels)[:_WIDTH_OF_LABELS], f"{n_distinct:,}", f"{column.isna().sum():,}"]

@@ -8,8 +8,9 @@ import typer
 
 from spatialincome.cli.command_output import csv_files, record_of, save_files
 from spatialincome.cli.invocation import Invocation
-from spatialincome.core.errors import InputError, counted, listing
+from spatialincome.core.errors import refusal
 from spatialincome.core.names import match_name
+from spatialincome.core.text.messages import counted, listing
 from spatialincome.io.formats.containers import open_content
 from spatialincome.study.demos.run_demo import run_demo, shipped
 from spatialincome.study.drafting.draft_study import draft_study
@@ -38,8 +39,7 @@ def init(
     options = {
         file: {"sheet": sheet.get(file), "encoding": encoding.get(file), "decimal": decimal} for file in files
     }
-    path, choices = draft_study(files, out, force=force, options=options, ask=_ask)
-    gaps = sum(GAP in line for line in choices)
+    path, choices, gaps = draft_study(files, out, force=force, options=options, ask=_ask)
     task = f'Replace "{GAP}" in {counted(gaps, "place")}' if gaps else "Check its guesses"
     invocation.say("\n".join(choices), f"Wrote {path}. {task}, then: spatialincome run {path} --out results")
 
@@ -51,8 +51,8 @@ def _by_file(option: str, given: list[str], files: list[Path], suitable: list[Pa
         name, equals, value = text.partition("=")
         meant = [file for file in files if name in (file.name, str(file))] if equals else suitable
         if not meant:
-            raise InputError(
-                f"{option} {text} fits none of the files {listing(file.name for file in files)}. Write FILE=VALUE."
+            raise refusal(
+                "option_fits_no_file", option=option, text=text, files=listing(file.name for file in files)
             )
         values |= dict.fromkeys(meant, value if equals else text)
     return values

@@ -89,7 +89,7 @@ def _totals(path: Path, sample: Sheet, area: str, decimal: str | None) -> pd.Dat
     warn_of_totals(sheet)
     words = {match_name(name, sheet.cells) for name in DESCRIPTIVE if name != "population"} | {sheet.code}
     for name in [name for name in sheet.cells if name not in words and not sheet.looks_numeric(name)]:
-        warn(f"{sheet.source}: column {name!r} holds text, so it is no total and was left out.")
+        warn("text_is_no_total", source=sheet.source, column=name)
         sheet = sheet.with_cells(sheet.cells.drop(columns=name))
     table = pd.DataFrame(
         {

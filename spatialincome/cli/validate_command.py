@@ -10,6 +10,7 @@ from spatialincome.cli.invocation import Invocation
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import warn_unused
 from spatialincome.core.names import match_name
+from spatialincome.core.text.messages import Message
 from spatialincome.validation import validate
 
 
@@ -28,7 +29,7 @@ def validate_files(
     ours, methods = _estimates(estimates)
     theirs = read_dated(reference / "table.csv" if reference.is_dir() else reference, decimal, area, "area")
     if total and income != "income_pc":
-        warn_unused("--income", "--total is used")
+        warn_unused("--income", Message("is_used", option="--total"))
     if total:
         theirs = renamed(theirs, {"total": total})
     elif income != "income_pc" or match_name("income_pc", theirs):

@@ -17,10 +17,11 @@ from spatialincome.core.checks.plausibility import (
 )
 from spatialincome.core.checks.subtotals import warn_of_subtotals
 from spatialincome.core.codes import differ_in_zeros
-from spatialincome.core.errors import InputError, check_choice, listing, warn, warn_unused
+from spatialincome.core.errors import InputError, check_choice, refusal, warn_unused, warn_with
 from spatialincome.core.frame_kinds import as_floats, as_pandas
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import in_period
+from spatialincome.core.text.messages import Message, joined, listing
 
 Adjustment = Literal["ratio", "additive"]
 # Published figures are rounded, so two that should agree may differ by this share of their size.
@@ -114,13 +115,15 @@ def benchmark(
     # A ratio takes predictions in any unit, but a shift does not.
     factor = np.inf if method == "ratio" else OTHER_TABLE_UNIT
     positive = np.where(predicted > 0, predicted, np.nan)
-    warn_of_other_unit(areas, prediction, positive, target[group], f"its region in {official.source}", factor)
+    warn_of_other_unit(
+        areas, prediction, positive, target[group], Message("its_region_in", source=official.source), factor
+    )
     values, ratio, bad = adjust(predicted, people, group, target, method)
     if bad.any():
         problem = non_positive_message(areas, np.flatnonzero(bad), method)
         if non_positive == "error":
             raise InputError(problem)
-        warn(f"{problem} Their regions are left empty.")
+        warn_with(problem.advising(Message("regions_left_empty")))
         values[np.isin(group, group[bad])] = np.nan
     labels = [region, official.time] if official.time else [region]
     return Benchmarked(
@@ -133,9 +136,7 @@ def link_regions(areas: Rows, column: str, regions: Rows, people: Floats, *, par
     """Return the row of `regions` for each row of `areas`. With `partial`, a region may have no areas."""
     if bool(areas.time) != bool(regions.time):
         dated, undated = (areas, regions) if areas.time else (regions, areas)
-        raise InputError(
-            f"{dated.source} has periods, but {undated.source} has none. Name its period column."
-        )
+        raise refusal("one_table_has_periods", dated=dated.source, undated=undated.source)
     warn_of_unnamed_periods(areas, regions)
     wanted = pd.MultiIndex.from_arrays([areas.labels(column), areas.periods])
     group = regions.index.get_indexer(wanted)
@@ -144,25 +145,25 @@ def link_regions(areas: Rows, column: str, regions: Rows, people: Floats, *, par
     problems = []
     if len(orphans):
         lacking = wanted[orphans].unique()
-        named = listing(f"region {code}{in_period(when)}" for code, when in lacking)
+        named = listing(
+            Message("region_in_period", region=code, when=in_period(when)) for code, when in lacking
+        )
         problems.append(
-            f"{regions.source} has no income for {named}, the region of {areas.describe(orphans)}."
+            Message(
+                "region_without_figure", source=regions.source, regions=named, areas=areas.describe(orphans)
+            )
         )
     if len(unused) and not partial:
-        problems.append(f"{areas.source} has no areas in {regions.describe(unused)}.")
+        problems.append(
+            Message("region_without_areas", source=areas.source, regions=regions.describe(unused))
+        )
     if problems:
         zeros = differ_in_zeros(wanted.get_level_values(0), regions.codes)
-        fix = (
-            "Keep the codes' leading zeros on both sides."
-            if zeros
-            else "Add those rows, or correct the codes."
-        )
-        raise InputError(" ".join([*problems, fix]))
+        fix = Message("keep_leading_zeros") if zeros else Message("add_rows_or_correct_codes")
+        raise refusal("regions_do_not_match", problems=joined(problems), advice=fix)
     deserted = np.setdiff1d(np.flatnonzero(sums_by(group, people, len(regions)) == 0), unused)
     if len(deserted):
-        raise InputError(
-            f"{areas.source}: the population of {regions.describe(deserted)} is 0. Correct the populations."
-        )
+        raise refusal("regions_without_people", source=areas.source, rows=regions.describe(deserted))
     return group
 
 
@@ -177,7 +178,7 @@ def warn_of_linked_populations(areas: Rows, regions: Rows, group: Ints, populati
     """Make the plausibility checks of the populations of areas that have been joined to their regions."""
     people = areas.numbers(population)
     summed = sums_by(group, people, len(regions))
-    consequence = "It is used as it stands. Correct the cell."
+    consequence = Message("used_as_it_stands")
     warn_of_wild_cells(areas, population, people, consequence, codes_only=True)
     warn_of_subtotals(areas, population, people, group)
     if population in regions.frame:
@@ -192,7 +193,7 @@ def warn_of_regions(
     warn_of_linked_populations(areas, regions, group, population)
     summed = sums_by(group, areas.numbers(population), len(regions))
     if total is not None and income != "income_pc":
-        warn_unused(f"income = {income!r}", f"total = {total!r} is used")
+        warn_unused(f"income = {income!r}", Message("is_used", option=f"total = {total!r}"))
     covered = regions.take(np.flatnonzero(summed > 0)) if total else regions
     inhabitants = summed[summed > 0] if total else summed
     per_head = regional_income(covered, income, total, inhabitants)
@@ -225,10 +226,7 @@ def adjust(
     return values, ratio, bad
 
 
-def non_positive_message(areas: Rows, positions: Ints, method: Adjustment) -> str:
+def non_positive_message(areas: Rows, positions: Ints, method: Adjustment) -> Message:
     """Name the areas whose income cannot be published, and the way out."""
-    ratio = ' and benchmark by "ratio"' if method == "additive" else ""
-    return (
-        f"Estimated income is zero or negative for {areas.describe(positions)}. "
-        f'Fit the logarithm of income (transform = "log"){ratio}.'
-    )
+    ratio = Message("and_benchmark_by_ratio") if method == "additive" else ""
+    return Message("income_not_positive", rows=areas.describe(positions), also=ratio)

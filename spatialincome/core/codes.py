@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.errors import listing
+from spatialincome.core.text.messages import Message, joined, listing
 
 # Up to this many whole numbers, converting each is quicker than finding the distinct ones first.
 _FEW_LABELS = 100_000
@@ -56,17 +56,19 @@ def differ_in_zeros(left: Iterable[str], right: Iterable[str]) -> bool:
     return not set(map(without_zeros, ours - theirs)).isdisjoint(map(without_zeros, theirs - ours))
 
 
-def unmatched(left: Iterable[str], right: Iterable[str], left_name: str, right_name: str) -> str:
-    """Describe the codes that only one side has; empty when both have the same."""
+def unmatched(left: Iterable[str], right: Iterable[str], left_name: str, right_name: str) -> Message | None:
+    """Describe the codes that only one side has; None when both have the same."""
     ours, theirs = set(left), set(right)
-    sentences = []
-    if ours - theirs:
-        sentences.append(f"In {left_name} but not in {right_name}: {listing(sorted(ours - theirs))}.")
-    if theirs - ours:
-        sentences.append(f"In {right_name} but not in {left_name}: {listing(sorted(theirs - ours))}.")
-    if differ_in_zeros(ours, theirs):
-        sentences.append("Some differ only in leading zeros: keep codes as text on both sides.")
-    return " ".join(sentences)
+    sides = [
+        Message("only_in", here=here, there=there, codes=listing(sorted(codes)))
+        for here, there, codes in (
+            (left_name, right_name, ours - theirs),
+            (right_name, left_name, theirs - ours),
+        )
+        if codes
+    ]
+    advice = Message("differ_in_zeros") if differ_in_zeros(ours, theirs) else None
+    return Message("unmatched_codes", sides=joined(sides), advice=advice) if sides else None
 
 
 def respelled(codes: Iterable[str], known: Iterable[str]) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""The package's error and warning, and the wording that their messages share."""
+"""The package's error and warning, and the checks of options that every method shares."""
 
 import difflib
 import inspect
@@ -10,73 +10,98 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+from spatialincome.core.text.messages import Message, listing, quoted
+
 _PACKAGE = str(Path(__file__).parents[1])
+_CHOICES_NAMED = 25
 
 
-class InputError(ValueError):
+class _Coded(Exception):
+    @property
+    def message(self) -> Message:
+        """The message, with its code. One that a user's own program made has the code "text"."""
+        given = self.args[0] if self.args else None
+        return given if isinstance(given, Message) else Message("text", text=str(self))
+
+    @property
+    def code(self) -> str:
+        """What happened, as a name that stays the same when the wording changes."""
+        return self.message.code
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """What the message names, such as its `source`, `column` and `rows`. Lists are whole."""
+        return self.message.fields
+
+
+class InputError(_Coded, ValueError):
     """Input that cannot give a trustworthy result. The message says where it is and how to fix it."""
 
 
-class ResultWarning(UserWarning):
+class ResultWarning(_Coded, UserWarning):
     """Something to know about a result before publishing it."""
 
 
-def warn(message: str) -> None:
+def refusal(code: str, /, **fields: Any) -> InputError:
+    return InputError(Message(code, **fields))
+
+
+def warn(code: str, /, **fields: Any) -> None:
+    warn_with(Message(code, **fields))
+
+
+def warn_with(message: Message) -> None:
     """Raise a `ResultWarning` that points at the user's own line."""
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, ResultWarning, stacklevel=level)
+    warnings.warn(ResultWarning(message), stacklevel=level)
+
+
+def warn_unused(option: str, reason: Message) -> None:
+    """Say that an option which was given changes nothing."""
+    warn("no_effect", option=option, reason=reason)
 
 
 @contextmanager
-def recorded_warnings(*, show_others: bool = True) -> Iterator[list[str]]:
+def recorded_warnings(*, show_others: bool = True) -> Iterator[list[Message]]:
     """Gather the messages of the result warnings raised inside, each once, in place of showing them."""
-    messages: list[str] = []
+    messages: list[Message] = []
     show = warnings.showwarning
 
-    def record(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
-        if not issubclass(category, ResultWarning):
+    def record(warning: Any, /, *where: Any, **more: Any) -> None:
+        if not isinstance(warning, ResultWarning):
             if show_others:
-                show(message, category, *where, **more)
-        elif str(message) not in messages:
-            messages.append(str(message))
+                show(warning, *where, **more)
+        elif warning.message not in messages:
+            messages.append(warning.message)
 
     with warnings.catch_warnings(action="always", category=ResultWarning):
-        warnings.showwarning = record
+        warnings.showwarning = record  # type: ignore[assignment]
         yield messages
 
 
-def listing(items: Iterable[Any], limit: int = 10) -> str:
-    """Join the first few items, and count the rest."""
-    names = [str(item) for item in items]
-    rest = f" and {len(names) - limit:,} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + rest
+def near_miss(word: Any, known: Iterable[Any]) -> Message | None:
+    near = difflib.get_close_matches(str(word), [str(name) for name in known], n=1)
+    return Message("did_you_mean", name=near[0]) if near else None
 
 
-def counted(count: int, noun: str) -> str:
-    """Return "1 area" or "3 areas"."""
-    plural = f"{noun[:-1]}ies" if noun.endswith("ty") else f"{noun}s"
-    return f"{count:,} {noun if count == 1 else plural}"
-
-
-def suggestion(word: Any, known: Iterable[Any]) -> str:
+def suggestion(word: Any, known: Iterable[Any]) -> Message:
     """Offer the nearest known word, or all of them when none is near."""
-    names = [str(name) for name in known]
-    near = difflib.get_close_matches(str(word), names, n=1)
-    return f"Did you mean {near[0]!r}?" if near else f"Choose from: {listing(names, 25)}."
+    names = listing(known, _CHOICES_NAMED)
+    return near_miss(word, names) or Message("choose_from", names=names)
 
 
 def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
     """Refuse an option that is not one of `choices`."""
     if not isinstance(value, Hashable) or value not in choices:
-        raise InputError(f"{name} = {value!r} is not one of {listing(map(repr, choices))}.")
+        raise refusal("not_a_choice", option=name, value=value, choices=quoted(choices))
 
 
 def check_level(level: Any) -> None:
     """Refuse a confidence level outside (0, 1)."""
     if not (isinstance(level, Real) and 0 < float(level) < 1):
-        raise InputError(f"level = {level!r} must lie between 0 and 1; write 0.9 for 90%.")
+        raise refusal("bad_level", level=level)
 
 
 def check_number(
@@ -85,9 +110,11 @@ def check_number(
     """Refuse an option that is not a finite number within these limits."""
     is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
     if not (is_number and math.isfinite(value) and least <= value <= most):
-        limits = f" from {least:g} to {most:g}" if most < math.inf else f", {least:g} or more"
-        kind = "a whole number" if whole else "a number"
-        raise InputError(f"{name} = {value!r} must be {kind}{limits if least > -math.inf else ''}.")
+        limits = Message("at_least", least=least) if least > -math.inf else None
+        if limits and most < math.inf:
+            limits = Message("between_limits", least=least, most=most)
+        kind = Message("a_whole_number") if whole else Message("a_number")
+        raise refusal("bad_number", option=name, value=value, kind=kind, limits=limits)
 
 
 def check_seed(seed: Any) -> None:
@@ -97,9 +124,4 @@ def check_seed(seed: Any) -> None:
 
 def check_jobs(n_jobs: Any) -> None:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise InputError(f"n_jobs = {n_jobs!r} must be a number of workers, or -1 for all.")
-
-
-def warn_unused(option: str, reason: str) -> None:
-    """Say that an option which was given changes nothing."""
-    warn(f"{option} has no effect, since {reason}.")
+        raise refusal("bad_jobs", n_jobs=n_jobs)

@@ -11,9 +11,10 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import InputError, refusal, warn
 from spatialincome.core.frame_kinds import as_floats
 from spatialincome.core.frames import Rows, require_columns
+from spatialincome.core.text.messages import Message, listing
 
 INTERCEPT = "Intercept"
 _NAME = r"\s*[^\W\d]\w*\s*"
@@ -50,7 +51,7 @@ class Formula:
 
     def __init__(self, text: Any) -> None:
         if not isinstance(text, str) or text.count("~") != 1 or not text.split("~")[0].strip():
-            raise InputError(f'The formula {text!r} must be text such as "income_pc ~ F1 + F2".')
+            raise refusal("formula_is_no_text", text=text)
         self.text = text
         left, right = text.split("~")
         self.outcome = left.strip()
@@ -65,10 +66,7 @@ class Formula:
                 parsed: Any = formulaic.Formula(text)
                 self._sides = {"left": parsed.lhs, "right": parsed.rhs}
                 if not all(isinstance(side, formulaic.SimpleFormula) for side in self._sides.values()):
-                    raise InputError(
-                        f"The formula {text!r} has several parts. Join its terms with +; for fixed effects, "
-                        "write C(column), and for several outcomes, give a list of formulas."
-                    )
+                    raise refusal("formula_has_parts", text=text)
                 self.columns = _variables(parsed.lhs) + _variables(parsed.rhs)
             except InputError:
                 raise
@@ -80,7 +78,7 @@ class Formula:
                 LookupError,
                 AttributeError,
             ) as error:
-                raise InputError(f"The formula {text!r} cannot be read: {_first_line(error)}") from None
+                raise refusal("unreadable_formula", text=text, cause=_first_line(error)) from None
 
     @classmethod
     def of_columns(cls, columns: list[str]) -> "Formula":
@@ -94,18 +92,15 @@ class Formula:
         if self._sides:
             values, names = self._evaluate("left", rows)
             if len(names) != 1:
-                raise InputError(
-                    f"The left of {self.text!r} gives {listing(names)}, not one numeric outcome. "
-                    "For several outcomes, give a list of formulas."
-                )
+                raise refusal("several_outcomes", text=self.text, names=listing(names))
             y = values[:, 0]
         else:
             y = rows.numbers(self.outcome)
         if transform != "log":
             return y
         if self.outcome not in rows.frame:
-            raise InputError(f'transform = "log" needs a plain column on the left, not {self.outcome!r}.')
-        rows.refuse(y <= 0, self.outcome, "but its logarithm needs a positive value. Correct the cell.")
+            raise refusal("log_needs_a_column", outcome=self.outcome)
+        rows.refuse(y <= 0, self.outcome, "outcome_not_positive")
         return np.log(y)
 
     def regressors(self, rows: Rows) -> Floats:
@@ -122,10 +117,7 @@ class Formula:
             if name not in self._levels and isinstance(
                 getattr(rows.frame.get(name), "dtype", None), pd.CategoricalDtype
             ):
-                warn(
-                    f"{rows.cite(name)} is a Categorical, but {self.text!r} takes it for a number. "
-                    f"Write C({name}) for a term for each category, or convert the column to numbers."
-                )
+                warn("categorical_as_number", cited=rows.cite(name), text=self.text, column=name)
             self._levels[name] = None
 
     def _evaluate(self, side: str, rows: Rows) -> tuple[Floats, list[str]]:
@@ -143,20 +135,25 @@ class Formula:
             ValueError,
             TypeError,
         ) as error:
-            raise InputError(
-                f"{rows.source}: {self.text!r} cannot be evaluated: {_first_line(error)}"
+            raise refusal(
+                "formula_not_evaluated", source=rows.source, text=self.text, cause=_first_line(error)
             ) from None
         self._sides[side] = matrix.model_spec
         values, names = matrix.to_numpy(dtype=float), [str(name) for name in matrix.columns]
         if not names:
-            raise InputError(f"The formula {self.text!r} has an empty side. Name at least one term.")
+            raise refusal("empty_formula_side", text=self.text)
         for name, column in zip(names, values.T, strict=True):
             wrong = np.flatnonzero(~np.isfinite(column))
             if len(wrong):
-                cells = listing(f"column {c!r} is {key(frame[c][wrong[0]])}" for c in used if c in name)
-                raise InputError(
-                    f"{rows.source}: {name} is undefined for {rows.describe(wrong[:1])}, where {cells}. "
-                    "Correct the cell, or use the column without that function."
+                cells = listing(
+                    Message("column_is", column=c, value=key(frame[c][wrong[0]])) for c in used if c in name
+                )
+                raise refusal(
+                    "undefined_term",
+                    source=rows.source,
+                    term=name,
+                    rows=rows.describe(wrong[:1]),
+                    cells=cells,
                 )
         return values, names
 
@@ -169,8 +166,7 @@ class Formula:
         if levels is None:
             return rows.numbers(name)
         position = keys(levels.values).get_indexer(rows.labels(name))
-        reason = f"a category that the fit never saw. It knows {listing(levels.values)}. Correct the cell."
-        rows.refuse(position < 0, name, reason)
+        rows.refuse(position < 0, name, "unknown_category", known=listing(levels.values))
         if levels.dtype is not None:
             return pd.Categorical.from_codes(position, dtype=levels.dtype)
         return levels.values[position]
@@ -193,10 +189,7 @@ class Formula:
         sides = [getattr(side, "formula", side) for side in self._sides.values()]
         for factor in (factor for side in sides for term in side for factor in term.factors):
             if factor.eval_method.value == "python" and not _is_arithmetic(_parsed(factor.expr)):
-                raise InputError(
-                    f"{factor.expr!r} in the formula is not plain arithmetic, so a saved fit may not run it. "
-                    "Compute it as a column of the data, and fit again."
-                )
+                raise refusal("unsafe_formula", expression=factor.expr)
 
 
 def formulas_by_equation(formula: Any, periods: list[Any]) -> tuple[list[Any], list[Formula]]:
@@ -208,16 +201,13 @@ def formulas_by_equation(formula: Any, periods: list[Any]) -> tuple[list[Any], l
             parsed = [Formula(text) for text in (formula if isinstance(formula, list | tuple) else [formula])]
             labels = [one.outcome for one in parsed]
         if not labels or len(set(map(key, labels))) < len(labels):
-            raise InputError(f"Each equation needs its own outcome or name, but they are: {listing(labels)}.")
+            raise refusal("equations_of_one_name", labels=listing(labels))
         return labels, parsed
     if not isinstance(formula, Mapping):
         return periods, [Formula(formula) for _ in periods]
     given = {key(period): text for period, text in formula.items()}
     if set(given) != set(map(key, periods)):
-        raise InputError(
-            f"The formulas are for {listing(given)}, but the data have the periods {listing(periods)}. "
-            "Give one formula for each period."
-        )
+        raise refusal("formulas_for_other_periods", given=listing(given), periods=listing(periods))
     return periods, [Formula(given[key(period)]) for period in periods]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 
 
 def is_foreign_frame(table: Any) -> bool:
@@ -32,8 +32,8 @@ def as_pandas(table: Any, source: str) -> pd.DataFrame:
         try:
             return (table if hasattr(table, "to_pandas") else pa.table(table)).to_pandas()
         except (pa.ArrowException, TypeError, ValueError) as error:
-            raise InputError(f"{source} cannot be read as a table ({error}).") from None
-    raise InputError(f"{source} must be a pandas, Polars or Arrow frame, not {type(table).__name__}.")
+            raise refusal("unreadable_frame", source=source, cause=str(error)) from None
+    raise refusal("not_a_frame", source=source, kind=type(table).__name__)
 
 
 def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def as_grid(table: Any, source: str) -> pd.DataFrame:
     try:
         return pd.DataFrame(table)
     except (TypeError, ValueError):
-        raise InputError(f"{source} must be a table, not {type(table).__name__}.") from None
+        raise refusal("not_a_table", source=source, kind=type(table).__name__) from None
 
 
 def as_labelled(values: Any, source: str) -> pd.Series:
@@ -73,12 +73,10 @@ def as_labelled(values: Any, source: str) -> pd.Series:
     if isinstance(values, pd.DataFrame) or is_foreign_frame(values):
         table = as_pandas(values, source)
         if table.shape[1] not in (1, 2):
-            raise InputError(
-                f"{source} must have two columns, a label and a figure, but has {table.shape[1]}."
-            )
+            raise refusal("not_labels_and_figures", source=source, count=table.shape[1])
         figures = table.iloc[:, -1]
         return figures if table.shape[1] == 1 else figures.set_axis(pd.Index(table.iloc[:, 0]))
     try:
         return pd.Series(values)
     except (TypeError, ValueError):
-        raise InputError(f"{source} must be a Series or a dict, not {type(values).__name__}.") from None
+        raise refusal("not_a_series", source=source, kind=type(values).__name__) from None

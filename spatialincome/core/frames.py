@@ -8,10 +8,12 @@ import pandas as pd
 
 from spatialincome.core.arrays import Bools, Floats, Ints
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, counted, listing, suggestion
+from spatialincome.core.errors import refusal, suggestion
 from spatialincome.core.frame_kinds import as_floats, as_pandas, with_index_as_columns
 from spatialincome.core.periods import Timeline, in_period, period_column, timeline
+from spatialincome.core.text.messages import Listing, Message, counted, listing, quoted
 
+WHOLE = "as a whole"  # the code of a row that is the nation
 Sign = Literal["any", "positive", "non-negative"]
 _YES, _NO = ("true", "1", "yes", "t", "sí"), ("false", "0", "no", "f", "")
 
@@ -19,12 +21,14 @@ _YES, _NO = ("true", "1", "yes", "t", "sí"), ("false", "0", "no", "f", "")
 def require_columns(frame: pd.DataFrame, columns: Iterable[Hashable], source: str) -> None:
     """Refuse a frame that lacks one of `columns`, or holds it twice."""
     if isinstance(frame.columns, pd.MultiIndex):
-        raise InputError(f"{source} has several levels of column names. Give each column one name.")
+        raise refusal("several_levels_of_columns", source=source)
     for column in columns:
         if not isinstance(column, Hashable) or column not in frame.columns:
-            raise InputError(f"{source} has no column {column!r}. {suggestion(column, frame.columns)}")
+            raise refusal(
+                "no_column", source=source, column=column, suggestion=suggestion(column, frame.columns)
+            )
         if not frame.columns.is_unique and (frame.columns == column).sum() > 1:
-            raise InputError(f"{source} has two columns named {column!r}. Rename or remove one.")
+            raise refusal("repeated_column", source=source, column=column)
 
 
 class Rows:
@@ -41,15 +45,18 @@ class Rows:
         self.frame = with_index_as_columns(frame).copy()
         self.unit, self.time, self.noun = unit, time, noun
         if len(frame) == 0:
-            raise InputError(f"{self.source} has no rows.")
+            raise refusal("no_rows", source=self.source)
         self.codes = self.labels(unit)
         self.periods = self.labels(time) if time else pd.Index([""] * len(frame), dtype=object)
         self.index = pd.MultiIndex.from_arrays([self.codes, self.periods])
         if not self.index.is_unique:
             repeated = np.flatnonzero(self.index.duplicated())
-            raise InputError(
-                f"{self.source} has more than one row for {self.describe(repeated)}. Keep one row for each "
-                f"{noun}{' and period' if time else ', or name the period column'}."
+            raise refusal(
+                "repeated_rows",
+                source=self.source,
+                rows=self.describe(repeated),
+                noun=noun,
+                rest=Message("and_period") if time else Message("or_name_the_period"),
             )
 
     @classmethod
@@ -76,10 +83,10 @@ class Rows:
         """Return the periods in time order, as the user wrote them; `[None]` without a period column."""
         return self.timeline().labels
 
-    def cite(self, column: Any) -> str:
+    def cite(self, column: Any) -> Message:
         """Name a column as its own file does: "areas.csv: column 'Paro'"."""
         source, heading = self._origins.get(column, (self.source, column))
-        return f"{source}: column {heading!r}"
+        return Message("column_of_a_file", source=source, column=heading)
 
     def heading(self, column: Any) -> Any:
         """Return what a column is called in its own file."""
@@ -90,14 +97,15 @@ class Rows:
         found = np.flatnonzero(self.periods == key(period)) if self.time else np.arange(len(self))
         return found[np.argsort(self.codes.to_numpy()[found], kind="stable")]
 
-    def describe(self, positions: Iterable[Any]) -> str:
+    def describe(self, positions: Iterable[Any]) -> Listing:
         """Name rows as a reader knows them: "area 01001 (Alegría-Dulantzi) in 2021"."""
         names = self.frame["name"].to_numpy() if list(self.frame.columns).count("name") == 1 else None
 
-        def one(i: int) -> str:
+        def one(i: int) -> Message:
+            code = Message("as_a_whole") if self.codes[i] == WHOLE else self.codes[i]
             named = names is not None and isinstance(names[i], str) and names[i] not in ("", self.codes[i])
-            name = f" ({names[i]})" if names is not None and named else ""
-            return f"{self.noun} {self.codes[i]}{name}{in_period(self.periods[i])}"
+            name = Message("in_brackets", items=names[i]) if names is not None and named else ""
+            return Message("row", noun=self.noun, code=code, name=name, when=in_period(self.periods[i]))
 
         return listing(map(one, positions))
 
@@ -108,8 +116,12 @@ class Rows:
         text = keys(values)
         blank = np.flatnonzero(values.isna().to_numpy() | (text == ""))
         if len(blank):
-            where = self.describe(blank) if hasattr(self, "index") else f"data row {listing(blank + 1)}"
-            raise InputError(f"{self.source}: column {column!r} is blank for {where}. Fill in the code.")
+            where = (
+                self.describe(blank)
+                if hasattr(self, "index")
+                else Message("data_rows", lines=listing(blank + 1))
+            )
+            raise refusal("blank_code", source=self.source, column=column, rows=where)
         return text
 
     def numbers(self, column: str, *, sign: Sign = "any", blanks: bool = False, fix: str = "") -> Floats:
@@ -121,15 +133,19 @@ class Rows:
         """Do as `numbers` does for a named series, with a value for each row, that is not in the frame."""
         values = as_floats(raw)
         blank = raw.isna().to_numpy()
-        self.refuse(~np.isfinite(values) & ~blank, raw, "which is not a finite number. Correct the cell.")
+        self.refuse(~np.isfinite(values) & ~blank, raw, "not_a_finite_number")
         if not blanks and blank.any():
-            raise InputError(
-                f"{self.source}: column {raw.name!r} is blank for {self.describe(np.flatnonzero(blank))}. "
-                + (fix or "Fill in the value.")
+            raise refusal(
+                "blank_value",
+                source=self.source,
+                column=raw.name,
+                rows=self.describe(np.flatnonzero(blank)),
+                advice=fix or Message("fill_in_the_value"),
             )
-        if sign != "any":
-            wrong = values <= 0 if sign == "positive" else values < 0
-            self.refuse(wrong, raw, f"but it must be {sign}. Correct the cell.")
+        if sign == "positive":
+            self.refuse(values <= 0, raw, "not_positive")
+        elif sign == "non-negative":
+            self.refuse(values < 0, raw, "negative_value")
         return values
 
     def flags(self, column: str) -> Bools:
@@ -137,7 +153,7 @@ class Rows:
         require_columns(self.frame, [column], self.source)
         words = keys(self.frame[column]).str.lower()
         is_yes, is_no = words.isin(_YES), words.isin(_NO) | self.frame[column].isna().to_numpy()
-        self.refuse(~(is_yes | is_no), column, "which is neither true nor false. Correct the cell.")
+        self.refuse(~(is_yes | is_no), column, "not_true_or_false")
         return np.asarray(is_yes)
 
     def matrix(self, columns: Sequence[str], *, blanks: bool = False, fix: str = "") -> Floats:
@@ -145,27 +161,37 @@ class Rows:
         found = [self.numbers(column, blanks=blanks, fix=fix) for column in columns]
         return np.column_stack(found) if found else np.empty((len(self), 0))
 
-    def refuse(self, wrong: Any, column: str | pd.Series, reason: str) -> None:
+    def refuse(self, wrong: Any, column: str | pd.Series, code: str, /, **fields: Any) -> None:
         """Raise for the first cell that `wrong` marks, in a column or a named series, quoting its value."""
         positions = np.flatnonzero(wrong)
         if len(positions):
             cells = column if isinstance(column, pd.Series) else self.frame[column]
             value = cells.iloc[positions[0]]
             shown = repr(value) if isinstance(value, str) else key(value)
-            more = f" (and {counted(len(positions) - 1, 'more row')})" if len(positions) > 1 else ""
-            raise InputError(
-                f"{self.source}: column {cells.name!r} is {shown} for {self.describe(positions[:1])}{more}, {reason}"
+            more = (
+                Message("and_more_rows", more_rows=counted(len(positions) - 1, "more row"))
+                if len(positions) > 1
+                else ""
             )
+            cell = Message(
+                "cell_of_a_row",
+                source=self.source,
+                column=cells.name,
+                value=shown,
+                rows=self.describe(positions[:1]),
+                more=more,
+            )
+            raise refusal(code, cell=cell, **fields)
 
 
 def check_indicators(indicators: Sequence[str]) -> list[str]:
     """Return the names of the indicators, refusing a bare string and repeats."""
     if isinstance(indicators, str):
-        raise InputError(f"indicators must be a list of column names: write [{indicators!r}].")
+        raise refusal("indicators_is_text", indicators=indicators)
     names = list(indicators) if isinstance(indicators, Iterable) else [[]]
     if not all(isinstance(name, Hashable) for name in names):
-        raise InputError(f"indicators must be a list of column names, not {indicators!r}.")
+        raise refusal("indicators_is_no_list", indicators=indicators)
     repeated = [name for name in dict.fromkeys(names) if names.count(name) > 1]
     if repeated:
-        raise InputError(f"indicators lists {listing(map(repr, repeated))} twice. List each column once.")
+        raise refusal("repeated_indicators", repeated=quoted(repeated))
     return names

@@ -4,7 +4,8 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from spatialincome.core.errors import InputError, listing, suggestion
+from spatialincome.core.errors import refusal, suggestion
+from spatialincome.core.text.messages import quoted
 
 
 def plain(name: Any) -> str:
@@ -20,7 +21,7 @@ def match_name(wanted: Any, names: Iterable[str]) -> str | None:
         return str(wanted)
     found = [name for name in dict.fromkeys(names) if plain(name) == plain(wanted) != ""]
     if len(found) > 1:
-        raise InputError(f"{wanted!r} could mean {listing(map(repr, found))}. Write it exactly.")
+        raise refusal("ambiguous_name", name=wanted, found=quoted(found))
     return found[0] if found else None
 
 
@@ -28,5 +29,7 @@ def find_name(wanted: Any, names: Iterable[str], source: str, noun: str = "colum
     names = list(names)
     found = match_name(wanted, names)
     if found is None:
-        raise InputError(f"{source} has no {noun} {wanted!r}. {suggestion(wanted, names)}")
+        raise refusal(
+            "no_such_name", source=source, noun=noun, name=wanted, suggestion=suggestion(wanted, names)
+        )
     return found

@@ -11,8 +11,9 @@ import pandas as pd
 from spatialincome.core.arrays import Floats
 from spatialincome.core.calendar_spans import readings
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import refusal, warn
 from spatialincome.core.names import plain
+from spatialincome.core.text.messages import Message, listing
 
 # In a frame, the user can say which column holds the periods, so only these two are taken unasked.
 USUAL_PERIOD_COLUMNS = ("period", "year")
@@ -23,9 +24,7 @@ _PERIOD_NAME = re.compile(
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _DIGITS = re.compile(r"(\d+)")
 _EVEN_STEPS = 0.15  # months and quarters given as dates differ in length by about a tenth
-_HOW_TO_ORDER = (
-    "Write them as 2021, 2021Q1, 2021-03 or 2021-03-31, or make the column an ordered Categorical."
-)
+_HOW_TO_ORDER = Message("how_to_order")
 
 
 def period_column(frame: pd.DataFrame, given: str | None) -> str | None:
@@ -44,7 +43,7 @@ def _is_blank(column: Any) -> bool:
 
 def in_period(period: Any) -> str:
     """Return " in 2021", or nothing where there are no periods."""
-    return "" if period in (None, "", UNDATED) else f" in {period}"
+    return "" if period in (None, "", UNDATED) else Message("in_period", period=period)
 
 
 def period_heading(headings: Iterable[str]) -> str | None:
@@ -77,10 +76,21 @@ class Timeline:
         """Say that the order is a guess. Where figures depend on it and nothing confirms it, refuse."""
         if not self.doubt:
             return
-        problem = f"{source}: the order in time of the periods {listing(self.labels)} is unclear, since {self.doubt}."
         if needed and not self.is_as_listed:
-            raise InputError(f"{problem} {_HOW_TO_ORDER}")
-        warn(f"{problem} They are taken in that order. {_HOW_TO_ORDER}")
+            raise refusal(
+                "unclear_period_order",
+                source=source,
+                periods=listing(self.labels),
+                doubt=self.doubt,
+                advice=_HOW_TO_ORDER,
+            )
+        warn(
+            "guessed_period_order",
+            source=source,
+            periods=listing(self.labels),
+            doubt=self.doubt,
+            advice=_HOW_TO_ORDER,
+        )
 
 
 def timeline(periods: pd.Series) -> Timeline:
@@ -107,15 +117,15 @@ def _read(labels: list[Any]) -> Timeline:
         order, times = orders[0], middles[0][orders[0]]
         ordered = [labels[i] for i in order]
         if len(set(times)) < len(labels):
-            return Timeline(ordered, doubt="two of them are the same time")
+            return Timeline(ordered, doubt=Message("same_time"))
         if any(other != order for other in orders):
-            return Timeline(ordered, times, True, "the day or the month may come first", ordered == labels)
+            return Timeline(ordered, times, True, Message("day_or_month"), ordered == labels)
         return Timeline(ordered, times, in_years=True)
     if (numbers := _counted(texts)) is not None:
         order = np.argsort(numbers).tolist()
         return Timeline([labels[i] for i in order], numbers[order])
     guess = sorted(labels, key=_years_then_letters)
-    doubt = "they are not years, quarters, months or dates" if len(labels) > 1 else ""
+    doubt = Message("not_dates") if len(labels) > 1 else ""
     return Timeline(guess, doubt=doubt, is_as_listed=guess == labels)
 
 

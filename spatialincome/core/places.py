@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, warn
+from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frame_kinds import as_floats
 from spatialincome.core.frames import Rows, require_columns
 
@@ -60,10 +60,7 @@ def read_places(rows: Rows) -> Places:
         return Places(rows.matrix(["x", "y"]))
     if has_degrees:
         return from_degrees(rows, "lon", "lat")
-    raise InputError(
-        f"{rows.source} has no locations. Give a GeoDataFrame, planar columns 'x' and 'y', "
-        "or columns 'lon' and 'lat' in degrees."
-    )
+    raise refusal("no_locations", source=rows.source)
 
 
 def _are_other_data(rows: Rows) -> bool:
@@ -78,10 +75,7 @@ def _are_other_data(rows: Rows) -> bool:
         unexplained = plane - ground @ np.linalg.lstsq(ground, plane)[0]
         if ((unexplained**2).sum(axis=0) <= _MOST_DISTORTION * (plane**2).sum(axis=0)).all():
             return False
-    warn(
-        f"{rows.source}: the columns 'x' and 'y' do not follow 'lon' and 'lat', so they are taken for other "
-        "data, and 'lon' and 'lat' locate the areas. Rename or remove the pair that is no location."
-    )
+    warn("x_and_y_are_other_data", source=rows.source)
     return True
 
 
@@ -110,9 +104,8 @@ def could_be_degrees(shapes: Any) -> bool:
 def from_degrees(rows: Rows, lon: str, lat: str) -> Places:
     """Read longitude and latitude, refusing values that cannot be degrees."""
     degrees = rows.matrix([lon, lat])
-    fix = "which is not in degrees. Give projected coordinates as x and y, or correct the cell."
-    rows.refuse((degrees[:, 0] < -180) | (degrees[:, 0] > 360), lon, fix)
-    rows.refuse(np.abs(degrees[:, 1]) > 90, lat, fix)
+    rows.refuse((degrees[:, 0] < -180) | (degrees[:, 0] > 360), lon, "not_degrees")
+    rows.refuse(np.abs(degrees[:, 1]) > 90, lat, "not_degrees")
     return _on_sphere(degrees)
 
 
@@ -126,22 +119,21 @@ def _from_geometry(rows: Rows) -> Places:
     shapes = rows.frame.geometry
     empty = np.flatnonzero((shapes.isna() | shapes.is_empty).to_numpy())
     if len(empty):
-        raise InputError(f"{rows.source}: the geometry is empty for {rows.describe(empty)}. Give it a point.")
+        raise refusal("empty_geometry", source=rows.source, rows=rows.describe(empty))
     if not is_on_the_globe(shapes):
         if shapes.crs is None and could_be_degrees(shapes):
-            warn(
-                f"{rows.source} has no CRS, so its coordinates are taken as planar. "
-                "If they are degrees, call set_crs(4326) first."
-            )
+            warn("no_crs", source=rows.source)
         return Places(repaired(shapes).centroid.get_coordinates().to_numpy())
     # Distances are taken on the sphere whatever the CRS, so a distorting projection changes nothing.
     shapes = shapes.to_crs(WGS84)
     west, south, east, north = shapes.bounds.to_numpy().T
     outside = np.flatnonzero(~((west >= -180.5) & (east <= 360) & (south >= -90) & (north <= 90)))
     if len(outside):
-        raise InputError(
-            f"{rows.source}: the coordinates of {rows.describe(outside)} do not fit its CRS "
-            f"({rows.frame.crs.name}); they may be metres labelled as degrees. Set the right CRS."
+        raise refusal(
+            "coordinates_outside_crs",
+            source=rows.source,
+            rows=rows.describe(outside),
+            crs=rows.frame.crs.name,
         )
     if (shapes.geom_type != "Point").any():
         x, y, z = _on_sphere(np.column_stack([west, south])).points.mean(axis=0)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatialincome.core.errors import counted
+from spatialincome.core.text.messages import Message, counted
 from spatialincome.core.text.tables import Page, Printable, Table, fixed, number, p_value
 
 
@@ -87,7 +87,4 @@ class FayHerriot(Printable):
         return self.summary()
 
 
-ZERO_VARIANCE = (
-    "The area variance is estimated as zero, so every estimate is the regression's, and the intervals are "
-    "likely too narrow. Check that the standard errors are not overstated, or use fewer regressors."
-)
+ZERO_VARIANCE = Message("zero_area_variance")

@@ -10,9 +10,10 @@ from scipy import special
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.checks.plausibility import warn_of_wild_columns
 from spatialincome.core.checks.sampling_errors import check_error_unit, negligible_errors, standard_errors
-from spatialincome.core.errors import InputError, check_choice, check_level, listing, warn
+from spatialincome.core.errors import check_choice, check_level, refusal, warn, warn_with
 from spatialincome.core.formulas import Formula, dependent_columns
 from spatialincome.core.frames import Rows
+from spatialincome.core.text.messages import listing
 from spatialincome.fay_herriot_model.fay_herriot_result import ZERO_VARIANCE, FayHerriot
 from spatialincome.fay_herriot_model.independent_areas import Prediction, fit_independent
 from spatialincome.fay_herriot_model.linked_areas import MOST_RHO, fit_linked
@@ -91,12 +92,9 @@ def fitted(
     y, variances = (np.log(direct), (errors / direct) ** 2) if transform == "log" else (direct, errors**2)
     found = _standardised_fit(y, x, variances, rows, method, weights)
     if found.area_variance == 0:
-        warn(ZERO_VARIANCE)
+        warn_with(ZERO_VARIANCE)
     elif found.rho is not None and abs(found.rho) > _AT_THE_BOUND * MOST_RHO:
-        warn(
-            f"ρ is estimated at its bound, {found.rho:.3f}, so the mean squared errors are doubtful. "
-            "Add regressors that follow the trend over the map."
-        )
+        warn("rho_at_its_bound", rho=found.rho)
     margin = special.ndtri(0.5 + level / 2) * np.sqrt(found.mse)
     estimate, mse, limits = found.estimate, found.mse, found.estimate + np.array([-margin, margin])
     if transform == "log":
@@ -126,40 +124,27 @@ def fitted(
 
 def _direct_estimates(formula: Formula, rows: Rows, se: str, transform: str) -> tuple[Floats, Floats]:
     if not formula.outcome.isidentifier() and formula.outcome.strip("`") not in rows.frame:
-        raise InputError(
-            f"The left of the formula must be a column, in the unit of {se!r}, not {formula.outcome!r}. "
-            'For a logarithm, set transform="log".'
-        )
+        raise refusal("outcome_must_be_a_column", se=se, outcome=formula.outcome)
     direct = rows.numbers(
         formula.outcome.strip("`"), sign="positive" if transform == "log" else "any", blanks=True
     )
     errors = standard_errors(rows, direct, se)
     if len(blank := np.flatnonzero(np.isnan(errors) & ~np.isnan(direct))):
-        raise InputError(
-            f"{rows.cite(se)} is blank for {rows.describe(blank)}. Give a smoothed standard error there, or "
-            "blank the estimate too, which makes the area unsampled."
-        )
+        raise refusal("blank_standard_error", cited=rows.cite(se), rows=rows.describe(blank))
     if not (direct <= 0).any():  # figures about zero may have errors of any relative size
         check_error_unit(rows, se, direct, errors)
     if len(false := np.flatnonzero(negligible_errors(errors, np.abs(direct), _ROUNDING_ERROR))):
-        warn(
-            f"{rows.cite(se)} is next to nothing for {rows.describe(false)}, as one or two clusters can give, so "
-            "the direct estimate is taken as exact there. If it is not, give a smoothed standard error."
-        )
+        warn("direct_estimate_taken_as_exact", cited=rows.cite(se), rows=rows.describe(false))
     return direct, errors
 
 
 def _check_identified(formula: Formula, rows: Rows, x: Floats, sampled: Bools) -> None:
     if sampled.sum() < x.shape[1] + 2:
-        raise InputError(
-            f"{rows.source} has {sampled.sum()} sampled areas, too few for {x.shape[1]} coefficients and a "
-            "variance. Use fewer regressors."
+        raise refusal(
+            "too_few_sampled_areas", source=rows.source, count=sampled.sum(), coefficients=x.shape[1]
         )
     if dependent := dependent_columns(x[sampled]):
-        raise InputError(
-            f"Among the sampled areas, {listing(formula.terms[j] for j in dependent)} are constant or collinear. "
-            "Remove a term, or join a category that has no sampled area to another."
-        )
+        raise refusal("collinear_among_sampled", terms=listing(formula.terms[j] for j in dependent))
 
 
 def _standardised_fit(
@@ -191,10 +176,7 @@ def _standardised_fit(
 
 def _check_linked(rows: Rows, method: str, weights: Weights) -> None:
     if method == "moments":
-        raise InputError('The spatial model needs a likelihood. Set method to "reml" or "ml".')
+        raise refusal("spatial_model_needs_a_likelihood")
     if len(rows) > _MOST_LINKED_AREAS:
-        raise InputError(
-            f"The spatial model takes up to {_MOST_LINKED_AREAS:,} areas, not {len(rows):,}. Leave the weights "
-            "out, or use area_to_point with a survey."
-        )
+        raise refusal("too_many_linked_areas", limit=_MOST_LINKED_AREAS, count=len(rows))
     check_codes(weights, rows.codes, rows.source)

@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 from spatialincome.fay_herriot_model.independent_areas import Prediction
 from spatialincome.weights.weight_matrix import WeightMatrix
 
@@ -119,7 +119,7 @@ def _maximum(height: Callable[[Floats], float], point: Floats) -> Floats:
         point, value = point + step, reached
     if promise < _NO_GAIN:  # the likelihood is flat towards a bound
         return point
-    raise InputError("The spatial Fay-Herriot fit did not converge. Use other weights, or none.")
+    raise refusal("spatial_fay_herriot_not_converged")
 
 
 def _inverse(matrix: Floats) -> Floats:

@@ -15,14 +15,16 @@ from spatialincome.core.errors import (
     InputError,
     check_level,
     check_number,
-    listing,
+    refusal,
     suggestion,
     warn,
     warn_unused,
+    warn_with,
 )
 from spatialincome.core.frame_kinds import as_floats, as_labelled, as_pandas
 from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.periods import period_column
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.growth.growth_backtest import backtest
 from spatialincome.growth.growth_posterior import (
     LEAST_HISTORY,
@@ -96,33 +98,29 @@ def disaggregate_growth(
     check_level(level)
     names = check_indicators(indicators)
     if not names or (totals is None) == (rates is None):
-        raise InputError("Give at least one indicator, and exactly one of totals and rates.")
+        raise refusal("growth_needs_inputs")
     if shrinkage is not None:
         check_number("shrinkage", shrinkage, least=0, most=1)
         if prior is not None:
-            warn_unused("shrinkage", "it applies to a prior from history, and a prior is given")
+            warn_unused("shrinkage", Message("a_prior_is_given"))
     regions = as_pandas(regions, "regions")
     rows = Rows(regions, "regions", region, period_column(regions, period) or "period", "region")
     periods, labels, values, levels = _panel(rows, value, names)
     n_known = int((~np.isnan(values).any(axis=1)).cumprod().sum())
     if not 0 < n_known < len(periods) or not np.isnan(values[n_known:]).all():
         where = (
-            f" In {periods[n_known]} it is blank for {listing(labels[np.isnan(values[n_known])])}."
+            Message(
+                "blank_in_period", period=periods[n_known], regions=listing(labels[np.isnan(values[n_known])])
+            )
             if n_known < len(periods)
             else ""
         )
-        raise InputError(
-            f"{rows.source}: {value!r} must be known for every region up to some period, "
-            f"and blank for all after it.{where}"
-        )
+        raise refusal("history_is_ragged", source=rows.source, column=value, blanks=where)
     growth, drivers = values[1:n_known] / values[: n_known - 1] - 1, levels[1:] / levels[:-1] - 1
     national = values[1:n_known].sum(axis=1) / values[: n_known - 1].sum(axis=1) - 1
     given = None if prior is None else _given_prior(prior, keys(labels), names)
     if given is None and len(growth) < LEAST_HISTORY:
-        raise InputError(
-            f"A prior from history needs {LEAST_HISTORY + 1} known periods, "
-            f"and {rows.source} has {n_known}. Add periods, or give a prior."
-        )
+        raise refusal("history_too_short", needed=LEAST_HISTORY + 1, source=rows.source, known=n_known)
 
     def prior_from(known: Sequence[int]) -> Prior:
         return given or prior_from_history(growth[known], national[known], drivers[known], shrinkage)
@@ -133,15 +131,12 @@ def disaggregate_growth(
         steps.append((periods[t], base, found))
         base = base * (1 + found.mean[: len(base)])
         if (base <= 0).any():
-            raise InputError(
-                f"The estimate for {listing(labels[base <= 0])} in {periods[t]} is not positive. "
-                "Check its indicators."
-            )
+            raise refusal("estimate_not_positive", regions=listing(labels[base <= 0]), period=periods[t])
     tested, errors = backtest(prior_from, 0 if given else LEAST_HISTORY, values[:n_known], drivers, level)
     tested["period"], tested["region"] = pd.Index(periods)[tested["period"]], labels[tested["region"]]
     result = Disaggregation(steps, labels, names, level, tested, errors)
     if result.pro_rata_wins:
-        warn(result.verdict)
+        warn_with(result.verdict)
     return result
 
 
@@ -152,17 +147,16 @@ def _panel(rows: Rows, value: str, names: list[str]) -> tuple[list[Any], pd.Inde
     positions = [rows.positions_in(period) for period in periods]
     for period, at in zip(periods, positions, strict=True):
         if len(at) < len(codes):
-            raise InputError(
-                f"{rows.source} has no row for region {listing(codes.difference(rows.codes[at]))} in "
-                f"{period}. Add it."
+            raise refusal(
+                "region_lacks_a_period",
+                source=rows.source,
+                regions=listing(codes.difference(rows.codes[at])),
+                period=period,
             )
     if len(codes) < 2:
-        raise InputError(f"{rows.source} has one region, so there is nothing to share out.")
+        raise refusal("one_region_to_share", source=rows.source)
     if not timeline.is_evenly_spaced:
-        warn(
-            f"{rows.source}: the periods {listing(periods, 25)} are unevenly spaced, "
-            "but each step counts as one."
-        )
+        warn("uneven_growth_periods", source=rows.source, periods=listing(periods, 25))
     levels = np.stack([rows.numbers(name, sign="positive") for name in names], axis=1)
     labels = pd.Index(rows.frame[rows.unit].to_numpy()[positions[0]])
     values = rows.numbers(value, sign="positive", blanks=True)
@@ -177,10 +171,7 @@ def _warn_of_leaps(rows: Rows, name: str, values: Floats, positions: Ints) -> No
     leaps = np.zeros(len(values), dtype=bool)
     leaps[positions[1:]] = np.abs(np.diff(np.log(values[positions]), axis=0)) > np.log(OTHER_PERIOD_UNIT)
     if leaps.any():
-        warn(
-            f"{name_cells(rows, name, values, leaps)}, over {OTHER_PERIOD_UNIT} times more or less than in the "
-            "period before. Give levels in one unit, and correct any code for a missing value."
-        )
+        warn("leap_between_periods", cells=name_cells(rows, name, values, leaps), factor=OTHER_PERIOD_UNIT)
 
 
 def _national_rates(totals: Any, rates: Any, periods: list[Any], regional_sum: float) -> Floats:
@@ -189,42 +180,41 @@ def _national_rates(totals: Any, rates: Any, periods: list[Any], regional_sum: f
     given = as_labelled(rates if totals is None else totals, name)
     series = pd.Series(as_floats(given), keys(given.index))
     if series.index.has_duplicates:
-        raise InputError(f"{name} has a period twice. Keep one figure for each.")
+        raise refusal("national_period_twice", name=name)
     values = series.reindex(keys(periods)).to_numpy(dtype=float, copy=True)
     if not np.isfinite(values[1:]).all():
-        raise InputError(
-            f"{name} has no figure for "
-            f"{listing(np.array(periods[1:], dtype=object)[~np.isfinite(values[1:])])}. Add it, "
-            "or remove that period."
+        raise refusal(
+            "national_figure_missing",
+            name=name,
+            periods=listing(np.array(periods[1:], dtype=object)[~np.isfinite(values[1:])]),
         )
     if totals is not None:
         values[0] = regional_sum if np.isnan(values[0]) else values[0]
         if abs(values[0] / regional_sum - 1) > NEGLIGIBLE_GAP:
-            warn(
-                f"In {periods[0]} the national total is {values[0]:,.8g} and the regions add up to "
-                f"{regional_sum:,.8g}. They follow its growth, not its level."
-            )
+            warn("national_level_differs", period=periods[0], national=values[0], regional=regional_sum)
         values[1:] = values[1:] / values[:-1] - 1
     if not ((values[1:] > -0.9) & (values[1:] < 1)).all():
-        unit = "Write 0.03 for 3%." if totals is None else "Give the totals in the regions' unit."
-        message = f"National growth would be {listing(f'{rate:.0%}' for rate in values[1:])}. {unit}"
+        unit = Message("write_a_fraction") if totals is None else Message("give_the_regions_unit")
+        problem = Message(
+            "odd_national_growth", rates=listing(f"{rate:.0%}" for rate in values[1:]), advice=unit
+        )
         if not ((values[1:] > -0.9) & (values[1:] < 50)).all():
-            raise InputError(message)
-        warn(message)
+            raise InputError(problem)
+        warn_with(problem)
     return values[1:]
 
 
 def _given_prior(prior: Mapping[str, Any], codes: pd.Index, names: list[str]) -> Prior:
     if not isinstance(prior, Mapping):
-        raise InputError(f"prior must be a dict of {listing(_PRIOR_KEYS)}, not {type(prior).__name__}.")
+        raise refusal("prior_is_no_dict", keys=listing(_PRIOR_KEYS), kind=type(prior).__name__)
     for name in set(prior) ^ set(_PRIOR_KEYS):
         raise InputError(
-            f"prior has the unknown key {name!r}. {suggestion(name, _PRIOR_KEYS)}"
+            Message("unknown_prior_key", key=name, suggestion=suggestion(name, _PRIOR_KEYS))
             if name in prior
-            else f"prior lacks {name!r}. Add it."
+            else Message("missing_prior_key", key=name)
         )
     if not (prior["alpha"] > 0 and prior["beta"] > 0):
-        raise InputError("The prior's alpha and beta must be positive.")
+        raise refusal("prior_not_positive")
 
     def aligned(name: str, labels: Any, square: bool) -> Floats:
         given = pd.Series(prior[name]) if isinstance(prior[name], Mapping) else prior[name]
@@ -232,9 +222,7 @@ def _given_prior(prior: Mapping[str, Any], codes: pd.Index, names: list[str]) ->
             given = given.rename(key).reindex(labels)
             given = given.rename(columns=key).reindex(columns=labels) if given.ndim == 2 else given
         elif np.ndim(given) and name == "precision":
-            raise InputError(
-                "The prior's precision has no region codes. Give one number, a Series or a labelled frame."
-            )
+            raise refusal("precision_without_codes")
         values = np.asarray(given, dtype=float)
         values = np.full(len(labels), values) if not values.ndim else values
         values = np.diag(values) if square and values.ndim == 1 else values
@@ -242,9 +230,11 @@ def _given_prior(prior: Mapping[str, Any], codes: pd.Index, names: list[str]) ->
         if not fits or (
             square and not (np.allclose(values, values.T, atol=0) and np.linalg.eigvalsh(values)[0] > 0)
         ):
-            raise InputError(
-                f"The prior's {name} must cover "
-                f"{listing(labels)}{', and be symmetric and positive definite' * square}."
+            raise refusal(
+                "prior_does_not_cover",
+                name=name,
+                labels=listing(labels),
+                also=Message("and_be_positive_definite") if square else "",
             )
         return values
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, special
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 
 LEAST_HISTORY = 3  # growth rates
 
@@ -63,15 +63,11 @@ def prior_from_history(rates: Floats, national: Floats, indicators: Floats, shri
     (years, n), k = rates.shape, indicators.shape[2]
     fits = [np.linalg.lstsq(z, d) for z, d in zip(indicators, rates, strict=True)]
     if n <= k or min(fit[2] for fit in fits) < k:
-        raise InputError(
-            "The indicators' growth rates are collinear, or as many as the regions. Use fewer indicators."
-        )
+        raise refusal("collinear_growth")
     deltas = np.array([fit[0] for fit in fits])
     variances = ((rates - (indicators @ deltas[:, :, None])[..., 0]) ** 2).sum(axis=1) / (n - k)
     if variances.mean() < 1e-20:
-        raise InputError(
-            "An indicator has grown exactly as the values did, so there is nothing to estimate. Remove it."
-        )
+        raise refusal("indicator_copies_values")
     alpha = 2 + variances.mean() ** 2 / max(variances.var(), 1e-6 * variances.mean() ** 2)
 
     def precision(values: Floats) -> Floats:
@@ -84,10 +80,7 @@ def prior_from_history(rates: Floats, national: Floats, indicators: Floats, shri
             not diagonal.all()
             or np.linalg.eigvalsh(shrunk / np.sqrt(np.outer(diagonal, diagonal)))[0] < 1e-10
         ):
-            raise InputError(
-                f"The covariance of {years} years of history is singular. Leave shrinkage unset, "
-                "or give a prior."
-            )
+            raise refusal("singular_history", years=years)
         return np.asarray(variances.mean() * np.linalg.inv(shrunk))
 
     return Prior(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import counted
+from spatialincome.core.text.messages import Message, counted
 from spatialincome.core.text.tables import Page, Printable, Table, number
 from spatialincome.growth.growth_posterior import Posterior
 from spatialincome.growth.past_errors import spread_of
@@ -14,8 +14,8 @@ from spatialincome.growth.past_errors import spread_of
 # All regions share a calm or a rough year, so a check of coverage counts years, not regions.
 _PERIODS_TO_CHECK = 5
 _RIVALS = {
-    "pro_rata": "pro rata (every region at the national rate)",
-    "indicator_pro_rata": "pro rata by the first indicator",
+    "pro_rata": Message("pro_rata_at_the_national_rate"),
+    "indicator_pro_rata": Message("pro_rata_by_the_first_indicator"),
 }
 
 
@@ -117,45 +117,42 @@ class Disaggregation(Printable):
         return bool((self.errors[list(_RIVALS)] < self.errors["estimate"]).any())
 
     @property
-    def verdict(self) -> str:
+    def verdict(self) -> Message:
         """The backtest's outcome in words."""
         test, errors = self.backtest, self.errors
         if test.empty:
-            return (
-                "There is too little history for a backtest, "
-                f"so nothing shows that this method beats pro rata here. {self._on_intervals()}"
-            )
+            return Message("no_backtest", advice=self._on_intervals())
         rival = errors[list(_RIVALS)].idxmin()
-        return (
-            f"{'Pro rata wins' if self.pro_rata_wins else 'This method wins'} the backtest of "
-            f"{counted(test['period'].nunique(), 'period')}: "
-            f"its mean error in growth is {errors['estimate' if not self.pro_rata_wins else rival]:.2f} "
-            "points, against "
-            + (
-                f"{errors['estimate']:.2f} for this method, so prefer {_RIVALS[rival]}. "
-                if self.pro_rata_wins
-                else f"{errors[rival]:.2f} for {_RIVALS[rival]}. "
+        periods, intervals = counted(test["period"].nunique(), "period"), self._on_intervals()
+        if self.pro_rata_wins:
+            return Message(
+                "pro_rata_wins",
+                periods=periods,
+                rival_error=errors[rival],
+                error=errors["estimate"],
+                rival=_RIVALS[rival],
+                advice=intervals,
             )
-            + self._on_intervals()
+        return Message(
+            "method_wins",
+            periods=periods,
+            error=errors["estimate"],
+            rival_error=errors[rival],
+            rival=_RIVALS[rival],
+            advice=intervals,
         )
 
     def _on_intervals(self) -> str:
         if not self._years_of_errors:
-            return (
-                "There is too little history to build or check intervals from past errors, so these are the "
-                "posterior's, which are usually far too narrow."
-            )
-        test, source = self.backtest, f"The intervals rest on {self._years_of_errors} periods of past errors."
+            return Message("intervals_from_the_posterior")
+        test, source = self.backtest, Message("intervals_from_past_errors", count=self._years_of_errors)
         if test.empty:
-            return f"{source} There is too little history to check them."
+            return source.advising(Message("intervals_unchecked"))
         covered = test["actual"].between(test["lower"], test["upper"]).mean()
-        checked = (
-            f"{source} Built from earlier periods alone, the {self._level:.0%} intervals covered "
-            f"{covered:.0%} of the actual rates"
+        caveat = Message("too_little_history") if test["period"].nunique() < _PERIODS_TO_CHECK else ""
+        return source.advising(
+            Message("intervals_checked", level=self._level, covered=covered, caveat=caveat)
         )
-        if test["period"].nunique() < _PERIODS_TO_CHECK:
-            return f"{checked}, but that is too little history to check them."
-        return f"{checked}."
 
     def _page(self) -> Page:
         estimates = [

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from spatialincome.core.errors import counted, listing
+from spatialincome.core.text.messages import Listing, Message, counted, listing, quoted
 
 # How much of the text around a table is quoted back: enough to recognise it.
 _LINES_QUOTED, _CHARACTERS_QUOTED = 4, 70
@@ -38,9 +38,9 @@ class Account:
             self.total_rows += total_rows
             self.steps.append(self.totals_in_words())
 
-    def totals_in_words(self) -> str:
+    def totals_in_words(self) -> Message:
         labels = listing(dict.fromkeys(self.total_rows), _TOTALS_NAMED)
-        return f"{counted(len(self.total_rows), 'total row')} set aside: {labels}."
+        return Message("totals_set_aside", rows=counted(len(self.total_rows), "total row"), labels=labels)
 
     def lines(self, decimal: str | None, code_columns: list[str], period: str | None) -> list[str]:
         """Describe the file, a line for each finding. `decimal` is the mark that the user declared."""
@@ -51,12 +51,12 @@ class Account:
             "Titles": _quoted(self.titles),
             "Header": self.header_lines and f"line {listing(self.header_lines)}",
             "Notes": _quoted(self.notes),
-            "Decimal mark": listing(map(repr, [decimal] if decimal else sorted(self.decimal_marks))),
-            "Code": listing(map(repr, code_columns)),
+            "Decimal mark": quoted([decimal] if decimal else sorted(self.decimal_marks)),
+            "Code": quoted(code_columns),
             "Period": period and repr(period),
         }
         return [f"{name}: {value}" for name, value in findings.items() if value] + self.steps
 
 
-def _quoted(lines: list[str]) -> str:
+def _quoted(lines: list[str]) -> Listing:
     return listing((line[:_CHARACTERS_QUOTED] for line in lines), _LINES_QUOTED)

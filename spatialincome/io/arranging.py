@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-from spatialincome.core.errors import InputError, warn, warn_unused
+from spatialincome.core.errors import refusal, warn_unused, warn_with
+from spatialincome.core.text.messages import Message
 from spatialincome.io.codes.code_cells import is_total, split_names
 from spatialincome.io.codes.code_column import with_codes
 from spatialincome.io.codes.code_guessing import guess_id
@@ -42,7 +43,7 @@ def arrange(
     """
     sheet = with_period(sheet, period)
     if not isinstance(where, Mapping | None):
-        raise InputError(f"where = {where!r} must map columns to the values to keep.")
+        raise refusal("where_is_no_mapping", where=where)
     # A filter on a column that reading makes, such as the code or a pivoted indicator, has to wait for it.
     later = {column: wanted for column, wanted in (where or {}).items() if not sheet.has(column)}
     columns = _code_columns(sheet, list(id))
@@ -50,7 +51,7 @@ def arrange(
     if rows == "groups":
         sheet = _with_labels(sheet, columns[0])
         if digits:
-            warn_unused(f"digits = {digits}", f"the rows of {sheet.source} have labels, not codes")
+            warn_unused(f"digits = {digits}", Message("rows_have_labels", source=sheet.source))
     elif columns:
         sheet = with_codes(sheet, columns, digits, known)
     if pivot:
@@ -76,7 +77,7 @@ def _code_columns(sheet: Sheet, given: list[str]) -> list[str]:
 def warn_of_totals(sheet: Sheet) -> None:
     """Say which rows were set aside, where no account of the reading is shown."""
     if sheet.account.total_rows:
-        warn(f"{sheet.source}: {sheet.account.totals_in_words()}")
+        warn_with(sheet.account.totals_in_words().about(sheet.source))
 
 
 def with_period(sheet: Sheet, period: str | bool) -> Sheet:

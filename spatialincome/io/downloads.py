@@ -5,7 +5,8 @@ import os
 import time
 from pathlib import Path
 
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
+from spatialincome.core.text.messages import Message
 
 BASE_URL = (
     "https://raw.githubusercontent.com/pablogguz/ineAtlas.data/ed7ecbd2e2abc29065d515b2396af6f82b1352b0/data"
@@ -31,25 +32,24 @@ def atlas_file(name: str) -> Path:
     import pooch
 
     filename, folder = f"{name}_municipality.zip", os.environ.get("SPATIALINCOME_DATA")
-    advice = "To work offline, put these files in one folder and set SPATIALINCOME_DATA to it:\n" + "\n".join(
-        f"  {BASE_URL}/{table}/{table}_municipality.zip" for table in HASHES
-    )
+    addresses = "\n".join(f"  {BASE_URL}/{table}/{table}_municipality.zip" for table in HASHES)
+    advice = Message("work_offline", addresses=addresses)
     if folder:
         path = Path(folder) / filename
         if not path.is_file():
-            raise InputError(f"SPATIALINCOME_DATA is {folder}, which has no {filename}. {advice}")
+            raise refusal("download_not_in_folder", folder=folder, filename=filename, advice=advice)
         if sha256(path) != HASHES[name]:
-            raise InputError(f"{path} is not the expected file: its SHA-256 hash differs. {advice}")
+            raise refusal("wrong_local_download", path=path, advice=advice)
         return path
     pooch.get_logger().setLevel("WARNING")
     try:
         return _downloaded(f"{BASE_URL}/{name}/{filename}", HASHES[name], filename)
     except ValueError:
-        raise InputError(
-            f"The download of {filename} has the wrong SHA-256 hash, and was discarded. {advice}"
-        ) from None
+        raise refusal("wrong_download", filename=filename, advice=advice) from None
     except OSError as error:
-        raise InputError(f"{filename} could not be downloaded ({type(error).__name__}). {advice}") from None
+        raise refusal(
+            "download_failed", filename=filename, kind=type(error).__name__, advice=advice
+        ) from None
 
 
 def _downloaded(url: str, expected: str, filename: str) -> Path:

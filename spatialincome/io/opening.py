@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from spatialincome.core.errors import InputError, check_choice, listing, warn, warn_unused
+from spatialincome.core.errors import check_choice, refusal, warn, warn_unused
+from spatialincome.core.text.messages import Message, listing, quoted
 from spatialincome.io.account import Account
 from spatialincome.io.cells import text_of
 from spatialincome.io.formats.containers import Content, open_content
@@ -82,18 +83,15 @@ def open_sheet(
     if labels.rows and len(body):
         body, account.notes = without_notes(body, labels)
     if short := [line for line in labels.short_lines if line in body.index]:
-        warn(f"{source}: line {listing(short)} has fewer cells than the header; the rest are read as blank.")
+        warn("short_lines", source=source, lines=listing(short))
     if not len(body):
-        raise InputError(f"{source} has a header but no rows.")
+        raise refusal("header_without_rows", source=source)
     account.titles, account.header_lines = labels.titles, [i + 1 for i in labels.rows]
     cells = _named(body, labels, account)
     if cells.columns.empty:
-        raise InputError(f"{source} has no column with a name or a value. Check the file.")
+        raise refusal("no_columns", source=source)
     if account.repeated_names:
-        warn(
-            f"{source} has several columns named {listing(map(repr, sorted(account.repeated_names)))}. "
-            "Each gets a number."
-        )
+        warn("repeated_headings", source=source, columns=quoted(sorted(account.repeated_names)))
     opened = Sheet(
         source, cells, account, "." if content.format == "json" and not decimal else decimal, private
     )
@@ -104,8 +102,12 @@ def _warn_of_unused_options(content: Content, options: dict[str, object]) -> Non
     usable = {*_OPTIONS_BY_FORMAT[content.format], *(["member"] if content.member else [])}
     for name, value in options.items():
         if value is not None and name not in usable:
-            reason = "is no zip" if name == "member" else "has a format that needs none"
-            warn_unused(f"{name} = {value!r}", f"{content.name} {reason}")
+            reason = (
+                Message("is_no_zip", source=content.name)
+                if name == "member"
+                else Message("format_needs_none", source=content.name)
+            )
+            warn_unused(f"{name} = {value!r}", reason)
 
 
 def _named(body: pd.DataFrame, header: Header, account: Account) -> pd.DataFrame:

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats, Ints
-from spatialincome.core.errors import InputError, counted, listing, warn
+from spatialincome.core.errors import refusal, warn
 from spatialincome.core.names import find_name, match_name
+from spatialincome.core.text.messages import Message, counted, listing, quoted
 from spatialincome.io.account import Account
 from spatialincome.io.cells import is_missing, is_numeric, text_of
 from spatialincome.io.number_formats import OTHER, Reading, read_column
 
 # Spreadsheets keep a code's zeros, or stop text from running as a formula, by writing '01001 or ="01001".
 _GUARD = re.compile(r"""^'(?=[-+=@\d])|^="(.*)"$""")
-_NAMES = {".": "point", ",": "comma"}
 
 
 _NAMED = 4
@@ -66,9 +66,7 @@ class Sheet:
         if isinstance(column, str) and column in self.cells:
             return column
         if repeated := match_name(column, self.account.repeated_names):
-            raise InputError(
-                f"{self.source} has two columns named {repeated!r}. Call them '{repeated} (1)' and '{repeated} (2)'."
-            )
+            raise refusal("ambiguous_heading", source=self.source, column=repeated)
         if not match_name(column, self.cells.columns) and (
             described := match_name(column, self._other_names())
         ):
@@ -123,9 +121,18 @@ class Sheet:
         wrong = np.flatnonzero(reading.invalid(decimal))
         if len(wrong):
             other = not reading.invalid(OTHER[decimal])[wrong[0]]
-            reason = f"is not a number with a decimal {_NAMES[decimal]}" if other else "is not a number"
-            more = f" ({counted(len(wrong) - 1, 'more cell')} too)" if len(wrong) > 1 else ""
-            raise InputError(f"{self.describe(name, wrong[0])}, which {reason}{more}. Correct the cell.")
+            with_mark = (
+                Message("not_a_number_with_a_point")
+                if decimal == "."
+                else Message("not_a_number_with_a_comma")
+            )
+            reason = with_mark if other else Message("is_not_a_number")
+            more = (
+                Message("so_are_others", more_cells=counted(len(wrong) - 1, "more cell"))
+                if len(wrong) > 1
+                else ""
+            )
+            raise refusal("not_a_number", cell=self.describe(name, wrong[0]), reason=reason, more=more)
         return reading.values[decimal]
 
     def warn_of_marks(self, columns: Iterable[Any]) -> None:
@@ -133,31 +140,50 @@ class Sheet:
         readings = {name: self.reading(name) for name in map(self.name_of, columns)}
         marks = sum((Counter(reading.marks) for reading in readings.values()), Counter[str]())
         if marks:
-            holders = listing((repr(name) for name, reading in readings.items() if reading.marks), _NAMED)
+            holders = quoted((name for name, reading in readings.items() if reading.marks), _NAMED)
             kinds = (
                 ""
                 if self.private
-                else f" ({listing((f'{n:,} of {mark}' for mark, n in marks.most_common()), _NAMED)})"
+                else Message(
+                    "in_brackets",
+                    items=listing(
+                        (Message("count_of", count=n, what=mark) for mark, n in marks.most_common()), _NAMED
+                    ),
+                )
             )
             warn(
-                f"{self.source}: column {holders} has no exact value in {counted(marks.total(), 'cell')}{kinds}. "
-                "They are read as blank."
+                "withheld_cells",
+                source=self.source,
+                columns=holders,
+                cells=counted(marks.total(), "cell"),
+                kinds=kinds,
             )
         if trailers := {name: reading.trailers for name, reading in readings.items() if reading.trailers}:
-            example = "" if self.private else f", as in {next(iter(trailers.values()))[0]!r}"
+            example = "" if self.private else Message("as_in", example=next(iter(trailers.values()))[0])
             warn(
-                f"{self.source}: in column {listing(map(repr, trailers), _NAMED)}, a footnote's mark or a unit "
-                f"follows {counted(sum(map(len, trailers.values())), 'value')}{example}. "
-                "The numbers are read without it."
+                "marked_numbers",
+                source=self.source,
+                columns=quoted((trailers), _NAMED),
+                values=counted(sum(map(len, trailers.values())), "value"),
+                example=example,
             )
 
-    def describe(self, name: str, position: Any) -> str:
-        where = f"line {self.cells.index[position]}"
+    def describe(self, name: str, position: Any) -> Message:
+        line = self.cells.index[position]
         if self.private:
-            return f"{self.source}: column {name!r} has a value in {where}"
-        area = f" for {text_of(self.cells[self.code].iloc[position])}" if self.code in self.cells else ""
-        return (
-            f"{self.source}: column {name!r} is {text_of(self.cells[name].iloc[position])!r}{area} ({where})"
+            return Message("private_cell", source=self.source, column=name, line=line)
+        area = (
+            Message("for_code", code=text_of(self.cells[self.code].iloc[position]))
+            if self.code in self.cells
+            else ""
+        )
+        return Message(
+            "cell_in_line",
+            source=self.source,
+            column=name,
+            value=text_of(self.cells[name].iloc[position]),
+            area=area,
+            line=line,
         )
 
     def looks_numeric(self, name: str) -> bool:
@@ -188,10 +214,7 @@ class Sheet:
             evidence |= {"."} if self.account.has_parsed_points else set()
             evidence |= {reading.hint} if evidence and reading.hint else set()
         if len(evidence) != 1:
-            raise InputError(
-                f"{self.describe(name, np.argmax(reading.ambiguous))}, where the mark may be a decimal or a "
-                'thousands mark, and the file does not settle which. Set decimal = "." or decimal = ",".'
-            )
+            raise refusal("unclear_decimal_mark", cell=self.describe(name, np.argmax(reading.ambiguous)))
         self.account.decimal_marks.update(evidence)
         return next(iter(evidence))
 

@@ -1,6 +1,6 @@
 """How much is read before a file is refused. Real files are far below these."""
 
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 
 LIMITS = {
     "bytes": 4_000_000_000,  # on disk, and again once unpacked
@@ -15,10 +15,7 @@ LIMITS = {
 def check_limit(source: str, kind: str, amount: int, state: str = "") -> None:
     if amount > LIMITS[kind]:
         unit = kind.removeprefix("workbook ")
-        raise InputError(
-            f"{source} has {amount:,} {unit}{state}, and the limit is {LIMITS[kind]:,}. "
-            "Split the file, or keep only the rows and columns that you need."
-        )
+        raise refusal("too_large", source=source, amount=amount, unit=unit, state=state, limit=LIMITS[kind])
 
 
 def check_shape(source: str, rows: int, columns: int) -> None:

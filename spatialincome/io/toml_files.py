@@ -6,7 +6,8 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from spatialincome.core.errors import InputError, suggestion
+from spatialincome.core.errors import refusal, suggestion
+from spatialincome.core.text.messages import Message, joined
 from spatialincome.io.formats.containers import check_file
 from spatialincome.io.formats.text_encodings import to_utf8
 
@@ -29,8 +30,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text.replace(_NO_BREAK_SPACE, " ").rstrip(_DOS_END_OF_FILE))
     except tomllib.TOMLDecodeError as error:
-        hint = 'Put text in straight double quotes, and write paths with "/".'
-        raise InputError(f"{path.name} is not valid TOML: {error}. {hint}") from None
+        raise refusal("invalid_toml", source=path.name, cause=str(error)) from None
 
 
 def checked(schema: type[Schema], content: Any, source: str) -> Schema:
@@ -38,11 +38,14 @@ def checked(schema: type[Schema], content: Any, source: str) -> Schema:
     try:
         return schema.model_validate(content)
     except ValidationError as error:
-        problems: dict[tuple[str, ...], str] = {}
+        problems: dict[tuple[str, ...], Message] = {}
         for item in error.errors():
             path, owner = _located(schema, item["loc"])
             problems.setdefault(tuple(path), _described(item, path, owner))
-        raise InputError("\n".join(f"{source}: {problem}" for problem in problems.values())) from None
+        raise refusal(
+            "invalid_settings",
+            problems=joined((problem.about(source) for problem in problems.values()), "\n"),
+        ) from None
 
 
 def _located(schema: Any, location: tuple[Any, ...]) -> tuple[list[str], Any]:
@@ -71,16 +74,30 @@ def _table_in(annotation: Any) -> Any:
     return next(filter(None, map(_table_in, get_args(annotation))), None)
 
 
-def _described(item: Any, path: list[str], owner: Any) -> str:
+def _described(item: Any, path: list[str], owner: Any) -> Message:
     table = f"[{'.'.join(path[:-1])}] " if len(path) > 1 else ""
     if item["type"] == "extra_forbidden":
         known = [field.alias or name for name, field in owner.model_fields.items()]
-        return f"{table}has the unknown key {path[-1]!r}. {suggestion(path[-1], known)}"
+        return Message("unknown_key", table=table, key=path[-1], suggestion=suggestion(path[-1], known))
     if item["type"] == "missing":
-        return f"{table}lacks the key {path[-1]!r}. Add it." if table else f"[{path[-1]}] is missing. Add it."
+        return (
+            Message("missing_key", table=table, key=path[-1])
+            if table
+            else Message("missing_table", table=path[-1])
+        )
     if item["type"] == "value_error":
-        return f"{'[' + '.'.join(path) + '] ' if path else ''}{item['ctx']['error']}"
+        return Message(
+            "broken_rule",
+            table="[" + ".".join(path) + "] " if path else "",
+            rule=item["ctx"]["error"].args[0],
+        )
     reason = (
         item["msg"].replace("Input should", "it should").replace("dictionary or instance of", "table like")
     )
-    return f"{table}{path[-1] if path else 'the file'} = {item['input']!r} is not allowed: {reason}."
+    return Message(
+        "value_not_allowed",
+        table=table,
+        key=path[-1] if path else Message("the_file"),
+        value=item["input"],
+        reason=reason,
+    )

@@ -8,17 +8,10 @@ import pandas as pd
 
 from spatialincome.core.arrays import Ints
 from spatialincome.core.codes import keys, unmatched
-from spatialincome.core.errors import (
-    InputError,
-    check_choice,
-    check_number,
-    counted,
-    listing,
-    warn,
-    warn_unused,
-)
+from spatialincome.core.errors import check_choice, check_number, refusal, warn, warn_unused
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows
+from spatialincome.core.text.messages import Message, counted, joined, listing
 from spatialincome.microdata.calibration_result import Calibration
 from spatialincome.microdata.calibration_solver import (
     CHI_SQUARED,
@@ -115,7 +108,7 @@ def calibrate(
     has_own_codes = area in (*totals.columns, *totals.index.names) or crosswalk is None
     known = Rows(totals, "totals", area if has_own_codes else "area", None)
     names, design_weights = total_names(known, totals.columns), records.numbers(weight)
-    records.refuse(design_weights < 0, weight, "negative")
+    records.refuse(design_weights < 0, weight, Message("negative"))
     x, given = [auxiliary(records, name, known.source) for name in names], known.matrix(names, blanks=True)
     if COUNT in names:
         known.numbers(COUNT, sign="non-negative", blanks=True)
@@ -134,9 +127,11 @@ def calibrate(
     codes, lost = _linked(keys(labels[area]), np.bincount(group), crosswalk)
     everyone = known.codes.union(codes[codes != ""].unique()).sort_values()
     if not codes.isin(known.codes).any():
-        raise InputError(
-            f"No area of {records.source} is in {known.source}. "
-            f"{unmatched(codes[:3], known.codes[:3], records.source, known.source)}"
+        raise refusal(
+            "no_common_areas",
+            sample=records.source,
+            totals=known.source,
+            unmatched=unmatched(codes[:3], known.codes[:3], records.source, known.source),
         )
     # Records that no area takes gather in one more group, at the end.
     slot = np.where(codes == "", len(everyone), everyone.get_indexer(codes))
@@ -176,7 +171,7 @@ def calibrate(
 def _checked_bounds(bounds: Any) -> tuple[float, float]:
     is_a_pair = np.shape(bounds) == (2,) and all(isinstance(limit, Real) for limit in bounds)
     if not (is_a_pair and 0 <= bounds[0] < 1 < bounds[1] < np.inf):
-        raise InputError(f"bounds = {bounds!r} must be (lower, upper) with 0 ≤ lower < 1 < upper.")
+        raise refusal("bad_bounds", bounds=bounds)
     return float(bounds[0]), float(bounds[1])
 
 
@@ -188,12 +183,15 @@ def _warn_of_bounds(bounds: tuple[float, float], distance: str, design: Design, 
     outside = (ratios < bounds[0] - _BOUND_SLACK) | (ratios > bounds[1] + _BOUND_SLACK)
     if outside.any():
         warn(
-            f'bounds = {bounds} hold only for distance = "logit", not "{distance}": the ratio of new to design '
-            f"weight lies outside them in {counted(outside.sum(), 'record')}, and runs from "
-            f'{np.nanmin(ratios):.3g} to {np.nanmax(ratios):.3g}. Set distance = "logit" to enforce them.'
+            "bounds_not_enforced",
+            bounds=bounds,
+            distance=distance,
+            records=counted(outside.sum(), "record"),
+            lowest=np.nanmin(ratios),
+            highest=np.nanmax(ratios),
         )
     elif distance != "auto":
-        warn_unused("bounds", f'it applies to distance = "logit", not "{distance}"')
+        warn_unused("bounds", Message("only_for_logit", distance=distance))
 
 
 def _linked(codes: pd.Index, sizes: Ints, crosswalk: Any) -> tuple[pd.Index, pd.DataFrame]:
@@ -261,17 +259,19 @@ def _area_table(
 def _warn_of_failures(table: pd.DataFrame, lost: pd.DataFrame) -> None:
     unsolved, negative = table[table["status"] != "ok"], table["area"][table["negative_weights"] > 0]
     if len(unsolved):
-        kinds = "; ".join(
-            f"{status}: {listing(part['area'], 5)}" for status, part in unsolved.groupby("status")
+        kinds = joined(
+            (
+                Message("areas_of_a_status", status=status, areas=listing(part["area"], 5))
+                for status, part in unsolved.groupby("status")
+            ),
+            "; ",
         )
-        warn(
-            f"{len(unsolved):,} of {counted(len(table), 'area')} got no weights ({kinds}). "
-            "The table of areas gives each reason."
-        )
+        warn("unsolved_areas", count=len(unsolved), areas=counted(len(table), "area"), statuses=kinds)
     if len(negative):
-        warn(f'The chi-squared distance gives negative weights in {listing(negative)}. "auto" never does.')
+        warn("negative_weights", areas=listing(negative))
     if len(lost):
         warn(
-            f"The crosswalk places no area for {counted(len(lost), 'code')}, "
-            f"with {counted(lost['records'].sum(), 'record')}; they are listed as unmatched."
+            "codes_not_placed",
+            codes=counted(len(lost), "code"),
+            records=counted(lost["records"].sum(), "record"),
         )

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats, Ints, sums_by
-from spatialincome.core.errors import counted, listing, warn
+from spatialincome.core.errors import warn
+from spatialincome.core.text.messages import Message, counted, listing
 from spatialincome.microdata.measure_table import labelled
 from spatialincome.microdata.record_warnings import warn_of_coded_amounts, warn_of_pooled_periods
 from spatialincome.microdata.records import Records
@@ -71,9 +72,9 @@ def direct_estimates(
     rules, records = SecrecyRules(0, min_records, max_share), Records(sample, "sample")
     group, labels = records.groups(by)
     weights = np.ones(len(group)) if weight is None else records.numbers(weight)
-    records.refuse(weights < 0, str(weight), "negative")
+    records.refuse(weights < 0, str(weight), Message("negative"))
     values = records.numbers(income, blanks=True)
-    records.refuse(np.isnan(values) & (weights > 0), income, "blank")
+    records.refuse(np.isnan(values) & (weights > 0), income, Message("blank"))
     warn_of_pooled_periods(records, kept_apart=list(labels))
     warn_of_coded_amounts(records, income, values)
 
@@ -128,11 +129,14 @@ def _standard_errors(
 def _warn(labels: pd.DataFrame, withheld: Any, has_no_variance: Any) -> None:
     if (withheld != "").any():
         reasons = pd.Series(withheld[withheld != ""]).value_counts()
-        named = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items())
-        warn(f"Figures are withheld for {counted((withheld != '').sum(), 'area')}: {named}.")
-    if has_no_variance.any():
-        codes = f" ({listing(labels.iloc[has_no_variance, 0], 5)})" if len(labels.columns) else ""
-        warn(
-            f"The standard error of {counted(has_no_variance.sum(), 'area')}{codes} is left blank: one cluster, or "
-            "equal values, show no variance. area_to_point infers it from areas of similar size."
+        named = listing(
+            Message("count_with_reason", count=count, reason=reason) for reason, count in reasons.items()
         )
+        warn("figures_withheld", areas=counted((withheld != "").sum(), "area"), reasons=named)
+    if has_no_variance.any():
+        codes = (
+            Message("in_brackets", items=listing(labels.iloc[has_no_variance, 0], 5))
+            if len(labels.columns)
+            else ""
+        )
+        warn("no_standard_error_shown", areas=counted(has_no_variance.sum(), "area"), codes=codes)

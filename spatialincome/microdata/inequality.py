@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, check_number, listing, warn, warn_unused
+from spatialincome.core.errors import check_number, refusal, warn, warn_unused
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.microdata.calibration_result import Calibration, reweighting_of
 from spatialincome.microdata.inequality_measures import CUTS, INDICES, NO_WEIGHTS, REASONS, summarise
 from spatialincome.microdata.measure_table import labelled, measured
@@ -95,9 +96,7 @@ def inequality(
     0.25
     """
     if np.ndim(quantiles) != 1 or not all(isinstance(q, Real) and 0 <= q <= 1 for q in quantiles):
-        raise InputError(
-            f"quantiles = {quantiles!r} must be a list of fractions; write [0.5] for the median."
-        )
+        raise refusal("bad_quantiles", quantiles=quantiles)
     plan = BootstrapPlan(
         BootstrapPlan.count_for(bootstrap, shrink), strata, cluster, interval, level, seed, n_jobs, progress
     )
@@ -111,7 +110,7 @@ def _sample(data: Any, income: str, weight: str | None, by: By) -> Sample:
     if sample.calibration is None:
         warn_of_pooled_periods(sample.records, kept_apart=list(sample.labels))
     elif weight not in ("weight", sample.calibration.problem.weight):
-        warn_unused(f"weight = {weight!r}", "a calibration is measured with its own weights")
+        warn_unused(f"weight = {weight!r}", Message("calibration_has_its_own"))
     warn_of_coded_amounts(sample.records, income, sample.records.numbers(income, blanks=True))
     return sample
 
@@ -192,7 +191,7 @@ def inequality_split(
     own, _, _, reason = sample.summarised(CUTS)
     kept, records = reason != NO_WEIGHTS, ~np.isnan(sample.weights)
     if (~kept & (np.diff(sample.starts) > 0)).any():
-        warn(f"The split leaves out the groups without weights: {listing(sample.labels.iloc[~kept, 0])}.")
+        warn("split_lacks_groups", groups=listing(sample.labels.iloc[~kept, 0]))
     people, own = sample.sums(sample.weights)[kept], own[kept]
 
     def pooled(values: Floats, weights: Floats) -> tuple[Floats, str]:

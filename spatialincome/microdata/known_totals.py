@@ -7,9 +7,10 @@ import pandas as pd
 
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, listing, suggestion, warn
+from spatialincome.core.errors import refusal, suggestion, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import USUAL_PERIOD_COLUMNS
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.microdata.records import Records
 
 COUNT = "count"
@@ -22,9 +23,7 @@ def total_names(totals: Rows, columns: pd.Index) -> list[str]:
     """Return the columns to calibrate to, with the count first. A level of the index is none of them."""
     names = [name for name in columns if name not in (totals.unit, *DESCRIPTIVE)]
     if not names:
-        raise InputError(
-            f"{totals.source} has no totals. Add {COUNT!r}, or a column named like one of the sample's."
-        )
+        raise refusal("no_totals", source=totals.source, count_column=COUNT)
     return sorted(names, key=lambda name: name != COUNT)
 
 
@@ -48,9 +47,12 @@ def auxiliary(sample: Records, name: str, source: str) -> Floats:
         is_it = _is_label(keys(labels[category[0]]), key(category[1]))
         if is_it.any() or "=" in name:
             return is_it[group].astype(float)
-    raise InputError(
-        f"{source} has the total {name!r}, but {sample.source} has no such column. "
-        f"{suggestion(name, [COUNT, *sample.frame.columns])} Count a category as column=value."
+    raise refusal(
+        "total_without_a_column",
+        source=source,
+        total=name,
+        sample=sample.source,
+        suggestion=suggestion(name, [COUNT, *sample.frame.columns]),
     )
 
 
@@ -75,10 +77,15 @@ def unknown_categories(sample: Records, totals: Rows, names: list[str], x: list[
             continue
         labels = sample.groups(category[0])[1][category[0]]
         # A column with many values may hold amounts, which are never quoted.
-        offer = f" Its labels are {listing(labels)}." if len(labels) <= _MOST_LABELS_NAMED else ""
+        offer = Message("its_labels_are", labels=listing(labels)) if len(labels) <= _MOST_LABELS_NAMED else ""
         warn(
-            f"{totals.source} has the total {name!r}, but no record of {sample.source} has {category[1]!r} in "
-            f"column {category[0]!r}, so no area that needs one can be solved.{offer} Correct the label."
+            "category_without_records",
+            source=totals.source,
+            total=name,
+            sample=sample.source,
+            label=category[1],
+            column=category[0],
+            offer=offer,
         )
         unknown.append(j)
     return unknown
@@ -113,9 +120,14 @@ def check_margins(x: list[Floats], targets: Floats, names: list[str], totals: Ro
         )
         if len(wrong):
             sides = [" + ".join(names[j] for j in part) for part in (whole[0], members)]
-            others = f" So do {listing(totals.codes[wrong[1:]])}." if len(wrong) > 1 else ""
-            raise InputError(
-                f"{totals.source}: the totals of {totals.describe(wrong[:1])} disagree: "
-                f"{sides[0]} = {first[wrong[0]]:,.12g}, "
-                f"but {sides[1]} = {second[wrong[0]]:,.12g}.{others} Make them add up to the same number."
+            others = Message("so_do", areas=listing(totals.codes[wrong[1:]])) if len(wrong) > 1 else ""
+            raise refusal(
+                "totals_disagree",
+                source=totals.source,
+                rows=totals.describe(wrong[:1]),
+                first_sum=sides[0],
+                first=first[wrong[0]],
+                second_sum=sides[1],
+                second=second[wrong[0]],
+                others=others,
             )

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import special
 
 from spatialincome.core.arrays import Bools, Floats
-from spatialincome.core.errors import InputError, counted, listing, warn
+from spatialincome.core.errors import refusal, warn
+from spatialincome.core.text.messages import Message, counted, listing
 from spatialincome.microdata.inequality_measures import NEGATIVE_WEIGHT, REASONS, TOP_SHARES
 from spatialincome.microdata.poverty_measures import PovertyLine
 from spatialincome.microdata.resampling import BootstrapPlan, replicates
@@ -38,9 +39,7 @@ def measured(sample: Sample, measures: Measures, plan: BootstrapPlan, shrink: bo
         "reason": np.array(REASONS)[reason],
     }
     if n_negative := (reason == NEGATIVE_WEIGHT).sum():
-        warn(
-            f"{counted(n_negative, 'group')} with negative weights is not a distribution, and is left blank."
-        )
+        warn("no_distribution", groups=counted(n_negative, "group"))
     _warn_of_line(sample, measures.line.amount, columns["poverty_line"])
     if plan.replicates:
         units = sampling_units(sample, plan.strata, plan.cluster)
@@ -66,15 +65,12 @@ def _warn_of_line(sample: Sample, amount: float | None, lines: Floats) -> None:
     """`lines` are the groups' own: the given `amount`, or else a share of the median."""
     if amount is None:
         if (lines <= 0).any():
-            warn("Half the records have no income, so poverty is left blank. Give poverty_line as an amount.")
+            warn("no_poverty_line")
         return
     medians = sample.poverty_lines(PovertyLine(share=1.0), sample.weights)
     medians = medians[medians > 0]
     if (amount < _LOWEST_LINE * medians).any() or (amount > _HIGHEST_LINE * medians).any():
-        warn(
-            f"poverty_line = {amount:g} is very far from the median income. "
-            "Check that both are in one unit, and for the same span of time."
-        )
+        warn("odd_poverty_line", amount=amount)
 
 
 def _shrunken_columns(
@@ -99,9 +95,7 @@ def _shrunken_columns(
 def labelled(labels: pd.DataFrame, figures: pd.DataFrame) -> pd.DataFrame:
     """Put the groups' labels before their figures."""
     if clashes := [name for name in labels if name in figures]:
-        raise InputError(
-            f"The groups' column {clashes[0]!r} has the name of a column of the result. Rename it in the data."
-        )
+        raise refusal("group_column_clashes", column=clashes[0])
     return labels.join(figures)
 
 
@@ -109,11 +103,12 @@ def _blank_single_units(draws: Floats, sample: Sample, is_single: Bools) -> None
     """A group drawn as one unit is the same in every replicate, which would pass for certainty."""
     if is_single.any():
         draws[:, is_single] = np.nan
-        named = f" ({listing(sample.labels[is_single].iloc[:, 0])})" if len(sample.labels.columns) else ""
-        warn(
-            f"The intervals of {counted(is_single.sum(), 'group')}{named} are left blank: one record or "
-            "cluster, a stratum to itself, shows no variance."
+        named = (
+            Message("in_brackets", items=listing(sample.labels[is_single].iloc[:, 0]))
+            if len(sample.labels.columns)
+            else ""
         )
+        warn("intervals_left_blank", groups=counted(is_single.sum(), "group"), codes=named)
 
 
 def _interval(estimate: Floats, draws: Floats, kind: str, level: float) -> Floats:
@@ -145,14 +140,11 @@ def _cautions(sample: Sample, defined: Bools, is_thin: Bools) -> list[str]:
     ]
     if any(cautions):
         counts = [
-            f"{name} in {count:,}"
+            Message("measure_in_groups", measure=name, count=count)
             for name, count in zip(
-                ("every measure", *TOP_SHARES), (everything.sum(), *thin.sum(axis=0)), strict=True
+                (Message("every_measure"), *TOP_SHARES), (everything.sum(), *thin.sum(axis=0)), strict=True
             )
             if count
         ]
-        warn(
-            "Some intervals rest on too few records and cover less than they claim: "
-            f"{listing(counts)} of {counted(len(cautions), 'group')}. See the column 'caution'."
-        )
+        warn("thin_intervals", counts=listing(counts), groups=counted(len(cautions), "group"))
     return cautions

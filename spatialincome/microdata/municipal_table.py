@@ -7,9 +7,10 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import counted, warn
+from spatialincome.core.errors import warn
 from spatialincome.core.frame_kinds import as_labelled
 from spatialincome.core.frames import Rows
+from spatialincome.core.text.messages import Message, counted, listing
 from spatialincome.microdata.known_totals import DESCRIPTIVE
 from spatialincome.microdata.measure_table import interval_columns, measured
 from spatialincome.microdata.poverty_measures import PovertyLine
@@ -42,8 +43,10 @@ def municipal_table(
     figures.loc[hidden, figures.columns.intersection(_REMARKS)] = ""
     if hidden.any():
         counts = pd.Series(withheld[hidden]).value_counts()
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
-        warn(f"Figures are withheld for {counted(hidden.sum(), 'area')}: {reasons}.")
+        reasons = listing(
+            Message("count_with_reason", count=count, reason=reason) for reason, count in counts.items()
+        )
+        warn("figures_withheld", areas=counted(hidden.sum(), "area"), reasons=reasons)
 
     for label, thin in thin_shares(sample, line).items():
         columns = [
@@ -111,8 +114,5 @@ def _population(reweighting: Reweighting, given: Any, rules: SecrecyRules) -> An
             .to_numpy()
         )
     if rules.min_population > 0:
-        warn(
-            "No population is given, so the population threshold is not applied and income per head is "
-            "blank. Add a column 'population' to the totals."
-        )
+        warn("no_population_given")
     return np.full(len(codes), np.nan)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialincome.core.arrays import Floats, Ints
-from spatialincome.core.errors import InputError, check_number, warn_unused
+from spatialincome.core.errors import check_number, refusal, warn_unused
+from spatialincome.core.text.messages import Message
 from spatialincome.microdata.compiling import compiled
 
 POVERTY = ("poverty_rate", "poverty_gap", "median_poverty_gap")
@@ -23,18 +24,13 @@ class PovertyLine:
     def __post_init__(self) -> None:
         check_number("poverty_share", self.share, least=0)
         if not 0 < self.share <= 2:
-            raise InputError(
-                f"poverty_share = {self.share!r} must be a fraction of the median; write 0.6 for 60%."
-            )
+            raise refusal("bad_poverty_share", share=self.share)
         if self.amount is not None:
             check_number("poverty_line", self.amount, least=0)
             if self.amount <= 1:
-                raise InputError(
-                    f"poverty_line = {self.amount!r} must be an amount of income. For a fraction of the "
-                    "median, use poverty_share."
-                )
+                raise refusal("bad_poverty_line", amount=self.amount)
             if self.share != USUAL_SHARE:
-                warn_unused("poverty_share", "poverty_line is given")
+                warn_unused("poverty_share", Message("poverty_line_is_given"))
 
 
 @compiled(error_model="numpy")

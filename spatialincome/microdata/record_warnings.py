@@ -10,9 +10,10 @@ from spatialincome.core.checks.plausibility import warn_of_other_unit
 from spatialincome.core.checks.subtotals import warn_of_subtotals
 from spatialincome.core.checks.wild_values import looks_like_a_code
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import counted, listing, warn
+from spatialincome.core.errors import warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import USUAL_PERIOD_COLUMNS
+from spatialincome.core.text.messages import Message, counted, listing
 from spatialincome.microdata.known_totals import COUNT
 from spatialincome.microdata.records import Records, period_columns
 
@@ -36,15 +37,15 @@ def warn_of_pooled_periods(
     for name in (name for name in period_columns(records.frame.columns) if name not in kept_apart):
         periods = sorted(set(keys(records.frame[name].dropna().unique())))
         if len(periods) > 1:
-            warn(
-                f"{records.source}: column {name!r} has the periods {listing(periods)}, and their records are "
-                "pooled as one distribution. Keep one period's records; or, to pool them on purpose, bring "
-                "incomes to one period's prices and remove that column."
-            )
+            warn("periods_pooled", source=records.source, column=name, periods=listing(periods))
         elif totals is not None and stated and periods and set(periods) != stated:
             warn(
-                f"{records.source}: column {name!r} is {periods[0]}, but {totals.source} is for "
-                f"{listing(sorted(stated))}. The shape of each distribution will be that of {periods[0]}."
+                "records_of_another_period",
+                source=records.source,
+                column=name,
+                period=periods[0],
+                totals=totals.source,
+                stated=listing(sorted(stated)),
             )
 
 
@@ -60,9 +61,12 @@ def warn_of_coded_amounts(records: Records, column: Any, values: Floats) -> None
     ):
         marked = values == code
         warn(
-            f"{records.source}: column {column!r} is {code:.12g} in {counted(marked.sum(), 'record')}, first in "
-            f"data row {np.argmax(marked) + 1:,}. It looks like a code for a missing value, but is used as an "
-            "amount. Correct or remove those records."
+            "code_among_amounts",
+            source=records.source,
+            column=column,
+            value=code,
+            records=counted(marked.sum(), "record"),
+            row=np.argmax(marked) + 1,
         )
 
 
@@ -80,5 +84,5 @@ def warn_of_totals(
         is_a_category = np.ptp(amounts) <= 1
         if not is_a_category:
             expected, sums = counts * (amounts @ weights) / weights.sum(), totals.numbers(name, blanks=True)
-            against = f"its count times the mean of {source}"
+            against = Message("count_times_mean", source=source)
             warn_of_other_unit(totals, name, np.where(sums > 0, sums, np.nan), expected, against)

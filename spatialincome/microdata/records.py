@@ -8,11 +8,12 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import InputError, counted
+from spatialincome.core.errors import refusal
 from spatialincome.core.frame_kinds import as_floats, as_pandas, with_index_as_columns
 from spatialincome.core.frames import require_columns
 from spatialincome.core.names import plain
 from spatialincome.core.periods import is_period_name
+from spatialincome.core.text.messages import Message, counted
 from spatialincome.microdata.compiling import compiled
 
 
@@ -22,14 +23,17 @@ class Records:
         self.frame, self.index = with_index_as_columns(frame), frame.index
         self.source = str(frame.attrs.get("source", source))
         if not len(frame):
-            raise InputError(f"{self.source} has no rows.")
+            raise refusal("no_rows", source=self.source)
 
-    def refuse(self, wrong: Any, column: str, state: str, fix: str = "Correct or remove") -> None:
+    def refuse(self, wrong: Any, column: str, state: Message) -> None:
         if wrong.any():
-            raise InputError(
-                f"{self.source}: column {column!r} is {state} in {counted(wrong.sum(), 'record')}, "
-                "first in data "
-                f"row {np.argmax(wrong) + 1:,}. {fix} those records."
+            raise refusal(
+                "bad_records",
+                source=self.source,
+                column=column,
+                state=state,
+                records=counted(wrong.sum(), "record"),
+                row=np.argmax(wrong) + 1,
             )
 
     def numbers(self, column: str, *, blanks: bool = False) -> Floats:
@@ -38,8 +42,8 @@ class Records:
         values = as_floats(raw)
         if not np.isfinite(values.sum()):
             blank = raw.isna().to_numpy()
-            self.refuse(~np.isfinite(values) & ~blank, column, "not a finite number")
-            self.refuse(blank & (not blanks), column, "blank")
+            self.refuse(~np.isfinite(values) & ~blank, column, Message("not_finite"))
+            self.refuse(blank & (not blanks), column, Message("blank"))
         return values
 
     def groups(self, columns: str | Sequence[str]) -> tuple[Ints, pd.DataFrame]:
@@ -51,7 +55,9 @@ class Records:
             position, distinct = pd.factorize(self.frame[name])
             rank, text = pd.factorize(keys(distinct), sort=True)
             if position.min() < 0 or "" in text:
-                self.refuse((position < 0) | (np.append(text[rank], "")[position] == ""), name, "blank")
+                self.refuse(
+                    (position < 0) | (np.append(text[rank], "")[position] == ""), name, Message("blank")
+                )
             own = pd.Index(distinct)[np.unique(rank, return_index=True)[1]]
             if len(labels) == 1:
                 group, pairs = rank[position], np.arange(len(text))

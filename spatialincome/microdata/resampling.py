@@ -6,14 +6,15 @@ import numpy as np
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import (
-    InputError,
     check_choice,
     check_jobs,
     check_level,
     check_seed,
+    refusal,
     warn_unused,
 )
 from spatialincome.core.progress import track
+from spatialincome.core.text.messages import Message
 from spatialincome.microdata.records import grouped_positions, placed
 from spatialincome.microdata.sampling_units import SamplingUnits
 from spatialincome.microdata.sorted_sample import By, Measures, Sample
@@ -43,14 +44,12 @@ class BootstrapPlan:
         check_choice("interval", self.interval, ("percentile", "normal"))
         check_level(self.level)
         if not isinstance(self.replicates, int | np.integer) or self.replicates < 0 or self.replicates == 1:
-            raise InputError(
-                f"bootstrap = {self.replicates!r} must be 0 or a number of replicates, such as 200."
-            )
+            raise refusal("bad_bootstrap", replicates=self.replicates)
         check_seed(self.seed)
         check_jobs(self.n_jobs)
         for name, columns in (("strata", self.strata), ("cluster", self.cluster)):
             if columns is not None and not self.replicates:
-                warn_unused(name, "there is no bootstrap")
+                warn_unused(name, Message("no_bootstrap"))
 
 
 class Resampler:

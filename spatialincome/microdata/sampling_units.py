@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Ints
-from spatialincome.core.errors import listing, warn
+from spatialincome.core.errors import warn
+from spatialincome.core.text.messages import listing
 from spatialincome.microdata.sorted_sample import By, Sample
 
 
@@ -54,13 +55,9 @@ def collapsed(stratum: Ints, labels: pd.DataFrame, noun: str, source: str) -> In
     if not len(lonely) or len(stratum) == 1:
         return stratum
     if len(lonely) > 1:
-        target, treatment = lonely[0], "They are collapsed into one stratum"
+        target, strata = lonely[0], listing((names[i] for i in lonely), 5)
+        warn("lonely_strata", source=source, noun=noun, count=len(lonely), strata=strata)
     else:
         target = others[np.argmin(np.abs(others - lonely[0]))]
-        treatment = f"It is collapsed into stratum {names[target]}"
-    warn(
-        f"{source}: strata of one {noun} show no variance, and there {'are' if len(lonely) > 1 else 'is'} "
-        f"{len(lonely):,} ({listing((names[i] for i in lonely), 5)}). {treatment}, which tends to widen the "
-        "intervals. To choose otherwise, join them to similar strata yourself."
-    )
+        warn("lonely_stratum", source=source, noun=noun, stratum=names[lonely[0]], target=names[target])
     return np.where(sizes[stratum] == 1, target, stratum)

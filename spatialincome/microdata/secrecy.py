@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Bools
-from spatialincome.core.errors import InputError, check_number
+from spatialincome.core.errors import check_number, refusal
 from spatialincome.microdata.inequality_measures import QUINTILES, SHARES, TOP_SHARES
 from spatialincome.microdata.poverty_measures import POVERTY, PovertyLine
 from spatialincome.microdata.reweighting import Reweighting
@@ -34,7 +34,7 @@ class SecrecyRules:
         check_number("min_records", self.min_records)
         check_number("max_share", self.max_share)
         if not 0 < self.max_share <= 1:
-            raise InputError(f"max_share = {self.max_share!r} must be a fraction; write 0.5 for half.")
+            raise refusal("bad_max_share", max_share=self.max_share)
 
     def too_few_records(self, reweighting: Reweighting) -> Bools:
         return np.asarray(reweighting.outcomes["records"] < self.min_records)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spatialincome.core.arrays import Floats, Ints, group_members
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 from spatialincome.microdata.inequality_measures import CUTS, INDICES
 from spatialincome.microdata.resampling import SHRINKING_REPLICATES, Resampler
 from spatialincome.microdata.sampling_units import SamplingUnits
@@ -80,10 +80,7 @@ def shrunken(
 
 def _check_enough(count: int) -> None:
     if count < FEWEST_GROUPS:
-        raise InputError(
-            f"shrink needs at least {FEWEST_GROUPS} areas with a Gini in each period, and there are {count}. "
-            "Measure by area, or leave shrink out."
-        )
+        raise refusal("too_few_to_shrink", needed=FEWEST_GROUPS, count=count)
 
 
 def _by_design(sample: Sample) -> Sample:

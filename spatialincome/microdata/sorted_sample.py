@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats, Ints, sums_by
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.errors import refusal
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.microdata.inequality_measures import CUTS, INDICES, RATIOS, SHARES, SPANS, summarise
 from spatialincome.microdata.poverty_measures import POVERTY, PovertyLine, median, poverty
 from spatialincome.microdata.records import Records, grouped_positions, period_columns, placed
@@ -63,14 +64,10 @@ class Sample:
         blank = np.isnan(weights)
         mixed = np.intersect1d(group[blank], group[~blank]) if blank.any() else group[:0]
         if len(mixed):
-            where = f" of {listing(labels.iloc[mixed, 0])}" if len(labels.columns) else ""
-            raise InputError(
-                f"{records.source}: some records{where} have a weight and others have none, "
-                "as when an area was "
-                "not solved. Measure by area, or remove those areas from the sample."
-            )
+            where = Message("of_groups", groups=listing(labels.iloc[mixed, 0])) if len(labels.columns) else ""
+            raise refusal("partly_weighted", source=records.source, where=where)
         values = records.numbers(income, blanks=True)
-        records.refuse(np.isnan(values) & (weights != 0) & ~blank, income, "blank")
+        records.refuse(np.isnan(values) & (weights != 0) & ~blank, income, Message("blank"))
         used = np.flatnonzero((weights != 0) & (group < len(labels)))
         # Sorting complex numbers breaks ties in income by weight, in one pass.
         used = used[np.argsort(np.nan_to_num(values[used]) + 1j * np.nan_to_num(weights[used]))]

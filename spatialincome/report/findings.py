@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from spatialincome.core.errors import listing
 from spatialincome.core.periods import in_period
 from spatialincome.core.text.language import Language, decimals_for
+from spatialincome.core.text.messages import listing
 from spatialincome.report.study_contents import RateEstimates, RegionalModels, StudyContents
 
 

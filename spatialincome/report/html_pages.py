@@ -13,9 +13,8 @@ from markupsafe import Markup
 
 from spatialincome.core.drawing import figures
 from spatialincome.core.drawing.map_layout import Drawing, svg_paths
-from spatialincome.core.text.language import Language
+from spatialincome.core.text.language import OUR_COLUMNS, Language
 from spatialincome.core.text.tables import Table
-from spatialincome.core.text.translated_warnings import translated_warning
 
 
 @cache
@@ -50,7 +49,7 @@ def rendered(
     )
     page = _templates().get_template(template)
     return page.render(
-        translated_warnings=[translated_warning(message, words) for message in record["warnings"]],
+        translated_warnings=[words.text(message) for message in record["warnings"]],
         words=words,
         record=record,
         data=Markup(text),
@@ -70,10 +69,10 @@ def flattened(settings: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def table_of(frame: pd.DataFrame, words: Language, labels: list[str], decimals: Mapping[str, int]) -> Table:
-    """Return label columns, then numeric ones, in the report's language."""
+    """Return label columns, then numeric ones, in the report's language. Names that the user gave stay."""
     rows = [
         [
-            *(words.term(row[name]) for name in labels),
+            *(words.term(row[name]) if name in OUR_COLUMNS else row[name] for name in labels),
             *(words.number(row[name], n) for name, n in decimals.items()),
         ]
         for row in frame.to_dict("records")

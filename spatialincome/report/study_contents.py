@@ -62,6 +62,7 @@ class StudyContents:
     record: dict[str, Any]  # as in `run.json`
     areas: pd.DataFrame  # `area`, `name`, `period` and the location
     regions: pd.DataFrame  # `region`, `name`, `period`, `income_pc`
+    indicators: list[str]
     shapes: Any  # a GeoSeries indexed by area code
     estimates: pd.DataFrame
     methods: pd.DataFrame  # the rows of `estimates`, with a column for each of `method_names`

@@ -96,17 +96,24 @@ def _by_period(study: StudyContents, words: Language) -> list[dict[str, Any]]:
         if study.survey is not None and len(rows := _in(study.survey.areas, period)):
             own["survey_plot"] = _against(rows["direct"], rows["estimate"], "direct_estimate", study, words)
         if study.effects is not None:
-            effects = _in(study.effects, period)
+            effects = _with_our_rows_translated(_in(study.effects, period), study, words)
             own["effects"] = table_of(
                 effects, words, ["indicator"], {"step": 2, "effect": 1, "lower": 1, "upper": 1}
             )
         if study.loadings is not None and len(loadings := _in(study.loadings, period)):
+            loadings = _with_our_rows_translated(loadings, study, words)
             factors = loadings.columns.drop(["period", "indicator"])
             own["loadings"] = table_of(loadings, words, ["indicator"], dict.fromkeys(factors, 2))
         if study.models is not None and len(scatter := _in(study.models.moran, period)):
             own["moran"] = _moran_plot(scatter, words)
         found.append(own)
     return found
+
+
+def _with_our_rows_translated(table: pd.DataFrame, study: StudyContents, words: Language) -> pd.DataFrame:
+    """Beside the user's indicators stand a few rows of ours, such as the logarithm of the population."""
+    names = [name if name in study.indicators else words.term(name) for name in table["indicator"]]
+    return table.assign(indicator=names)
 
 
 def _against(other: pd.Series, estimate: pd.Series, label: str, study: StudyContents, words: Language) -> Any:

@@ -10,15 +10,13 @@ import pandas as pd
 import xlsxwriter
 
 from spatialincome.core.periods import UNDATED
-from spatialincome.core.text.language import Language, decimals_for
-from spatialincome.core.text.translated_warnings import translated_warning
+from spatialincome.core.text.language import OUR_COLUMNS, Language, decimals_for
 from spatialincome.report import findings
 from spatialincome.report.bulk_rows import Block, with_blocks
 from spatialincome.report.html_pages import flattened
 from spatialincome.report.study_contents import StudyContents
 
 _MOST_ROWS = 1_048_000
-_TRANSLATED = ("method", "model", "reliability", "interval", "term", "test")
 
 
 class _Book:
@@ -74,7 +72,7 @@ class _Book:
             sheet.write_string(top, j, self.words.term(name), self.heading[is_number])
             if column.dtype.kind == "b":
                 column = column.map({True: self.words.term("yes"), False: None})
-            elif name in _TRANSLATED:
+            elif name in OUR_COLUMNS:
                 column = column.map({value: self.words.term(value) for value in column.dropna().unique()})
             style = numbers or (self.formats | (formats or {})).get(str(name), self.other)
             columns.append(column.iloc[1:])
@@ -137,7 +135,7 @@ def _notes(book: _Book, study: StudyContents) -> None:
         ],
         words("found"): findings.found(study, words),
         words("trust"): findings.cautions(study, words),
-        words("warnings"): [translated_warning(message, words) for message in record["warnings"]],
+        words("warnings"): [words.text(message) for message in record["warnings"]],
         words("settings"): [
             *(f"{name} = {value}" for name, value in flattened(record["settings"])),
             words("made_with", version=record["versions"]["spatialincome"]),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from spatialincome.core.errors import recorded_warnings, warn
+from spatialincome.core.errors import recorded_warnings, warn_with
 from spatialincome.io.writing.result_files import run_record
 from spatialincome.study.methods.pipeline import Outcome, run_study
 from spatialincome.study.reading.read_inputs import read_inputs
@@ -32,7 +32,7 @@ def complete(settings: Settings, path: Path) -> CompletedStudy:
         record = run_record("run", settings.model_dump(by_alias=True, exclude_none=True), files, messages)
         outcome = run_study(inputs, settings)
     for message in messages:
-        warn(message)
+        warn_with(message)
     return CompletedStudy(
         settings, inputs, outcome, record | {"seed": settings.model.seed}, list(files.values())
     )

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import InputError, refusal
+from spatialincome.core.text.messages import Message, joined
 
 
 class Problems:
     def __init__(self) -> None:
-        self.found: list[str] = []
+        self.found: list[Message] = []
 
     @contextmanager
     def collected(self) -> Iterator[None]:
@@ -16,12 +17,12 @@ class Problems:
         try:
             yield
         except InputError as error:
-            if str(error) not in self.found:
-                self.found.append(str(error))
+            if error.message not in self.found:
+                self.found.append(error.message)
 
     def stop_if_any(self) -> None:
         if len(self.found) > 1:
-            lines = "\n".join(f"{i}. {problem}" for i, problem in enumerate(self.found, 1))
-            raise InputError(f"The study has {len(self.found)} problems.\n{lines}")
+            lines = (Message("numbered", number=i, problem=one) for i, one in enumerate(self.found, 1))
+            raise refusal("several_problems", count=len(self.found), problems=joined(lines, "\n"))
         if self.found:
             raise InputError(self.found[0])

@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, model_validator
 
 from spatialincome.core.checks.sampling_errors import ERROR_KINDS, ErrorKind
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.errors import refusal
+from spatialincome.core.text.messages import LANGUAGES, listing
 from spatialincome.io.toml_files import Table, checked, read_toml
 from spatialincome.sur.inference.parametric_bootstrap import FEWEST_FOR_INTERVALS
 
 FORMAT = 1
-_NEEDS_REGION = "needs region (a column) or region_digits (the start of the code), and only one."
 GAP = "FILL IN"  # what `init` writes for a value that it could not find
 PaperMethod = Literal[
     "ols", "lag", "error", "sur", "ssur-lag", "ssur-lag*", "ssur-err", "ssur-err*", "ssur-sarar", "search"
@@ -41,12 +41,13 @@ def _checked_filter(wanted: Any) -> Any:
         wanted.values() if isinstance(wanted, dict) and wanted.keys() <= {"min", "max", "not"} else [wanted]
     )
     if not all(isinstance(value, str | int | float) for part in parts for value in _listed(part)):
-        raise ValueError("takes a value, a list of values, or a table of min, max and not.")
+        raise refusal("bad_filter")
     return wanted
 
 
 Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
 Word = BeforeValidator(_lowered)
+LanguageCode = Annotated[Literal[LANGUAGES], Word]  # type: ignore[valid-type]  # one for each catalogue
 MethodName = Annotated[Method, BeforeValidator(_method_name)]
 
 
@@ -93,7 +94,7 @@ class Located(Source):
             or (self.lon is None) != (self.lat is None)
             or (self.x and self.lon)
         ):
-            raise ValueError("needs both x and y, or both lon and lat, but not all four.")
+            raise refusal("unpaired_coordinates")
         return self
 
 
@@ -112,7 +113,7 @@ class Measure(Table):
     @model_validator(mode="after")
     def _one_measure(self) -> Self:
         if self.income and self.total:
-            raise ValueError("has both income (per head) and total. Keep one.")
+            raise refusal("income_and_total")
         return self
 
 
@@ -140,9 +141,9 @@ class SamplingError(Table):
     @model_validator(mode="after")
     def _one_error(self) -> Self:
         if [self.se, self.cv, self.moe].count(None) < 2:
-            raise ValueError("has more than one of se, cv and moe. Keep one.")
+            raise refusal("several_errors")
         if (self.moe is None) != (self.moe_level is None):
-            raise ValueError("needs both moe and moe_level, such as 0.9, or neither.")
+            raise refusal("unpaired_moe")
         return self
 
 
@@ -197,11 +198,11 @@ class Areas(Located):
     @model_validator(mode="after")
     def _has_region_and_place(self) -> Self:
         if self.region is not None and self.region_digits is not None:
-            raise ValueError(_NEEDS_REGION)
+            raise refusal("needs_a_region")
         if not (self.x or self.lon or self.geometry):
-            raise ValueError("needs a location: x and y, lon and lat, or geometry.")
+            raise refusal("needs_a_location")
         if stray := [name for name in self.kinds if name not in self.indicators]:
-            raise ValueError(f"has kinds for {listing(stray)}, which indicators does not list.")
+            raise refusal("kinds_not_listed", stray=listing(stray))
         return self
 
 
@@ -226,7 +227,7 @@ class Step(Table):
     @model_validator(mode="after")
     def _one_operation(self) -> Self:
         if [self.sum, self.ratio, self.log].count(None) != 2:
-            raise ValueError("needs exactly one of sum, ratio and log.")
+            raise refusal("needs_one_operation")
         return self
 
     @property
@@ -251,7 +252,7 @@ class Margin(Income):
     @model_validator(mode="after")
     def _one_grouping(self) -> Self:
         if (self.column is None) == (self.size_classes is None):
-            raise ValueError("needs column (each area's group) or size_classes, and only one.")
+            raise refusal("needs_one_grouping")
         return self
 
 
@@ -272,16 +273,14 @@ class Model(Table):
     cutoff: float | None = Field(default=None, gt=0)
     neighbours: int = Field(default=6, ge=1)
     min_distance: float | None = Field(default=None, gt=0)
-    language: Annotated[Literal["en", "es"], Word] | None = None
+    language: LanguageCode | None = None
 
     @model_validator(mode="after")
     def _counts_are_enough(self) -> Self:
         if self.folds == 1:
-            raise ValueError("folds = 1 leaves nothing out. Use 0 for no check, or 2 or more.")
+            raise refusal("one_fold")
         if 0 < self.bootstrap < FEWEST_FOR_INTERVALS:
-            raise ValueError(
-                f"bootstrap = {self.bootstrap} is too few. Use 0 for none, or {FEWEST_FOR_INTERVALS} or more."
-            )
+            raise refusal("too_small_a_bootstrap", bootstrap=self.bootstrap, needed=FEWEST_FOR_INTERVALS)
         return self
 
 
@@ -289,7 +288,7 @@ class Settings(Table):
     format: Literal[1] = 1
     title: str | None = None
     note: str | None = None
-    language: Annotated[Literal["en", "es"], Word] | None = None
+    language: LanguageCode | None = None
     unit: str | None = None
     regions: Regions | None = None
     areas: Areas
@@ -308,25 +307,21 @@ class Settings(Table):
     @model_validator(mode="after")
     def _tables_fit_together(self) -> Self:
         if not (self.regions or self.survey):
-            raise ValueError("needs [regions], or else a [survey].")
+            raise refusal("needs_regions_or_survey")
         if (self.regions or self.rates) and self.areas.region is None and self.areas.region_digits is None:
-            raise ValueError(f"[areas] {_NEEDS_REGION}")
+            raise refusal("areas_need_a_region")
         if self.margin and (self.regions is None or self.regions.error_column):
-            raise ValueError(
-                "has a [margin], which needs exact [regions] to agree with. Remove it, or the regions' errors."
-            )
+            raise refusal("margin_needs_exact_regions")
         if self.model.method in get_args(SurveyMethod):
-            raise ValueError(
-                f"has method = {self.model.method!r}, which can only stand beside the headline. List it under compare."
-            )
+            raise refusal("method_is_no_headline", method=self.model.method)
         if not self.survey and (asked := set(self.methods).intersection(get_args(SurveyMethod))):
-            raise ValueError(f"compares {listing(sorted(asked))}, which needs a [survey].")
+            raise refusal("methods_need_a_survey", methods=listing(sorted(asked)))
         if not self.regions and self.paper_methods:
-            raise ValueError(f"asks for {listing(self.paper_methods)}, which needs [regions].")
+            raise refusal("methods_need_regions", methods=listing(self.paper_methods))
         if len({rate.name for rate in self.rates}) < len(self.rates):
-            raise ValueError("has two [[rates]] of one name. Rename one.")
+            raise refusal("rates_of_one_name")
         if self.model.weights == "contiguity" and not self.areas.geometry:
-            raise ValueError('has weights = "contiguity", which needs boundaries. Give [areas] a geometry.')
+            raise refusal("contiguity_needs_boundaries")
         return self
 
     @property
@@ -394,26 +389,20 @@ class Settings(Table):
 def read_settings(path: Path) -> Settings:
     content = read_toml(path)
     if isinstance(content.get("format"), int) and content["format"] > FORMAT:
-        raise InputError(
-            f"{path.name} has format {content['format']}, and this release reads up to {FORMAT}. "
-            "Upgrade spatialincome."
-        )
-    if gaps := list(_gaps(content, "")):
-        raise InputError(
-            f'{path.name} is not finished. Replace "{GAP}" at {listing(gaps, len(gaps))}; '
-            "the comment above each says how."
-        )
+        raise refusal("newer_study_format", source=path.name, version=content["format"], newest=FORMAT)
+    if gaps := list(gaps_in(content)):
+        raise refusal("unfinished_study", source=path.name, gap=GAP, keys=listing(gaps, len(gaps)))
     return checked(Settings, content, path.name)
 
 
-def _gaps(content: Any, place: str) -> Iterator[str]:
+def gaps_in(content: Any, place: str = "") -> Iterator[str]:
     """Yield the keys that `init` could not settle and nobody has filled in since."""
     if content == GAP:
         table, _, key = place.partition(".")
         yield f"[{table}] {key}"
     elif isinstance(content, list):
         for item in content:
-            yield from _gaps(item, place)
+            yield from gaps_in(item, place)
     elif isinstance(content, dict):
         for key, item in content.items():
-            yield from _gaps(item, f"{place}.{key}" if place else key)
+            yield from gaps_in(item, f"{place}.{key}" if place else key)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import recorded_warnings
+from spatialincome.core.text.messages import Message
 from spatialincome.study.completed_study import complete
 from spatialincome.study.methods.area_method import check_area_model
 from spatialincome.study.methods.margins import two_margins
@@ -41,13 +42,13 @@ class Study:
         path = Path(path)
         return cls(read_settings(path), path)
 
-    def check(self) -> list[str]:
+    def check(self) -> list[Message]:
         """Read and join every input without fitting. Raises one error that lists all problems; returns the warnings.
 
         Returns
         -------
         list of str
-            The warnings that a run would give about the inputs.
+            The warnings that a run would give about the inputs. Each also has a `code` and `fields`.
         """
         with recorded_warnings() as messages:
             inputs, problems = read_inputs(self._path.parent, self._settings), Problems()

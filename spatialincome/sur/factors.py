@@ -10,10 +10,11 @@ import pandas as pd
 from spatialincome.core.arrays import Floats
 from spatialincome.core.checks.plausibility import warn_of_wild_columns
 from spatialincome.core.codes import key
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.errors import refusal
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.periods import in_period
+from spatialincome.core.text.messages import listing, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +55,11 @@ class Factors:
         rows = Rows(data, "data", unit or self._unit, self._time)
         unknown = sorted(set(rows.periods) - set(self._scoring))
         if unknown:
-            raise InputError(
-                f"{rows.source} has the periods {listing(unknown)}, but the factors were fitted on "
-                f"{listing(self._scoring)}. Fit them on every period, or remove those rows."
+            raise refusal(
+                "factors_lack_periods",
+                source=rows.source,
+                periods=listing(unknown),
+                fitted=listing(self._scoring),
             )
         values = rows.matrix(self._indicators)
         warn_of_wild_columns(rows, self._indicators)
@@ -104,7 +107,7 @@ def fit_factors(
     """
     names = check_indicators(indicators)
     if not isinstance(factors, int | np.integer) or not 1 <= factors <= len(names):
-        raise InputError(f"factors = {factors!r} must lie between 1 and the {len(names)} indicators.")
+        raise refusal("bad_number_of_factors", factors=factors, count=len(names))
     rows = Rows(data, "data", unit, time, "region")
     values, periods = rows.matrix(names), rows.period_labels()
     warn_of_wild_columns(rows, names)
@@ -115,17 +118,23 @@ def fit_factors(
         when = in_period(period)
         constant = np.ptp(sample, axis=0) <= 1e-12 * np.abs(sample).max(axis=0)
         if constant.any():
-            raise InputError(
-                f"{rows.source}: {listing(map(repr, np.array(names, dtype=object)[constant]))} has the same "
-                f"value in every region{when}, so it cannot be standardised. Remove it from the indicators."
+            raise refusal(
+                "constant_among_regions",
+                source=rows.source,
+                columns=quoted(np.array(names, dtype=object)[constant]),
+                when=when,
             )
         means, deviations = sample.mean(axis=0), sample.std(axis=0, ddof=1)
         _, singular, axes = np.linalg.svd((sample - means) / deviations, full_matrices=False)
         rank = int((singular > 1e-7 * singular[0]).sum())
         if rank < factors:
-            raise InputError(
-                f"{rows.source}: the indicators {listing(names)} vary in only {rank} independent "
-                f"direction(s){when}, too few for {factors} factors. Set factors = {rank}."
+            raise refusal(
+                "too_few_directions",
+                source=rows.source,
+                columns=listing(names),
+                rank=rank,
+                when=when,
+                factors=factors,
             )
         loadings = varimax(axes[:factors].T * singular[:factors] / np.sqrt(len(sample) - 1))
         previous = loadings = _oriented(loadings, previous)
@@ -160,7 +169,7 @@ def varimax(loadings: Floats) -> Floats:
             largest = max(largest, abs(angle))
         if largest < 1e-11:
             return rotated * length
-    raise InputError("The varimax rotation did not settle. Ask for fewer factors.")
+    raise refusal("varimax_not_settled")
 
 
 def _oriented(loadings: Floats, previous: Floats | None) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from spatialincome.core.errors import warn
+from spatialincome.core.errors import warn_with
 from spatialincome.sur.estimation.estimated import Problem
 from spatialincome.sur.panel import build_panel, check_identified, warn_of_weak_design, warn_of_wild_data
 from spatialincome.sur.results.fit_result import Fit
@@ -170,6 +170,7 @@ def fit(spec: Specification, data: pd.DataFrame, weights: Any) -> Fit:
     if spec.joint and spec.estimator == "ml":
         warn_of_weak_design(panel, y, spec.covariance)
     estimated = Problem(spec, panel, y).solve()
-    for problem in estimated.notes("problems"):
-        warn(f"{spec.label}: {problem}")
+    for period, solution in estimated.labelled_solutions():
+        for problem in solution.problems:
+            warn_with(problem.about(period).about(spec.label))
     return Fit(estimated)

@@ -10,9 +10,10 @@ import pandas as pd
 from spatialincome.core.arrays import Floats
 from spatialincome.core.checks.plausibility import warn_of_wild_columns
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, listing, suggestion, warn
+from spatialincome.core.errors import refusal, suggestion, warn
 from spatialincome.core.formulas import INTERCEPT, Formula, dependent_columns, formulas_by_equation
 from spatialincome.core.frames import Rows
+from spatialincome.core.text.messages import Message, listing, quoted
 from spatialincome.sur.specification import Layout, Specification
 from spatialincome.weights.labelled_weights import Weights, check_codes, whole_matrix
 from spatialincome.weights.weight_matrix import WeightMatrix
@@ -68,10 +69,12 @@ def build_panel(spec: Specification, data: Any, weights: Weights, order: Sequenc
     codes = rows.codes.unique()
     for period, part in zip(periods, parts, strict=True):
         if len(part) < len(codes):
-            raise InputError(
-                f"{rows.source} has no row for {spec.unit} {listing(codes.difference(part.codes))} in "
-                f"{period}. "
-                "Every unit needs a row in every period: add it, or remove that unit or period."
+            raise refusal(
+                "unbalanced_panel",
+                source=rows.source,
+                unit=spec.unit,
+                codes=listing(codes.difference(part.codes)),
+                period=period,
             )
     check_codes(weights, codes, rows.source)
     _check_space_time(spec, len(equations))
@@ -79,12 +82,10 @@ def build_panel(spec: Specification, data: Any, weights: Weights, order: Sequenc
     plain = [formula.regressors(part) for formula, part in zip(formulas, parts, strict=True)]
     known = {term for formula in formulas for term in formula.terms} - {INTERCEPT}
     for term in known & {"rho", "lambda"}:
-        raise InputError(f"{term!r} is the name of a spatial parameter. Rename that column.")
+        raise refusal("reserved_term", term=term)
     chosen = known if spec.durbin is True else set(spec.durbin or ())
     for term in sorted(chosen - known):
-        raise InputError(
-            f"durbin names {term!r}, which is not a regressor. {suggestion(term, sorted(known))}"
-        )
+        raise refusal("unknown_durbin_term", term=term, suggestion=suggestion(term, sorted(known)))
     xs, terms = [], []
     for formula, x in zip(formulas, plain, strict=True):
         lagged = [j for j, term in enumerate(formula.terms) if term in chosen]
@@ -99,18 +100,12 @@ def _ordered_periods(rows: Rows, spec: Specification, order: Sequence[Any]) -> l
     if order and rows.time:
         saved = sorted(timeline.labels, key=lambda label: keys(order).get_loc(key(label)))
         if looks_back and saved != timeline.labels and not timeline.doubt:
-            warn(
-                f"This fit took its periods in the order {listing(saved)}, "
-                "which is not their order in time. Fit it again."
-            )
+            warn("periods_saved_out_of_order", periods=listing(saved))
         return saved
     if looks_back:
         timeline.check_order(rows.source, needed=True)
         if spec.lags is not None and not timeline.is_evenly_spaced:
-            warn(
-                f"{rows.source}: the periods {listing(timeline.labels)} are unevenly spaced, "
-                "but lags counts each as one step."
-            )
+            warn("uneven_lags", source=rows.source, periods=listing(timeline.labels))
     return timeline.labels
 
 
@@ -123,12 +118,9 @@ def _check_space_time(spec: Specification, n_equations: int) -> None:
     if not spec.model.endswith("*"):
         return
     if spec.time is None or n_equations == 1:
-        raise InputError(
-            f"Model {spec.model!r} links a period to earlier ones, so it needs at least two periods. "
-            f"Add a period, or use {spec.model[:-1]!r}."
-        )
+        raise refusal("space_time_needs_periods", model=spec.model, plain=spec.model[:-1])
     if spec.lags is not None and spec.lags >= n_equations:
-        raise InputError(f"lags = {spec.lags} reaches before the first of {n_equations} periods. Lower it.")
+        raise refusal("lags_too_long", lags=spec.lags, n_equations=n_equations)
 
 
 def check_identified(panel: Panel, y: Floats, joint: bool) -> None:
@@ -138,26 +130,25 @@ def check_identified(panel: Panel, y: Floats, joint: bool) -> None:
     for t, (equation, terms, x) in enumerate(zip(panel.equations, panel.terms, panel.xs, strict=True)):
         n_parameters = int((panel.layout.equation == t).sum())
         if n <= n_parameters + 1:
-            raise InputError(
-                f"{source}: {n} units are too few for the {n_parameters} coefficients of {equation} and its "
-                "variance. Use fewer regressors or more units."
+            raise refusal(
+                "too_few_units", source=source, units=n, coefficients=n_parameters, equation=equation
             )
         tied = [terms[j] for j in dependent_columns(x)]
-        named = listing(repr(term) for term in tied if term != INTERCEPT)
+        named = quoted(term for term in tied if term != INTERCEPT)
         if len(tied) - (INTERCEPT in tied) == 1:
-            raise InputError(f"{source}: {named} is constant in {equation}. Remove it from that equation.")
+            raise refusal("constant_regressor", source=source, columns=named, equation=equation)
         if tied:
-            raise InputError(
-                f"{source}: the columns {named} are collinear in {equation}"
-                f"{', as they add up to a constant' if INTERCEPT in tied else ''}. Remove one of them."
+            raise refusal(
+                "collinear_regressors",
+                source=source,
+                columns=named,
+                equation=equation,
+                why=Message("adding_up_to_a_constant") if INTERCEPT in tied else "",
             )
         basis = np.linalg.qr(x)[0]
         residuals[:, t] = y[:, t] - basis @ (basis.T @ y[:, t])
         if np.linalg.norm(residuals[:, t]) <= 1e-10 * np.linalg.norm(y[:, t]):
-            raise InputError(
-                f"{source}: the regressors explain {panel.formulas[t].outcome!r} exactly in {equation}, so "
-                "its error variance is zero. Remove the regressor that copies it, or check the outcome."
-            )
+            raise refusal("exact_fit", source=source, outcome=panel.formulas[t].outcome, equation=equation)
     if joint:
         _check_sigma(panel, y, residuals)
 
@@ -167,17 +158,10 @@ def _check_sigma(panel: Panel, y: Floats, residuals: Floats) -> None:
     free = n - max(x.shape[1] for x in panel.xs)
     tied = [panel.equations[t] for t in dependent_columns(residuals)] if n_equations < n else []
     if n_equations >= n or (tied and n_equations > free):
-        raise InputError(
-            f"{source}: the error covariance Σ is singular, because {n} units cannot determine the "
-            f"covariances of {n_equations} periods. Drop periods until at most {max(free - 1, 1)} remain, "
-            "or fit each alone with fit_yearly."
-        )
+        raise refusal("too_many_periods", source=source, units=n, periods=n_equations, most=max(free - 1, 1))
     tied = tied or [panel.equations[t] for t in dependent_columns(y - y.mean(axis=0))]
     if tied:
-        raise InputError(
-            f"{source}: the error covariance Σ is singular, because the outcomes or residuals of "
-            f"{listing(tied)} are identical, or exact combinations of each other. Drop one of them."
-        )
+        raise refusal("identical_equations", source=source, equations=listing(tied))
 
 
 def warn_of_weak_design(panel: Panel, y: Floats, covariance: str) -> None:
@@ -188,17 +172,10 @@ def warn_of_weak_design(panel: Panel, y: Floats, covariance: str) -> None:
     if covariance == "expected":
         copied = [e for t, e in enumerate(panel.equations) if (x == y[:, [t]]).all(axis=0).any()]
         if copied:
-            warn(
-                f"The outcome of {listing(copied)} is a regressor in another equation. The expected "
-                'information treats it as fixed and understates the errors: use covariance="observed".'
-            )
+            warn("outcome_as_regressor", equations=listing(copied))
     lagged = panel.w @ y if len(panel.layout.spatial) and n < 2 * (x.shape[1] + n_equations) else y[:, :0]
     pooled = np.hstack([x, lagged])
     if n < pooled.shape[1] + n_equations:
         distinct = np.linalg.matrix_rank(pooled / np.linalg.norm(pooled, axis=0))
         if n < distinct + n_equations:
-            warn(
-                f"With {n} units, {n_equations} equations and {distinct} distinct regressors, Σ can be made "
-                "singular, so the likelihood may have no maximum and this fit may be a local one. "
-                "Use fewer periods or regressors."
-            )
+            warn("likelihood_may_be_unbounded", units=n, equations=n_equations, regressors=distinct)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, listing, suggestion
+from spatialincome.core.errors import refusal, suggestion
+from spatialincome.core.text.messages import Message, quoted
 
 Names = Sequence[tuple[Any, str]]
 
@@ -50,26 +51,30 @@ def hypothesis_rows(names: Names, texts: Sequence[str], equal: Sequence[str] = (
         holders = [i for i, (_, name) in enumerate(names) if name == term]
         if len(holders) < 2:
             known = dict.fromkeys(name for _, name in names)
-            problem = "is in only one equation." if holders else f"is not a term. {suggestion(term, known)}"
-            raise InputError(f"equal names {term!r}, which {problem}")
+            problem = (
+                Message("in_one_equation")
+                if holders
+                else Message("is_not_a_term", suggestion=suggestion(term, known))
+            )
+            raise refusal("bad_equal_term", term=term, problem=problem)
         rows += [unit[i] - unit[j] for i, j in pairwise(holders)]
     kept = np.empty((0, len(names) + 1))
     for row in rows:
         if not row[:-1].any():
-            raise InputError(f"One of {listing(map(repr, texts))} restricts no coefficient. Remove it.")
+            raise refusal("empty_hypothesis", hypotheses=quoted(texts))
         trial = np.vstack([kept, row / np.linalg.norm(row[:-1])])
         if np.linalg.matrix_rank(trial[:, :-1], tol=1e-12) == len(trial):
             kept = trial
         else:
             implied = np.linalg.lstsq(kept[:, :-1].T, trial[-1, :-1])[0] * kept[:, -1]
             if abs(implied.sum() - trial[-1, -1]) > 1e-9 * np.abs(implied).sum():
-                raise InputError(f"{listing(map(repr, [*texts, *equal]))} contradict each other. Remove one.")
+                raise refusal("contradictory_hypotheses", hypotheses=quoted([*texts, *equal]))
     return kept
 
 
 def _statements(names: Names, text: str) -> list[Floats]:
     if not isinstance(text, str):
-        raise InputError(f'A hypothesis is text such as "F1[2016] = F1[2021]", not {text!r}.')
+        raise refusal("hypothesis_is_no_text", text=text)
     # Terms such as np.log(x) or W.F1 are not Python names, so each is swapped for one before parsing.
     meanings: dict[str, dict[Any, int]] = {}
     for i, (equation, term) in enumerate(names):
@@ -81,8 +86,8 @@ def _statements(names: Names, text: str) -> list[Floats]:
     swapped = re.sub(pattern, lambda found: f"_{words.index(found[1])}", text)
     unknown = re.search(r"(?<![\w.])[^\W\d_][\w.]*(\[[^\]]*\])*", swapped)
     if unknown:
-        raise InputError(
-            f"{text!r} names {unknown[0]!r}, which is not a coefficient. {suggestion(unknown[0], words)}"
+        raise refusal(
+            "unknown_coefficient", text=text, name=unknown[0], suggestion=suggestion(unknown[0], words)
         )
     rows: list[Floats] = []
     for statement in re.split("[,;]", swapped):
@@ -96,10 +101,10 @@ def _statements(names: Names, text: str) -> list[Floats]:
             except (SyntaxError, ValueError, KeyError):
                 values = []
             if len(values) < 2:
-                raise InputError(f'{text!r} is not a linear equation such as "F1[2016] = 2 * F1[2021] + 1".')
+                raise refusal("hypothesis_not_linear", text=text)
             rows += [a - b for a, b in pairwise(values)]
     if not rows:
-        raise InputError(f"No equation holds all the terms of {text!r}. Write each as term[equation].")
+        raise refusal("terms_in_no_equation", text=text)
     return rows
 
 

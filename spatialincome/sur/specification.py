@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats, Ints
-from spatialincome.core.errors import InputError, check_choice
+from spatialincome.core.errors import check_choice, refusal
 
 Model = Literal["sur", "lag", "error", "lag*", "error*", "sarar"]
 Transform = Literal["none", "log"]
@@ -41,13 +41,13 @@ class Specification:
         check_choice("covariance", self.covariance, get_args(Covariance))
         check_choice("algebra", self.algebra, get_args(Algebra))
         if self.lags is not None and not self.model.endswith("*"):
-            raise InputError(f'lags applies to "lag*" and "error*", not to {self.model!r}. Leave it out.')
+            raise refusal("lags_not_applicable", model=self.model)
         if self.lags is not None and (not isinstance(self.lags, int | np.integer) or self.lags < 1):
-            raise InputError(f"lags = {self.lags!r} must be a whole number of periods, or None for all.")
+            raise refusal("bad_lags", lags=self.lags)
         if self.estimator == "3sls" and self.model not in ("lag", "lag*"):
-            raise InputError(f'estimator "3sls" fits "lag" and "lag*", not {self.model!r}. Use "ml".')
+            raise refusal("three_stage_not_applicable", model=self.model)
         if self.estimator == "3sls" and self.covariance == "observed":
-            raise InputError('estimator "3sls" has no likelihood. Use covariance "expected" or "sandwich".')
+            raise refusal("three_stage_has_no_likelihood")
 
     @property
     def label(self) -> str:
@@ -58,7 +58,7 @@ class Specification:
 def as_tuple(names: Any) -> tuple[str, ...]:
     texts = () if names is None else tuple(names) if pd.api.types.is_list_like(names) else (names,)
     if not all(isinstance(text, str) for text in texts):
-        raise InputError(f"{names!r} must be text, or a list of texts.")
+        raise refusal("not_texts", names=names)
     return texts
 
 

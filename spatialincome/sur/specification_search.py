@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 from spatialincome.core.text.tables import Page, Printable, Table, number, p_value
 from spatialincome.sur.fit_sur import fit
 from spatialincome.sur.inference.hypotheses import simulation_for_tests, with_bootstrap
@@ -117,12 +117,10 @@ def search_specification(
     'jarque_bera'
     """
     if not (isinstance(alpha, float) and 0 < alpha < 1):
-        raise InputError(f"alpha = {alpha!r} must lie between 0 and 1; write 0.05 for 5%.")
+        raise refusal("bad_alpha", alpha=alpha)
     simulation = simulation_for_tests(bootstrap, seed, n_jobs)
     if simulation and alpha * (simulation.replicates + 1) < 1:
-        raise InputError(
-            f"With bootstrap = {bootstrap}, no p-value can reach alpha = {alpha}. Use at least {1 / alpha:.0f}."
-        )
+        raise refusal("alpha_out_of_reach", bootstrap=bootstrap, alpha=alpha, needed=1 / alpha)
     labelled, fits, steps = as_weights(weights), {}, []
 
     def fitted(model: str, joint: bool = True) -> Fit:

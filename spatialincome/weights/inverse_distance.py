@@ -12,10 +12,11 @@ from scipy.spatial import KDTree
 from spatialincome.core.arrays import Floats, Ints, group_members
 from spatialincome.core.checks.plausibility import warn_of_wild_places
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import InputError, check_number, listing, warn_unused
+from spatialincome.core.errors import check_number, refusal, warn_unused
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import Places, read_places
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.weights.labelled_weights import MAX_DENSE, Weights
 from spatialincome.weights.weight_matrix import WeightMatrix
 
@@ -70,7 +71,7 @@ def inverse_distance(
     rows = Rows(points.assign(**{_CODE: list(points.index)}).reset_index(drop=True), "points", _CODE, None)
     warn_of_wild_places(rows)
     if allow_islands and cutoff is None:
-        warn_unused("allow_islands", "without a cutoff no area lacks neighbours")
+        warn_unused("allow_islands", Message("no_cutoff"))
     if isinstance(within, pd.Series):
         by_code = Rows(pd.DataFrame({_CODE: list(within.index)}), "within", _CODE, None).codes
         rows.frame["within"] = within.set_axis(by_code).reindex(rows.codes).to_numpy()
@@ -84,9 +85,7 @@ def _indexed_by_code(points: Any) -> pd.DataFrame:
     """Polars and Arrow frames have no index, so their codes are in a column."""
     frame = as_pandas(points, "points")
     if frame.index.nlevels > 1:
-        raise InputError(
-            "points has an index of several levels. Keep one row an area, indexed by its code alone."
-        )
+        raise refusal("points_with_several_levels")
     if frame is points or frame.index.name is not None:
         return frame
     named = [name for name in ("area", "region") if name in frame]
@@ -107,7 +106,7 @@ class Decay:
         check_number("power", self.power, least=0)
         for name, value in (("cutoff", self.cutoff), ("min_distance", self.min_distance)):
             if value is not None and not (isinstance(value, Real) and 0 < value < np.inf):
-                raise InputError(f"{name} = {value!r} must be a positive distance.")
+                raise refusal("distance_not_positive", name=name, value=value)
 
     def weights(self, codes: pd.Index, groups: Ints | None, *, allow_islands: bool = False) -> Weights:
         """Check every area's nearest neighbour, and return weights that are built when needed."""
@@ -124,14 +123,10 @@ class Decay:
                 islands += list(names[members[distance > self.cutoff]])
                 reach = max(reach, distance.max())
         if pairs and self.min_distance is None:
-            raise InputError(
-                f"These areas lie at the same point, so their weight would be infinite: "
-                f"{listing(sorted(pairs))}. Correct the coordinates, or declare a min_distance."
-            )
+            raise refusal("areas_at_one_point", pairs=listing(sorted(pairs)))
         if islands and not allow_islands:
-            raise InputError(
-                f"cutoff = {self.cutoff:g} leaves these areas with no neighbour: {listing(sorted(islands))}. "
-                f"Raise it above {reach:.6g}, the longest distance to a nearest neighbour."
+            raise refusal(
+                "cutoff_leaves_islands", cutoff=self.cutoff, areas=listing(sorted(islands)), reach=reach
             )
         return Weights(codes, blocks, self)
 
@@ -145,10 +140,7 @@ class Decay:
             half = sparse.coo_array((self._decay(distance[near]), (i[near], j[near])), shape=(size, size))
             return WeightMatrix(sparse.csr_array(half + half.T), symmetric=True)
         if size > MAX_DENSE:
-            raise InputError(
-                f"Linking each of {size:,} areas to every other needs {8e-9 * size**2:.0f} GB. "
-                "Set a cutoff, or build the weights within regions."
-            )
+            raise refusal("too_many_links", count=size, gigabytes=8e-09 * size**2)
         distance = places.distances()
         np.fill_diagonal(distance, np.inf)
         raw = self._decay(distance)

@@ -9,9 +9,10 @@ from scipy import sparse
 
 from spatialincome.core.arrays import Ints
 from spatialincome.core.codes import keys, unmatched
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frame_kinds import as_grid, as_pandas, is_foreign_frame, with_index_as_columns
 from spatialincome.core.frames import require_columns
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.weights.weight_matrix import WeightMatrix
 
 # The largest dense matrix that is ever built: 1.8 GB.
@@ -53,9 +54,7 @@ class Weights:
             Each row sums to one, or to zero for an island.
         """
         if len(self) > MAX_DENSE:
-            raise InputError(
-                f"A square frame of {len(self):,} areas needs {8e-9 * len(self) ** 2:.0f} GB. Use to_graph()."
-            )
+            raise refusal("frame_too_large", count=len(self), gigabytes=8e-09 * len(self) ** 2)
         values = whole_matrix(self).dense()[np.ix_(self._rank, self._rank)]
         return pd.DataFrame(values, index=self.codes, columns=self.codes)
 
@@ -76,9 +75,9 @@ class Weights:
 
 def check_codes(weights: Weights, codes: pd.Index, source: str) -> None:
     """Refuse weights that do not cover exactly these codes."""
-    problem = unmatched(codes, weights._keys, source, "the weights")
+    problem = unmatched(codes, weights._keys, source, Message("the_weights"))
     if problem:
-        raise InputError(f"{problem} Build the weights from the same areas as the data.")
+        raise refusal("weights_of_other_areas", unmatched=problem)
 
 
 def blocks_of(weights: Weights) -> Iterator[tuple[Ints, WeightMatrix]]:
@@ -115,31 +114,33 @@ def as_weights(source: Any) -> Weights:
         return from_matrix(pd.Index(source.unique_ids), source.sparse)
     if hasattr(source, "id_order") and hasattr(source, "sparse"):
         return from_matrix(pd.Index(source.id_order), source.sparse)
-    raise InputError(
-        f"weights of type {type(source).__name__} carry no area codes. Give the result of inverse_distance, "
-        "a libpysal Graph or W, a square frame labelled by code, or a frame (focal, neighbor, weight)."
-    )
+    raise refusal("weights_without_codes", kind=type(source).__name__)
 
 
 def from_matrix(codes: pd.Index, values: Any) -> Weights:
     """Check a dense or sparse matrix whose rows and columns both follow `codes`."""
-    names = _distinct(codes, "rows")
+    names = _distinct(codes, "row")
     links = sparse.coo_array(values, dtype=float)
     for wrong, fix in (
-        (~np.isfinite(links.data) | (links.data < 0), "Weights must be finite and not negative."),
-        ((links.row == links.col) & (links.data != 0), "An area is not its own neighbour: set it to 0."),
+        (~np.isfinite(links.data) | (links.data < 0), Message("weights_must_be_finite")),
+        ((links.row == links.col) & (links.data != 0), Message("no_own_neighbour")),
     ):
         if wrong.any():
             i = int(np.argmax(wrong))
-            pair = f"from {names[links.row[i]]} to {names[links.col[i]]}"
-            raise InputError(f"The weight {pair} is {links.data[i]:g}. {fix}")
+            raise refusal(
+                "bad_weight",
+                focal=names[links.row[i]],
+                neighbour=names[links.col[i]],
+                value=links.data[i],
+                advice=fix,
+            )
     matrix = sparse.csr_array(links, copy=True)
     matrix.eliminate_zeros()
     if matrix.nnz == 0:
-        raise InputError("Every weight is zero, so no area has a neighbour. Check how they were built.")
+        raise refusal("all_weights_zero")
     islands = np.diff(matrix.indptr) == 0
     if islands.any():
-        warn(f"These areas have no neighbour, so their spatial lag is zero: {listing(names[islands])}.")
+        warn("areas_without_neighbours", areas=listing(names[islands]))
     return Weights(codes, [np.arange(len(codes))], GivenMatrix(matrix))
 
 
@@ -159,7 +160,7 @@ def _distinct(codes: pd.Index, axis: str) -> pd.Index:
     names = keys(codes)
     if names.has_duplicates:
         repeated = listing(names[names.duplicated()].unique())
-        raise InputError(f"The weights' {axis} repeat the codes {repeated}. Keep each code once.")
+        raise refusal("repeated_weight_codes", axis=axis, codes=repeated)
     return names
 
 
@@ -167,14 +168,14 @@ def _floats(values: Any) -> Any:
     try:
         return values.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError) as error:
-        raise InputError(f"The weights must be numbers ({error}). Correct that cell.") from None
+        raise refusal("weights_are_no_numbers", cause=str(error)) from None
 
 
 def _from_square(frame: pd.DataFrame) -> Weights:
-    rows, columns = _distinct(frame.index, "rows"), _distinct(frame.columns, "columns")
-    problem = unmatched(rows, columns, "the weights' rows", "their columns")
+    rows, columns = _distinct(frame.index, "row"), _distinct(frame.columns, "column")
+    problem = unmatched(rows, columns, Message("the_weights_rows"), Message("their_columns"))
     if problem:
-        raise InputError(f"{problem} Label both axes with the area codes.")
+        raise refusal("weights_axes_differ", unmatched=problem)
     return from_matrix(frame.index, _floats(frame)[:, columns.get_indexer(rows)])
 
 
@@ -182,15 +183,13 @@ def _from_links(frame: pd.DataFrame) -> Weights:
     require_columns(frame, ["focal", "neighbor", "weight"], "weights")
     ends = pd.concat([frame["focal"], frame["neighbor"]], ignore_index=True)
     if ends.isna().any():
-        raise InputError("The weights have a blank 'focal' or 'neighbor'. Fill in the code.")
+        raise refusal("blank_weight_code")
     position, names = pd.factorize(keys(ends))
     focal, neighbor = np.split(position, 2)
     repeated = pd.Index(focal * len(names) + neighbor).duplicated()
     if repeated.any():
         i = int(np.argmax(repeated))
-        raise InputError(
-            f"The weight from {names[focal[i]]} to {names[neighbor[i]]} is given twice. Keep one."
-        )
+        raise refusal("repeated_weight", focal=names[focal[i]], neighbour=names[neighbor[i]])
     codes = pd.Index(ends.iloc[np.unique(position, return_index=True)[1]])
     values = sparse.coo_array((_floats(frame["weight"]), (focal, neighbor)), shape=(len(names), len(names)))
     return from_matrix(codes, values)

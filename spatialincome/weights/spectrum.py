@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 from spatialincome.weights.labelled_weights import MAX_DENSE
 from spatialincome.weights.weight_matrix import WeightMatrix
 
@@ -56,7 +56,7 @@ def spectrum_of(w: WeightMatrix, exact: bool) -> Spectrum:
     name = "eigenvalues" if exact else "sparse"
     if name not in w.cache:
         if exact and w.size > MAX_DENSE:
-            raise InputError(f'The eigenvalues of {w.size:,} units are out of reach. Use algebra="sparse".')
+            raise refusal("too_many_eigenvalues", count=w.size)
         w.cache[name] = (
             Spectrum(w.eigenvalues, np.ones(w.size), w.exact_bounds, True) if exact else _fitted(w)
         )

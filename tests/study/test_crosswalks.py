@@ -7,8 +7,6 @@ from countries import STUDY, income_table, poverty_of, regional_rates, small_cou
 
 import spatialincome as si
 from spatialincome.core.errors import recorded_warnings
-from spatialincome.core.text.language import Language
-from spatialincome.core.text.translated_warnings import translated_warning
 from spatialincome.study.reading.read_inputs import read_inputs
 from spatialincome.study.schema import read_settings
 
@@ -31,8 +29,6 @@ def read(folder, links, text, known=None, **tables):
     path = write_study(folder, STUDY + WALK + text, **tables)
     with recorded_warnings() as messages:
         inputs = read_inputs(folder, read_settings(path))
-    for message in messages:
-        assert " the " not in translated_warning(message, Language("es"))
     return inputs, messages
 
 

@@ -29,10 +29,11 @@ from spatialincome.core.checks.plausibility import (
 from spatialincome.core.checks.sampling_errors import check_error_unit, standard_errors
 from spatialincome.core.checks.subtotals import warn_of_subtotals
 from spatialincome.core.codes import key
-from spatialincome.core.errors import InputError, warn
+from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import in_period
 from spatialincome.core.places import read_places
+from spatialincome.core.text.messages import Message
 
 ONE_REGION = "all"  # of areas that have none
 
@@ -62,7 +63,7 @@ def territories(inputs: Inputs, anchors: Rows | None, same_concept: bool) -> lis
     people = areas.numbers(inputs.population, sign="non-negative")
     nation = national_incomes(inputs.national, areas, regions, quantity, people)
     group = _linked_regions(inputs, people, nation.index)
-    fix = 'Fill in the value, or set missing = "impute".'
+    fix = Message("fill_in_or_impute")
     values, places = areas.matrix(inputs.indicators, blanks=inputs.impute, fix=fix), read_places(areas).points
     areas.timeline().check_order(areas.source, needed=False)
     warn_of_absent_areas(areas)
@@ -121,9 +122,7 @@ def _linked_regions(inputs: Inputs, people: Floats, national_periods: pd.Index) 
     areas, regions, survey = inputs.areas, inputs.regions, inputs.survey
     group = np.full(len(areas), -1)
     if regions is None:
-        warn_of_wild_cells(
-            areas, inputs.population, people, "It is used as it stands. Correct the cell.", codes_only=True
-        )
+        warn_of_wild_cells(areas, inputs.population, people, Message("used_as_it_stands"), codes_only=True)
         warn_of_subtotals(areas, inputs.population, people, pd.factorize(areas.periods)[0])
         return group
     is_apart = areas.periods.isin(national_periods)
@@ -155,10 +154,7 @@ def _regional_errors(inputs: Inputs, group: Ints, people: Floats) -> Floats:
     errors = standard_errors(regions, stated, inputs.se, may_be_zero=at_a_bound)
     check_error_unit(regions, inputs.se, stated, errors)
     if len(blank := np.flatnonzero(np.isnan(errors))):
-        warn(
-            f"{regions.cite(inputs.se)} is blank or zero for {regions.describe(blank)}, so those figures "
-            "are taken as exact."
-        )
+        warn("regions_taken_as_exact", cited=regions.cite(inputs.se), rows=regions.describe(blank))
     if quantity.total:
         summed = sums_by(group[group >= 0], people[group >= 0], len(regions))
         errors /= summed if summed.all() else np.where(summed > 0, summed, regions.numbers(inputs.population))
@@ -196,9 +192,7 @@ def _stand_ins(
     bare = inputs.regions.take(rows)
     places = read_places(bare).points
     if places.shape[1] != n_axes:
-        raise InputError(
-            f"Locate {bare.source} and {inputs.areas.source} the same way: both planar, or both on the globe."
-        )
+        raise refusal("located_differently", regions=bare.source, areas=inputs.areas.source)
     counted = inputs.population in bare.frame or inputs.quantity.total is not None
     people = (
         bare.numbers(inputs.population, sign="positive")
@@ -214,8 +208,7 @@ def _check_indicators(inputs: Inputs, territory: Territory) -> None:
     for name, column in zip(inputs.indicators, territory.indicators.T, strict=True):
         given = column[~np.isnan(column)]
         if not len(given) or np.ptp(given) <= 1e-10 * np.abs(given).max():
-            state = "has one value" if len(given) else "is blank"
-            raise InputError(
-                f"{inputs.areas.source}: column {name!r} {state} for every area{when}. "
-                "Remove it from the indicators."
+            state = Message("has_one_value") if len(given) else Message("is_blank")
+            raise refusal(
+                "indicator_does_not_vary", source=inputs.areas.source, column=name, state=state, when=when
             )

@@ -17,11 +17,12 @@ from spatialincome.core.checks.plausibility import (
     warn_of_unnamed_periods,
 )
 from spatialincome.core.codes import differ_in_zeros, key, unmatched
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frame_kinds import as_floats
 from spatialincome.core.frames import Rows
 from spatialincome.core.names import match_name
 from spatialincome.core.periods import UNDATED, in_period
+from spatialincome.core.text.messages import Listing, Message, listing
 
 # What anchors leave to a region's other areas is implausible beyond this factor of the region's income,
 # and beyond this many deviations of the regions' own log incomes.
@@ -46,25 +47,20 @@ def anchor_positions(areas: Rows, anchors: Rows, quantity: Quantity) -> Ints:
         warn_of_unnamed_periods(areas, anchors)
         position, due = areas.codes.get_indexer(anchors.codes), np.ones(len(anchors), dtype=bool)
     else:
-        raise InputError(
-            f"Only one of {areas.source} and {anchors.source} has periods. Name the period column."
-        )
+        raise refusal("one_table_is_dated", areas=areas.source, other=anchors.source)
     given = ~np.isnan(values)
     stray = np.flatnonzero(given & due & (position < 0))
     if len(stray):
         zeros = differ_in_zeros(anchors.codes[stray], areas.codes)
-        raise InputError(
-            f"{anchors.source} has {anchors.describe(stray)}, which {areas.source} lacks. "
-            + (
-                "Keep the codes' leading zeros on both sides."
-                if zeros
-                else "Correct the code, or remove the row."
-            )
+        raise refusal(
+            "stray_areas",
+            source=anchors.source,
+            rows=anchors.describe(stray),
+            areas=areas.source,
+            advice=Message("keep_leading_zeros") if zeros else Message("correct_or_remove_the_row"),
         )
     if not given.any():
-        raise InputError(
-            f"{anchors.source}: column {quantity.column!r} is blank in every row. Name the right column."
-        )
+        raise refusal("column_is_blank", source=anchors.source, column=quantity.column)
     return np.where(given, position, -1)
 
 
@@ -73,15 +69,12 @@ def warn_of_anchors(
 ) -> None:
     """Compare each anchor with its region's `official` figure, and with its area's population and its column."""
     factor = OTHER_TABLE_UNIT if same_concept else np.inf
-    quantity.check_unit(anchors, quantity.read(anchors, blanks=True), official, "its region", factor)
+    quantity.check_unit(anchors, quantity.read(anchors, blanks=True), official, Message("its_region"), factor)
     column, people = population
     if column in anchors.frame:
-        warn_of_populations(anchors, as_floats(anchors.frame[column]), people, "the areas")
+        warn_of_populations(anchors, as_floats(anchors.frame[column]), people, Message("the_areas"))
     if same_concept and any(match_name(name, map(str, anchors.frame)) for name in TAX_COLUMNS):
-        warn(
-            f"{anchors.source} looks like a tax table, whose income is seldom the regions' concept. Set "
-            "rescale_anchors=True to use only its differences between areas, or pass only its incomes."
-        )
+        warn("anchors_look_like_tax", source=anchors.source)
 
 
 def check_anchors(regions: Rows | None, source: str, territory: Territory) -> None:
@@ -98,38 +91,36 @@ def check_anchors(regions: Rows | None, source: str, territory: Territory) -> No
     size = pools.link.most / _RATE_RANGES if is_rate else official
     gap = np.where((people > 0) | ~pools.is_exact, 0.0, np.abs(mean - official) / size)
     is_impossible = (rest < 0) | (rest > pools.link.most) if is_rate else rest <= 0
-    fix = "Anchors must measure the same thing, in the same unit, as the regions."
+    fix = Message("anchors_must_agree")
 
-    def place(r: np.intp) -> str:
+    def place(r: np.intp) -> Message | Listing:
         if regions is None or not territory.has_regions:
-            return f"the nation{in_period(territory.period)}"
+            return Message("the_nation", when=in_period(territory.period))
         return regions.describe([territory.region_rows[r]])
 
-    def named(mask: Bools) -> str:
+    def left(r: np.intp) -> Message:
+        return Message("leaving_for_the_others", value=rest[r]) if people[r] > 0 else Message("no_other_area")
+
+    def named(mask: Bools) -> Listing:
         return listing(
-            f"{place(r)} (official {official[r]:,.6g}, "
-            f"anchors {mean[r]:,.6g}"
-            + (f", leaving {rest[r]:,.6g} for the other areas)" if people[r] > 0 else ", no other area)")
+            Message(
+                "region_beside_anchors", region=place(r), official=official[r], anchors=mean[r], rest=left(r)
+            )
             for r in np.flatnonzero(mask)
         )
 
     if (wrong := (is_impossible & is_fixed) | (gap > ROUNDING_ALLOWANCE)).any():
-        raise InputError(f"{source}: the anchors cannot add up to {named(wrong)}. {fix}")
+        raise refusal("anchors_cannot_add_up", source=source, regions=named(wrong), advice=fix)
     if is_impossible.any():
-        warn(
-            f"{source}: the anchors cannot add up to {named(is_impossible)}, so that figure is not used. {fix}"
-        )
+        warn("figure_not_used_for_anchors", source=source, regions=named(is_impossible), advice=fix)
     if (gap > NEGLIGIBLE_GAP).any():
-        warn(
-            f"{source}: the anchors are kept as published, "
-            f"so they miss by up to {gap.max():.3%} the figure of {named(gap > NEGLIGIBLE_GAP)}."
-        )
+        warn("anchors_miss_the_figure", source=source, gap=gap.max(), regions=named(gap > NEGLIGIBLE_GAP))
     if is_rate:  # the few areas that are left may have any rate
         return
     distance = np.abs(np.log(np.where(is_fixed, rest, np.nan) / official))
     odd = distance > max(np.log(_ODD_REMAINDER), _ODD_DEVIATIONS * np.log(official).std())
     if odd.any():
-        warn(f"{source}: the anchors leave an implausible income in {named(odd)}. {fix}")
+        warn("anchors_leave_odd_income", source=source, regions=named(odd), advice=fix)
 
 
 def _given_in(table: Rows, period: object, territory: Territory, quantity: Quantity) -> pd.Series:
@@ -142,7 +133,7 @@ def _given_in(table: Rows, period: object, territory: Territory, quantity: Quant
         rows,
         quantity.read(rows, blanks=True),
         official.reindex(rows.codes).to_numpy(),
-        "its region",
+        Message("its_region"),
         OTHER_TABLE_UNIT if key(period) == key(territory.period) else OTHER_PERIOD_UNIT,
     )
     return given
@@ -153,8 +144,11 @@ def other_anchors(anchors: Rows, period: object, territory: Territory, quantity:
     given = _given_in(anchors, period, territory, quantity)
     if len(stray := given.index.difference(territory.codes)):
         warn(
-            f"{anchors.source}: the anchors of {listing(stray)}{in_period(period)} are not used, since there is "
-            f"no such area{in_period(territory.period)}."
+            "stray_anchors",
+            source=anchors.source,
+            areas=listing(stray),
+            when=in_period(period),
+            then=in_period(territory.period),
         )
     return given.reindex(territory.units).to_numpy()
 
@@ -163,15 +157,15 @@ def base_incomes(base: Rows, period: object, territory: Territory, quantity: Qua
     """Return a base period's income along a territory, with NaN where it has none."""
     given = _given_in(base, period, territory, quantity)
     values = given.reindex(territory.codes).to_numpy()
-    problem = unmatched(territory.codes, given.index, "the areas", base.source)
+    problem = unmatched(territory.codes, given.index, Message("the_areas"), base.source)
     if (~np.isnan(values)).mean() < _LEAST_BASE_COVER or (~np.isnan(values)).sum() < 2:
-        raise InputError(
-            f"{base.source} has an income for only {(~np.isnan(values)).sum():,} of {len(values):,} areas. "
-            f"{problem} A base must cover most areas; give a few published ones as anchors."
+        raise refusal(
+            "base_too_small",
+            source=base.source,
+            count=(~np.isnan(values)).sum(),
+            areas=len(values),
+            unmatched=problem,
         )
     if problem:
-        warn(
-            f"The base does not match the areas. {problem} Areas without a base are estimated from their "
-            "indicators."
-        )
+        warn("base_does_not_match", unmatched=problem)
     return given.reindex(territory.units).to_numpy()

@@ -18,7 +18,7 @@ from spatialincome.core.checks.plausibility import (
     warn_of_unnamed_periods,
 )
 from spatialincome.core.codes import key
-from spatialincome.core.errors import InputError, warn
+from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import Timeline, in_period, timeline
 
@@ -65,18 +65,11 @@ def moments_of(
         ):
             moments.append(moment)
         else:
-            warn(
-                f"{source}: none of its rows{in_period(moment.period)} has a figure and an area, "
-                "so they are not used."
-            )
+            warn("period_not_used", source=source, when=in_period(moment.period))
     if anchors is not None and all(np.isnan(moment.anchors).all() for moment in moments):
-        raise InputError(
-            f"{anchors.source} has none of the areas of {inputs.areas.source}. Correct its codes."
-        )
+        raise refusal("anchors_match_nothing", source=anchors.source, areas=inputs.areas.source)
     if inputs.survey is not None and not any(moment.survey for moment in moments):
-        raise InputError(
-            f"{inputs.survey.source} has no figure for any area of {inputs.areas.source}. Check its columns and codes."
-        )
+        raise refusal("survey_matches_nothing", source=inputs.survey.source, areas=inputs.areas.source)
     for moment in moments:
         _check_level_is_known(inputs, moment)
     return moments
@@ -85,10 +78,7 @@ def moments_of(
 def _check_level_is_known(inputs: Inputs, moment: Moment) -> None:
     has_areas = moment.survey or moment.base is not None or not np.isnan(moment.anchors).all()
     if not has_areas and np.isnan(moment.territory.official.values).all():
-        raise InputError(
-            f"{inputs.areas.source} has areas{in_period(moment.period)}, but no survey, regional or national "
-            "figure says what their level is then. Add one, or remove that period."
-        )
+        raise refusal("level_unknown", source=inputs.areas.source, when=in_period(moment.period))
 
 
 def _survey_periods(inputs: Inputs, found: list[Territory]) -> dict[str, Any]:
@@ -98,9 +88,7 @@ def _survey_periods(inputs: Inputs, found: list[Territory]) -> dict[str, Any]:
     if are_both_dated(areas, survey):
         return {key(label): label for label in survey.period_labels()}
     if len(found) > 1 or survey.periods.nunique() > 1:
-        raise InputError(
-            f"Only one of {areas.source} and {survey.source} has periods. Name the period column."
-        )
+        raise refusal("one_table_is_dated", areas=areas.source, other=survey.source)
     warn_of_unnamed_periods(areas, survey)
     return {key(found[0].period): survey.period_labels()[0]}
 
@@ -111,7 +99,7 @@ def _base_periods(inputs: Inputs, base: Rows | None, n_estimated: int) -> dict[s
     if are_both_dated(inputs.areas, base):
         return {key(label): label for label in base.period_labels()}
     if n_estimated > 1:
-        raise InputError(f"{base.source} has no periods, but the areas have. Name its period column.")
+        raise refusal("undated_base", source=base.source)
     return {_UNDATED_BASE: base.period_labels()[-1]}
 
 

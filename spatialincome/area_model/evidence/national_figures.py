@@ -9,10 +9,11 @@ from spatialincome.area_model.quantities import Quantity
 from spatialincome.core.arrays import Floats
 from spatialincome.core.benchmarking import ROUNDING_ALLOWANCE
 from spatialincome.core.checks.plausibility import OTHER_TABLE_UNIT
-from spatialincome.core.errors import InputError, listing, warn, warn_unused
+from spatialincome.core.errors import refusal, warn, warn_unused
 from spatialincome.core.frame_kinds import as_pandas
-from spatialincome.core.frames import Rows, period_column
-from spatialincome.core.periods import in_period
+from spatialincome.core.frames import WHOLE, Rows
+from spatialincome.core.periods import in_period, period_column
+from spatialincome.core.text.messages import Message, listing
 
 _NATION = "nation"
 
@@ -21,8 +22,8 @@ def national_rows(frame: Any, period: str | None) -> Rows:
     frame = as_pandas(frame, "national")
     column = period_column(frame, period)
     if column is None:
-        raise InputError("national has no periods. Give it a column of them, named as in the areas.")
-    return Rows(frame.assign(**{_NATION: "as a whole"}), "national", _NATION, column, _NATION)
+        raise refusal("undated_national_figures")
+    return Rows(frame.assign(**{_NATION: WHOLE}), "national", _NATION, column, _NATION)
 
 
 def _per_head(national: Rows, quantity: Quantity, people: Any) -> Floats:
@@ -40,19 +41,14 @@ def national_incomes(
         return pd.Series(dtype=float)
     for table in (areas, regions):
         if table is not None and not table.time:
-            raise InputError(
-                f"{national.source} serves a period that has no regional figures, so {table.source} needs "
-                "periods too. Name its period column."
-            )
+            raise refusal("national_needs_periods", source=national.source, other=table.source)
     lacking = areas.periods.difference([] if regions is None else regions.periods)
     due = national.take(np.flatnonzero(national.periods.isin(lacking)))
     if not len(due):
-        warn_unused(national.source, f"none of its periods is in {areas.source} and lacks regional figures")
+        warn_unused(national.source, Message("no_period_needs_it", source=areas.source))
         return pd.Series(dtype=float)
     if regions is not None and areas.periods.isin(due.periods).all():
-        raise InputError(
-            f"{areas.source} has no period with regional figures. Add the areas of {listing(regions.periods.unique())}."
-        )
+        raise refusal("no_regional_period", source=areas.source, periods=listing(regions.periods.unique()))
     inhabitants = pd.Series(people).groupby(areas.periods.to_numpy()).sum()[due.periods].to_numpy()
     return pd.Series(_per_head(due, quantity, np.where(inhabitants > 0, inhabitants, np.nan)), due.periods)
 
@@ -62,9 +58,10 @@ def check_national(national: Rows | None, regions: Rows, quantity: Quantity, peo
     if national is None:
         return
     if (people == 0).any():
-        raise InputError(
-            f"{national.source} covers every region, but {regions.describe(np.flatnonzero(people == 0))} "
-            "has no areas. Give the areas of every region, or leave the national figure out."
+        raise refusal(
+            "national_covers_bare_regions",
+            source=national.source,
+            rows=regions.describe(np.flatnonzero(people == 0)),
         )
     money = people * quantity.of_groups(regions, people)
     sums = pd.DataFrame({"money": money, "people": people}).groupby(regions.periods.to_numpy()).sum()
@@ -77,15 +74,16 @@ def check_national(national: Rows | None, regions: Rows, quantity: Quantity, peo
     quantity.check_unit(national, stated, summed, regions.source, OTHER_TABLE_UNIT)
     for row in np.flatnonzero(is_shared & (np.abs(stated - summed) > ROUNDING_ALLOWANCE * summed)):
         warn(
-            f"{national.source} has {stated[row]:,.6g}{in_period(national.periods[row])}, but the regions "
-            f"add up to {summed[row]:,.6g}, and are used. If it measures something else, that gap will pass "
-            "for growth: scale it to the regions."
+            "national_differs_from_regions",
+            source=national.source,
+            national=stated[row],
+            when=in_period(national.periods[row]),
+            regional=summed[row],
         )
 
 
 def check_inhabited(areas: Rows, period: Any, deserted: pd.Index) -> None:
     if len(deserted):
-        raise InputError(
-            f"{areas.source}: the population of region {listing(deserted)}{in_period(period)} is 0. "
-            "Correct the populations."
+        raise refusal(
+            "deserted_regions", source=areas.source, regions=listing(deserted), when=in_period(period)
         )

@@ -10,8 +10,9 @@ from spatialincome.area_model.evidence.survey_figures import Surveyed
 from spatialincome.area_model.inputs.territory import Territory
 from spatialincome.area_model.links import Link
 from spatialincome.core.arrays import Floats, Ints, sums_by
-from spatialincome.core.errors import listing, warn
+from spatialincome.core.errors import warn
 from spatialincome.core.periods import in_period
+from spatialincome.core.text.messages import listing
 
 # Deviations on the latent scale, on the wide side: of a region's surveyed areas from its others, and of the
 # gap between two honest concepts of income from region to region.
@@ -42,9 +43,10 @@ def warn_of_disagreement(source: str, survey: Surveyed, territory: Territory) ->
     distance = np.abs(gaps - np.average(gaps, weights=1 / variances)) / np.sqrt(variances)
     if len(far := used[distance > _TOO_FAR]):
         warn(
-            f"{source} disagrees with the published figure of region {listing(territory.region_codes[far])}"
-            f"{in_period(territory.period)}, by more than sampling can explain. That distorts the estimates of "
-            "every area there. Check the survey's codes, and that both measure the same thing in the same prices."
+            "survey_disagrees_with_regions",
+            source=source,
+            regions=listing(territory.region_codes[far]),
+            when=in_period(territory.period),
         )
 
 

@@ -19,8 +19,9 @@ from spatialincome.core.checks.sampling_errors import (
     standard_errors,
 )
 from spatialincome.core.codes import differ_in_zeros
-from spatialincome.core.errors import InputError, counted, warn
+from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
+from spatialincome.core.text.messages import Message, counted
 
 # A rate's variance is judged at a mean of its own and the whole survey's, as if that were this many more records.
 _RECORDS_OF_THE_WHOLE = 30
@@ -52,13 +53,9 @@ def surveyed(rows: Rows, territory: Territory, quantity: Quantity, is_estimated:
     if len(stray := np.flatnonzero(position < 0)):
         if is_estimated:
             zeros = differ_in_zeros(rows.codes[stray], territory.codes)
-            fix = (
-                "Keep the codes' leading zeros on both sides."
-                if zeros
-                else "Correct the code, or remove the row."
-            )
-            raise InputError(f"{rows.source} has {rows.describe(stray)}, which the areas lack. {fix}")
-        warn(f"{rows.source}: {rows.describe(stray)} is not used, since the areas have no such code.")
+            fix = Message("keep_leading_zeros") if zeros else Message("correct_or_remove_the_row")
+            raise refusal("stray_surveyed_areas", source=rows.source, rows=rows.describe(stray), advice=fix)
+        warn("stray_survey_areas", source=rows.source, rows=rows.describe(stray))
     rows, position = rows.take(np.flatnonzero(position >= 0)), position[position >= 0]
     if not len(rows):
         return None
@@ -83,9 +80,7 @@ def errors_of(rows: Rows, direct: Floats, link: Link) -> Floats:
     """Return the standard errors, from whichever of the usual columns the survey has."""
     kind = next((kind for kind in ERROR_KINDS if kind in rows.frame), None)
     if kind is None:
-        raise InputError(
-            f"{rows.source} has no sampling errors. Give it a column 'se', or 'cv', or 'moe' with 'moe_level'."
-        )
+        raise refusal("no_sampling_errors", source=rows.source)
     level = rows.numbers("moe_level") if kind == "moe" and "moe_level" in rows.frame else None
     se = standard_errors(rows, direct, kind, kind, level, may_be_zero=link.slope(direct) == 0)
     check_error_unit(rows, kind, direct, se, is_rate=link.most < np.inf)
@@ -102,10 +97,7 @@ def _relative_variances(rows: Rows, direct: Floats, se: Floats, link: Link) -> F
         size = rate * (link.most - rate)
     variances = se**2 / np.where(size > 0, size, np.nan)
     if len(false := np.flatnonzero(negligible_errors(se, np.sqrt(size), _NEGLIGIBLE))):
-        warn(
-            f"{rows.source} has next to no sampling error for {rows.describe(false)}, as one or two clusters can "
-            "give. It is treated as unknown. If a figure is really exact, give it as an anchor."
-        )
+        warn("negligible_sampling_errors", source=rows.source, rows=rows.describe(false))
         variances[false] = np.nan
     if "clusters" in rows.frame:  # an area's own mean takes up one of its few clusters
         clusters = rows.numbers("clusters", sign="positive")
@@ -117,22 +109,23 @@ def _warn_of_understatement(rows: Rows, variances: Floats, records: Floats, peop
     """Compare the errors with the samples' sizes, unless those are so large a part of the areas as to shrink them."""
     usable = ~np.isnan(variances) & (records < _SMALL_SAMPLE * people)
     if usable.any() and np.median(variances[usable] * records[usable]) < _LEAST_RECORD_CV**2:
-        warn(
-            f"{rows.source} has sampling errors far too small for its numbers of records, so the estimates will "
-            "follow its noise. Check that the errors were not computed as if each weight counted records."
-        )
+        warn("understated_sampling_errors", source=rows.source)
 
 
 def _check_blanks(rows: Rows, direct: Floats, se: Floats, variances: Floats, link: Link) -> None:
     if len(unknown := np.flatnonzero(np.isnan(variances))):
-        raise InputError(
-            f"{rows.source} has no usable sampling error for {rows.describe(unknown)}, and under "
-            f"{FEWEST_TO_SMOOTH} others to infer it from. Fill it in, or remove those rows."
+        raise refusal(
+            "unusable_sampling_errors",
+            source=rows.source,
+            rows=rows.describe(unknown),
+            needed=FEWEST_TO_SMOOTH,
         )
     if len(blank := np.flatnonzero(np.isnan(se) & (link.slope(direct) > 0))):
         warn(
-            f"{rows.source} has no sampling error for {counted(len(blank), 'area')}, so it is inferred from "
-            f"areas of similar size: {rows.describe(blank)}."
+            "inferred_sampling_errors",
+            source=rows.source,
+            areas=counted(len(blank), "area"),
+            rows=rows.describe(blank),
         )
 
 
@@ -161,13 +154,13 @@ def check_survey_unit(rows: Rows, quantity: Quantity, territory: Territory, fact
         usual = np.nanmedian(ratios)
         if abs(np.log(usual)) > np.log(factor):
             typical = np.arange(len(ratios)) == np.nanargmin(np.abs(ratios - usual))
-            raise InputError(
-                f"{name_cells(rows, quantity.column, direct, typical)}, against {expected[typical][0]:,.6g} for its "
-                "region, and the other rows are like it. One may be in thousands, by month or in another "
-                "currency. Give both in one unit (in a study, with multiply)."
+            raise refusal(
+                "survey_in_another_unit",
+                cells=name_cells(rows, quantity.column, direct, typical),
+                expected=expected[typical][0],
             )
     if (
         np.isnan(ratios).all() and quantity.link.most == np.inf
     ):  # with no other figures, compare with each other
         expected = np.full(len(direct), np.nanmedian(direct))
-    quantity.check_unit(rows, direct, expected, "its region", factor)
+    quantity.check_unit(rows, direct, expected, Message("its_region"), factor)

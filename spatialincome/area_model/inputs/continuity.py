@@ -12,8 +12,9 @@ from scipy.spatial import KDTree
 
 from spatialincome.area_model.inputs.territory import Territory
 from spatialincome.core.arrays import Bools, Floats
-from spatialincome.core.errors import listing, warn
+from spatialincome.core.errors import warn
 from spatialincome.core.frames import Rows
+from spatialincome.core.text.messages import listing
 
 _NEIGHBOURS_PASSED = 5  # a merger moves an area's centre, but not beyond this many of its neighbours
 # Single towns boom, but no more than this share of areas grow or shrink by this factor against the rest.
@@ -31,14 +32,20 @@ def warn_of_breaks_between_periods(areas: Rows, indicators: Sequence[str], perio
         jumped = _have_jumped(before.population[then], after.population[now])
         if len(changed := after.codes[now[moved | jumped]]):
             warn(
-                f"{areas.source}: the place or population of {listing(changed)} is wholly different in {before.period} "
-                f"and {after.period}. If codes were reused for other areas, give each area one code in every period."
+                "areas_changed_wholly",
+                source=areas.source,
+                areas=listing(changed),
+                before=before.period,
+                after=after.period,
             )
         elif len(now) >= _FEWEST_AREAS:
             for name, other in _exchanged(before.indicators[then], after.indicators[now]):
                 warn(
-                    f"{areas.cite(indicators[name])} in {after.period} follows what {indicators[other]!r} was in "
-                    f"{before.period}, not its own past. Check that the columns have not changed places."
+                    "indicators_changed_places",
+                    cited=areas.cite(indicators[name]),
+                    after=after.period,
+                    other=indicators[other],
+                    before=before.period,
                 )
 
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 from spatialincome.area_model.evidence.panel import Panel
 from spatialincome.area_model.prior.prior_table import PriorTable
-from spatialincome.core.errors import InputError, check_choice, listing
+from spatialincome.core.errors import check_choice, refusal
+from spatialincome.core.text.messages import listing
 
 
 def slope_means(
@@ -15,11 +16,9 @@ def slope_means(
     if kinds is None:
         return {}
     if not isinstance(kinds, Mapping):
-        raise InputError(
-            f'kinds = {kinds!r} must map indicators to kinds, as in {{"graduates": "education"}}.'
-        )
+        raise refusal("kinds_is_no_mapping", kinds=kinds)
     if stray := [name for name in kinds if name not in indicators]:
-        raise InputError(f"kinds names {listing(stray)}, but the indicators are {listing(indicators)}.")
+        raise refusal("kinds_of_other_columns", stray=listing(stray), indicators=listing(indicators))
     slopes = {
         "education": table.education,
         "employment": table.employment,

@@ -17,11 +17,12 @@ from spatialincome.area_model.results.regional_tables import regional_deviations
 from spatialincome.area_model.results.survey_check import SurveyCheck, survey_check
 from spatialincome.core.arrays import Floats, group_members
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, check_level, check_number, counted, listing, warn
+from spatialincome.core.errors import check_level, check_number, refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.intervals import FAIR, GOOD, limits, reliability, spread
 from spatialincome.core.periods import in_period
 from spatialincome.core.progress import track
+from spatialincome.core.text.messages import counted, listing
 from spatialincome.core.text.tables import Page, Printable, Table, number, tables_of
 
 METHOD = "area-to-point"
@@ -164,13 +165,11 @@ class AreaEstimates(Printable):
         """
         start, end = self._period(first), self._period(second)
         if start is end:
-            raise InputError(f"A change needs two different periods. Choose from: {listing(self._periods)}.")
+            raise refusal("change_needs_two_periods", periods=listing(self._periods))
         table, alone = changes(self._inputs.areas, start, end, by, self._checked(level))
         noun = "area" if by is None else "group"
         if len(alone):
-            warn(
-                f"No change is given for {counted(len(alone), noun)} in only one of the two periods: {listing(alone)}."
-            )
+            warn("change_not_given", count=counted(len(alone), noun), codes=listing(alone))
         if by is None:
             table.index = pd.Index(self._labels(end)["area"].to_numpy()[positions(end, table.index)])
         return table.rename_axis(noun).reset_index()
@@ -397,10 +396,7 @@ class AreaEstimates(Printable):
         check_number("folds", folds, least=2, whole=True)
         plan, territory, tables = list(folds_of(one, folds)), one.territory, []
         if one.is_base or not plan:
-            raise InputError(
-                "There is nothing to leave out: this is a base period, "
-                "or has under four regions and no anchors."
-            )
+            raise refusal("nothing_to_leave_out")
         codes = {"region": territory.region_codes, "anchor": territory.codes}
         for kind, out in track(plan, "Leaving regions and anchors out", len(plan), self._progress):
             labels = {"period": territory.period, "left_out": kind, "code": codes[kind][np.flatnonzero(out)]}
@@ -442,7 +438,7 @@ class AreaEstimates(Printable):
 
     def _period(self, label: Any) -> Period:
         if label is not None and key(label) not in self._periods:
-            raise InputError(f"period = {label!r} was not estimated. Choose from: {listing(self._periods)}.")
+            raise refusal("period_not_estimated", period=label, periods=listing(self._periods))
         return list(self._periods.values())[-1] if label is None else self._periods[key(label)]
 
     def _one_or_all(self, label: Any) -> list[Period]:

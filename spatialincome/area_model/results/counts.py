@@ -8,7 +8,7 @@ from scipy import sparse
 
 from spatialincome.area_model.fitting.joint_fit import Period
 from spatialincome.core.arrays import Bools, Floats, Ints
-from spatialincome.core.errors import InputError, check_number
+from spatialincome.core.errors import check_number, refusal
 
 SPREAD = (0.1, 0.5, 0.9)  # the quantiles over areas that the report gives
 _DRAWS_FOR_A_SPREAD = 100  # a quantile over many areas differs little between draws
@@ -24,14 +24,12 @@ class Range:
 
     def __post_init__(self) -> None:
         if self.above is None and self.below is None:
-            raise InputError("Give a limit, such as below=12000 or above=30000, or both.")
+            raise refusal("no_limit")
         for name, limit in (("above", self.above), ("below", self.below)):
             if limit is not None:
                 check_number(name, limit)
         if self.above is not None and self.below is not None and self.above >= self.below:
-            raise InputError(
-                f"Nothing is both above {self.above:g} and below {self.below:g}. For the two tails, ask for each."
-            )
+            raise refusal("empty_range", above=self.above, below=self.below)
 
     def holds(self, values: Floats) -> Bools:
         is_above = self.above is None or values > self.above + _ROUNDING * abs(self.above)

@@ -49,22 +49,13 @@ def diagnostics(fit: JointFit, level: float, survey: SurveyCheck | None) -> pd.D
 def warn_of_failures(checks: pd.DataFrame, measure: str) -> None:
     failed = set(checks["check"][~checks["ok"]])
     if failed & {ESTIMATES, VARIANCES}:
-        warn(
-            f"The fit of {measure} did not converge, so its figures should not be published. "
-            "Look for figures that contradict each other, or for a wild one."
-        )
+        warn("fit_not_converged", measure=measure)
     if SAMPLES in failed:
-        warn(
-            f"The draws of {measure} describe the doubt about the variances badly, so the intervals are unsure. "
-            "Look for figures that contradict each other, or for a wild one."
-        )
+        warn("few_effective_samples", measure=measure)
     if SIMULATION in failed:
-        warn(f"The intervals of {measure} rest on too few draws for their level. Raise draws.")
+        warn("too_few_draws", measure=measure)
     if SURVEY in failed:
-        warn(
-            f"The estimates of {measure} disagree with the survey in whole groups of areas, by more than sampling "
-            "can explain. Check the survey's codes and errors, and that all figures measure the same thing."
-        )
+        warn("estimates_disagree_with_survey", measure=measure)
 
 
 def _effective_share(fit: JointFit) -> float:

@@ -9,11 +9,12 @@ import pandas as pd
 from spatialincome.area_model.fitting.joint_fit import Period
 from spatialincome.core.arrays import Floats, Ints, averaging_matrix, sums_by
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.errors import refusal
 from spatialincome.core.frame_kinds import as_labelled
 from spatialincome.core.frames import Rows
 from spatialincome.core.intervals import limits
 from spatialincome.core.periods import in_period
+from spatialincome.core.text.messages import listing
 
 Grouping: TypeAlias = (
     str | pd.Series | Mapping[Any, Any]  # a column of the areas, or a map from their codes
@@ -25,13 +26,9 @@ def positions(period: Period, codes: Any) -> Ints:
     wanted = keys(codes)
     position = period.territory.codes.get_indexer(wanted)
     if (position < 0).any():
-        raise InputError(
-            f"These areas were not estimated: {listing(wanted[position < 0])}. Check their codes."
-        )
+        raise refusal("areas_not_estimated", areas=listing(wanted[position < 0]))
     if wanted.has_duplicates or not len(wanted):
-        raise InputError(
-            f"List at least one area, and each only once: {listing(wanted[wanted.duplicated()])}."
-        )
+        raise refusal("areas_listed_twice", areas=listing(wanted[wanted.duplicated()]))
     return position
 
 
@@ -56,9 +53,7 @@ def grouped(
     group, names = pd.factorize(labels, sort=True)
     members = np.flatnonzero(group >= 0)
     if not len(members):
-        raise InputError(
-            f"by gives no area a group{in_period(period.territory.period)}. Change the grouping."
-        )
+        raise refusal("nobody_grouped", when=in_period(period.territory.period))
     return members, group[members], names
 
 
@@ -67,7 +62,7 @@ def pooled(period: Period, members: Ints, group: Ints, draws: Floats) -> tuple[F
     people = period.territory.population[members]
     totals = sums_by(group, people)
     if not totals.all():
-        raise InputError("A group has no inhabitants, so it has no mean. Change the grouping.")
+        raise refusal("group_without_people")
     averaging = averaging_matrix(group, people, len(totals))
     return averaging @ period.estimate[members], averaging @ draws[members], totals
 

@@ -13,11 +13,12 @@ import pandas as pd
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.checks.wild_values import looks_like_a_code, wild_cells
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import counted, listing, warn
+from spatialincome.core.errors import warn
 from spatialincome.core.frame_kinds import as_floats
 from spatialincome.core.frames import Rows
 from spatialincome.core.names import plain
 from spatialincome.core.periods import in_period, is_period_name
+from spatialincome.core.text.messages import Message, counted, listing
 
 _CELLS_NAMED = 5
 # No region is this many times richer or poorer than the typical one, and no area than its region.
@@ -40,14 +41,15 @@ LARGEST_PER_CENT = 100
 _DENSITY_NAME = re.compile(r"dens|dicht|km|sqm|sqft|square|perha")
 
 
-def name_cells(rows: Rows, column: Any, values: Floats, marked: Bools) -> str:
+def name_cells(rows: Rows, column: Any, values: Floats, marked: Bools) -> Message:
     """Return "areas.csv: column 'rent' is -999 for area 01001 in 2021", with a few more and a count."""
     positions = np.flatnonzero(marked)
-    cells = [f"{values[i]:.12g} for {rows.describe([i])}" for i in positions[:_CELLS_NAMED]]
+    cells = [
+        Message("value_for_row", value=values[i], row=rows.describe([i])) for i in positions[:_CELLS_NAMED]
+    ]
     more = len(positions) - len(cells)
-    return f"{rows.cite(column)} is {', '.join(cells)}" + (
-        f", and so in {counted(more, 'more row')}" if more else ""
-    )
+    others = Message("and_so_in", more_rows=counted(more, "more row")) if more else ""
+    return Message("cells_of_a_column", cited=rows.cite(column), values=listing(cells), more=others)
 
 
 def warn_of_wild_cells(
@@ -60,10 +62,14 @@ def warn_of_wild_cells(
     if wild.any():
         others = values[~wild]
         is_code = all(map(looks_like_a_code, np.unique(values[wild])))
-        cause = "a code for a missing value" if is_code else "a slip of unit, or a code for a missing value"
+        cause = Message("missing_value_code") if is_code else Message("slip_or_code")
         warn(
-            f"{name_cells(rows, column, values, wild)}, while the others run from {np.nanmin(others):.6g} to "
-            f"{np.nanmax(others):.6g}. It looks like {cause}. {consequence}"
+            "wild_cells",
+            cells=name_cells(rows, column, values, wild),
+            lowest=np.nanmin(others),
+            highest=np.nanmax(others),
+            cause=cause,
+            advice=consequence,
         )
     return wild
 
@@ -71,13 +77,13 @@ def warn_of_wild_cells(
 def warn_of_wild_columns(rows: Rows, columns: Sequence[Any]) -> None:
     """Do so for a method that has no way to fill a cell in."""
     for column in columns:
-        consequence = "It is used as it stands, and will distort every result. Correct the cell."
+        consequence = Message("used_and_distorting")
         warn_of_wild_cells(rows, column, rows.numbers(column, blanks=True), consequence)
 
 
 def warn_of_wild_places(rows: Rows) -> None:
     """Warn of coordinates that are codes. Islands lie far from the rest, so distance alone shows nothing."""
-    consequence = "The area is placed there, which distorts the map for all. Correct the cell."
+    consequence = Message("placed_there")
     for pair in (("x", "y"), ("lon", "lat")):
         if all(axis in rows.frame for axis in pair):
             first, second = (as_floats(rows.frame[axis]) for axis in pair)
@@ -85,7 +91,12 @@ def warn_of_wild_places(rows: Rows) -> None:
             for axis, values in zip(pair, (first, second), strict=True):
                 warn_of_wild_cells(rows, axis, values, consequence, codes_only=True)
             if at_origin.any() and (_lies_apart(first, at_origin) or _lies_apart(second, at_origin)):
-                warn(f"{name_cells(rows, pair[0], first, at_origin)}, and so is {pair[1]!r}. {consequence}")
+                warn(
+                    "placed_at_the_origin",
+                    cells=name_cells(rows, pair[0], first, at_origin),
+                    other=pair[1],
+                    advice=consequence,
+                )
 
 
 def _lies_apart(values: Floats, marked: Bools) -> bool:
@@ -96,10 +107,7 @@ def _lies_apart(values: Floats, marked: Bools) -> bool:
 def screened_indicators(rows: Rows, names: Sequence[str], values: Floats, people: Floats) -> Floats:
     """Return the indicators with their wild cells blank, after warning of those, of counts and of units."""
     screened = values.copy()
-    consequence = (
-        "It is treated as unknown, and filled in from similar areas, which are flagged as imputed. "
-        "Correct the cell; if it is right, give the indicator's logarithm."
-    )
+    consequence = Message("filled_in")
     for name, column in zip(names, screened.T, strict=True):
         column[warn_of_wild_cells(rows, name, column, consequence)] = np.nan
         _warn_of_count(rows, name, column, people)
@@ -143,11 +151,7 @@ def grows_as_a_total(values: Floats, people: Floats) -> bool | None:
 def _warn_of_count(rows: Rows, name: Any, values: Floats, people: Floats) -> None:
     if is_a_count(name, values, people):
         largest = np.arange(len(values)) == np.nanargmax(values)
-        warn(
-            f"{name_cells(rows, name, values, largest)}, and rises in step with population, as a count does. "
-            "It then says how large an area is, not how rich. Divide it by the population or another base; "
-            "in a study, with a ratio under [derived]."
-        )
+        warn("indicator_is_a_count", cells=name_cells(rows, name, values, largest))
 
 
 def warn_of_unit_between_periods(rows: Rows, name: Any, sizes: pd.Series, factor: float) -> None:
@@ -155,8 +159,12 @@ def warn_of_unit_between_periods(rows: Rows, name: Any, sizes: pd.Series, factor
     sizes = sizes[sizes > 0]
     if len(sizes) > 1 and sizes.max() > factor * sizes.min():
         warn(
-            f"{rows.cite(name)} is about {sizes.min():.3g} in {sizes.idxmin()} but {sizes.max():.3g} in "
-            f"{sizes.idxmax()}. Give it in one unit in every period."
+            "unit_differs_between_periods",
+            cited=rows.cite(name),
+            smallest=sizes.min(),
+            smallest_in=sizes.idxmin(),
+            largest=sizes.max(),
+            largest_in=sizes.idxmax(),
         )
 
 
@@ -164,24 +172,14 @@ def warn_of_regional_incomes(regions: Rows, column: str, income: Floats, people:
     """Check official income per head, which `column` holds or gives. `people` is 0 for a region without areas."""
     typical = float(np.median(income))
     if typical < _SMALLEST_YEARLY_INCOME:
-        warn(
-            f"{regions.cite(column)} gives an income per head of about {typical:.3g}. If it is in thousands or "
-            "millions, multiply it (in a study, set multiply = 1000 or 1000000 under [regions]); otherwise the "
-            "estimates are in that unit too."
-        )
+        warn("income_in_thousands", cited=regions.cite(column), typical=typical)
     if grows_as_a_total(income, people):
         largest = np.arange(len(income)) == np.argmax(income)
-        warn(
-            f"{name_cells(regions, column, income, largest)}, and rises in step with population, as a total "
-            "does. If it is one, name it as total, not income."
-        )
+        warn("income_is_a_total", cells=name_cells(regions, column, income, largest))
         return
     odd = (np.abs(np.log(income / typical)) > np.log(_OTHER_UNIT)) | wild_cells(income, codes_only=True)
     if odd.any():
-        warn(
-            f"{name_cells(regions, column, income, odd)} per head, far from the typical {typical:,.6g}. "
-            "Check its unit, and that it is no code for a missing value."
-        )
+        warn("odd_regional_income", cells=name_cells(regions, column, income, odd), typical=typical)
     elif regions.time:
         _warn_of_breaks(regions, column, income)
 
@@ -191,8 +189,12 @@ def _warn_of_breaks(regions: Rows, column: str, income: Floats) -> None:
     for step in np.flatnonzero(np.abs(np.diff(np.log(medians))) > np.log(OTHER_PERIOD_UNIT)):
         (then, before), (now, after) = medians.iloc[step : step + 2].items()
         warn(
-            f"{regions.cite(column)} gives about {before:,.6g} per head in {then} but {after:,.6g} in {now}. "
-            "Give it in one unit and currency in every period."
+            "break_in_regional_income",
+            cited=regions.cite(column),
+            before=before,
+            then=then,
+            after=after,
+            now=now,
         )
 
 
@@ -210,17 +212,20 @@ def warn_of_other_unit(
     if usual > 0 and abs(np.log(usual)) > np.log(factor):
         typical = np.arange(len(values)) == np.nanargmin(np.abs(ratios - usual))
         warn(
-            f"{name_cells(rows, column, values, typical)}, against {expected[typical][0]:,.6g} in {against}, and "
-            "the other rows are like it. One may be in thousands, by month, in another currency, or a total. "
-            "Give both in one unit (in a study, with multiply = 1000 or the like, or with total)."
+            "table_in_another_unit",
+            cells=name_cells(rows, column, values, typical),
+            expected=expected[typical][0],
+            against=against,
         )
     odd = (
         (ratios > _OTHER_UNIT * usual) | (ratios < usual / _OTHER_UNIT) | wild_cells(values, codes_only=True)
     )
     if odd.any():
         warn(
-            f"{name_cells(rows, column, values, odd)}, far from the {expected[odd][0]:,.6g} of {against}. "
-            "Check its unit, and leave it blank if it is a code for a missing value."
+            "cells_in_another_unit",
+            cells=name_cells(rows, column, values, odd),
+            expected=expected[odd][0],
+            against=against,
         )
 
 
@@ -231,12 +236,17 @@ def warn_of_populations(rows: Rows, stated: Floats, own: Floats, there: str) -> 
     if len(apart):
         worst = int(np.nanargmax(gap))
         apart = apart[np.argsort(-gap[apart], kind="stable")]
-        cells = (f"{rows.codes[i]}{in_period(rows.periods[i])}" for i in apart)
+        cells = (
+            Message("code_in_period", code=rows.codes[i], when=in_period(rows.periods[i])) for i in apart
+        )
         warn(
-            f"The populations in {rows.source} and in {there} differ by over {_POPULATION_DISAGREEMENT:.0%} for "
-            f"{listing(cells, _CELLS_NAMED)} (at worst {stated[worst]:,.0f} against {own[worst]:,.0f}). The areas' "
-            "own are used, so a region's total goes to the areas that are present. Add any that are missing, or "
-            "correct the populations."
+            "populations_differ",
+            source=rows.source,
+            other=there,
+            allowed=_POPULATION_DISAGREEMENT,
+            areas=listing(cells, _CELLS_NAMED),
+            stated=stated[worst],
+            own=own[worst],
         )
 
 
@@ -250,16 +260,11 @@ def warn_of_unnamed_periods(first: Rows, second: Rows) -> None:
         stated.append((rows.cite(column), sorted(map(key, rows.frame[column].dropna().unique()))))
     (here, ours), (there, theirs) = stated
     if ours != theirs:
-        warn(
-            f"{here} is {listing(ours)}, but {there} is {listing(theirs)}. They are joined as one period. "
-            "Name that column with period, or correct one of them."
-        )
+        warn("unnamed_periods_differ", here=here, ours=listing(ours), there=there, theirs=listing(theirs))
 
 
 def warn_of_absent_areas(areas: Rows) -> None:
     counts = areas.codes.value_counts(sort=False)
     partly = counts.index[counts < areas.periods.nunique()]
     if len(partly):
-        warn(
-            f"These areas are not in every period, and are estimated only where they are: {listing(sorted(partly))}."
-        )
+        warn("areas_in_some_periods", areas=listing(sorted(partly)))

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special
 
 from spatialincome.core.arrays import Bools, Floats
-from spatialincome.core.errors import InputError, warn
+from spatialincome.core.errors import InputError, refusal, warn, warn_with
 from spatialincome.core.frames import Rows
+from spatialincome.core.text.messages import Message
 
 ErrorKind = Literal["se", "cv", "moe"]
 ERROR_KINDS: tuple[ErrorKind, ...] = ("se", "cv", "moe")
@@ -30,20 +31,15 @@ def standard_errors(
     given = np.where(np.isnan(values), np.nan, rows.numbers(column, blanks=True))
     if may_be_zero is not None:
         given[may_be_zero & (given == 0)] = np.nan
-    reason = "but a sampling error must be positive. Correct the cell, or leave it blank if it is not known."
-    rows.refuse(given <= 0, column, reason)
+    rows.refuse(given <= 0, column, "sampling_error_not_positive")
     if kind == "moe":
         if level is None or not np.all((np.asarray(level) > 0.5) & (np.asarray(level) < 1)):
-            raise InputError(
-                f"{rows.cite(column)} is a margin of error, which needs a moe_level such as 0.9."
-            )
+            raise refusal("margin_of_error_without_level", cited=rows.cite(column))
         return given / special.ndtri(0.5 + np.asarray(level) / 2)
     if kind == "se":
         return given
     if _quantile(given, 0.5) > 1:
-        warn(
-            f"{rows.cite(column)} is mostly above 1, so these coefficients of variation are taken as per cents."
-        )
+        warn("cv_in_per_cent", cited=rows.cite(column))
         given = given / 100
     return given * np.abs(values)
 
@@ -53,14 +49,11 @@ def check_error_unit(
 ) -> None:
     """Check that standard errors are in the unit of their positive `values`."""
     typical = _quantile(errors / np.where(values > 0, values, np.nan), 0.5)
-    message = (
-        f"{rows.cite(column)} makes the usual standard error {100 * typical:.3g}% of its figure. It may be a "
-        "variance, a coefficient of variation or in another unit. Give it in the unit of the figures."
-    )
+    problem = Message("odd_sampling_errors", cited=rows.cite(column), per_cent=100 * typical)
     if typical > _IMPOSSIBLE_CV:
-        raise InputError(message)
+        raise InputError(problem)
     if typical < _LEAST_CV or typical > (_MOST_RATE_CV if is_rate else _MOST_CV):
-        warn(message)
+        warn_with(problem)
 
 
 def negligible_errors(errors: Floats, scale: Floats, share: float) -> Bools:

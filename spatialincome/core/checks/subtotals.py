@@ -27,10 +27,7 @@ def warn_of_subtotals(rows: Rows, column: str, sizes: Floats, group: Ints | None
         for positions in pd.RangeIndex(len(rows)).groupby(period).values():
             marked[positions] |= _sums_of_longer_codes(rows.codes[positions], sizes[positions])
     if marked.any():
-        warn(
-            f"{name_cells(rows, column, sizes, marked)}, which is the sum of other rows. A subtotal counts its "
-            "people twice, which distorts every estimate and can halve them. Remove those rows."
-        )
+        warn("subtotals", cells=name_cells(rows, column, sizes, marked))
 
 
 def _against_the_others(sizes: Floats, group: Ints) -> Floats:

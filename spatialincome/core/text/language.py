@@ -1,30 +1,26 @@
-"""The words and number formats of a language, from `text/LANGUAGE.toml`."""
+"""The words, numbers and tables of a report, in its language."""
 
 import re
-import tomllib
-from importlib import resources
 from typing import Any
 
 import numpy as np
 
+from spatialincome.core.text.messages import Catalogue
 from spatialincome.core.text.tables import Table, fixed
 
-LANGUAGES = ("en", "es")
+# The columns whose cells are our own words. Any other holds the user's, which are never translated.
+OUR_COLUMNS = (
+    *("method", "model", "reliability", "interval", "term", "test", "check"),
+    *("status", "distance", "cause", "left_out"),
+)
 
 
-class Language:
-    def __init__(self, code: str) -> None:
-        self.code = code
-        catalogue = tomllib.loads((resources.files(__package__) / f"{code}.toml").read_text(encoding="utf-8"))
-        self.words: dict[str, str] = catalogue["words"]
-        self.terms: dict[str, str] = catalogue["terms"]
-        self._marks = str.maketrans(".,", self.words["decimal_mark"] + self.words["thousands_mark"])
-
+class Language(Catalogue):
     def __call__(self, name: str, /, **values: Any) -> str:
         return self.words[name].format(**values)
 
     def term(self, text: Any) -> str:
-        """Translate a column, method or test by its English name. The user's own names stay as they are."""
+        """Translate a column, method or test by its English name. Never pass a name that the user gave."""
         first, _, rest = str(text).rpartition(" ")
         return self.terms.get(
             str(text),
@@ -34,17 +30,11 @@ class Language:
     def number(self, value: float, decimals: int = 0) -> str:
         return self.marked(fixed(value, decimals))
 
-    def marked(self, number: str) -> str:
-        """Give an English number this language's decimal and thousands marks."""
-        return number.translate(self._marks)
-
     def translated(self, table: Table) -> Table:
         """Return a table of English labels and numbers in this language."""
         rows = [
             [
-                self.term(cell)
-                if j < table.n_labels or re.search("[a-df-z]", cell)
-                else cell.translate(self._marks)
+                self.term(cell) if j < table.n_labels or re.search("[a-df-z]", cell) else self.marked(cell)
                 for j, cell in enumerate(row)
             ]
             for row in table.rows

@@ -8,7 +8,8 @@ import pandas as pd
 
 from spatialincome.core.arrays import Bools
 from spatialincome.core.codes import mapped, respelled
-from spatialincome.core.errors import InputError, counted, listing, warn, warn_unused
+from spatialincome.core.errors import refusal, warn, warn_unused
+from spatialincome.core.text.messages import Message, counted, listing
 from spatialincome.io.codes import code_cells
 from spatialincome.io.codes.total_rows import total_rows
 from spatialincome.io.sheet import Sheet
@@ -49,11 +50,13 @@ def with_codes(sheet: Sheet, columns: Sequence[str], digits: int | None, known: 
     elif levels:
         keep = _at_one_level(sheet, values, keep, levels, digits, known)
     if digits and not levels and min(map(len, distinct), default=0) > digits:
-        warn_unused(f"digits = {digits}", f"every code in {sheet.source} is longer")
+        warn_unused(f"digits = {digits}", Message("codes_are_longer", source=sheet.source))
     if not keep.any():
-        raise InputError(
-            f"{sheet.source}: column {names[0]!r} holds no codes{f' of {digits} digits' if digits else ''}. "
-            "Name the right column."
+        raise refusal(
+            "no_codes",
+            source=sheet.source,
+            column=names[0],
+            length=Message("of_digits", digits=digits) if digits else "",
         )
     cells = codes.cells
     cells[codes.column] = values.array
@@ -106,10 +109,9 @@ def _at_one_level(
     """Narrow `keep` to the level that was asked for, or that joins, or that municipalities usually have."""
     distinct = list(filter(None, codes[keep].unique().tolist()))
     joining = {*respelled(distinct, known), *(set(distinct) & set(known))} if known else set()
-    mixed = f"Codes of {listing(widths)} digits are mixed."
     is_numbered = sum(code[0].isdigit() for code in distinct) > len(distinct) / 2
     if not (digits or joining or is_numbered):  # such as NUTS, where any level may be the one wanted
-        warn(f"{sheet.source}: {mixed} All are kept; choose one level with the setting digits.")
+        warn("mixed_levels_kept", source=sheet.source, widths=listing(widths))
         return keep
     chosen = digits or (
         Counter(map(len, joining)).most_common(1)[0][0] if joining else _usual_level(widths, distinct)
@@ -118,11 +120,13 @@ def _at_one_level(
     if is_numbered and own:
         own |= _undivided(distinct, chosen)
     other = keep & ~codes.isin({"", *own, *(() if digits else joining)}).to_numpy()
-    message = f"{mixed} Those of {chosen} are kept, and {counted(other.sum(), 'row')} set aside"
-    sheet.note(f"{message}.")
+    rows = counted(other.sum(), "row")
+    sheet.note(
+        f"Codes of {listing(widths)} digits are mixed. Those of {chosen} are kept, and {rows} set aside."
+    )
     sheet.account.chosen_digits = chosen
     if not (digits or joining):
-        warn(f"{sheet.source}: {message}; choose another level with the setting digits.")
+        warn("mixed_levels", source=sheet.source, widths=listing(widths), chosen=chosen, rows=rows)
     return keep & ~other
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.codes import keys, mapped
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.errors import refusal
+from spatialincome.core.text.messages import listing
 from spatialincome.io.codes.code_cells import lost_width, undecorated
 from spatialincome.io.sheet import Sheet
 
@@ -26,7 +27,7 @@ def padded(labels: pd.Series) -> pd.Series:
 def checked_links(old: pd.Series, new: pd.Series, shares: np.ndarray | None, source: str) -> pd.DataFrame:
     links = pd.DataFrame({"old": keys(old), "new": keys(new), "share": np.nan if shares is None else shares})
     if old.isna().any() or new.isna().any() or (links[["old", "new"]] == "").any(axis=None):
-        raise InputError(f"{source} has a blank code. Fill it in, or remove the row.")
+        raise refusal("blank_crosswalk_code", source=source)
     links = links.drop_duplicates()
     links.loc[~links["old"].duplicated(keep=False) & links["share"].isna(), "share"] = 1.0
     totals = links.groupby("old")["share"].agg(lambda values: values.to_numpy().sum())
@@ -34,8 +35,5 @@ def checked_links(old: pd.Series, new: pd.Series, shares: np.ndarray | None, sou
         {*totals.index[~((totals - 1).abs() < _SHARE_ROUNDING)], *links["old"][links["share"] < 0]}
     )
     if wrong:
-        raise InputError(
-            f"{source}: {listing(wrong)} must be shared among its new areas in fractions that add up to 1. "
-            "Give those in a column named by the setting share."
-        )
+        raise refusal("shares_do_not_add_up", source=source, codes=listing(wrong))
     return links.assign(share=links["share"] / links["old"].map(totals)).reset_index(drop=True)

@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.core.codes import mapped, respelled
-from spatialincome.core.errors import InputError, listing, warn_unused
+from spatialincome.core.errors import InputError, refusal, warn_unused
 from spatialincome.core.names import find_name
 from spatialincome.core.places import WGS84, could_be_degrees
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.io.cells import text_of
 from spatialincome.io.formats.containers import Content, open_content
 from spatialincome.io.formats.geojson_features import from_geojson
@@ -34,19 +35,15 @@ def read_shapes(
     """Return a GeoDataFrame. Without a `layer`, the areas' is chosen by its shapes and by the `known` codes."""
     content = open_content(path, member)
     if content.format != "geometry":
-        raise InputError(
-            f"{content.name} holds no boundaries. Give a GeoPackage, Shapefile, GeoJSON or TopoJSON file."
-        )
+        raise refusal("no_boundaries", source=content.name)
     # GDAL follows links inside some formats, so it only gets files that start as one of ours.
     if not content.data.removeprefix(codecs.BOM_UTF8).lstrip().startswith(_KNOWN_STARTS):
-        raise InputError(
-            f"{content.name} is damaged, or not the format that its name says. Download it again."
-        )
+        raise refusal("damaged_boundaries", source=content.name)
     is_json = content.data.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{")
     document = parse_json(to_utf8(content.data, content.name, encoding)[0], content.name) if is_json else {}
     if is_json and document.get("type") != "Topology":
         if layer is not None and layer != document.get("name"):
-            warn_unused(f"layer = {layer!r}", f"{content.name} is GeoJSON, which has only one")
+            warn_unused(f"layer = {layer!r}", Message("geojson_has_one_layer", source=content.name))
         shapes = from_geojson(document, content.name)
     else:
         shapes = _layer_of_areas(_layers(content, path, layer, encoding), known)
@@ -78,8 +75,8 @@ def _layers(content: Content, path: Path, wanted: str | None, encoding: str | No
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError):
         layers = []
     if not layers:
-        fix = "A Shapefile needs its .shx and .dbf beside it." if is_shapefile else "Download it again."
-        raise InputError(f"{content.name} cannot be read as boundaries. {fix}")
+        fix = Message("shapefile_needs_its_files") if is_shapefile else Message("download_again")
+        raise refusal("unreadable_boundaries", source=content.name, advice=fix)
     return layers
 
 
@@ -121,9 +118,9 @@ def shapes_by_code(shapes: Any, column: str | None, known: Collection[str]) -> A
     best = [name for name in hits if hits[name] == max(hits.values()) > 0]
     if not best or not all(candidates[name].equals(candidates[best[0]]) for name in best):
         problem = (
-            f"has the areas' codes in both {listing(best)}"
+            Message("codes_in_two_columns", matching=listing(best))
             if best
-            else f"has no column with codes such as {listing(sorted(known), 3)}"
+            else Message("codes_in_no_column", examples=listing(sorted(known), 3))
         )
-        raise InputError(f"{source} {problem}. Name the right one of {listing(names)} with geometry_id.")
+        raise refusal("unclear_boundary_codes", source=source, problem=problem, columns=listing(names))
     return shapes.set_axis(pd.Index(candidates[best[0]], dtype=object))

@@ -11,7 +11,8 @@ from os import PathLike
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 
-from spatialincome.core.errors import InputError, listing, suggestion
+from spatialincome.core.errors import near_miss, refusal, suggestion
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.io.size_limits import check_limit
 
 Format = Literal["text", "px", "workbook", "parquet", "stata", "spss", "json", "geometry"]
@@ -72,16 +73,21 @@ class Content:
 
 def as_path(path: Any) -> Path:
     if not isinstance(path, str | PathLike):
-        raise InputError(f"{path!r} must be the path of a file, not {type(path).__name__}.")
+        raise refusal("not_a_path", path=path, kind=type(path).__name__)
     return Path(path)
 
 
 def check_file(path: Path) -> None:
     if not path.is_file():
-        near = suggestion(path.name, [p.name for p in path.parent.iterdir()]) if path.parent.is_dir() else ""
-        state = "is a folder, not a file" if path.is_dir() else "does not exist"
-        raise InputError(
-            f"{path} {state}. {near if near.startswith('Did') and not path.is_dir() else 'Check the path.'}"
+        beside = (
+            [one.name for one in path.parent.iterdir()] if path.parent.is_dir() and not path.is_dir() else []
+        )
+        state = Message("is_a_folder") if path.is_dir() else Message("does_not_exist")
+        raise refusal(
+            "no_such_file",
+            path=path,
+            state=state,
+            advice=near_miss(path.name, beside) or Message("check_the_path"),
         )
     check_limit(path.name, "bytes", path.stat().st_size)
 
@@ -96,14 +102,16 @@ def open_content(path: Path, member: str | None = None) -> Content:
         if data.startswith((_FILLED_ZIP_MAGIC, _EMPTY_ZIP_MAGIC)) and not _is_workbook(name, data):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 entry = _chosen(name, archive, member)
-                check_limit(name, "bytes", sum(info.file_size for info in archive.infolist()), " unpacked")
+                check_limit(
+                    name, "bytes", sum(info.file_size for info in archive.infolist()), Message("unpacked")
+                )
                 data, inner = archive.read(entry), entry.filename
             name = f"{name} ({inner})"
         return Content(name, data, _format(name, data, inner or path.name.removesuffix(".gz")), inner)
     except UNPACKING_ERRORS as error:
-        raise InputError(f"{name} cannot be unpacked ({error}). Download or save it again.") from None
+        raise refusal("cannot_unpack", source=name, cause=str(error)) from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        raise refusal("unreadable_file", path=path, cause=error.strerror) from None
 
 
 def _unpacked(name: str, packed: bytes) -> bytes:
@@ -117,11 +125,11 @@ def _unpacked(name: str, packed: bytes) -> bytes:
         while block := stream.read(_GZIP_BLOCK_BYTES):
             blocks.append(block)
             size += len(block)
-            check_limit(name, "bytes", size, " or more unpacked")
+            check_limit(name, "bytes", size, Message("or_more_unpacked"))
             expected = size * len(packed) // source.tell()
             is_confirmed = abs(expected / max(stated, 1) - 1) < _GZIP_AGREEMENT
             if size >= _GZIP_SAMPLE_BYTES and (is_confirmed or expected > stated):
-                check_limit(name, "bytes", stated if is_confirmed else expected, " unpacked, or about that")
+                check_limit(name, "bytes", stated if is_confirmed else expected, Message("about_unpacked"))
     return b"".join(blocks)
 
 
@@ -129,7 +137,9 @@ def _is_workbook(name: str, data: bytes) -> bool:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if _WORKBOOK_MEMBERS.isdisjoint(archive.namelist()):
             return False
-        check_limit(name, "workbook bytes", sum(info.file_size for info in archive.infolist()), " unpacked")
+        check_limit(
+            name, "workbook bytes", sum(info.file_size for info in archive.infolist()), Message("unpacked")
+        )
     return True
 
 
@@ -140,16 +150,22 @@ def _chosen(name: str, archive: zipfile.ZipFile, member: str | None) -> zipfile.
     if member is not None:
         matching = [i for i in files if member in (i.filename, PurePosixPath(i.filename).name)]
         if not matching:
-            raise InputError(f"{name} holds no {member!r}. {suggestion(member, [i.filename for i in files])}")
+            raise refusal(
+                "no_such_member",
+                source=name,
+                member=member,
+                suggestion=suggestion(member, [i.filename for i in files]),
+            )
         return matching[0]
     readable = [i for i in files if i.filename.lower().endswith(_TABLE_SUFFIXES + GEOMETRY_SUFFIXES)] or files
     readable = [i for i in readable if not i.filename.lower().endswith(".txt")] or readable
     # The US Census and the ONS ship a table's notes beside it.
     readable = [i for i in readable if not _COMPANION.search(i.filename)] or readable
     if len(readable) != 1:
-        raise InputError(
-            f"{name} holds {listing(i.filename for i in readable) or 'no file'}. "
-            "Name one with the setting member."
+        raise refusal(
+            "unclear_member",
+            source=name,
+            members=listing(i.filename for i in readable) or Message("no_file"),
         )
     return readable[0]
 
@@ -158,7 +174,7 @@ def _format(name: str, data: bytes, filename: str) -> Format:
     suffix = PurePosixPath(filename).suffix.lower()
     start = data[:_START_BYTES].removeprefix(codecs.BOM_UTF8).lstrip()
     if not start:
-        raise InputError(f"{name} is empty. Download or save it again.")
+        raise refusal("empty_file", source=name)
     if data.startswith(_FILLED_ZIP_MAGIC) and _is_workbook(name, data):
         return "workbook"
     for magic, kind in _FORMAT_BY_MAGIC.items():
@@ -171,9 +187,7 @@ def _format(name: str, data: bytes, filename: str) -> Format:
     if suffix == ".px" or start.startswith(_PCAXIS_STARTS):
         return "px"
     if start.lower().startswith(_DOCUMENT_STARTS):
-        raise InputError(
-            f"{name} is a web page or document, not a table. Download the data again as CSV or xlsx."
-        )
+        raise refusal("web_page", source=name)
     return "stata" if suffix == ".dta" else "text"
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from spatialincome.core.arrays import Ints
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 from spatialincome.core.names import plain
 from spatialincome.core.periods import is_period_name
 from spatialincome.io.cells import PROVES_POINT, is_code, shape_of
@@ -96,7 +96,7 @@ def _read(
 def _head_text(data: bytes, source: str) -> str:
     head = data[:_HEAD_BYTES].decode(errors="ignore")
     if "\x00" in head:
-        raise InputError(f"{source} is not text, nor any format that can be read. Save it as CSV.")
+        raise refusal("not_text", source=source)
     return head
 
 
@@ -123,9 +123,7 @@ def _rows(data: bytes, source: str, separator: str) -> _NumberedRows:
             line = reader.line_num
             yield line, row
     except csv.Error:
-        raise InputError(
-            f"{source}: line {line + 1} opens a quotation mark that does not close on that line. Correct that line."
-        ) from None
+        raise refusal("open_quotation", source=source, line=line + 1) from None
 
 
 def _swallows_rows(row: list[str], separator: str, data: bytes) -> bool:
@@ -222,12 +220,9 @@ def _by_rows(rows: _NumberedRows, source: str, width: int) -> tuple[pa.Table, In
         tables.append(_text_table(fitted))
     if long_rows:
         line, n_cells = long_rows[0]
-        raise InputError(
-            f"{source}: line {line} has {n_cells} cells, but the header has {width}. "
-            "Put quotes around a name or number that holds the separator, or name the extra column."
-        )
+        raise refusal("too_many_cells", source=source, line=line, n_cells=n_cells, width=width)
     if not tables:
-        raise InputError(f"{source} has a header but no rows.")
+        raise refusal("header_without_rows", source=source)
     return pa.concat_tables(tables), np.concatenate(lines), short_lines
 
 

@@ -5,7 +5,8 @@ import re
 import pandas as pd
 
 from spatialincome.core.codes import without_census_prefix
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import refusal, warn
+from spatialincome.core.text.messages import listing
 from spatialincome.io.cells import period_of
 from spatialincome.io.sheet import Sheet
 
@@ -33,8 +34,8 @@ def _unpacked(sheet: Sheet, packed: str, keys: list[str]) -> Sheet:
     labels = sheet.labels(packed)
     wrong = labels.index[labels.str.count(",") != len(keys) - 1]
     if len(wrong) or len({*keys, *sheet.cells}) < len(keys) + len(sheet.cells.columns):
-        raise InputError(
-            f"{sheet.source}: line {listing(wrong) or 1} does not have the keys {listing(keys)}. Download it again."
+        raise refusal(
+            "damaged_eurostat_keys", source=sheet.source, lines=listing(wrong) or 1, keys=listing(keys)
         )
     values = {
         name: sheet.labels(name).str.replace(_AFTER_THE_VALUE, r"\1", regex=True)
@@ -71,10 +72,7 @@ def _from_sdmx(sheet: Sheet, ids: dict[str, str]) -> Sheet:
     decimal = sheet.decimal or ("." if account.separator == "," else None)
     plain = Sheet(sheet.source, pd.DataFrame(columns), account, decimal, sheet.private)
     if "UNIT_MULT" in columns and (powers := sorted(set(plain.labels("UNIT_MULT")) - {"", "0"})):
-        warn(
-            f"{sheet.source}: UNIT_MULT puts its values in units of 10 to the power {listing(powers)}. "
-            "They are read as written."
-        )
+        warn("unit_multiplier", source=sheet.source, powers=listing(powers))
     return plain
 
 

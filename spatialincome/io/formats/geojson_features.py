@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import InputError, refusal
 from spatialincome.core.places import WGS84
 
 _EPSG_NAME = re.compile(r"EPSG:(?:[\d.]*:)?(\d+)$|EPSG/\d+/(\d+)$")
@@ -36,9 +36,9 @@ def from_geojson(document: dict[str, Any], source: str) -> Any:
         RuntimeError,
         shapely.errors.ShapelyError,
     ) as error:
-        raise InputError(f"{source} is not valid GeoJSON ({error!r}). Download it again.") from None
+        raise refusal("invalid_geojson", source=source, cause=repr(error)) from None
     if not features:
-        raise InputError(f"{source} has no features. Download it again.")
+        raise refusal("no_features", source=source)
     return geopandas.GeoDataFrame(table.drop(columns="geometry", errors="ignore"), geometry=shapes)
 
 
@@ -73,6 +73,4 @@ def _crs(document: dict[str, Any], source: str) -> int:
         return WGS84
     if match := _EPSG_NAME.search(name):
         return int(match[1] or match[2])
-    raise InputError(
-        f"{source} names the CRS {name!r}, which is no EPSG code. Save it in longitude and latitude."
-    )
+    raise refusal("unknown_crs", source=source, name=name)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import InputError, refusal, warn
 from spatialincome.core.names import find_name
+from spatialincome.core.text.messages import listing
 from spatialincome.io.account import Account
 from spatialincome.io.cells import text_of
 from spatialincome.io.formats.cubes import Dimension, cube_table, likely_areas
@@ -23,9 +24,9 @@ def parse_json(data: bytes, source: str) -> Any:
     try:
         return json.loads(data)
     except RecursionError:
-        raise InputError(f"{source} is nested too deeply to be real data. Download it again.") from None
+        raise refusal("json_too_deep", source=source) from None
     except ValueError as error:
-        raise InputError(f"{source} is not valid JSON ({error}). Download it again.") from None
+        raise refusal("invalid_json", source=source, cause=str(error)) from None
 
 
 def read_json_table(
@@ -39,10 +40,7 @@ def read_json_table(
     except InputError:
         raise
     except (AttributeError, LookupError, TypeError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"{source} is neither JSON-stat, a list of rows nor boundaries, or is damaged ({error!r}). "
-            "Download it again, or as CSV."
-        ) from None
+        raise refusal("unknown_json", source=source, cause=repr(error)) from None
 
 
 def _from_rows(rows: list[Any], source: str) -> tuple[Header, pd.DataFrame]:
@@ -58,10 +56,7 @@ def _from_rows(rows: list[Any], source: str) -> tuple[Header, pd.DataFrame]:
     )
     annotated = body.map(text_of).isin(_CENSUS_ANNOTATIONS)
     if annotated.any(axis=None):
-        warn(
-            f"{source}: {annotated.sum().sum():,} cells hold a code such as -666666666 for no estimate. "
-            "They are read as blank."
-        )
+        warn("census_annotations", source=source, count=annotated.sum().sum())
     header = Header([], [(text_of(name),) for name in body], [], [])
     return header, body.mask(annotated).set_axis(range(1, len(body) + 1))
 
@@ -79,9 +74,7 @@ def _dataset(document: dict[str, Any], source: str, wanted: str | None) -> dict[
     if wanted is not None:
         return datasets[find_name(wanted, datasets, source, "data set")]
     if len(datasets) > 1:
-        raise InputError(
-            f"{source} holds the data sets {listing(datasets)}. Name one with the setting sheet."
-        )
+        raise refusal("unclear_data_set", source=source, datasets=listing(datasets))
     (only,) = datasets.values()
     return only
 
@@ -93,9 +86,7 @@ def _from_json_stat(dataset: dict[str, Any], account: Account, source: str) -> t
     dimensions = [_dimension(name, dataset["dimension"][name]["category"]) for name in layout["id"]]
     sizes = [len(dimension.codes) for dimension in dimensions]
     if sizes != list(layout["size"]):
-        raise InputError(
-            f"{source} declares the sizes {layout['size']}, but lists {sizes} categories. Download it again."
-        )
+        raise refusal("cube_sizes_differ", source=source, declared=layout["size"], listed=sizes)
     check_shape(source, math.prod(sizes), len(dimensions) + 1)
 
     def in_role(role: str) -> Dimension | None:
@@ -140,7 +131,7 @@ def _values(given: Any, size: int, source: str) -> Any:
     elif len(given) == size:
         values = np.fromiter(given, dtype=object, count=size)
     else:
-        raise InputError(f"{source} declares {size:,} cells but holds {len(given):,}. Download it again.")
+        raise refusal("cube_cells_differ", source=source, declared=size, held=len(given))
     if not all(value is None or isinstance(value, str | int | float) for value in values):
         raise TypeError("a value that is no number")
     return values if any(isinstance(value, str) for value in values) else values.astype(float)

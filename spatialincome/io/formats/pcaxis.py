@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 from spatialincome.io.account import Account
 from spatialincome.io.cells import is_code, period_of, text_of
 from spatialincome.io.formats.cubes import Dimension, cube_table, likely_areas
@@ -61,14 +61,14 @@ def declared_encoding(data: bytes) -> str | None:
 def read_pcaxis(text: str, account: Account, source: str) -> tuple[Header, pd.DataFrame]:
     data_keyword = _DATA_KEYWORD.search(text)
     if data_keyword is None:
-        raise InputError(f"{source} has no DATA, so it is not a whole PC-Axis file. Download it again.")
+        raise refusal("pcaxis_without_data", source=source)
     statements = _statements(text, end=data_keyword.start() + 1)
     stub, heading = (
         [_dimension(statements, name, source) for name in statements.get((keyword, ""), [])]
         for keyword in ("STUB", "HEADING")
     )
     if not stub + heading or len(stub + heading) > _MOST_VARIABLES:
-        raise InputError(f"{source} names no STUB or HEADING, or far too many. Download it again.")
+        raise refusal("pcaxis_without_dimensions", source=source)
     n_rows, n_columns = (math.prod(len(one.labels) for one in side) for side in (stub, heading))
     check_shape(source, n_rows, n_columns)
     cells = _DATA_CELL.findall(text[data_keyword.end() :])
@@ -78,9 +78,7 @@ def read_pcaxis(text: str, account: Account, source: str) -> tuple[Header, pd.Da
     elif len(cells) == n_rows * n_columns:
         values = _numbers(cells, statements, source)
     else:
-        raise InputError(
-            f"{source} declares {n_rows * n_columns:,} cells but holds {len(cells):,}. Download it again."
-        )
+        raise refusal("cube_cells_differ", source=source, declared=n_rows * n_columns, held=len(cells))
 
     in_labels = [one for one in stub + heading if _holds_areas(one.labels)]  # "42001 Abejar", split later
     areas = None if in_labels else _coded_areas(statements, stub + heading)
@@ -132,7 +130,7 @@ def _dimension(statements: _Statements, name: str, source: str) -> Dimension:
     periods = statements.get(("TIMEVAL", name), [])
     labels = statements.get(("VALUES", name)) or periods
     if not labels:
-        raise InputError(f"{source} lists no VALUES for {name!r}. Download it again.")
+        raise refusal("pcaxis_without_values", source=source, name=name)
     if len(periods) == len(labels) and not all(map(period_of, labels)):
         labels = periods
     codes = statements.get(("CODES", name), [])
@@ -161,9 +159,7 @@ def _numbers(cells: list[str], statements: _Statements, source: str) -> Floats:
     }
     for cell in dict.fromkeys(written[~np.isfinite(values)]):
         if not _MISSING_MARK.fullmatch(cell) and cell not in own_marks:
-            raise InputError(
-                f"{source} holds {cell!r} among its data, which is not a number. Download it again."
-            )
+            raise refusal("pcaxis_not_a_number", source=source, cell=cell)
     return np.where(written == _NIL, 0.0, values)
 
 
@@ -173,9 +169,7 @@ def _sparse_values(
     """Read data in which each row starts with its keys, and rows of zeros are left out."""
     width = len(stub) + n_columns
     if len(cells) % width:
-        raise InputError(
-            f"{source}: its data are not rows of {len(stub)} keys and {n_columns} values. Download it again."
-        )
+        raise refusal("pcaxis_uneven_rows", source=source, n_keys=len(stub), n_columns=n_columns)
     rows = np.array(cells, dtype=object).reshape(-1, width)
     position = np.zeros(len(rows), dtype=np.intp)
     for j, dimension in enumerate(stub):
@@ -183,12 +177,10 @@ def _sparse_values(
         number = {key: i for i, key in enumerate(dimension.codes if is_by_code else dimension.labels)}
         given = [text_of(key.strip('"')) for key in rows[:, j]]
         if unknown := [key for key in given if key not in number]:
-            raise InputError(
-                f"{source} has the key {unknown[0]!r}, which {dimension.name!r} does not list. Download it again."
-            )
+            raise refusal("pcaxis_unknown_key", source=source, key=unknown[0], dimension=dimension.name)
         position = position * len(dimension.labels) + np.array([number[key] for key in given], dtype=np.intp)
     if len(np.unique(position)) < len(position):
-        raise InputError(f"{source} has two rows of data with the same keys. Download it again.")
+        raise refusal("pcaxis_repeated_keys", source=source)
     values = np.zeros((math.prod(len(one.labels) for one in stub), n_columns))
     values[position] = _numbers(rows[:, len(stub) :].ravel().tolist(), statements, source).reshape(
         -1, n_columns

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 from spatialincome.io.layout.table_layout import HEAD_ROWS
 
 LINE_END = r"\r\n|\r|\n"
@@ -26,7 +26,7 @@ def choose_separator(head: str, given: str | None) -> str:
     else:
         separator = _sniffed(head)
     if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
-        raise InputError(f'separator = {separator!r} must be one character, such as ";".')
+        raise refusal("long_separator", separator=separator)
     return separator
 
 

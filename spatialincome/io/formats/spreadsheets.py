@@ -9,8 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.errors import refusal
 from spatialincome.core.names import find_name
+from spatialincome.core.text.messages import listing
 from spatialincome.io.cells import is_missing, is_numeric, text_of
 from spatialincome.io.formats.containers import UNPACKING_ERRORS, ZIP_MAGIC
 from spatialincome.io.layout.table_layout import HEAD_ROWS, Header, find_header
@@ -56,9 +57,7 @@ def _grids(data: bytes, source: str, sheet: str | None) -> dict[str, list[list[A
         is_panic = type(error).__module__ == "pyo3_runtime"
         if not (is_panic or isinstance(error, (CalamineError, OSError, *UNPACKING_ERRORS))):
             raise
-        raise InputError(
-            f"{source} cannot be opened as a workbook ({error}). Save it again, without a password."
-        ) from None
+        raise refusal("unreadable_workbook", source=source, cause=str(error)) from None
 
 
 def _cells_of(sheet: Any) -> list[list[Any]]:
@@ -85,12 +84,10 @@ def _sheet_with_table(grids: dict[str, list[list[Any]]], source: str) -> str:
     """Return the only sheet that holds a table; if none does, the first that holds anything."""
     tables = [name for name, grid in grids.items() if _holds_a_table(grid)]
     if len(tables) > 1:
-        raise InputError(
-            f"{source} has tables in the sheets {listing(tables)}. Name one with the setting sheet."
-        )
+        raise refusal("unclear_sheet", source=source, sheets=listing(tables))
     candidates = tables or [name for name, grid in grids.items() if grid]
     if not candidates:
-        raise InputError(f"{source} is empty.")
+        raise refusal("empty_workbook", source=source)
     return candidates[0]
 
 

@@ -3,7 +3,8 @@
 import codecs
 import re
 
-from spatialincome.core.errors import InputError, warn
+from spatialincome.core.errors import refusal, warn
+from spatialincome.core.text.messages import Message
 from spatialincome.io.formats.encoding_evidence import (
     FULL_FIT,
     fits,
@@ -42,12 +43,10 @@ def to_utf8(data: bytes, source: str, encoding: str | None = None) -> tuple[byte
             name = "latin-1"
         return data.decode(name).encode().removeprefix(codecs.BOM_UTF8), name
     except UnicodeDecodeError as error:
-        problem = f"byte {error.start:,} is not valid"
+        problem = Message("invalid_byte", position=error.start)
     except (UnicodeError, LookupError, TypeError):
-        problem = "it is unknown"
-    raise InputError(
-        f"{source} cannot be read as {name}: {problem}. Correct the setting encoding, or save it as UTF-8."
-    )
+        problem = Message("unknown_encoding")
+    raise refusal("wrong_encoding", source=source, encoding=name, problem=problem)
 
 
 def is_unicode(data: bytes) -> bool:
@@ -85,24 +84,21 @@ def _legacy_encoding(data: bytes, source: str) -> str:
         _NON_ASCII_BYTE.findall(sample)
     )
     if is_mixed and not is_another_script(scores):
-        raise InputError(f"{source} mixes UTF-8 with another encoding. Save it again as UTF-8.")
+        raise refusal("mixed_encodings", source=source)
     if western >= min(best, FULL_FIT) and not is_garbled_as_western(words):
         return "cp1252"
     likely = likeliest(words, [name for name in tied if name != "cp1252"] or tied)
     example = words.split()[0]
-    shown = (
-        f"{example.decode(likely, errors='replace')!r}, not {example.decode('cp1252', errors='replace')!r}"
+    shown = Message(
+        "this_not_that",
+        this=example.decode(likely, errors="replace"),
+        that=example.decode("cp1252", errors="replace"),
     )
     if not is_garbled_as_western(words) and not (western == 0 and best >= FULL_FIT):
         if best >= FULL_FIT:
-            warn(
-                f'{source} is read as cp1252, but its letters fit {likely} better. If so, set encoding = "{likely}".'
-            )
+            warn("doubtful_encoding", source=source, likely=likely)
         return "cp1252"
     if best < FULL_FIT or len({words.decode(name, errors="replace") for name in tied}) > 1:
-        raise InputError(
-            f'{source} is neither UTF-8 nor Western European. Set encoding, most likely to "{likely}" ({shown}), '
-            "or save it as UTF-8."
-        )
-    warn(f"{source} is not UTF-8, and is read as {likely} ({shown}). If that is wrong, set encoding.")
+        raise refusal("unclear_encoding", source=source, likely=likely, example=shown)
+    warn("guessed_encoding", source=source, likely=likely, example=shown)
     return likely

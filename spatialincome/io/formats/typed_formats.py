@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.core.codes import without_zeros
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
+from spatialincome.core.text.messages import Message
 from spatialincome.io.cells import text_of
 from spatialincome.io.codes.code_cells import looks_like_code_column, split_names
 from spatialincome.io.formats.containers import Content
@@ -30,7 +31,7 @@ def read_typed(content: Content, encoding: str | None = None) -> pd.DataFrame:
             about = file.metadata
             check_shape(content.name, about.num_rows, about.num_columns)
             unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-            check_limit(content.name, "bytes", unpacked, " unpacked")
+            check_limit(content.name, "bytes", unpacked, Message("unpacked"))
             frame = file.read().to_pandas()
             return _plain(frame.reset_index() if any(frame.index.names) else frame)
         read = pyreadstat.read_dta if content.format == "stata" else pyreadstat.read_sav
@@ -50,12 +51,8 @@ def read_typed(content: Content, encoding: str | None = None) -> pd.DataFrame:
         UnicodeError,
         json.JSONDecodeError,  # pandas' notes inside a Parquet file
     ) as error:
-        fix = (
-            "Save it again."
-            if content.format == "parquet"
-            else "Save it again, or correct the setting encoding."
-        )
-        raise InputError(f"{content.name} is damaged and cannot be read ({error}). {fix}") from None
+        fix = Message("save_again") if content.format == "parquet" else Message("save_again_or_set_encoding")
+        raise refusal("damaged_file", source=content.name, cause=str(error), advice=fix) from None
 
 
 def _plain(frame: pd.DataFrame) -> pd.DataFrame:

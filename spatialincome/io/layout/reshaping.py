@@ -6,9 +6,10 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.errors import refusal
 from spatialincome.core.names import plain
 from spatialincome.core.periods import in_time_order
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.io.cells import period_of, text_of
 from spatialincome.io.codes import code_cells
 from spatialincome.io.layout.period_cells import guess_period, is_word_for_period
@@ -35,10 +36,7 @@ def years_to_rows(sheet: Sheet, *, wanted: bool = False) -> Sheet:
     if not dated or guess_period(sheet):
         return _sections_to_rows(sheet)
     if len(set(dated.values())) < len(dated):
-        raise InputError(
-            f"{sheet.source} has two columns for the same indicator and year. "
-            "Name its header rows with the setting header."
-        )
+        raise refusal("repeated_indicator_and_year", source=sheet.source)
     fixed, blocks = sheet.cells.drop(columns=list(dated)), []
     check_shape(sheet.source, len(sheet) * len({when for when, _ in dated.values()}), fixed.shape[1] + 1)
     for period in in_time_order(pd.Series([when for when, _ in dated.values()])):
@@ -97,16 +95,17 @@ def rows_to_columns(sheet: Sheet, pivot: str, keys: list[str]) -> Sheet:
     name = sheet.name_of(pivot)
     measures = _measures(sheet, name, keys)
     if len(measures) != 1:
-        raise InputError(
-            f"{sheet.source}: pivot needs one column of values, but there are {len(measures)}: "
-            f"{listing(measures)}."
+        raise refusal(
+            "pivot_needs_one_column", source=sheet.source, count=len(measures), columns=listing(measures)
         )
     long = pd.DataFrame({key: sheet.labels(key) for key in [*keys, name]})
     twice = long.duplicated().to_numpy()
     if twice.any():
-        raise InputError(
-            f"{sheet.source} has more than one row for {listing(long[twice].iloc[0])}. "
-            f"{narrowing_advice(sheet, [*keys, name])}"
+        raise refusal(
+            "repeated_pivot_row",
+            source=sheet.source,
+            labels=listing(long[twice].iloc[0]),
+            advice=narrowing_advice(sheet, [*keys, name]),
         )
     values = sheet.numbers(measures[0])  # now, so that a bad cell is reported with its own line
     sheet.warn_of_marks(measures)
@@ -158,9 +157,11 @@ def narrowing_advice(sheet: Sheet, keys: list[str]) -> str:
         labels = sheet.labels(name)
         if (labels.groupby(groups).nunique() > 1).mean() > 0.5:
             if name == period:
-                return f'Name its period column: period = "{name}".'
-            return (
-                f"They differ in {name!r} ({listing(labels.unique(), _VALUES_NAMED)}). "
-                f'Set where = {{"{name}" = "{labels.iloc[0]}"}} or pivot = "{name}".'
+                return Message("name_this_period_column", column=name)
+            return Message(
+                "rows_differ_in",
+                column=name,
+                values=listing(labels.unique(), _VALUES_NAMED),
+                first=labels.iloc[0],
             )
-    return "Keep one row for each."
+    return Message("keep_one_row")

@@ -9,8 +9,9 @@ import pandas as pd
 
 from spatialincome.core.arrays import Bools
 from spatialincome.core.codes import keys, respelled
-from spatialincome.core.errors import InputError, listing, suggestion, warn_unused
+from spatialincome.core.errors import refusal, suggestion, warn_unused
 from spatialincome.core.names import match_name
+from spatialincome.core.text.messages import Message, listing, quoted
 from spatialincome.io.cells import text_of
 from spatialincome.io.codes.code_cells import split_names
 from spatialincome.io.layout.period_cells import period_labels
@@ -29,18 +30,18 @@ def select(sheet: Sheet, where: Mapping[str, Any]) -> Sheet:
             else _having(sheet, name, wanted, required=True)
         )
         if not keep.any():
-            raise InputError(
-                f"{sheet.source}: no row is left by where, at {column!r} = {wanted!r}. Widen it."
-            )
+            raise refusal("where_leaves_nothing", source=sheet.source, column=column, wanted=wanted)
         sheet = sheet.with_cells(sheet.cells[keep])
     return sheet
 
 
 def _meeting(sheet: Sheet, name: str, conditions: Mapping[str, Any]) -> Bools:
     if not conditions or not set(conditions) <= set(_CONDITIONS):
-        raise InputError(
-            f"where for {name!r} has {listing(map(repr, conditions)) or 'no condition'}, "
-            f"but its conditions can be {listing(_CONDITIONS)}."
+        raise refusal(
+            "unknown_condition",
+            column=name,
+            given=quoted(conditions) or Message("no_condition"),
+            conditions=listing(_CONDITIONS),
         )
     keep = np.ones(len(sheet), dtype=bool)
     if "not" in conditions:
@@ -49,9 +50,7 @@ def _meeting(sheet: Sheet, name: str, conditions: Mapping[str, Any]) -> Bools:
         if condition in conditions:
             limit = conditions[condition]
             if not isinstance(limit, Real | str):
-                raise InputError(
-                    f"where for {name!r} has {condition} = {limit!r}, which must be a number or a code."
-                )
+                raise refusal("bad_limit", column=name, condition=condition, limit=limit)
             keep &= compare(_comparable(sheet, name, limit), np.asarray(limit))
     return keep
 
@@ -72,11 +71,18 @@ def _having(sheet: Sheet, name: str, wanted: Any, *, required: bool) -> Bools:
     for value in map(text_of, wanted if pd.api.types.is_list_like(wanted) else [wanted]):
         rows = _rows_with(sheet, name, value)
         if required and not rows.any():
-            raise InputError(
-                f"{sheet.source}: column {name!r} has no value {value!r}. {suggestion(value, labels.unique())}"
+            raise refusal(
+                "no_such_value",
+                source=sheet.source,
+                column=name,
+                value=value,
+                suggestion=suggestion(value, labels.unique()),
             )
         if not rows.any():
-            warn_unused(f"Excluding {value!r}", f"column {name!r} of {sheet.source} has no such value")
+            warn_unused(
+                Message("excluding", value=value),
+                Message("column_lacks_the_value", column=name, source=sheet.source),
+            )
         found |= rows
     return found
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 from spatialincome.io.cells import COMMENT_MARK, is_code, is_missing, is_numeric, period_of, shape_of, text_of
 
 HEAD_ROWS = 300  # how much of a file is searched for its header: room for any titles, and data below them
@@ -70,7 +70,7 @@ def _surveyed(grid: Sequence[Sequence[Any]], source: str) -> _Head:
     width = max(map(len, grid), default=0)
     rows = [[text_of(cell) for cell in row] + [""] * (width - len(row)) for row in grid]
     if not any(map(any, rows)):
-        raise InputError(f"{source} is empty. Check the file, or name another sheet.")
+        raise refusal("empty_table", source=source)
     table_rows = _above_the_notes(rows, _table_rows(rows))
     n_leading = min(int(len(table_rows) * _LEADING_SHARE) + 1, len(table_rows) - 1)
     sample = [rows[i] for i in table_rows[n_leading:]]
@@ -116,9 +116,7 @@ def _holds_years(values: list[str]) -> bool:
 def _given_rows(head: _Head, given: Sequence[int], source: str) -> list[int]:
     chosen = sorted(number - 1 for number in given)
     if chosen[0] < 0 or chosen[-1] >= len(head.rows):
-        raise InputError(
-            f"{source}: header = {list(given)} is outside its first {len(head.rows)} rows. Correct it."
-        )
+        raise refusal("header_outside", source=source, header=list(given), count=len(head.rows))
     return chosen
 
 
@@ -139,10 +137,7 @@ def _lowest_header_row(head: _Head, source: str) -> int:
     ]
     first = head.table_rows[0]
     if not above_data and _is_data(head, head.rows[first]):
-        raise InputError(
-            f"{source} starts with data in line {first + 1}. Add a header row, "
-            "or name it with the setting header."
-        )
+        raise refusal("no_header", source=source, line=first + 1)
     filled = {i: _count_filled(head.rows[i]) for i in head.table_rows}
     usual_width = Counter(filled.values()).most_common(1)[0][0]
     may_lack_a_name = bool(above_data) and usual_width >= _MIN_WIDTH_FOR_BLANK_NAME

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import refusal, warn
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.core.version import __version__
 from spatialincome.io.downloads import sha256
 from spatialincome.io.writing.safe_writing import write_folder
@@ -51,13 +52,12 @@ def write_results(
     """
     contents = {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
     hashes = {name: hashlib.sha256(contents[name]).hexdigest() for name in sorted(contents)}
-    record = record | {"files": list(hashes), "file_hashes": hashes}
+    codes = [getattr(warning, "code", None) for warning in record["warnings"]]  # a user may have added text
+    record = record | {"warning_codes": codes, "files": list(hashes), "file_hashes": hashes}
     contents[RECORD] = (json.dumps(record, indent=2, ensure_ascii=False) + "\n").encode()
     sources = {path.resolve() for path in inputs}
     for name in (name for name in contents if (folder / name).resolve() in sources):
-        raise InputError(
-            f"{folder / name} is an input, and would be overwritten. Choose another output folder."
-        )
+        raise refusal("output_is_an_input", path=folder / name)
 
     authors, command = _authors(folder), record["command"]
     own = [
@@ -81,11 +81,10 @@ def write_beside(path: Path, text: str) -> None:
 
 def _warn_of_kept(folder: Path, keep_as: Mapping[str, str]) -> None:
     if keep_as:
-        moves = listing((f"{name} as {kept}" for name, kept in keep_as.items()), len(keep_as))
-        warn(
-            f"{folder} held files that this command had not written, or that were changed since. "
-            f"They are kept: {moves}."
+        moves = listing(
+            (Message("kept_as", name=name, kept=kept) for name, kept in keep_as.items()), len(keep_as)
         )
+        warn("files_kept", folder=folder, moves=moves)
 
 
 def _authors(folder: Path) -> dict[str, str]:
@@ -124,7 +123,7 @@ def _free_name(folder: Path, name: str, label: str) -> str:
 
 
 def run_record(
-    command: str, settings: dict[str, Any], inputs: Mapping[str, Path], warnings: list[str]
+    command: str, settings: dict[str, Any], inputs: Mapping[str, Path], warnings: list[Message]
 ) -> dict[str, Any]:
     """Return what is needed to repeat a run: versions, settings, and the hashes of its inputs."""
     versions = {"spatialincome": __version__, "python": platform.python_version()}

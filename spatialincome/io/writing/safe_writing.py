@@ -7,7 +7,8 @@ import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.errors import refusal
+from spatialincome.core.text.messages import listing
 
 
 def write_file(path: Path, text: str) -> None:
@@ -41,10 +42,7 @@ def write_folder(
         finally:
             shutil.rmtree(stage, ignore_errors=True)
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror or error}. Close any of its files that are open, "
-            "or choose another folder."
-        ) from None
+        raise refusal("cannot_write", folder=folder, cause=error.strerror or error) from None
 
 
 def _prepare(folder: Path, stage: Path, files: Mapping[str, str | bytes]) -> None:
@@ -97,7 +95,6 @@ def _undo(folder: Path, stage: Path, names: list[str], aside: Mapping[str, Path]
                 if name not in aside and not (stage / name).exists():
                     (folder / name).unlink()
     if stranded := [path for path in aside.values() if os.path.lexists(path)]:
-        raise InputError(
-            f"Writing to {folder} failed, and so did putting its earlier files back, so it may now hold files "
-            f"of two runs. These earlier files are safe: {listing(stranded, len(stranded))}. Move them back."
+        raise refusal(
+            "earlier_files_stranded", folder=folder, paths=listing(stranded, len(stranded))
         ) from None

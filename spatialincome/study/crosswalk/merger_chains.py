@@ -5,7 +5,8 @@ from graphlib import CycleError, TopologicalSorter
 import pandas as pd
 
 from spatialincome.core.codes import mapped, respelled
-from spatialincome.core.errors import listing, warn
+from spatialincome.core.errors import warn
+from spatialincome.core.text.messages import Message, listing
 
 _Targets = dict[str, dict[str, float]]  # for each old code, the share that each new one gets
 
@@ -79,12 +80,14 @@ def _warn_of_doubt(
     source: str, side_by_side: list[tuple[str, str]], renumbered: set[tuple[str, str]]
 ) -> None:
     readings = {
-        "a renumbering, so each area moves one step": [pair for pair in side_by_side if pair in renumbered],
-        "successive mergers, followed to the end": [pair for pair in side_by_side if pair not in renumbered],
+        Message("a_renumbering"): [pair for pair in side_by_side if pair in renumbered],
+        Message("successive_mergers"): [pair for pair in side_by_side if pair not in renumbered],
     }
     for reading, pairs in readings.items():
         if pairs:
             warn(
-                f"{source} leads {listing(f'{old} to {new}' for old, new in pairs)}, which is itself recoded. "
-                f"That is taken for {reading}. If it is not, give each old code its final one."
+                "recoded_twice",
+                source=source,
+                links=listing((Message("old_to_new", old=old, new=new) for old, new in pairs)),
+                reading=reading,
             )

@@ -6,8 +6,9 @@ A village's income is not that of the town it joined, nor is a town's that of th
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from spatialincome.core.errors import listing, warn
+from spatialincome.core.errors import warn
 from spatialincome.core.periods import in_period
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.study.crosswalk.crosswalk import Crosswalk
 from spatialincome.study.crosswalk.recoding import Moves
 
@@ -37,14 +38,13 @@ def whole_areas(moves: Moves, crosswalk: Crosswalk) -> Moves:
     overlaps, source = list(_overlaps(moves, crosswalk)), moves.table.source
     if partial := [one for one in overlaps if one.lacks]:
         warn(
-            f"{source} has only some parts of {listing(one.label for one in partial)}, so it is not used there. "
-            f"Add {listing(_once(one.lacks for one in partial))}, or give the figure under the new code."
+            "parts_missing_unused",
+            source=source,
+            areas=listing(one.label for one in partial),
+            parts=listing(_once(one.lacks for one in partial)),
         )
     if cut := [one for one in overlaps if one.is_cut and not one.lacks]:
-        warn(
-            f"{source} has figures only from before the split that gave {listing(one.label for one in cut)}, "
-            "so it is not used there. Give the figure of each part, if it is known."
-        )
+        warn("figures_before_a_split", source=source, areas=listing(one.label for one in cut))
     _warn_of_doubt(source, crosswalk, [one for one in overlaps if one.is_whole])
     whole = [parts for parts, one in zip(moves.new_areas, overlaps, strict=True) if one.is_whole]
     return replace(moves, new_areas=whole)
@@ -55,9 +55,10 @@ def warn_of_missing_parts(moves: Moves, crosswalk: Crosswalk) -> None:
     overlaps = list(_overlaps(moves, crosswalk))
     if partial := [one for one in overlaps if one.lacks]:
         warn(
-            f"{moves.table.source} has only some parts of {listing(one.label for one in partial)}, which stand "
-            f"for the whole. Add {listing(_once(one.lacks for one in partial))}, "
-            "or give the figure under the new code."
+            "parts_stand_for_the_whole",
+            source=moves.table.source,
+            areas=listing(one.label for one in partial),
+            parts=listing(_once(one.lacks for one in partial)),
         )
     _warn_of_doubt(moves.table.source, crosswalk, [one for one in overlaps if not one.lacks])
 
@@ -65,9 +66,11 @@ def warn_of_missing_parts(moves: Moves, crosswalk: Crosswalk) -> None:
 def _warn_of_doubt(source: str, crosswalk: Crosswalk, overlaps: list[_Overlap]) -> None:
     if doubtful := [one for one in overlaps if one.may_lack]:
         warn(
-            f"{source} lacks {listing(_once(one.may_lack for one in doubtful))}, which {crosswalk.source} merges "
-            f"into {listing(one.label for one in doubtful)}. Its figure there is taken for that of the merged "
-            "area. If it is from before the merger, add the other parts, or remove it."
+            "taken_for_the_merged_area",
+            source=source,
+            parts=listing(_once(one.may_lack for one in doubtful)),
+            crosswalk=crosswalk.source,
+            areas=listing(one.label for one in doubtful),
         )
 
 
@@ -103,7 +106,12 @@ def _overlaps(moves: Moves, crosswalk: Crosswalk) -> Iterator[_Overlap]:
         has_only_new_codes = not any(old in sizes for old in present)
         if has_old_sizes and has_only_new_codes:
             has_old_sizes = may_be_older = False
-        overlap = _overlap(code + in_period(when), present, expected, sizes if has_old_sizes else None)
+        overlap = _overlap(
+            Message("code_in_period", code=code, when=in_period(when)),
+            present,
+            expected,
+            sizes if has_old_sizes else None,
+        )
         yield overlap if may_be_older else replace(overlap, may_lack=[])
 
 

@@ -8,8 +8,9 @@ import pandas as pd
 
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.codes import keys, mapped, respelled
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.errors import refusal
 from spatialincome.core.periods import UNDATED
+from spatialincome.core.text.messages import listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +114,12 @@ def _values_of(
         elif can_average(parts):
             factors = weights / weights.sum() if len(parts) > 1 else np.ones(1)
         else:
-            raise InputError(
-                f"{table.source}: merging {listing(parts['old'])} into {parts['code'].iloc[0]} needs their "
-                f"populations, to average {name!r}. Name a population column for this file, "
-                "or list it under [areas] counts."
+            raise refusal(
+                "merger_needs_populations",
+                source=table.source,
+                parts=listing(parts["old"]),
+                area=parts["code"].iloc[0],
+                column=name,
             )
         terms = factors * table.values[name].to_numpy()[parts["row"]]
         merged[name] = np.linalg.norm(terms) if name in errors else terms.sum()

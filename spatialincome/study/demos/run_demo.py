@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.errors import counted, listing, recorded_warnings, warn
+from spatialincome.core.errors import recorded_warnings, warn, warn_with
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import read_places, to_columns
+from spatialincome.core.text.messages import counted, listing
 from spatialincome.io.downloads import atlas_file
 from spatialincome.io.formats.boundaries import read_shapes
 from spatialincome.io.writing.result_files import csv_text
@@ -41,7 +42,7 @@ def run_demo(name: str, out: Path) -> StudyResult:
         files = {} if name == "us" else _spanish_files(name)
         study = _run_from(files) if files else _run(shipped("models", "us.toml"))
     for message in messages:
-        warn(message)
+        warn_with(message)
     study.record["warnings"] = messages  # those of preparing the inputs, too
     write_study_files(study, out, {f"inputs/{file}": content for file, content in files.items()})
     return StudyResult(study)
@@ -88,8 +89,9 @@ def _spanish_tables(name: str) -> dict[str, pd.DataFrame]:
     placeless = sorted(set(areas["area"]) - set(places.index))
     if name == "spain":
         warn(
-            f"{counted(len(placeless), 'municipality')} with no shape in the boundaries are left out: "
-            f"{listing(placeless)}."
+            "shapeless_left_out",
+            municipalities=counted(len(placeless), "municipality"),
+            areas=listing(placeless),
         )
     areas = areas.join(places, on="area", how="inner")
     # These tables hold no provinces, so each is the mean of its municipalities that have a figure.

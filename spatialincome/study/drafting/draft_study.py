@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.core.codes import mapped, respelled
-from spatialincome.core.errors import InputError, listing, recorded_warnings
+from spatialincome.core.errors import recorded_warnings, refusal
+from spatialincome.core.text.messages import listing, quoted
 from spatialincome.io.formats.boundaries import code_columns, read_shapes
 from spatialincome.io.formats.containers import open_content
 from spatialincome.io.writing.safe_writing import write_file
@@ -24,7 +25,7 @@ from spatialincome.study.drafting.columns import (
 from spatialincome.study.drafting.files import Ask, Choices, DraftFile, opened_draft
 from spatialincome.study.drafting.joins import choose_ids, joined_share, link_to_regions, links_to
 from spatialincome.study.drafting.text import Tables, relative, study_text, summary_of
-from spatialincome.study.schema import GAP
+from spatialincome.study.schema import GAP, gaps_in
 
 _SAME_LEVEL = 0.5  # of the areas; a file that has fewer of their codes is about something else
 _DISTINCT_NAMES = 0.8  # of the codes; a column with fewer different names is that of a wider area
@@ -48,16 +49,20 @@ class Draft:
 
 def draft_study(
     files: list[Path], out: Path, *, force: bool, options: Mapping[Path, Mapping[str, str | None]], ask: Ask
-) -> tuple[Path, list[str]]:
-    """Write a study file, and return its path and every choice in it. `options` say how each file is read."""
+) -> tuple[Path, list[str], int]:
+    """Write a study file, and return its path, every choice in it, and the number of keys that are left open.
+
+    `options` say how each file is read.
+    """
     if out.is_dir() or not out.suffix:
         out = out / "study.toml"
     if out.exists() and (not force or out.resolve() in {file.resolve() for file in files}):
-        raise InputError(f"{out} exists. Choose another name with --out, or replace it with --force.")
+        raise refusal("study_file_exists", path=out)
     with recorded_warnings():  # `run` gives them, for just the columns that are used
         draft = _drafted(files, out.parent, options, ask)
     write_file(out, study_text(draft.tables, out.parent))
-    return out, summary_of(draft.tables) + [f"Not used: {reason}" for reason in draft.unused]
+    gaps = sum(any(gaps_in(value)) for _, _, choices in draft.tables for value in choices.keys.values())
+    return out, summary_of(draft.tables) + [f"Not used: {reason}" for reason in draft.unused], gaps
 
 
 def _drafted(
@@ -66,9 +71,7 @@ def _drafted(
     maps = [path for path in paths if open_content(path).format == "geometry"]
     tables = [path for path in paths if path not in maps or len(paths) - len(maps) < 2]
     if len(tables) < 2:
-        raise InputError(
-            "A study needs at least two tables: the regions' income, and the areas' population and indicators."
-        )
+        raise refusal("too_few_tables")
     files = [opened_draft(path, options[path], ask) for path in tables]
     layers = {path: read_shapes(path) for path in maps}
     map_codes = [set(codes) for layer in layers.values() for codes in code_columns(layer, ()).values()]
@@ -318,7 +321,7 @@ def _add_reference(draft: Draft, extras: list[DraftFile], like: str | None, ask:
         )
         column = choose_income(file, choices, draft.people, ask, like)
         if column is None:
-            amounts = listing(map(repr, income_columns(file)), 3)
+            amounts = quoted((income_columns(file)), 3)
             draft.unused.append(
                 f"the incomes of {file.path.name} ({amounts}). "
                 "Name one under [reference] to score against it."

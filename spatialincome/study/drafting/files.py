@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.core.codes import mapped, respelled
-from spatialincome.core.errors import listing
 from spatialincome.core.names import plain
 from spatialincome.core.periods import is_period_name
+from spatialincome.core.text.messages import listing, quoted
 from spatialincome.io.arranging import arrange, with_period
 from spatialincome.io.codes import code_cells
 from spatialincome.io.codes.code_guessing import code_candidates, guess_id
@@ -44,7 +44,7 @@ class Choices:
         """Ask for a key's value. Without an answer it is marked as a gap, and None is returned."""
         answer = ask(question, options) if options else None
         if answer is None:
-            offered = f" Candidates: {listing(map(repr, options), _OFFERED)}." if options else ""
+            offered = f" Candidates: {quoted((options), _OFFERED)}." if options else ""
             self.set(key, GAP, f"NOT FOUND: {question}{offered}")
         else:
             self.set(key, answer, "Your answer.")
@@ -152,7 +152,7 @@ class DraftFile:
             where[name] = chosen or ask(question, values) or GAP
             if where[name] == GAP:
                 self.choices.said["where"] = (
-                    f"NOT FOUND: {question} Candidates: {listing(map(repr, values), _OFFERED)}."
+                    f"NOT FOUND: {question} Candidates: {quoted((values), _OFFERED)}."
                 )
             rows = rows[rows[name].astype(str) == (values[0] if where[name] == GAP else where[name])]
         if where:

@@ -14,8 +14,9 @@ from spatialincome.balancing.entropy_solver import solve
 from spatialincome.core.arrays import Bools, Floats, Ints
 from spatialincome.core.benchmarking import NEGLIGIBLE_GAP, ROUNDING_ALLOWANCE
 from spatialincome.core.codes import key, keys, unmatched
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import InputError, refusal, warn
 from spatialincome.core.periods import in_period
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.study.reading.study_inputs import StudyInputs
 from spatialincome.study.schema import Margin
 
@@ -54,10 +55,7 @@ class TwoMargins:
         try:  # the first column goes through every check, whose messages name the rows and columns
             balance(pd.DataFrame(priors[0], groups.index, regions.index), groups, regions, rescale=True)
         except InputError as error:
-            raise InputError(
-                "[margin] cannot be met together with the regions (rows are groups, columns regions). "
-                f"{error}"
-            ) from None
+            raise InputError(error.message.about("[margin]")) from None
         live, factors = np.ix_(groups > 0, regions > 0), np.ones(priors.shape)
         x, y = groups[groups > 0].to_numpy(), regions[regions > 0].to_numpy()
         for prior, factor in zip(priors, factors, strict=True):
@@ -77,7 +75,7 @@ def two_margins(inputs: StudyInputs, settings: Margin) -> list[TwoMargins]:
     assert published is not None
     source, found = published.attrs["source"], []
     if "period" not in published and areas["period"].nunique() > 1:
-        raise InputError(f"{source} has no period, but the areas have several. Give [margin] its period.")
+        raise refusal("undated_margin", source=source)
     for period, rows in areas.groupby("period", sort=False).indices.items():
         own = published[keys(published["period"]) == key(period)] if "period" in published else published
         if own.empty:
@@ -89,8 +87,10 @@ def two_margins(inputs: StudyInputs, settings: Margin) -> list[TwoMargins]:
             names = pd.Index(_by_size(labels, settings.size_classes, source))[
                 np.searchsorted(sorted(settings.size_classes), people, side="right")
             ]
-        if problem := unmatched(names, labels, f"the areas{in_period(period)}", source):
-            raise InputError(f"{problem} Every area needs a group, and every group an area.")
+        if problem := unmatched(
+            names, labels, Message("the_areas_in_period", when=in_period(period)), source
+        ):
+            raise refusal("margin_groups_differ", unmatched=problem)
         group = labels.get_indexer(names)
         region, official = _official_totals(inputs, period, rows)
         totals = pd.Series(
@@ -100,17 +100,26 @@ def two_margins(inputs: StudyInputs, settings: Margin) -> list[TwoMargins]:
             labels,
         )
         gap = totals.sum() / official.sum() - 1
-        message = (
-            f"{source}:{in_period(period)} the groups add up to {totals.sum():,.12g}, "
-            f"but the regions to {official.sum():,.12g}."
-        )
         if abs(gap) > ROUNDING_ALLOWANCE:
-            raise InputError(f"{message} Correct one of them, or scale the groups with multiply.")
+            raise refusal(
+                "margin_does_not_add_up",
+                source=source,
+                when=in_period(period),
+                groups=totals.sum(),
+                regions=official.sum(),
+            )
         if abs(gap) > NEGLIGIBLE_GAP:
-            warn(f"{message} The groups were scaled by {-gap:+.4%} to match.")
+            warn(
+                "margin_scaled",
+                source=source,
+                when=in_period(period),
+                groups=totals.sum(),
+                regions=official.sum(),
+                gap=-gap,
+            )
         found.append(TwoMargins(rows, people, group, region, totals / (1 + gap), official))
     if not found:
-        raise InputError(f"{source} has none of the study's periods. Correct its period.")
+        raise refusal("margin_of_other_periods", source=source)
     return found
 
 
@@ -158,8 +167,10 @@ def _by_size(labels: pd.Index, limits: list[float], source: str) -> list[str]:
     if len(ordered) != len(wanted) or not all(
         abs(start(label) - limit) <= 1 for label, limit in zip(ordered, wanted, strict=True)
     ):
-        raise InputError(
-            f"{source} has the classes {listing(labels)}, but size_classes makes classes that start at "
-            f"{listing(f'{limit:g}' for limit in wanted)}. Label each class by where it starts."
+        raise refusal(
+            "size_classes_differ",
+            source=source,
+            labels=listing(labels),
+            starts=listing(f"{limit:g}" for limit in wanted),
         )
     return ordered

@@ -13,10 +13,11 @@ from spatialincome.area_model.inputs.spatial_field import normalised
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix, group_members
 from spatialincome.core.benchmarking import adjust, link_regions, non_positive_message
 from spatialincome.core.checks.plausibility import screened_indicators
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import InputError, refusal, warn, warn_with
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import read_places, to_columns
 from spatialincome.core.progress import track
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.study.methods.study_weights import StudyWeights
 from spatialincome.study.reading.study_inputs import StudyInputs
 from spatialincome.study.schema import Model
@@ -73,8 +74,8 @@ def run_paper(inputs: StudyInputs, model: Model, methods: Sequence[str]) -> Pape
         except InputError as error:
             if model.method in affected:
                 raise
-            subject = affected[0] if len(affected) == 1 else "The paper's methods"
-            warn(f"{subject} could not be computed: {error}")
+            subject = affected[0] if len(affected) == 1 else Message("the_papers_methods")
+            warn("method_failed", method=subject, when="", cause=error.message)
             return None
 
     prepared = attempt(methods, lambda: _prepared(inputs, indicators, model))
@@ -136,7 +137,7 @@ def _extrapolated(
 
 def _converged(fit: Fit) -> Fit:
     if not fit.converged:
-        raise InputError("The fit did not converge. Use fewer factors or periods, or another method.")
+        raise refusal("paper_fit_not_converged")
     return fit
 
 
@@ -180,15 +181,12 @@ def _benchmark(
         if wrong.any():
             problem = non_positive_message(rows, np.flatnonzero(bad), model.benchmark)
             if not bad.any():
-                problem = (
-                    "The multiplier is undefined in region "
-                    f"{listing(official['region'][group[wrong]].unique())}: the areas' "
-                    "weights do not allow this ρ, or an earlier period has no areas there. "
-                    "Use another method."
+                problem = Message(
+                    "multiplier_undefined", regions=listing(official["region"][group[wrong]].unique())
                 )
             if name == model.method:
-                raise InputError(f"{name}: {problem}")
-            warn(f"{name}: {problem} Those regions are left empty in that column.")
+                raise InputError(problem.about(name))
+            warn_with(problem.about(name).advising(Message("regions_left_empty_in_column")))
             values[np.isin(group, group[wrong])] = np.nan
         results.incomes[name] = values[:, 0]
         results.deviations.append(official[["region", "period"]].assign(method=name, ratio=ratio[:, 0]))

@@ -8,8 +8,9 @@ import pandas as pd
 from spatialincome.area_model.area_rates import AreaRates
 from spatialincome.area_model.results.area_estimates import METHOD, AreaEstimates, ends_with_its_base
 from spatialincome.area_model.results.cross_validation import FEWEST_REGIONS_TO_CHECK, CrossValidation
-from spatialincome.core.errors import InputError, counted, warn
+from spatialincome.core.errors import InputError, warn
 from spatialincome.core.intervals import reliability, spread
+from spatialincome.core.text.messages import counted
 from spatialincome.study.methods import paper_methods
 from spatialincome.study.methods.area_method import outlying_areas, run_area_model, run_rate
 from spatialincome.study.methods.changes_table import changes_table
@@ -49,7 +50,7 @@ def run_study(inputs: StudyInputs, settings: Settings) -> Outcome:
             if np.isfinite(values[margin.rows]).all():
                 values[margin.rows] = margin.adjusted(values[margin.rows, None])[:, 0]
             else:
-                warn(f"{name} has empty regions, so it is benchmarked to the regions alone.")
+                warn("margin_not_met_by_method", method=name)
     surveyed, survey_deviations = run_survey_methods(inputs, settings)
     incomes = (
         classic.incomes
@@ -100,14 +101,9 @@ def _paper(inputs: StudyInputs, settings: Settings) -> paper_methods.PaperResult
 def _kriged(inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]) -> AreaEstimates | None:
     model = settings.model
     if model.method != METHOD and (settings.anchors or settings.base or settings.survey):
-        warn(
-            f"Anchors, a base and a survey inform only the area-to-point column, not the headline {model.method}."
-        )
+        warn("headline_ignores_evidence", method=model.method)
     if model.method != METHOD and "se" in inputs.regions:
-        warn(
-            f"The headline {model.method} takes the regions' figures as exact, so its intervals lack "
-            "their sampling error."
-        )
+        warn("headline_ignores_errors", method=model.method)
     if METHOD not in settings.methods:
         return None
     try:
@@ -115,7 +111,7 @@ def _kriged(inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]) 
     except InputError as error:
         if model.method == METHOD:
             raise
-        warn(f"{METHOD} could not be computed: {error}")
+        warn("method_failed", method=METHOD, when="", cause=error.message)
         return None
 
 
@@ -132,10 +128,7 @@ def _paper_headline(
         )
     lower, upper, cv = spread(values, draws, settings.model.level)
     if not (lower > 0).all():
-        warn(
-            f"The interval of {counted((~(lower > 0)).sum(), 'row')} reaches below zero, "
-            'so its lower limit is left blank. Set transform = "log".'
-        )
+        warn("interval_below_zero", rows=counted((~(lower > 0)).sum(), "row"))
     table = areas[LABELS].assign(
         method=method, income_pc=values, lower=np.where(lower > 0, lower, np.nan), upper=upper
     )

@@ -5,8 +5,9 @@ import pandas as pd
 
 from spatialincome.area_model.evidence.panel import Moment
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, recorded_warnings, warn
+from spatialincome.core.errors import InputError, recorded_warnings, warn, warn_with
 from spatialincome.core.periods import in_period
+from spatialincome.core.text.messages import Message
 from spatialincome.fay_herriot_model.fit_fay_herriot import fay_herriot
 from spatialincome.study.methods.area_method import panel_of
 from spatialincome.study.reading.study_inputs import StudyInputs
@@ -57,8 +58,8 @@ def _fay_herriot(moment: Moment) -> Floats | None:
         with recorded_warnings() as messages:
             fit = fay_herriot(formula, data.join(direct).assign(area=data.index), transform="log")
     except InputError as error:
-        warn(f"{FAY_HERRIOT} could not be computed{in_period(moment.period)}: {error}")
+        warn("method_failed", method=FAY_HERRIOT, when=in_period(moment.period), cause=error.message)
         return None
     for message in messages:
-        warn(f"{FAY_HERRIOT}{in_period(moment.period)}: {message}")
+        warn_with(message.about(Message("code_in_period", code=FAY_HERRIOT, when=in_period(moment.period))))
     return fit.estimates["estimate"].to_numpy()

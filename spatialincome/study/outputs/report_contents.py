@@ -49,6 +49,7 @@ def report_contents(study: CompletedStudy) -> StudyContents:
         record=study.record,
         areas=inputs.areas,
         regions=inputs.regions,
+        indicators=inputs.indicators,
         shapes=inputs.shapes,
         estimates=outcome.estimates,
         methods=outcome.methods,

@@ -12,8 +12,9 @@ from spatialincome.area_model.area_rates import AreaRates
 from spatialincome.area_model.results.area_estimates import AreaEstimates
 from spatialincome.area_model.results.cross_validation import CrossValidation
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, listing
+from spatialincome.core.errors import refusal
 from spatialincome.core.frames import Rows
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.core.text.tables import Page, Printable
 from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.outputs.folder import write_study_files
@@ -41,7 +42,7 @@ class StudyResult(Printable):
     rates
         The result of each of `[[rates]]`, by its name.
     warnings
-        What to know before publishing.
+        What to know before publishing. Each is text that also has a `code` and `fields`.
     """
 
     estimates: pd.DataFrame
@@ -55,7 +56,7 @@ class StudyResult(Printable):
     cross_validation: CrossValidation | None
     validation: Validation | None
     rates: dict[str, AreaRates]
-    warnings: list[str]
+    warnings: list[Message]
 
     def __init__(self, study: CompletedStudy) -> None:
         self._study, self._inputs, outcome = study, study.inputs, study.outcome
@@ -109,9 +110,7 @@ class StudyResult(Printable):
         chosen = keys(areas["period"]) == key(areas["period"].iloc[-1] if period is None else period)
         chosen &= True if region is None else keys(areas["region"]) == key(region)
         if not chosen.any():
-            raise InputError(
-                f"No area has that period and region. The periods are {listing(areas['period'].unique())}."
-            )
+            raise refusal("nothing_to_plot", periods=listing(areas["period"].unique()))
         table = self.methods if column in self.methods else self.estimates
         values = figures.values_to_map(table, column, areas["area"][chosen], areas["period"][chosen].iloc[0])
         return figures.choropleth(areas[chosen], self._inputs.shapes, values, column, ax)
@@ -137,8 +136,5 @@ def _in_order_of(areas: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     ours, theirs = (Rows(frame, "estimates", "area", "period") for frame in (areas, table))
     position = ours.index.get_indexer(theirs.index)
     if (position < 0).any():
-        raise InputError(
-            f"The result's table now has {theirs.describe(np.flatnonzero(position < 0))}, which the study "
-            "lacks. Change a copy of the table, not the result's own."
-        )
+        raise refusal("result_was_changed", rows=theirs.describe(np.flatnonzero(position < 0)))
     return theirs.frame.set_axis(position).sort_index()

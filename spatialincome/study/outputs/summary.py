@@ -4,8 +4,8 @@ import numpy as np
 
 from spatialincome.area_model.results.area_estimates import METHOD, tested_areas, testing_in_words
 from spatialincome.area_model.results.cross_validation import WHAT_REGIONS_TEST
-from spatialincome.core.errors import counted, listing
 from spatialincome.core.periods import in_period
+from spatialincome.core.text.messages import counted, listing
 from spatialincome.core.text.tables import Page, Table, fixed, number, tables_of
 from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.methods.pipeline import Outcome

@@ -8,7 +8,7 @@ import pandas as pd
 from spatialincome.area_model.evidence.area_inputs import ONE_REGION
 from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import padded_as_prefixes
-from spatialincome.core.errors import InputError, suggestion
+from spatialincome.core.errors import refusal, suggestion
 from spatialincome.core.names import match_name
 from spatialincome.core.periods import UNDATED
 from spatialincome.io.codes.code_cells import split_names
@@ -77,7 +77,7 @@ def _own_columns(own: Loaded, settings: Settings, problems: Problems) -> AreaCol
         with problems.collected():
             if not own.sheet.has(name):
                 hint = suggestion(name, [*own.sheet.cells, *offered, *settings.derived])
-                raise InputError(f"{own.source} has no column {name!r}. {hint}")
+                raise refusal("no_column", source=own.source, column=name, suggestion=hint)
             values[name] = own.numbers(name)
     return AreaColumns(own.source, labels, pd.DataFrame(values, labels.index))
 
@@ -94,9 +94,12 @@ def _regions_of(own: Loaded, settings: Areas) -> pd.Series:
         labels = codes_and_names[0]
     is_blank = labels == ""
     if is_blank.all() or (is_blank.any() and settings.incomplete == "error"):
-        raise InputError(
-            f"{own.source}: column {settings.region!r} is blank for {own.rows({}).describe(np.flatnonzero(is_blank))}. "
-            f"Fill in the code. {LEAVE_OUT_HINT}"
+        raise refusal(
+            "blank_region",
+            source=own.source,
+            column=settings.region,
+            rows=own.rows({}).describe(np.flatnonzero(is_blank)),
+            advice=LEAVE_OUT_HINT,
         )
     return padded_as_prefixes(labels[~is_blank], codes[~is_blank]).reindex(labels.index, fill_value="")
 
@@ -111,8 +114,8 @@ def _extra_columns(
         if offered_as not in extra.headings:
             continue
         if name in table.origins:
-            raise InputError(
-                f"{name!r} comes from both {table.origins[name]} and {loaded.source}. Give one another name."
+            raise refusal(
+                "column_from_two_files", column=name, first=table.origins[name], second=loaded.source
             )
         with problems.collected():
             values[name] = loaded.numbers(extra.headings[offered_as])
@@ -132,10 +135,7 @@ def _add_derived(table: AreaTable, settings: Settings, problems: Problems) -> No
     for name, step in settings.derived.items():
         with problems.collected():
             if too_early := [one for one in step.inputs if one in pending]:
-                raise InputError(
-                    f"[derived] {name} uses {too_early[0]!r} before it is defined. Give it another name, "
-                    "or reorder the steps."
-                )
+                raise refusal("derived_too_early", name=name, column=too_early[0])
             if all(one in table.origins for one in step.inputs):
                 table.derive(name, step)
         pending.remove(name)

@@ -8,9 +8,10 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import keys, unmatched
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import refusal, warn_with
 from spatialincome.core.frames import Rows, Sign
 from spatialincome.core.periods import UNDATED
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.study.crosswalk.recoding import AreaColumns
 from spatialincome.study.reading.left_out import COLUMNS, LEAVE_OUT_HINT, NO_INHABITANTS, NO_MATCH
 from spatialincome.study.schema import Step
@@ -55,9 +56,7 @@ class AreaTable:
             return
         if len(rows) == len(self.labels):
             reasons = listing(dict.fromkeys(f"{reason} in {file}" for reason, file in self.marks.values()))
-            raise InputError(
-                f"Every area of {self.source} would be left out: {reasons}. Check the codes of those files."
-            )
+            raise refusal("every_area_left_out", source=self.source, reasons=reasons)
         causes = pd.DataFrame([self.marks[row] for row in rows], rows, ["reason", "file"])
         gone = self.labels.loc[rows].rename(columns={"code": "area"}).join(causes).assign(population=people)
         self.left_out = pd.concat([self.left_out, gone]) if len(self.left_out) else gone
@@ -88,10 +87,7 @@ class AreaTable:
         elif step.ratio:
             values = inputs[0] / inputs[1].where(inputs[1] != 0)  # a ratio over zero is a blank
         else:
-            reason = (
-                "but its logarithm needs a positive value. Correct the cell, or use the column without a log."
-            )
-            self.rows(step.inputs[0]).refuse(inputs[0] <= 0, inputs[0], reason)
+            self.rows(step.inputs[0]).refuse(inputs[0] <= 0, inputs[0], "log_of_not_positive")
             values = np.log(inputs[0])
         self.values = self.values.assign(**{name: step.multiply * values}).copy()
         self.origins[name] = self.origins[step.inputs[0]]
@@ -113,12 +109,13 @@ class AreaTable:
             )
         elif lacking.any() and (not impute or lacking.all()):
             cells = Rows(self.labels, self.source, "code", "period").describe(np.flatnonzero(lacking))
-            raise InputError(
-                f"{problem or f'{added.source} has no row for {cells}.'} If areas merged or split, "
-                f'add a [crosswalk]; otherwise add the rows, or set missing = "impute". {LEAVE_OUT_HINT}'
+            raise refusal(
+                "areas_without_rows",
+                problem=problem or Message("no_row_for", source=added.source, rows=cells),
+                advice=LEAVE_OUT_HINT,
             )
         if problem:
-            warn(problem)
+            warn_with(problem)
         return position
 
     def _joins_by_period(self, added: AreaColumns) -> bool:
@@ -127,14 +124,8 @@ class AreaTable:
         periods = set(keys(added.labels["period"]))
         if not self.is_dated:
             if len(periods) > 1:
-                raise InputError(
-                    f"{added.source} has several periods, but {self.source} has none. Name its period, "
-                    "or choose one with where."
-                )
+                raise refusal("only_the_indicators_are_dated", source=added.source, areas=self.source)
             return False
         if absent := sorted(set(keys(self.labels["period"])) - periods):
-            raise InputError(
-                f"{added.source} has no rows for {listing(absent)}. Leave out its period to use it in every "
-                "period, or choose periods with where."
-            )
+            raise refusal("indicators_lack_periods", source=added.source, periods=listing(absent))
         return True

@@ -10,8 +10,9 @@ from spatialincome.area_model.evidence.known_areas import TAX_COLUMNS
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.checks.plausibility import warn_of_populations
 from spatialincome.core.codes import keys, trusted_spelling
-from spatialincome.core.errors import listing, warn
+from spatialincome.core.errors import warn
 from spatialincome.core.periods import UNDATED
+from spatialincome.core.text.messages import listing
 from spatialincome.study.crosswalk.crosswalk import Crosswalk
 from spatialincome.study.crosswalk.overlaps import whole_areas
 from spatialincome.study.crosswalk.recoding import AreaColumns, Moves, can_average, moves_of, recoded
@@ -32,11 +33,7 @@ def read_area_incomes(
     areas, loaded = inputs.areas, _load_areas(folder, settings, inputs, crosswalk)
     figures = loaded.numbers(settings.income_column, sign="positive")
     if isinstance(settings, Anchors) and settings.rescale is None and any(map(loaded.sheet.has, TAX_COLUMNS)):
-        warn(
-            f"{loaded.source} looks like a tax table, whose income is seldom the regions' concept. "
-            "Set rescale = true under [anchors] to use only its differences between areas, "
-            "or rescale = false to keep its levels."
-        )
+        warn("study_anchors_look_like_tax", source=loaded.source)
     if "population" not in areas:
         return None
     money = pd.DataFrame({"income_pc": figures})
@@ -106,10 +103,7 @@ def _whole_areas(table: AreaColumns, crosswalk: Crosswalk, weight: pd.Series | F
 def _without_unweighted(moves: Moves) -> Moves:
     """A table of rates has no denominators of its own, so only the areas' files can weigh its parts."""
     if codes := sorted({parts["code"].iloc[0] for parts in moves.new_areas if not can_average(parts)}):
-        warn(
-            f"{moves.table.source} has rates for the parts of {listing(codes)}, whose sizes are not known, "
-            "so it is not used there. Give the figure under the new code."
-        )
+        warn("rates_of_unweighted_parts", source=moves.table.source, areas=listing(codes))
     return replace(moves, new_areas=list(filter(can_average, moves.new_areas)))
 
 

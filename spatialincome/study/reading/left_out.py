@@ -5,9 +5,10 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import counted, listing, warn
+from spatialincome.core.errors import warn
+from spatialincome.core.text.messages import Message, counted, joined, listing
 
-LEAVE_OUT_HINT = 'To set such areas aside and list them, set incomplete = "leave-out" under [areas].'
+LEAVE_OUT_HINT = Message("leave_out_hint")
 NO_INHABITANTS, NO_PLACE, NO_MATCH = "no inhabitants", "no place", "no match"
 NO_REGION, NO_REGIONAL_INCOME, NO_AREAS = "no region", "no income for its region", "region without areas"
 # `file` is the one that lacks something, and `share_of_region` the share of the region's people that went.
@@ -38,20 +39,26 @@ def warn_of_left_out(table: pd.DataFrame, *, from_totals: bool) -> None:
         return
     areas, regions = table[table["area"].notna()], table[table["area"].isna()]
     reasons = listing(
-        f"{count:,} with {reason}" for reason, count in areas.groupby("reason")["area"].nunique().items()
+        Message("count_left_out_for", count=count, reason=reason)
+        for reason, count in areas.groupby("reason")["area"].nunique().items()
     )
-    parts = [f"{counted(areas['area'].nunique(), 'area')} ({reasons})"] if len(areas) else []
-    parts += [counted(regions["region"].nunique(), "region") + " without areas"] if len(regions) else []
-    message = f"Left out: {' and '.join(parts)}. left_out.csv lists each."
+    parts = (
+        [Message("areas_with_reasons", areas=counted(areas["area"].nunique(), "area"), reasons=reasons)]
+        if len(areas)
+        else []
+    )
+    parts += (
+        [Message("regions_without_areas", regions=counted(regions["region"].nunique(), "region"))]
+        if len(regions)
+        else []
+    )
     shares = areas.groupby("region")["share_of_region"].max()
     shares = shares[(shares > 0) & (shares < 1)].sort_values(ascending=False)
-    if len(shares):
-        named = listing(
-            (f"{100 * share:.3g}% in region {region}" for region, share in shares.items()), _REGIONS_NAMED
-        )
-        kept_apart = ", and keep their share of its total" if from_totals else ""
-        message += (
-            f" Of the people of regions that stay, they hold {named}. Those people are taken to have their "
-            f"region's income per head{kept_apart}, so the other areas average the official figure."
-        )
-    warn(message)
+    named = listing(
+        (Message("share_in_region", per_cent=100 * share, region=region) for region, share in shares.items()),
+        _REGIONS_NAMED,
+    )
+    kept_apart = Message("and_keep_their_share") if from_totals else ""
+    people = Message("people_left_out", shares=named, kept_apart=kept_apart)
+    what = joined(parts, Message("and"))
+    warn("areas_left_out", what=what, advice=people if named else None)

@@ -5,7 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import InputError, listing, warn_unused
+from spatialincome.core.errors import refusal, warn_unused
+from spatialincome.core.frames import WHOLE
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.io.arranging import with_period
 from spatialincome.io.layout.period_cells import period_labels
 from spatialincome.io.layout.row_filters import select
@@ -22,17 +24,13 @@ def load_national(folder: Path, settings: National) -> Loaded:
         sheet = with_period(sheet, column or True)
     sheet = select(sheet, settings.where)
     if only_period is None and not sheet.period:
-        raise InputError(
-            f"{sheet.source} has no period. Under [national], name its column, or give the year."
-        )
+        raise refusal("national_without_period", source=sheet.source)
     periods = period_labels(sheet, sheet.period).array if sheet.period else [only_period] * len(sheet)
     table = pd.DataFrame(
-        {"code": sheet.labels(settings.id).array if settings.id else "as a whole", "period": periods}
+        {"code": sheet.labels(settings.id).array if settings.id else WHOLE, "period": periods}
     )
     if len(repeated := table["period"][table["period"].duplicated()].unique()):
-        raise InputError(
-            f"{sheet.source} has more than one row for {listing(repeated)}. Keep the nation's with where."
-        )
+        raise refusal("national_rows_repeated", source=sheet.source, periods=listing(repeated))
     return Loaded(sheet, table, "nation")
 
 
@@ -45,9 +43,11 @@ def periods_without_regions(
         return (keys(other.keys["period"]).intersection(own) if other.dated else own).tolist()
     periods = keys(other.keys["period"]).intersection(own).difference(keys(official.keys["period"]))
     if len(periods) and settings.model.method != "area-to-point":
-        raise InputError(
-            f"{settings.model.method} needs regional figures, and {listing(periods)} has only {other.source}. "
-            'Set method = "area-to-point" under [model].'
+        raise refusal(
+            "method_needs_regional_figures",
+            method=settings.model.method,
+            periods=listing(periods),
+            source=other.source,
         )
     return periods.tolist()
 
@@ -65,7 +65,7 @@ def national_table(national: Loaded, settings: National, inputs: StudyInputs) ->
         figures /= people[keys(national.keys["period"])].to_numpy()
     elif settings.population:
         national.sheet.name_of(settings.population)  # a column that is not there is a mistake even so
-        warn_unused("[national] population", "its income is per head")
+        warn_unused("[national] population", Message("income_is_per_head"))
     table = national.keys[["period"]].assign(income_pc=figures)
     table.attrs = {"source": national.source, "origins": {"income_pc": (national.source, column)}}
     return table

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.codes import keys, trusted_spelling
-from spatialincome.core.errors import InputError, warn_unused
+from spatialincome.core.errors import refusal, warn_unused
+from spatialincome.core.text.messages import Message
 from spatialincome.study.crosswalk.crosswalk import Crosswalk
 from spatialincome.study.reading.known_incomes import read_area_rates
 from spatialincome.study.reading.region_table import in_periods_of
@@ -28,9 +29,7 @@ def read_rate(folder: Path, settings: Rates, inputs: StudyInputs, crosswalk: Cro
         pd.Series(~np.isnan(figures)).groupby(keys(loaded.keys["period"]).to_numpy()).transform("any")
     )
     if not has_figures.any():
-        raise InputError(
-            f"{loaded.source}: column {settings.rate!r} is blank in every period that has areas."
-        )
+        raise refusal("rate_is_blank", source=loaded.source, column=settings.rate)
     loaded = loaded.take(has_figures.to_numpy())
     figures = loaded.numbers(settings.rate, sign="non-negative", blanks=False)
     regions = loaded.keys.rename(columns={"code": "region"})[_KEYS].assign(rate=figures)
@@ -39,7 +38,7 @@ def read_rate(folder: Path, settings: Rates, inputs: StudyInputs, crosswalk: Cro
         regions["se"] = loaded.errors(settings, figures, np.isin(figures, (0, settings.per)))
         origins["se"] = loaded.origin(settings.error_column[1])
     elif settings.hold:
-        warn_unused(f"hold, of the rate {settings.name},", "without a sampling error its figures are exact")
+        warn_unused(Message("hold_of_a_rate", name=settings.name), Message("rate_is_exact"))
     if inputs.indicators[0] in inputs.regions:  # regions without areas bring their own indicators and places
         unwanted = ["income_pc", "se", *(["population"] if settings.denominator else [])]
         regions = regions.merge(inputs.regions.drop(columns=unwanted, errors="ignore"), how="left", on=_KEYS)

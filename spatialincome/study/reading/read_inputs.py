@@ -6,9 +6,10 @@ import pandas as pd
 
 from spatialincome.core.checks.plausibility import warn_of_populations
 from spatialincome.core.codes import keys, mapped, respelled, restored_zeros, trusted_spelling
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import InputError, refusal, warn
 from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.places import read_places
+from spatialincome.core.text.messages import Message, quoted
 from spatialincome.io.codes.crosswalk_links import read_links
 from spatialincome.io.layout.row_filters import select
 from spatialincome.study.crosswalk.crosswalk import Crosswalk
@@ -149,9 +150,7 @@ def _find_periods_without_regions(
 ) -> None:
     if national:
         if official and not official.dated:
-            raise InputError(
-                f"[national] serves a period that {official.source} lacks, so give [regions] its period."
-            )
+            raise refusal("regions_need_a_period", source=official.source)
         inputs.national_periods = periods_without_regions(national, official, table.labels, settings)
     periods = keys(table.labels["period"]).unique().tolist()
     if official is not None:
@@ -190,17 +189,14 @@ def _check_regional_incomes(official: Loaded, settings: Regions, leaves_out: boo
         has_zeros = (
             not leaves_out and official.sheet.has(column) and (official.sheet.labels(column) == "0").any()
         )
-        raise InputError(f"{error} {LEAVE_OUT_HINT}" if has_zeros else str(error)) from None
+        raise InputError(error.message.advising(LEAVE_OUT_HINT if has_zeros else None)) from None
 
 
 def _warn_of_filtered_totals(settings: Settings) -> None:
     """`where` cannot tell a subtotal from a village, so it cannot keep a village's share of a total apart."""
     limited = [column for column, wanted in settings.areas.where.items() if isinstance(wanted, dict)]
     if limited and settings.regions and settings.regions.total:
-        warn(
-            f"[areas] where drops rows by {listing(map(repr, limited))}, and each region's whole total goes to the "
-            "areas that remain. If those rows have people of their own, give [regions] its income per head."
-        )
+        warn("totals_of_filtered_areas", columns=quoted(limited))
 
 
 def _origins(table: AreaTable, settings: Settings, indicators: list[str]) -> dict[str, tuple[str, str]]:
@@ -239,7 +235,7 @@ def _checked_areas(
                 fix = _fix_for_blank(name, settings)
                 areas[label] = table.numbers(name, blanks=may_be_blank, fix=fix)
             else:
-                fix = f"Fill in the value. {LEAVE_OUT_HINT}"
+                fix = Message("fill_in_the_value", advice=LEAVE_OUT_HINT)
                 areas[label] = table.numbers(name, sign="non-negative" if label in counts else "any", fix=fix)
     if "lon" in areas and "lat" in areas:
         with problems.collected():
@@ -248,14 +244,11 @@ def _checked_areas(
 
 
 def _fix_for_blank(indicator: str, settings: Settings) -> str:
-    fix = 'Fill in the value, or set missing = "impute" under [model].'
+    fix = Message("fill_in_or_impute_in_a_study")
     step = settings.derived.get(indicator)
     if step is None or step.ratio is None:
         return fix
-    return (
-        f"A ratio is blank where {step.ratio[1]!r} is zero. {fix} "
-        f"Areas without inhabitants are better left out. {LEAVE_OUT_HINT}"
-    )
+    return Message("blank_ratio", column=step.ratio[1], fix=fix, advice=LEAVE_OUT_HINT)
 
 
 def _add_known_incomes(

@@ -9,9 +9,10 @@ import pandas as pd
 from spatialincome.core.arrays import Bools, Floats, sums_by
 from spatialincome.core.benchmarking import link_regions
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import InputError, listing, warn, warn_unused
+from spatialincome.core.errors import InputError, refusal, warn, warn_unused
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import UNDATED
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.study.reading import locations
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_AREAS, people_by_region
 from spatialincome.study.reading.study_inputs import StudyInputs
@@ -22,7 +23,7 @@ from spatialincome.study.schema import Regions, Settings
 def income_column(settings: Regions) -> str:
     column = settings.income or settings.total
     if column is None:
-        raise InputError("[regions] needs income (per head) or total. Name its column.")
+        raise refusal("regions_need_a_figure")
     return column
 
 
@@ -74,10 +75,8 @@ def region_table(
         regions["population"] = stated - gone
         people = np.where(people > 0, people, stated)
     elif own.total and not people.all():
-        raise InputError(
-            "[regions] gives a total for regions that have no areas. Name its population column."
-        )
-    fix = f"Fill in the value. {LEAVE_OUT_HINT}"
+        raise refusal("total_needs_population")
+    fix = Message("fill_in_the_value", advice=LEAVE_OUT_HINT)
     figures = own.multiply * current.numbers(income_column(own), sign="positive", blanks=False, fix=fix)
     regions["income_pc"] = figures / people if own.total else figures
     origins = {"income_pc": official.origin(income_column(own))}
@@ -92,7 +91,7 @@ def region_table(
         regions = regions.assign(**_own_indicators(current, own, settings, indicators))
         regions = regions.join(_own_places(folder, own, settings, official, current))
     elif own.axes or own.geometry:
-        warn_unused("The location under [regions]", "each region lies at the centre of its areas")
+        warn_unused(Message("location_of_regions"), Message("regions_lie_at_centres"))
     regions.attrs = {"source": official.source, "origins": origins}
     return regions, left_out
 
@@ -103,19 +102,19 @@ def in_periods_of(official: Loaded, areas: pd.DataFrame) -> Loaded:
     periods = dict(zip(keys(areas["period"].unique()), areas["period"].unique().tolist(), strict=True))
     if "period" not in table or (list(periods) == [UNDATED] and table["period"].nunique() == 1):
         if len(periods) > 1:
-            raise InputError(
-                f"{source} has no period, but the areas have {listing(periods)}. Name its period column."
-            )
+            raise refusal("undated_regions", source=source, periods=listing(periods))
         return replace(official, keys=table.assign(period=next(iter(periods.values()))))
     used = keys(table["period"]).isin(periods)
     if not used.any():
-        raise InputError(
-            f"{source} has the periods {listing(table['period'].unique())}, "
-            f"but the areas have {listing(periods)}. Correct one of them."
+        raise refusal(
+            "regions_of_other_periods",
+            source=source,
+            theirs=listing(table["period"].unique()),
+            ours=listing(periods),
         )
     if not used.all():
         unused = listing(table["period"][~used].unique())
-        warn(f"{source}: {unused} is not used, since there are no areas in that period.")
+        warn("regional_period_not_used", source=source, periods=unused)
     current = official.take(np.asarray(used))
     return replace(current, keys=current.keys.assign(period=keys(current.keys["period"]).map(periods)))
 
@@ -134,13 +133,15 @@ def _people_in_areas(
             partial=stand_in,
         )
     except InputError as error:
-        advice = " To fit on regions that have no areas, give [regions] its own indicators and coordinates."
+        advice = Message("give_regions_indicators")
         if set(areas["period"]) - set(regions["period"]):
             advice, some_lack_areas = (
-                " If that period's regional figures are not out yet, give [national].",
+                Message("give_national"),
                 True,
             )
-        raise InputError(f"{error}{advice if some_lack_areas else ''} {LEAVE_OUT_HINT}") from None
+        raise InputError(
+            error.message.advising(advice if some_lack_areas else None, LEAVE_OUT_HINT)
+        ) from None
     return sums_by(group, people, len(regions))
 
 
@@ -150,9 +151,10 @@ def _own_indicators(
     """Read the regions' indicators: by name if they are named as the areas' are, else in the order listed."""
     columns = own.indicators or settings.areas.indicators
     if len(columns) != len(indicators):
-        raise InputError(
-            f"[regions] lists the indicators {listing(columns)}, and [areas] {listing(settings.areas.indicators)}. "
-            "List the same ones in both."
+        raise refusal(
+            "regional_indicators_differ",
+            of_regions=listing(columns),
+            of_areas=listing(settings.areas.indicators),
         )
     if set(columns) == set(settings.areas.indicators):
         columns = settings.areas.indicators
@@ -169,7 +171,5 @@ def _own_places(
         return locations.centres(shapes, current.keys, "region")
     axes = own.axes or settings.areas.axes
     if not axes:
-        raise InputError(
-            "[regions] has its own indicators, so it needs a location too: x and y, lon and lat, or geometry."
-        )
+        raise refusal("regions_need_a_location")
     return pd.DataFrame({axis: current.numbers(column, blanks=False) for axis, column in axes.items()})

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import InputError, listing, recorded_warnings, warn
+from spatialincome.core.errors import InputError, recorded_warnings, warn
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.study.reading.tables import load
 from spatialincome.study.schema import Settings, Source
 
@@ -27,16 +28,12 @@ def with_creations(links: pd.DataFrame, folder: Path, settings: Settings) -> pd.
     pairs = list(zip(links["old"][unsettled], links["new"][unsettled], strict=True))
     created = {(old, new) for old, new in pairs if any(old in own and new not in own for own in rosters)}
     transfers = [
-        f"{old} to {new}"
+        Message("old_to_new", old=old, new=new)
         for old, new in pairs
         if (old, new) not in created and any(old in own for own in rosters)
     ]
     if transfers and settings.crosswalk:
-        warn(
-            f"{settings.crosswalk.file} moves part of {listing(transfers)}, though the tables already have both. "
-            "If they date from after that change, remove its rows. "
-            "If not, say so with a row that leads the receiving area to itself."
-        )
+        warn("transfer_between_existing_areas", source=settings.crosswalk.file, links=listing(transfers))
     return links.assign(creates=[pair in created for pair in zip(links["old"], links["new"], strict=True)])
 
 

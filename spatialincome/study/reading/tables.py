@@ -11,8 +11,9 @@ import pandas as pd
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.checks.sampling_errors import standard_errors
 from spatialincome.core.codes import mapped, respelled, without_census_prefix, without_zeros
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows, Sign
+from spatialincome.core.text.messages import listing
 from spatialincome.io.arranging import arrange, warn_of_totals
 from spatialincome.io.formats.containers import holds_member
 from spatialincome.io.layout.period_cells import period_labels
@@ -128,8 +129,12 @@ def load(
     repeated = keys[keys.duplicated()].drop_duplicates()
     if len(repeated):
         cells = listing(" in ".join(map(str, row)) for row in repeated.to_numpy())
-        raise InputError(
-            f"{sheet.source} has more than one row for {noun} {cells}. {narrowing_advice(sheet, key_columns)}"
+        raise refusal(
+            "repeated_codes",
+            source=sheet.source,
+            noun=noun,
+            rows=cells,
+            advice=narrowing_advice(sheet, key_columns),
         )
     if sheet.name and (name is None or not sheet.has(name)):
         name = sheet.name
@@ -155,20 +160,17 @@ def _without_uncoded(sheet: Sheet, *, drop: bool) -> Sheet:
         return sheet
     lines = sheet.cells.index[is_blank].unique()
     names = f" ({listing(filter(None, sheet.labels(sheet.name)[is_blank].unique()))})" if sheet.name else ""
-    warn(
-        f"{sheet.source}: line {listing(lines)}{names} has no code, and is not used. If it is an area, give it one."
-    )
+    warn("uncoded_lines_unused", source=sheet.source, lines=listing(lines), names=names)
     return sheet.with_cells(sheet.cells[~is_blank])
 
 
 def _refuse_blanks(sheet: Sheet, columns: list[str]) -> None:
     for column in columns:
         lines = sheet.cells.index[(sheet.labels(column) == "").to_numpy()]
-        hint = f" {LEAVE_OUT_HINT}" if column == sheet.code else ""
+        hint = LEAVE_OUT_HINT if column == sheet.code else None
         if len(lines):
-            raise InputError(
-                f"{sheet.source}: column {column!r} is blank in line {listing(lines)}. "
-                f"Fill it in, or remove the row.{hint}"
+            raise refusal(
+                "blank_lines", source=sheet.source, column=column, lines=listing(lines), advice=hint
             )
 
 
@@ -179,8 +181,5 @@ def respell(labels: pd.Series, known: Collection[str], sheet: Sheet) -> pd.Serie
     ours, theirs = next(iter(sorted(spelled.items())))
     sheet.note(f"Codes such as {ours} were joined to {theirs}.")
     if len({without_zeros(without_census_prefix(code)) for code in (ours, theirs)}) > 1:
-        warn(
-            f"{sheet.source}: codes such as {ours} were joined to {theirs}, "
-            "taking the last digit for a check digit."
-        )
+        warn("check_digit_assumed", source=sheet.source, ours=ours, theirs=theirs)
     return mapped(labels, spelled)

@@ -1,7 +1,8 @@
 """Warn of the keys in a study file that would change nothing."""
 
-from spatialincome.core.errors import listing, warn_unused
+from spatialincome.core.errors import warn_unused
 from spatialincome.core.names import match_name
+from spatialincome.core.text.messages import Message, quoted
 from spatialincome.study.schema import Settings
 
 _WEIGHT_KEYS = {"distance": ("power", "cutoff", "min_distance"), "nearest": ("neighbours",)}
@@ -13,34 +14,40 @@ def warn_of_unused_settings(settings: Settings) -> None:
     for title, table in (("[areas]", settings.areas), ("[regions]", settings.regions)):
         for name in ("geometry_id", "layer"):
             if table and getattr(table, name) and not table.geometry:
-                warn_unused(f"{title} {name}", "that table names no geometry")
+                warn_unused(f"{title} {name}", Message("no_geometry"))
     model, regions = settings.model, settings.regions
     if regions and regions.hold and not regions.error_column:
-        warn_unused("[regions] hold", "without a sampling error their figures are exact")
+        warn_unused("[regions] hold", Message("regions_are_exact"))
     if model.method != "area-to-point" and model.folds and "folds" in model.model_fields_set:
-        warn_unused("[model] folds", f"only area-to-point is checked on left-out regions, not {model.method}")
+        warn_unused("[model] folds", Message("only_the_area_model_is_checked", method=model.method))
     for kind, names in _WEIGHT_KEYS.items():
         for name in sorted(model.model_fields_set.intersection(names)):
             if model.weights != kind:
-                warn_unused(f"[model] {name}", f'the weights are "{model.weights}"')
+                warn_unused(f"[model] {name}", Message("weights_are", kind=model.weights))
     if not settings.paper_methods:
         for name in sorted(model.model_fields_set.intersection(_PAPER_KEYS)):
-            warn_unused(f"[model] {name}", "the study has none of the paper's methods")
+            warn_unused(f"[model] {name}", Message("no_paper_methods"))
     if settings.language and model.language and settings.language != model.language:
-        warn_unused("[model] language", "language at the top of the file comes first")
+        warn_unused("[model] language", Message("top_language_comes_first"))
     if settings.margin and settings.margin.population:
-        warn_unused("[margin] population", "a group's population is always that of its areas")
+        warn_unused("[margin] population", Message("groups_have_their_areas_people"))
 
 
 def _warn_of_columns(settings: Settings) -> None:
     wanted = settings.wanted_columns()
     if settings.areas.counts and not settings.crosswalk:
-        warn_unused("[areas] counts", "the study has no [crosswalk]")
+        warn_unused("[areas] counts", Message("no_crosswalk"))
     elif stray := [name for name in settings.areas.counts if name not in wanted]:
-        warn_unused(f"{listing(map(repr, stray))} under [areas] counts", "the study uses no such column")
+        warn_unused(
+            Message("names_under_a_table", names=quoted(stray), table="[areas] counts"),
+            Message("no_such_column_used"),
+        )
     for table, names in (
         ("[[indicators]] columns", settings.offered_columns()),
         ("[derived]", settings.derived),
     ):
         if unused := [name for name in names if not match_name(name, wanted)]:
-            warn_unused(f"{listing(map(repr, unused))} under {table}", "[areas] indicators does not list it")
+            warn_unused(
+                Message("names_under_a_table", names=quoted(unused), table=table),
+                Message("not_among_the_indicators"),
+            )

@@ -127,11 +127,15 @@ class Estimated:
     def converged(self) -> bool:
         return all(solution.converged for solution in self.solutions)
 
+    def labelled_solutions(self) -> list[tuple[str, Solution]]:
+        """Return each solution with its period in a yearly fit, and with "" in a joint one."""
+        labels = [""] if self.problem.spec.joint else map(key, self.problem.panel.equations)
+        return list(zip(labels, self.solutions, strict=True))
+
     def notes(self, kind: str) -> list[str]:
-        """Return the solutions' `problems` or `approximations`, each with its period in a yearly fit."""
-        labels = [""] if self.problem.spec.joint else [f"{key(e)}: " for e in self.problem.panel.equations]
-        pairs = zip(labels, self.solutions, strict=True)
-        return [label + note for label, solution in pairs for note in getattr(solution, kind)]
+        """Return the solutions' `problems` or `approximations`."""
+        pairs = self.labelled_solutions()
+        return [f"{label}: {note}" if label else note for label, one in pairs for note in getattr(one, kind)]
 
     def parts(self) -> Iterator[tuple[System, Subspace, Floats, Solution]]:
         """Yield each system with its free subspace and its internal θ."""

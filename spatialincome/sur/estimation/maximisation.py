@@ -6,7 +6,8 @@ from functools import reduce
 import numpy as np
 
 from spatialincome.core.arrays import Bools, Floats
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
+from spatialincome.core.text.messages import Message
 from spatialincome.sur.estimation.likelihood import derivatives, log_likelihood, residual_derivatives
 from spatialincome.sur.restrictions import Subspace
 from spatialincome.sur.system import System
@@ -29,7 +30,7 @@ class Maximum:
     theta: Floats
     llf: float
     converged: bool
-    problem: str  # empty when there is nothing to warn of
+    problem: Message | None
 
 
 def maximise(system: System, free: Subspace) -> Maximum:
@@ -37,9 +38,7 @@ def maximise(system: System, free: Subspace) -> Maximum:
     theta, value, converged = _climb_from(system, free, _first_starts(system))
     if not len(theta):
         lower, upper = system.spectrum.bounds
-        raise InputError(
-            f"The restrictions put a spatial parameter outside ({lower:.4g}, {upper:g}). Relax them."
-        )
+        raise refusal("restrictions_out_of_bounds", lower=lower, upper=upper)
     layout, found = system.layout, (theta, value, converged)
     both = len(layout.lag) and len(layout.error)
     if (both and system.n_units < 2 * layout.size) or not converged.all() or np.ptp(value) > _SAME_HEIGHT:
@@ -57,20 +56,12 @@ def maximise(system: System, free: Subspace) -> Maximum:
         )
     if not converged.any():
         best = int(np.argmax(value))
-        problem = (
-            "The fit did not converge: the likelihood is flat, or rises towards a bound or a singular Σ."
-        )
-        return Maximum(
-            theta[best], float(value[best]), False, f"{problem} Do not use it; simplify the model."
-        )
+        return Maximum(theta[best], float(value[best]), False, Message("likelihood_not_converged"))
     # The first start that reached the top, so that rounding never decides between equal maxima.
     best = int(np.argmax(converged & (value >= value[converged].max() - 1e-9)))
-    problem = ""
+    problem = None
     if value.max() > value[best] + _SAME_HEIGHT:
-        problem = (
-            f"This fit is a local maximum: the log-likelihood rises at least {value.max() - value[best]:.3g} "
-            "higher towards a bound or a singular Σ, without settling. Simplify the model."
-        )
+        problem = Message("local_maximum", rise=value.max() - value[best])
     return Maximum(theta[best], float(value[best]), True, problem)
 
 

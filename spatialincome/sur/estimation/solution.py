@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialincome.core.arrays import Floats
+from spatialincome.core.text.messages import Message
 from spatialincome.sur.estimation.covariance import covariance_of
 from spatialincome.sur.estimation.maximisation import maximise
 from spatialincome.sur.estimation.three_stage import three_stage
@@ -24,7 +25,7 @@ class Solution:
     llf: float
     converged: bool
     approximations: list[str]
-    problems: list[str]
+    problems: list[Message]  # plain text, in a fit that was saved
 
 
 def free_space(system: System, rows: Floats) -> Subspace:
@@ -37,7 +38,7 @@ def solve(system: System, rows: Floats, spec: Specification) -> Solution:
     if spec.estimator == "3sls":
         theta, sigma, covariance = three_stage(system, free, spec.covariance)
         outside = [rho for rho in theta[system.layout.bounded] if not system.w.admits(rho)]
-        problems = [f'3SLS gives ρ = {rho:.4g}, which the weights do not allow. Use "ml".' for rho in outside]
+        problems = [Message("three_stage_out_of_bounds", rho=rho) for rho in outside]
         return Solution(*pinned(system.to_user @ theta, covariance, rows), sigma, np.nan, True, [], problems)
     top = maximise(system, free)
     errors = system.residuals(top.theta)
@@ -47,9 +48,7 @@ def solve(system: System, rows: Floats, spec: Specification) -> Solution:
     params, covariance = pinned(system.to_user @ top.theta, covariances[0], rows)
     if not (np.diag(covariance) >= 0).all():
         covariance = np.full(covariance.shape, np.nan)
-        problems.append(
-            "The information matrix is singular, so there are no standard errors. Simplify the model."
-        )
+        problems.append(Message("singular_information"))
     rho = top.theta[system.layout.bounded]
     if len(rho) and not system.exact:
         gaps = np.array([system.w.log_determinant(value) for value in rho]) - system.spectrum.log_determinant(
@@ -62,7 +61,7 @@ def solve(system: System, rows: Floats, spec: Specification) -> Solution:
             f"the estimates is {np.abs(gaps).max():.1e}, and the log-likelihood shown is exact."
         )
         if np.abs(gaps).max() > 1e-3 * np.sqrt(n):
-            problems.append('The interpolated log-determinant is too rough here. Use algebra="exact".')
+            problems.append(Message("rough_log_determinant"))
     if noise:
         approximations.append(
             f"Traces in the expected information come from random probes; the relative error of the "

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 from spatialincome.sur.restrictions import Subspace
 from spatialincome.sur.system import System
 
@@ -27,10 +27,8 @@ def three_stage(system: System, free: Subspace, kind: str) -> tuple[Floats, Floa
             instruments / np.maximum(np.linalg.norm(instruments, axis=0), 1e-300), rcond=1e-10
         )
         if not (equation == t).sum() <= basis.shape[1] < n:
-            raise InputError(
-                f"3SLS finds {basis.shape[1]} instruments for {(equation == t).sum()} coefficients and {n} "
-                "units. It needs a regressor that varies in space, and more units than instruments; "
-                'or use "ml".'
+            raise refusal(
+                "too_few_instruments", instruments=basis.shape[1], coefficients=(equation == t).sum(), units=n
             )
         projected[:, equation == t] = basis @ (basis.T @ projected[:, equation == t])
     gram, moments = projected.T @ projected, projected.T @ system.y

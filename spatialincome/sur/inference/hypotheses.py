@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, check_seed, listing, warn
+from spatialincome.core.errors import InputError, check_seed, refusal, warn
+from spatialincome.core.text.messages import listing
 from spatialincome.sur.estimation.estimated import Estimated, Problem
 from spatialincome.sur.estimation.fit_stack import FitStack
 from spatialincome.sur.inference import diagnostic_tests as tests
@@ -56,15 +57,12 @@ def wald(estimated: Estimated, texts: tuple[str, ...], simulation: Simulation | 
     problem = estimated.problem
     rows = hypothesis_rows(problem.names, texts)
     if not len(rows):
-        raise InputError('Give a hypothesis, such as "F1[2016] = F1[2021]".')
+        raise refusal("no_hypothesis")
     involved = {problem.names[i][0] for i in np.flatnonzero(rows[:, :-1].any(axis=0))}
     if not problem.spec.joint and len(involved) > 1:
-        raise InputError(
-            "A yearly fit ignores the correlation between periods, so it cannot test across them. "
-            "Use fit_sur."
-        )
+        raise refusal("yearly_fit_across_periods")
     if _is_settled(problem, rows):
-        raise InputError("The fit's restrictions already settle this hypothesis. Test it on the free fit.")
+        raise refusal("hypothesis_is_settled")
     test = _wald_tests(FitStack.of(estimated), rows).first()
     if simulation is None:
         return test
@@ -100,7 +98,12 @@ def with_bootstrap(table: pd.DataFrame, estimated: Estimated, simulation: Simula
             simulated = replicated(world, [estimated.problem], partial(_p_values, wanted), simulation)
         except InputError as error:
             described = dict.fromkeys(f"{name.test} {name.term or ''}".strip() for name in wanted)
-            warn(f"{estimated.problem.spec.label}: {listing(described)} has no bootstrap p-value. {error}")
+            warn(
+                "test_without_bootstrap",
+                model=estimated.problem.spec.label,
+                tests=listing(described),
+                cause=error.message,
+            )
             continue
         p_values[positions] = list(map(bootstrap_p_value, asymptotic[positions], simulated.T))
     return table.assign(p_value=p_values, asymptotic_p_value=asymptotic)
@@ -137,7 +140,7 @@ def _null_world(problem: Problem, **changes: Any) -> World:
     try:
         return World.of(Problem(spec, panel, problem.y).solve())
     except InputError as error:
-        raise InputError(f"The model cannot be fitted under the null hypothesis. {error}") from None
+        raise refusal("null_cannot_be_fitted", cause=error.message) from None
 
 
 def _p_values(wanted: list[Name], stack: FitStack) -> Floats:

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import check_level, check_number, check_seed, listing, warn
+from spatialincome.core.errors import check_level, check_number, check_seed, warn
 from spatialincome.core.formulas import INTERCEPT, Formula
+from spatialincome.core.text.messages import listing
 from spatialincome.sur.estimation.estimated import Estimated
 from spatialincome.sur.inference.simulation import draw_coefficients
 from spatialincome.sur.multiplier import propagate
@@ -63,11 +64,7 @@ def impacts_of_draws(estimated: Estimated, draws: Floats, limits: Callable[[Floa
 def _warn_of_shared_columns(formulas: list[Formula]) -> None:
     shared = {name: terms for formula in formulas for name, terms in formula.shared_columns().items()}
     for name, terms in shared.items():
-        warn(
-            f"{name!r} enters the terms {listing(terms)}, which cannot change one at a time, so none of their "
-            f"impacts is the effect of {name!r}. That is their sum, each times the term's slope in {name!r}: "
-            "1 for a, and 2a for I(a ** 2). With centred columns, the plain term's is the effect at the mean."
-        )
+        warn("column_in_several_terms", column=name, terms=listing(terms))
 
 
 def _spectral_means(lag: Floats, nodes: Any, shares: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats, diagonals
-from spatialincome.core.errors import InputError, check_level, warn
+from spatialincome.core.errors import check_level, refusal, warn
 from spatialincome.sur.estimation.estimated import Estimated
 from spatialincome.sur.estimation.fit_stack import FitStack
 from spatialincome.sur.inference.impacts import impacts_of_draws
@@ -78,10 +78,7 @@ class Bootstrap:
         inside = np.clip(spatial, *self._limits_of_rho)
         is_lag = np.array([term == "rho" for _, term in problem.names])[problem.is_bounded]
         if ((inside != spatial)[:, is_lag].mean(axis=0) >= (1 - level) / 2).any():
-            warn(
-                "The interval of ρ reaches its bound, where the multiplier is infinite. The far limits of "
-                f"the impacts are those at {_NEAR_BOUND:.1%} of that bound: read them as unlimited."
-            )
+            warn("interval_reaches_the_bound", share=_NEAR_BOUND)
         plausible[:, problem.is_bounded] = inside
         return impacts_of_draws(estimated, plausible, partial(_limits, level))
 
@@ -94,9 +91,7 @@ class Bootstrap:
         check_level(level)
         count = len(self._studentised)
         if (count + 1) * (1 - level) / 2 < 1 - 1e-9:
-            raise InputError(
-                f"{count} replicates are too few for level = {level}. Use at least {2 / (1 - level):.0f}."
-            )
+            raise refusal("too_few_replicates", count=count, level=level, needed=2 / (1 - level))
 
     def _corrected(self, bias: Floats) -> Floats:
         """Take off as much of the bias as leaves ρ and λ inside their bounds (Kilian 1998)."""
@@ -108,10 +103,7 @@ class Bootstrap:
         if not beyond.any():
             return estimate - bias
         share = (room[beyond] / np.abs(shift[beyond])).min()
-        warn(
-            f"{problem.spec.label}: taking off the whole bias would put ρ or λ beyond its bound, so the "
-            f"corrected estimates take off {share:.0%} of it."
-        )
+        warn("bias_partly_corrected", model=problem.spec.label, share=share)
         return estimate - share * bias
 
     def __repr__(self) -> str:

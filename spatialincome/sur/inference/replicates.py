@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, check_jobs, check_number, check_seed, warn
+from spatialincome.core.errors import check_jobs, check_number, check_seed, refusal, warn
 from spatialincome.core.threads import single_thread
 from spatialincome.sur.estimation.estimated import Estimated, Problem
 from spatialincome.sur.estimation.fit_stack import FitStack, fit_each
@@ -52,10 +52,7 @@ class World:
         panel = estimated.problem.panel
         betas, lag, error = estimated.unpack(estimated.params)
         if not (estimated.converged and all(panel.w.admits(rho) for rho in np.diag(lag))):
-            raise InputError(
-                "The fit did not converge to allowed values, so there is nothing to simulate from. "
-                "Simplify the model."
-            )
+            raise refusal("nothing_to_simulate_from")
         mean = np.column_stack([x @ beta for x, beta in zip(panel.xs, betas, strict=True)])
         return cls(panel.w, mean, lag, error, estimated.sigma)
 
@@ -89,14 +86,14 @@ def replicated(
     )
     batches = [batch for batch in Parallel(n_jobs=simulation.n_jobs)(tasks) if len(batch)]
     if sum(map(len, batches)) < max(2, len(seeds) / 2):
-        raise InputError(
-            "Most replicates did not converge, so the bootstrap says nothing. Simplify the model."
-        )
+        raise refusal("most_replicates_failed")
     results = np.concatenate(batches)
     if len(results) < len(seeds):
         warn(
-            f"{problems[-1].spec.label}: {len(seeds) - len(results)} of {len(seeds)} bootstrap replicates "
-            "did not converge and are left out."
+            "some_replicates_failed",
+            model=problems[-1].spec.label,
+            failed=len(seeds) - len(results),
+            count=len(seeds),
         )
     return results
 

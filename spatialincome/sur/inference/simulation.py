@@ -8,9 +8,10 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import key, keys
-from spatialincome.core.errors import InputError, check_seed, listing, suggestion
+from spatialincome.core.errors import check_seed, refusal, suggestion
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows, require_columns
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.sur.estimation.estimated import Estimated
 from spatialincome.sur.inference.replicates import World
 from spatialincome.sur.panel import build_panel
@@ -84,9 +85,7 @@ def simulate(
     theta = _values(panel.names(), params)
     for rho in theta[panel.layout.bounded]:
         if not panel.w.admits(rho):
-            raise InputError(
-                f"A spatial parameter of {rho:g} is outside ({panel.w.bounds[0]:.4g}, 1). Change it."
-            )
+            raise refusal("spatial_parameter_outside", rho=rho, lowest=panel.w.bounds[0])
     betas = np.split(theta[: panel.layout.n_betas], np.cumsum(panel.layout.sizes)[:-1])
     mean = np.column_stack([x @ beta for x, beta in zip(panel.xs, betas, strict=True)])
     lag, error = panel.layout.matrices(theta)
@@ -95,7 +94,7 @@ def simulate(
     rows, columns = Rows(data, "data", unit, time), dict[str, Floats]()
     for t, (equation, one) in enumerate(zip(panel.equations, panel.formulas, strict=True)):
         if not one.outcome.isidentifier():
-            raise InputError(f"simulate needs a column's name on the left, not {one.outcome!r}.")
+            raise refusal("simulate_needs_a_column", outcome=one.outcome)
         require_columns(data, [one.outcome] if one.outcome in data else [], "data")
         columns.setdefault(one.outcome, np.full(len(data), np.nan))[rows.positions_in(equation)] = y[:, t]
     return data.assign(**columns)
@@ -106,7 +105,7 @@ def draw_coefficients(
 ) -> Floats:
     """Return (count, P) draws from the estimates' normal distribution, truncated to `bounds` for ρ and λ."""
     if not np.isfinite(estimated.covariance).all():
-        raise InputError("This fit has no standard errors, so it gives no intervals. Simplify the model.")
+        raise refusal("no_standard_errors")
     scale = np.where(estimated.std_errors > 0, estimated.std_errors, 1.0)
     values, axes = np.linalg.eigh(estimated.covariance / np.outer(scale, scale))
     root = (axes * np.sqrt(np.maximum(values, 0.0))) @ axes.T * estimated.std_errors
@@ -118,27 +117,26 @@ def draw_coefficients(
         kept = np.vstack([kept, draws[inside]])
         if len(kept) >= count:
             return kept[:count]
-    raise InputError(
-        f"Almost every draw of the spatial parameters falls outside ({bounds[0]:.3g}, {bounds[1]:.3g}), "
-        "so this fit gives no intervals. Use a simpler model."
-    )
+    raise refusal("draws_outside_bounds", lowest=bounds[0], highest=bounds[1])
 
 
 def _values(names: list[tuple[Any, str]], params: Any) -> Floats:
     if not hasattr(params, "items"):
-        raise InputError(f"params must be a Series or a dict, not {type(params).__name__}.")
+        raise refusal("params_is_no_mapping", kind=type(params).__name__)
     given = {(key(k[0]), k[1]) if isinstance(k, tuple) else k: value for k, value in params.items()}
     wanted = [(key(equation), term) for equation, term in names]
     terms = dict.fromkeys(term for _, term in wanted)
     for name in given:
         if name not in wanted and name not in terms:
-            raise InputError(f"params has {name!r}, which this model lacks. {suggestion(name, terms)}")
+            raise refusal("unknown_parameter", name=name, suggestion=suggestion(name, terms))
     values = np.array([given.get(name, given.get(name[1], np.nan)) for name in wanted], dtype=float)
     if not np.isfinite(values).all():
         lacking = listing(
-            f"{term} in {e}" for (e, term), v in zip(wanted, values, strict=True) if not np.isfinite(v)
+            Message("this_in_that", this=term, that=e)
+            for (e, term), v in zip(wanted, values, strict=True)
+            if not np.isfinite(v)
         )
-        raise InputError(f"params has no value for {lacking}. Give every coefficient.")
+        raise refusal("missing_parameters", lacking=lacking)
     return values
 
 
@@ -154,12 +152,12 @@ def _covariance(sigma: Any, equations: list[Any]) -> Floats:
     try:
         matrix = np.asarray(sigma, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"sigma = {sigma!r} must be a number, or a matrix of numbers.") from None
+        raise refusal("sigma_is_no_number", sigma=sigma) from None
     matrix = matrix * np.eye(size) if matrix.ndim == 0 else matrix
     if (
         matrix.shape != (size, size)
         or not np.allclose(matrix, matrix.T, atol=0)
         or np.linalg.eigvalsh(matrix)[0] <= 0
     ):
-        raise InputError(f"sigma must be a symmetric, positive definite matrix over {listing(equations)}.")
+        raise refusal("sigma_not_positive_definite", equations=listing(equations))
     return matrix

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from spatialincome.core.errors import InputError, suggestion
+from spatialincome.core.errors import refusal, suggestion
 from spatialincome.io.formats.containers import as_path
 from spatialincome.io.toml_files import Table, checked, read_toml
 from spatialincome.sur.prediction.published_coefficients import Coefficients
@@ -46,5 +46,7 @@ def read_coefficients(
     content = checked(_File, read_toml(file), file.name)
     name = model or next(reversed(content.models), "")
     if not content.models.get(str(name)):
-        raise InputError(f"{file.name} has no model {name!r}. {suggestion(name, content.models)}")
+        raise refusal(
+            "no_such_model", source=file.name, name=name, suggestion=suggestion(name, content.models)
+        )
     return Coefficients(content.models[name], content.transform, file.name)

@@ -10,10 +10,11 @@ import pandas as pd
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.checks.plausibility import warn_of_wild_columns
 from spatialincome.core.codes import key
-from spatialincome.core.errors import InputError, listing, warn, warn_unused
+from spatialincome.core.errors import refusal, warn, warn_unused
 from spatialincome.core.formulas import Formula
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import period_column
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.sur.multiplier import propagate, propagate_uneven
 from spatialincome.sur.panel import DURBIN
 from spatialincome.weights.labelled_weights import Weights, as_weights, blocks_of, check_codes
@@ -48,9 +49,11 @@ class Extrapolation:
         self.random = np.random.default_rng(seed)
         unknown = sorted(set(rows.periods) - set(map(key, rule.equations))) if rule.dated else []
         if unknown:
-            raise InputError(
-                f"{rows.source} has the periods {listing(unknown)}, but the model covers only "
-                f"{listing(rule.equations)}. Remove or relabel those rows."
+            raise refusal(
+                "periods_not_covered",
+                source=rows.source,
+                periods=listing(unknown),
+                covered=listing(rule.equations),
             )
         self.row = np.full((len(self.codes), len(rule.equations)), -1)
         self.xs = [np.zeros((len(self.codes), len(formula.terms))) for formula in rule.formulas]
@@ -62,9 +65,11 @@ class Extrapolation:
         self.present: Bools = self.row >= 0
         self.given = self.present.any(axis=0)
         for t, s in np.argwhere(rule.lag.any(axis=2) & np.outer(self.given, ~self.given)):
-            raise InputError(
-                f"Predicting {rule.equations[t]} needs the neighbours' predictions for {rule.equations[s]}, "
-                f"but {rows.source} has no rows for it. Add that period."
+            raise refusal(
+                "earlier_period_needed",
+                period=rule.equations[t],
+                earlier=rule.equations[s],
+                source=rows.source,
             )
 
     def on_block(self, members: Any, w: WeightMatrix | None) -> Floats:
@@ -90,11 +95,11 @@ class Extrapolation:
         for t in np.flatnonzero(self.given):
             for rho in (spatial[t, t].min(), spatial[t, t].max()):
                 if not w.admits(rho):
-                    raise InputError(
-                        f"The spatial coefficient of {self.rule.equations[t]} is {rho:.4g}, "
-                        "outside the range "
-                        f"({w.bounds[0]:.4g}, 1) that the areas' weights allow, so the multiplier is "
-                        "undefined. Use a model without a spatial lag."
+                    raise refusal(
+                        "multiplier_outside_bounds",
+                        equation=self.rule.equations[t],
+                        rho=rho,
+                        lowest=w.bounds[0],
                     )
         return (
             propagate(w, spatial, shocks) if present.all() else propagate_uneven(w, spatial, shocks, present)
@@ -135,10 +140,7 @@ def predict(
         if w is not None and rule.needs_weights:
             islands += list(first.codes[members[w.islands]])
     if islands:
-        warn(
-            f"These areas have no neighbour, so their predictions lack the spatial term: {listing(islands)}. "
-            "Benchmarking gives a region's only area its official figure."
-        )
+        warn("predictions_without_neighbours", areas=listing(islands))
     area, equation = np.nonzero(first.present)
     order = np.argsort(first.row[area, equation], kind="stable")
     area, equation = area[order], equation[order]
@@ -158,18 +160,20 @@ def check_time(data: pd.DataFrame, time: str | None, rule: Rule) -> None:
     if time is None:
         return
     if not rule.dated:
-        warn_unused("time", "this model has no periods")
+        warn_unused("time", Message("model_has_no_periods"))
     elif time not in (*data.columns, *data.index.names) and (usual := period_column(data, None)):
-        warn_unused(f"time = {time!r}", f"new_data has no such column, and {usual!r} is used")
+        warn_unused(f"time = {time!r}", Message("other_time_column_used", column=usual))
 
 
 def _checked_weights(weights: Any, rows: Rows, run: Extrapolation) -> Weights:
     if weights is None:
-        raise InputError("This model has spatial terms, so predict needs the areas' own weights.")
+        raise refusal("predict_needs_weights")
     absent = np.argwhere(~run.present & run.given)
     if len(absent):
-        cells = listing(f"area {run.codes[i]} in {run.rule.equations[t]}" for i, t in absent)
-        raise InputError(f"{rows.source} has no row for {cells}. Its neighbours depend on it: add the row.")
+        cells = listing(
+            Message("area_in_period", area=run.codes[i], period=run.rule.equations[t]) for i, t in absent
+        )
+        raise refusal("neighbour_lacks_a_row", source=rows.source, rows=cells)
     labelled = as_weights(weights)
     check_codes(labelled, run.codes, rows.source)
     return labelled

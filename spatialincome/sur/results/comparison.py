@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, listing, warn
+from spatialincome.core.errors import InputError, refusal, warn, warn_with
 from spatialincome.core.periods import UNDATED
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.core.text.tables import Page, Printable, Table, number, p_value
 from spatialincome.sur.inference.hypotheses import simulation_for_tests, with_bootstrap
 from spatialincome.sur.inference.parametric_bootstrap import FEWEST_FOR_INTERVALS, bootstrap_of, intervals_of
@@ -127,10 +128,10 @@ def compare(
     given = given if isinstance(given, Iterable) else [given]
     members = list(given.values() if isinstance(given, Mapping) else given)
     if not members or not all(isinstance(fit, Fit) for fit in members):
-        raise InputError("compare needs results of fit_sur or fit_yearly.")
+        raise refusal("compare_needs_fits")
     names = [str(name) for name in given] if isinstance(given, Mapping) else [fit.label for fit in members]
     if len(set(names)) < len(names):
-        raise InputError(f"The fits are called {listing(names)}. Tell them apart with a dict {{name: fit}}.")
+        raise refusal("fits_of_one_name", names=listing(names))
     named = dict(zip(names, members, strict=True))
 
     def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -173,7 +174,7 @@ def _tables(name: str, fit: Fit, simulation: Simulation | None) -> tuple[pd.Data
         p_values = with_bootstrap(tests, estimated_of(fit), simulation)["p_value"]
         simulated = intervals_of(bootstrap_of(estimated_of(fit), simulation), 0.95)
     except InputError as error:
-        warn(f"{name} lacks bootstrap p-values. {error}")
+        warn("model_without_bootstrap", model=name, cause=error.message)
     return coefficients.join(simulated.add_prefix("bootstrap_")), tests.assign(bootstrap_p_value=p_values)
 
 
@@ -198,11 +199,9 @@ def _onto_one_scale(fits: dict[str, Fit]) -> tuple[list[Floats], list[str]]:
             "makes them comparable with the fits in levels. Coefficients and R² are not comparable."
         )
     if unlike:
-        notes.append(
-            f"The fits {listing(fits)} differ in their outcome, its unit, or their units and periods, so their "
-            "log-likelihoods, AIC and BIC are not comparable. Fit them to the same data to rank them."
-        )
-        warn(notes[-1])
+        caution = Message("fits_not_comparable", fits=listing(fits))
+        notes.append(caution)
+        warn_with(caution)
     return shifts, notes
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.errors import InputError, check_level, check_seed
+from spatialincome.core.errors import check_level, check_seed, refusal
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.text.tables import Page, Printable
 from spatialincome.sur.estimation.estimated import Estimated
@@ -205,7 +205,7 @@ class Fit(Printable):
             `statistic`, `df` and `p_value`.
         """
         if not isinstance(other, Fit):
-            raise InputError(f"lr_test needs another fit, not {type(other).__name__}.")
+            raise refusal("lr_test_needs_a_fit", kind=type(other).__name__)
         return likelihood_ratio(
             self._estimated, other._estimated, simulation_for_tests(bootstrap, seed, n_jobs)
         )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.errors import counted
+from spatialincome.core.text.messages import counted
 from spatialincome.core.text.tables import Page, Table, fixed, number, p_value
 from spatialincome.sur.estimation.estimated import Estimated
 from spatialincome.sur.results.fit_tables import coefficient_table, goodness_table

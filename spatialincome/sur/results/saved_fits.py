@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.errors import InputError
+from spatialincome.core.errors import refusal
 from spatialincome.core.formulas import Formula
 from spatialincome.core.version import __version__
 from spatialincome.io.writing.safe_writing import write_file
@@ -54,20 +54,17 @@ def read_fit(path: str | PathLike[str]) -> Estimated:
     try:
         record = json.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+        raise refusal("unreadable_saved_fit", path=path, cause=error.strerror) from None
     except ValueError:
         record = None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
-        raise InputError(f"{path.name} is not a saved fit, or is cut short. Give a file that fit.save wrote.")
+        raise refusal("not_a_saved_fit", source=path.name)
     if record.get("version") != VERSION:
-        raise InputError(
-            f"{path.name} has format version {record.get('version')!r}, and this release reads up to "
-            f"{VERSION}. Upgrade spatialincome."
-        )
+        raise refusal("newer_saved_fit", source=path.name, version=record.get("version"), newest=VERSION)
     try:
         return _from_record(record)
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
-        raise InputError(f"{path.name} is damaged ({error}). Restore it, or fit again.") from None
+        raise refusal("damaged_saved_fit", source=path.name, cause=str(error)) from None
 
 
 def _from_record(record: dict[str, Any]) -> Estimated:
