@@ -11,7 +11,7 @@ import pandas as pd
 from common import SHARED, show
 
 import spatialincome as si
-from spatialincome.growth.growth_posterior import Prior, posterior
+from spatialincome.growth.growth_posterior import GrowthPrior, posterior
 
 SIZES, SIGMAS, RATIOS = (
     (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5),
@@ -50,7 +50,7 @@ def table_4(trials):
     for (p, sigma, k), published in zip(
         product(SIZES, SIGMAS, RATIOS), map(float, PUBLISHED.split()), strict=True
     ):
-        prior = Prior(3.0, 2 * sigma**2, np.eye(2), np.ones(1), np.eye(1))
+        prior = GrowthPrior(3.0, 2 * sigma**2, np.eye(2), np.ones(1), np.eye(1))
         weights, d = np.array([p, 1 - p]), 0.01 * np.array([k, 1])
         noise = random.normal(size=(trials, 2)) / np.sqrt(
             random.gamma(prior.alpha, 1 / prior.beta, (trials, 1))

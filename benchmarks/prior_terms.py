@@ -18,7 +18,7 @@ from scipy import optimize, special
 from scoreboard import all_rows, board_of, show_board, with_ratios
 from scoring import MISS_PENALTY
 
-from spatialincome.area_model.prior.prior_table import PRIOR_TABLE, Regressor, Source, Time
+from spatialincome.area_model.prior.prior_table import PRIOR_TABLE, Origin, Regressor, Time
 
 QUICK = {"draws": 200}
 LEVEL_CASES = ["alone", "one_region", "small_regions", "anchors"]
@@ -54,7 +54,7 @@ def dropped():
     """Yield what the loss of each term does to each case: changes in per cent, and the lowest coverage."""
     whole = board_of(all_rows(SETS, LEVEL_CASES + CHANGE_CASES, **QUICK))
     for term in PRIOR_TABLE.terms:
-        if term.source is Source.JUDGED or term.space is Regressor.INDICATORS:
+        if term.source is Origin.JUDGED or term.space is Regressor.INDICATORS:
             continue
         table = replace(PRIOR_TABLE, terms=tuple(other for other in PRIOR_TABLE.terms if other is not term))
         board = board_of(all_rows(SETS, cases_for(term), table, **QUICK))
@@ -68,10 +68,10 @@ def dropped():
 def fitted_numbers():
     """Return the value of each fitted number, and the cases that it touches."""
     numbers = {
-        term.name: (term.size, cases_for(term)) for term in PRIOR_TABLE.terms if term.source is Source.FITTED
+        term.name: (term.size, cases_for(term)) for term in PRIOR_TABLE.terms if term.source is Origin.FITTED
     }
     for one in fields(PRIOR_TABLE):
-        if one.metadata.get("source") is Source.FITTED and one.name not in NOT_SCORED:
+        if one.metadata.get("source") is Origin.FITTED and one.name not in NOT_SCORED:
             numbers[one.name] = (getattr(PRIOR_TABLE, one.name), LEVEL_CASES + CHANGE_CASES)
     return numbers
 

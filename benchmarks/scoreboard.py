@@ -19,7 +19,7 @@ from common import available_sets, show
 from joblib import Parallel, delayed
 
 import spatialincome as si
-from spatialincome.area_model import fitting_steps
+from spatialincome.area_model import model
 from spatialincome.area_model.prior.prior_table import PRIOR_TABLE
 
 CASES = {case.__name__: case for case in protocol.CASES + rate_protocol.CASES}
@@ -29,7 +29,7 @@ GEOMETRIC = {"error", "weighted", "score", "simple", "all", "÷ all", "÷ alone"
 def rows_of(name, case, table=PRIOR_TABLE, **effort):
     """Score one set with this prior. `effort` may lower the set's `draws`."""
     with (
-        mock.patch.object(fitting_steps, "PRIOR_TABLE", table),
+        mock.patch.object(model, "PRIOR_TABLE", table),
         warnings.catch_warnings(action="ignore", category=si.ResultWarning),
     ):
         return [{"set": name, **row} for row in CASES[case](replace(protocol.Set.read(name), **effort))]

@@ -1,9 +1,9 @@
 # The public names. Editors and type checkers read this file, and `__init__.py` loads each on first use.
 
-from .area_model.area_rates import AreaRates as AreaRates
-from .area_model.area_rates import area_rates as area_rates
-from .area_model.area_to_point import area_to_point as area_to_point
+from .area_model.entrance import area_rates as area_rates
+from .area_model.entrance import area_to_point as area_to_point
 from .area_model.results.area_estimates import AreaEstimates as AreaEstimates
+from .area_model.results.area_rates import AreaRates as AreaRates
 from .area_model.results.cross_validation import CrossValidation as CrossValidation
 from .area_model.results.survey_check import SurveyCheck as SurveyCheck
 from .balancing.balance_table import Balanced as Balanced

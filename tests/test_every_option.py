@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 import pytest
-from countries import INDICATORS, country, economy, poverty_of, regional_rates
+from countries import INDICATORS, country, economy, poverty_of, regional_means, regional_rates
 from matplotlib import pyplot
 from panels import FORMULA, panel
 
@@ -87,6 +87,9 @@ class Case:
 def area_options(truth, regions, column):
     large = truth[AREAS["population"] > 4000]
     noisy = regions.assign(se=regions[column] / 10)
+    halves = AREAS.assign(half=AREAS.index % 2, other_half=AREAS.index // 2 % 2)
+    margin = regional_means(halves.merge(truth), column, by=["half", "year"])
+    margin = margin.rename(columns={"half": "group", "income_pc": column})
     return {
         "anchors": large,
         "rescale_anchors": Case(True, anchors=large),
@@ -96,6 +99,8 @@ def area_options(truth, regions, column):
             regions=regions.query("year == 2016"),
         ),
         "survey": large.assign(se=large[column] / 10),
+        "margin": Case(margin, areas=halves, margin_by="half"),
+        "margin_by": Case("other_half", areas=halves, margin=margin, margin_by="half"),
         "se": Case("se", regions=noisy),
         "hold_regions": Case(True, regions=noisy, se="se"),
         "kinds": {"schooling": "education"},

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 import shapely
 from countries import INDICATORS, STUDY, small_country, write_study
+from messages import warned
 from panels import FORMULA, panel
 from scipy import stats
 from scipy.spatial.distance import pdist
@@ -40,7 +41,7 @@ def test_x_and_y_are_a_location_only_if_they_follow_lon_and_lat():
     points = LAST.set_index("area").eval("lon = x / 100").eval("lat = 40 + y / 100")
     planar, degrees = (si.inverse_distance(points[pair]).to_frame() for pair in (["x", "y"], ["lon", "lat"]))
     pd.testing.assert_frame_equal(si.inverse_distance(points).to_frame(), planar)
-    with pytest.warns(si.ResultWarning, match="taken for other data"):
+    with warned("x_and_y_are_other_data"):
         pd.testing.assert_frame_equal(si.inverse_distance(points.eval("y = jobless")).to_frame(), degrees)
 
 

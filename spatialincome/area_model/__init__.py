@@ -1,1 +1,54 @@
-"""The area-to-point model: kriging log income from the means of regions."""
+"""The area-to-point model: kriging log income from the means of regions.
+
+Other packages use only the names below.
+"""
+
+from spatialincome.area_model.entrance import area_model
+from spatialincome.area_model.evidence.anchors import TAX_COLUMNS
+from spatialincome.area_model.evidence.period import Period
+from spatialincome.area_model.inputs.area_inputs import ONE_REGION, ColumnNames
+from spatialincome.area_model.inputs.imputation import filled_in
+from spatialincome.area_model.links import LogitLink
+from spatialincome.area_model.model import AreaModel, Sampling, meeting_the_margin
+from spatialincome.area_model.quantities import Income, Quantity, Rate
+from spatialincome.area_model.results.area_estimates import (
+    METHOD,
+    AreaEstimates,
+    can_leave_regions_out,
+    changes_by_code,
+    growth_spread,
+    last_spread,
+    tested_areas,
+    testing_in_words,
+)
+from spatialincome.area_model.results.area_rates import AreaRates
+from spatialincome.area_model.results.counts import SPREAD
+from spatialincome.area_model.results.cross_validation import WHAT_REGIONS_TEST, CrossValidation
+
+__all__ = [
+    "METHOD",
+    "ONE_REGION",
+    "SPREAD",
+    "TAX_COLUMNS",
+    "WHAT_REGIONS_TEST",
+    "AreaEstimates",
+    "AreaModel",
+    "AreaRates",
+    "ColumnNames",
+    "CrossValidation",
+    "Income",
+    "LogitLink",
+    "Period",
+    "Quantity",
+    "Rate",
+    "Sampling",
+    "area_model",
+    "can_leave_regions_out",
+    "changes_by_code",
+    "filled_in",
+    "growth_spread",
+    "last_spread",
+    "meeting_the_margin",
+    "tested_areas",
+    "testing_in_words",
+]

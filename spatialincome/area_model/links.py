@@ -6,13 +6,16 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
-from spatialincome.core.arrays import Floats, Ints
+from spatialincome.core.arrays import Bools, Floats, Ints
 
 # Under a lognormal distribution of the usual spread, the log odds of poverty move about this many times as
 # far as log income. Dividing by it puts a rate on the scale for which the priors were made.
 ODDS_PER_LOG_INCOME = 3.0
 _AT_A_BOUND_ERROR = 1.0  # in log odds: a rate of exactly 0 says only that the odds are small
 _MOST_STEPS, _SOLVED = 200, 1e-12  # of the search for a shift; the tolerance is in log odds
+_RATE_RANGES = 5  # so that the rounding allowance of a per cent is a tenth of a point
+# A rate's variance is judged at a mean of its own and the whole survey's, as if that were this many more records.
+_RECORDS_OF_THE_WHOLE = 30
 _MOST_LOG_ODDS = 30.0  # beyond this a share is 0 or 1 but for rounding
 
 
@@ -25,6 +28,10 @@ class Link(Protocol):
     def stretch(self) -> float:
         """The change in the logarithm of income, or of the odds, for one unit of the latent value."""
 
+    @property
+    def is_income(self) -> bool:
+        """Whether the latent value is log income itself, for which the priors were made, and not only akin to it."""
+
     def latent(self, values: Floats) -> Floats: ...
 
     def value(self, latent: Floats) -> Floats: ...
@@ -32,8 +39,29 @@ class Link(Protocol):
     def slope(self, values: Floats) -> Floats:
         """Return the change in each figure for one unit of its latent value."""
 
+    def admits(self, values: Floats) -> Bools:
+        """Mark the values that a figure can have."""
+
+    def size(self, values: Floats) -> Floats:
+        """Return what each figure's rounding is a share of: an income itself, or part of a rate's range."""
+
+    def at_bounds(self, values: Floats, rounding: Floats) -> Floats:
+        """Return the values, with those exactly at a bound that lie within this share of the range from it."""
+
+    def change(self, before: Floats, after: Floats) -> Floats:
+        """Return the change of income in per cent, or of a rate in points."""
+
     def as_evidence(self, values: Floats, people: Floats) -> tuple[Floats, Floats]:
         """Return finite latent values for published figures, and the error that makes up for any move."""
+
+    def variance_scale(self, direct: Floats, se: Floats) -> Floats:
+        """Return what makes a sampling variance relative: income's squared CV, or 1 ÷ a rate's effective records."""
+
+    def unbiased(self, variances: Floats) -> Floats:
+        """Correct relative variances for resting on the sample's own figure."""
+
+    def roughly_surveyed(self, direct: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        """Do as `surveyed` does, before there is any estimate to be near."""
 
     def surveyed(self, direct: Floats, cv: Floats, near: Floats) -> tuple[Floats, Floats]:
         """Return normal observations of the latent values, and their errors, for direct estimates.
@@ -52,6 +80,7 @@ class Link(Protocol):
 class LogLink:
     most: float = np.inf
     stretch: float = 1.0
+    is_income: bool = True
 
     def latent(self, values: Floats) -> Floats:
         return np.log(values)
@@ -62,8 +91,32 @@ class LogLink:
     def slope(self, values: Floats) -> Floats:
         return values
 
+    def admits(self, values: Floats) -> Bools:
+        return values > 0
+
+    def size(self, values: Floats) -> Floats:
+        return values
+
+    def at_bounds(self, values: Floats, rounding: Floats) -> Floats:
+        return values
+
+    def change(self, before: Floats, after: Floats) -> Floats:
+        change = after - before  # draws are large, so the rest is done in place
+        change /= before
+        change *= 100
+        return change
+
     def as_evidence(self, values: Floats, people: Floats) -> tuple[Floats, Floats]:
         return np.log(values), np.zeros(len(values))
+
+    def variance_scale(self, direct: Floats, se: Floats) -> Floats:
+        return direct**2
+
+    def unbiased(self, variances: Floats) -> Floats:
+        return variances
+
+    def roughly_surveyed(self, direct: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        return self.surveyed(direct, np.sqrt(variances), np.log(direct))
 
     def surveyed(self, direct: Floats, cv: Floats, near: Floats) -> tuple[Floats, Floats]:
         """The logarithm of an unbiased estimate is too low by half its variance."""
@@ -86,6 +139,7 @@ LOG = LogLink()
 class LogitLink:
     most: float  # 100 for a rate in per cent
     stretch: float = ODDS_PER_LOG_INCOME
+    is_income: bool = False
 
     def latent(self, values: Floats) -> Floats:
         return np.clip(special.logit(values / self.most), -_MOST_LOG_ODDS, _MOST_LOG_ODDS) / self.stretch
@@ -95,6 +149,19 @@ class LogitLink:
 
     def slope(self, values: Floats) -> Floats:
         return self.stretch * values * (1 - values / self.most)
+
+    def admits(self, values: Floats) -> Bools:
+        return (values >= 0) & (values <= self.most)
+
+    def size(self, values: Floats) -> Floats:
+        return np.full(np.shape(values), self.most / _RATE_RANGES)
+
+    def at_bounds(self, values: Floats, rounding: Floats) -> Floats:
+        nearest = np.where(values > self.most / 2, self.most, 0.0)
+        return np.where(np.abs(values - nearest) < rounding * self.most, nearest, values)
+
+    def change(self, before: Floats, after: Floats) -> Floats:
+        return after - before
 
     def as_evidence(self, values: Floats, people: Floats) -> tuple[Floats, Floats]:
         """A rate at a bound is moved in by half a person, or halfway to the nearest other rate if that is further."""
@@ -107,6 +174,25 @@ class LogitLink:
             share,
         )
         return self.latent(moved * self.most), (moved != share) * _AT_A_BOUND_ERROR / self.stretch
+
+    def variance_scale(self, direct: Floats, se: Floats) -> Floats:
+        """One case among the records has an error of its own size, so no rate counts as nearer a bound than that."""
+        nearest = np.nan_to_num(np.minimum(se, self.most / 2))
+        rate = np.clip(direct, nearest, self.most - nearest)
+        return rate * (self.most - rate)
+
+    def unbiased(self, variances: Floats) -> Floats:
+        """A sample's own rate × (per − rate) is too small, by one effective record's share."""
+        return variances / (1 + variances)
+
+    def roughly_surveyed(self, direct: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        records = 1 / variances
+        cases = records * (direct / self.most)
+        overall = (cases.sum() + 0.5) / (records.sum() + 1)
+        usual = (cases + _RECORDS_OF_THE_WHOLE * overall) / (records + _RECORDS_OF_THE_WHOLE)
+        # Half a record on each side keeps the log odds finite (Haldane 1956).
+        latent = self.latent(self.most * (cases + 0.5) / (records + 1))
+        return latent, 1 / np.sqrt(records * usual * (1 - usual)) / self.stretch
 
     def surveyed(self, direct: Floats, cv: Floats, near: Floats) -> tuple[Floats, Floats]:
         """A rate is binomial in 1 ÷ cv² records. These are its working responses (Breslow and Clayton 1993)."""

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,13 +12,17 @@ from spatialincome.area_model.rate_checks import (
     warn_of_odd_rates,
     warn_of_share_as_denominator,
 )
-from spatialincome.core.arrays import Floats, Ints
+from spatialincome.core.arrays import Bools, Floats, Ints
 from spatialincome.core.benchmarking import regional_income, warn_of_linked_populations, warn_of_regions
-from spatialincome.core.checks.plausibility import warn_of_other_unit
+from spatialincome.core.checks.plausibility import in_another_unit, name_cells, warn_of_other_unit
+from spatialincome.core.checks.sampling_errors import MOST_CV
 from spatialincome.core.errors import refusal, warn
-from spatialincome.core.frames import Rows
+from spatialincome.core.frames import Rows, Sign
 from spatialincome.core.text.messages import Message
 
+# What anchors leave to a region's other areas is implausible beyond this factor of the region's income,
+# and beyond this many deviations of the regions' own log incomes.
+_ODD_REMAINDER, _ODD_DEVIATIONS = 2, 5
 _NO_RATE = re.compile(r"gini|theil|atkinson|palma|[ps]80[\W_]*[ps]20|^\W*median|mediana?\W*$", re.IGNORECASE)
 _COUNTS_PEOPLE = re.compile(r"below|under|above|over|pov|pobre|bajo|share|pct|rate|tasa|\d0", re.IGNORECASE)
 
@@ -29,17 +34,42 @@ class Income:
     column: str
     total: str | None = None
     link: Link = LOG
-    name: str = "income_pc"  # of the result's column
+
+    name = "income_pc"  # of the result's column
+    sign: ClassVar[Sign] = "positive"
+    most_cv = MOST_CV
     noun = Message("the_income")
 
     def read(self, rows: Rows, *, blanks: bool = False) -> Floats:
-        return rows.numbers(self.column, sign="positive", blanks=blanks)
+        return rows.numbers(self.column, sign=self.sign, blanks=blanks)
 
     def of_groups(self, rows: Rows, people: Floats) -> Floats:
         return regional_income(rows, self.column, self.total, people)
 
+    def of_other_groups(self, rows: Rows, people: Floats) -> Floats:
+        """Read a nation's or a margin's figures, which beside regional totals may also be per head."""
+        return self.of_groups(rows, people) if self.total in rows.frame else self.read(rows)
+
     def check_regions(self, areas: Rows, regions: Rows, group: Ints, population: str) -> None:
         warn_of_regions(areas, regions, group, population, self.column, self.total)
+
+    def check_meaning(self, rows: Rows) -> None:
+        """Any heading may be an income's."""
+
+    def odd_remainders(self, rest: Floats, official: Floats) -> Bools:
+        """Mark the regions whose known areas leave the others an implausible figure."""
+        return np.abs(np.log(rest / official)) > max(
+            np.log(_ODD_REMAINDER), _ODD_DEVIATIONS * np.log(official).std()
+        )
+
+    def check_survey_unit(self, rows: Rows, direct: Floats, expected: Floats, factor: float) -> None:
+        """Refuse a survey in another unit than the published figures, which would pass for a gap."""
+        if np.isnan(direct / expected).all():  # with no other figures, compare them with each other
+            expected = np.full(len(direct), np.nanmedian(direct))
+        if (typical := in_another_unit(direct / expected, factor)).any():
+            cells = name_cells(rows, self.column, direct, typical)
+            raise refusal("survey_in_another_unit", cells=cells, expected=expected[typical][0])
+        self.check_unit(rows, direct, expected, Message("its_region"), factor)
 
     def check_unit(self, rows: Rows, values: Floats, expected: Floats, against: str, factor: float) -> None:
         column = self.column if self.column in rows.frame else str(self.total)
@@ -54,17 +84,29 @@ class Rate:
     link: LogitLink
     population: str = "population"  # the areas' column, beside which any other denominator is checked
     total: None = None
-    name: str = "rate"
+
+    name = "rate"
+    sign: ClassVar[Sign] = "non-negative"
+    most_cv = 1.5  # a rate that rests on one case has an error of its own size
     noun = Message("the_rate")
 
     def read(self, rows: Rows, *, blanks: bool = False) -> Floats:
-        values, per = rows.numbers(self.column, sign="non-negative", blanks=blanks), self.link.most
+        values, per = rows.numbers(self.column, sign=self.sign, blanks=blanks), self.link.most
         fix = Message("set_per_100") if per < 100 else Message("give_a_share")
         rows.refuse(values > per, self.column, "rate_too_high", per=per, advice=fix)
         return values
 
     def of_groups(self, rows: Rows, people: Floats) -> Floats:
         return self.read(rows)
+
+    of_other_groups = of_groups
+
+    def odd_remainders(self, rest: Floats, official: Floats) -> Bools:
+        """The few areas that are left may have any rate."""
+        return np.zeros(len(rest), dtype=bool)
+
+    def check_survey_unit(self, rows: Rows, direct: Floats, expected: Floats, factor: float) -> None:
+        self.check_unit(rows, direct, expected, Message("its_region"), factor)
 
     def check_regions(self, areas: Rows, regions: Rows, group: Ints, population: str) -> None:
         warn_of_linked_populations(areas, regions, group, population)

@@ -16,7 +16,7 @@ TOLERANCE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class BalancedShares:
     shares: Floats  # p, (K, T)
     converged: bool
     blocked: Ints  # rows that need more than their columns hold; empty unless that is proved
@@ -24,7 +24,7 @@ class Solution:
 
 def solve(
     prior: Floats, rows: Floats, columns: Floats, exponents: Floats, support: Floats | None = None
-) -> Solution:
+) -> BalancedShares:
     """Solve for positive `rows` and `columns` that each sum to one. Every row and column has a positive cell."""
     slack = 0.0 if support is None else support.max()
     uniform = np.ptp(exponents) == 0
@@ -70,9 +70,9 @@ def solve(
     for count in range(500):
         error = np.abs(gap / rows).max()
         if error < TOLERANCE:
-            return Solution(p, True, np.empty(0, dtype=np.intp))
+            return BalancedShares(p, True, np.empty(0, dtype=np.intp))
         if count >= 4 and len(blocked := _blocked(prior, rows - slack, columns, point)):
-            return Solution(p, False, blocked)
+            return BalancedShares(p, False, blocked)
         step = _newton_step(p, columns * exponents, variance, gap, min(1e-3 * error, 1e-3) + 1e-14)
         step /= max(1.0, np.ptp(np.append(step, 0.0)) * np.median(exponents) / 30)
         for length in 0.5 ** np.arange(60):
@@ -85,7 +85,7 @@ def solve(
         else:
             break
         point, (p, gap, variance, value) = point + length * step, found
-    return Solution(p, bool(np.abs(gap / rows).max() < 100 * TOLERANCE), np.empty(0, dtype=np.intp))
+    return BalancedShares(p, bool(np.abs(gap / rows).max() < 100 * TOLERANCE), np.empty(0, dtype=np.intp))
 
 
 def _scaled(prior: Floats, rows: Floats, columns: Floats) -> Floats:

@@ -56,6 +56,15 @@ def differ_in_zeros(left: Iterable[str], right: Iterable[str]) -> bool:
     return not set(map(without_zeros, ours - theirs)).isdisjoint(map(without_zeros, theirs - ours))
 
 
+def advice_on_codes(stray: Iterable[str], known: Iterable[str]) -> Message:
+    """Say what to do about rows whose codes another table lacks."""
+    return (
+        Message("keep_leading_zeros")
+        if differ_in_zeros(stray, known)
+        else Message("correct_or_remove_the_row")
+    )
+
+
 def unmatched(left: Iterable[str], right: Iterable[str], left_name: str, right_name: str) -> Message | None:
     """Describe the codes that only one side has; None when both have the same."""
     ours, theirs = set(left), set(right)

@@ -28,7 +28,7 @@ from spatialincome.core.text.messages import Message, listing
 from spatialincome.growth.growth_backtest import backtest
 from spatialincome.growth.growth_posterior import (
     LEAST_HISTORY,
-    Prior,
+    GrowthPrior,
     posterior,
     prior_from_history,
 )
@@ -122,7 +122,7 @@ def disaggregate_growth(
     if given is None and len(growth) < LEAST_HISTORY:
         raise refusal("history_too_short", needed=LEAST_HISTORY + 1, source=rows.source, known=n_known)
 
-    def prior_from(known: Sequence[int]) -> Prior:
+    def prior_from(known: Sequence[int]) -> GrowthPrior:
         return given or prior_from_history(growth[known], national[known], drivers[known], shrinkage)
 
     used, base, steps = prior_from(range(len(growth))), values[n_known - 1], []
@@ -204,7 +204,7 @@ def _national_rates(totals: Any, rates: Any, periods: list[Any], regional_sum: f
     return values[1:]
 
 
-def _given_prior(prior: Mapping[str, Any], codes: pd.Index, names: list[str]) -> Prior:
+def _given_prior(prior: Mapping[str, Any], codes: pd.Index, names: list[str]) -> GrowthPrior:
     if not isinstance(prior, Mapping):
         raise refusal("prior_is_no_dict", keys=listing(_PRIOR_KEYS), kind=type(prior).__name__)
     for name in set(prior) ^ set(_PRIOR_KEYS):
@@ -238,7 +238,7 @@ def _given_prior(prior: Mapping[str, Any], codes: pd.Index, names: list[str]) ->
             )
         return values
 
-    return Prior(
+    return GrowthPrior(
         prior["alpha"],
         prior["beta"],
         aligned("precision", codes, True),

@@ -8,14 +8,18 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import InputError
-from spatialincome.growth.growth_posterior import Prior, posterior
+from spatialincome.growth.growth_posterior import GrowthPrior, posterior
 from spatialincome.growth.past_errors import spread_of
 
 _COLUMNS = ["period", "region", "actual", "estimate", "lower", "upper", "pro_rata", "indicator_pro_rata"]
 
 
 def backtest(
-    prior_from: Callable[[Sequence[int]], Prior], first: int, values: Floats, drivers: Floats, level: float
+    prior_from: Callable[[Sequence[int]], GrowthPrior],
+    first: int,
+    values: Floats,
+    drivers: Floats,
+    level: float,
 ) -> tuple[pd.DataFrame, Floats]:
     """Return the backtest from step `first` on, with periods and regions by position, and all past errors.
 

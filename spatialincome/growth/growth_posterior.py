@@ -17,7 +17,7 @@ LEAST_HISTORY = 3  # growth rates
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class GrowthPrior:
     alpha: float
     beta: float
     precision: Floats  # P
@@ -26,7 +26,7 @@ class Prior:
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class GrowthPosterior:
     mean: Floats  # d, then δ
     scale: Floats  # of the Student t
     shape: float
@@ -41,7 +41,7 @@ class Posterior:
         return special.stdtrit(2 * self.shape, 0.5 + level / 2) * np.sqrt(np.diag(self.scale))
 
 
-def posterior(prior: Prior, weights: Floats, national: float, indicators: Floats) -> Posterior:
+def posterior(prior: GrowthPrior, weights: Floats, national: float, indicators: Floats) -> GrowthPosterior:
     n, k = indicators.shape
     basis = linalg.block_diag(linalg.null_space(weights[None]), np.eye(k))
     centre = np.append(np.full(n, national), prior.coefficients)
@@ -55,10 +55,12 @@ def posterior(prior: Prior, weights: Floats, national: float, indicators: Floats
     pull = basis.T @ misfit.T @ start
     solved = np.linalg.solve(curvature, np.column_stack([pull, basis.T]))
     shape, rate = prior.alpha + (n + 1) / 2, prior.beta + (start @ start - pull @ solved[:, 0]) / 2
-    return Posterior(centre - basis @ solved[:, 0], basis @ solved[:, 1:] * rate / shape, shape, rate)
+    return GrowthPosterior(centre - basis @ solved[:, 0], basis @ solved[:, 1:] * rate / shape, shape, rate)
 
 
-def prior_from_history(rates: Floats, national: Floats, indicators: Floats, shrinkage: float | None) -> Prior:
+def prior_from_history(
+    rates: Floats, national: Floats, indicators: Floats, shrinkage: float | None
+) -> GrowthPrior:
     """Build the prior of §6 from H years: rates (H, N), national rates (H,) and indicators' rates (H, N, K)."""
     (years, n), k = rates.shape, indicators.shape[2]
     fits = [np.linalg.lstsq(z, d) for z, d in zip(indicators, rates, strict=True)]
@@ -83,7 +85,7 @@ def prior_from_history(rates: Floats, national: Floats, indicators: Floats, shri
             raise refusal("singular_history", years=years)
         return np.asarray(variances.mean() * np.linalg.inv(shrunk))
 
-    return Prior(
+    return GrowthPrior(
         alpha,
         (alpha - 1) * variances.mean(),
         precision(rates - national[:, None]),

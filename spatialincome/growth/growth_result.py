@@ -8,7 +8,7 @@ import pandas as pd
 from spatialincome.core.arrays import Floats
 from spatialincome.core.text.messages import Message, counted
 from spatialincome.core.text.tables import Page, Printable, Table, number
-from spatialincome.growth.growth_posterior import Posterior
+from spatialincome.growth.growth_posterior import GrowthPosterior
 from spatialincome.growth.past_errors import spread_of
 
 # All regions share a calm or a rough year, so a check of coverage counts years, not regions.
@@ -48,7 +48,7 @@ class Disaggregation(Printable):
 
     def __init__(
         self,
-        steps: list[tuple[Any, Floats, Posterior]],
+        steps: list[tuple[Any, Floats, GrowthPosterior]],
         regions: pd.Index,
         indicators: list[str],
         level: float,

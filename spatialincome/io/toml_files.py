@@ -6,7 +6,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from spatialincome.core.errors import refusal, suggestion
+from spatialincome.core.errors import InputError, refusal, suggestion
 from spatialincome.core.text.messages import Message, joined
 from spatialincome.io.formats.containers import check_file
 from spatialincome.io.formats.text_encodings import to_utf8
@@ -15,13 +15,13 @@ _NO_BREAK_SPACE = "\u00a0"  # comes with text pasted from a web page, and is no 
 _DOS_END_OF_FILE = "\x1a"  # some Windows tools still append it
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A TOML table that refuses unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
-Schema = TypeVar("Schema", bound=Table)
+Schema = TypeVar("Schema", bound=TomlTable)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -42,10 +42,9 @@ def checked(schema: type[Schema], content: Any, source: str) -> Schema:
         for item in error.errors():
             path, owner = _located(schema, item["loc"])
             problems.setdefault(tuple(path), _described(item, path, owner))
-        raise refusal(
-            "invalid_settings",
-            problems=joined((problem.about(source) for problem in problems.values()), "\n"),
-        ) from None
+        found = [problem.about(source) for problem in problems.values()]
+        every = Message("invalid_settings", problems=joined(found, "\n"))
+        raise InputError(every if len(found) > 1 else found[0]) from None
 
 
 def _located(schema: Any, location: tuple[Any, ...]) -> tuple[list[str], Any]:
@@ -69,7 +68,7 @@ def _located(schema: Any, location: tuple[Any, ...]) -> tuple[list[str], Any]:
 
 
 def _table_in(annotation: Any) -> Any:
-    if isinstance(annotation, type) and issubclass(annotation, Table):
+    if isinstance(annotation, type) and issubclass(annotation, TomlTable):
         return annotation
     return next(filter(None, map(_table_in, get_args(annotation))), None)
 

@@ -39,7 +39,7 @@ from spatialincome.microdata.record_warnings import (
     warn_of_totals,
 )
 from spatialincome.microdata.records import Records, grouped_positions, placed
-from spatialincome.microdata.reweighting import Problem, Reweighting
+from spatialincome.microdata.reweighting import CalibrationProblem, Reweighting
 from spatialincome.microdata.secrecy import FEWEST_RECORDS_IN_A_FIGURE
 
 Distance = Literal["auto", "chi_squared", "minimum_entropy", "modified_minimum_entropy", "logit"]
@@ -164,7 +164,7 @@ def calibrate(
     table.insert(0, "area", [spelled[code] for code in everyone.tolist()])
     _warn_of_failures(table, lost)
     _warn_of_bounds(limits, distance, design, found)
-    problem = Problem(records, weight, known, row[:-1], position, design, distance, limits)
+    problem = CalibrationProblem(records, weight, known, row[:-1], position, design, distance, limits)
     return Calibration(Reweighting(problem, found, table, gaps[:-1]), lost)
 
 

@@ -13,7 +13,7 @@ from spatialincome.microdata.records import Records
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class CalibrationProblem:
     records: Records
     weight: str
     totals: Rows
@@ -26,7 +26,7 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Reweighting:
-    problem: Problem
+    problem: CalibrationProblem
     selection: Selection
     outcomes: pd.DataFrame  # a row for each area; its `reason` holds no figure
     gaps: list[str]  # for each unsolved area, in words, how far the design weights are from its totals

@@ -1,11 +1,16 @@
 """What a reader must know about a study's figures, in plain sentences for the report and the workbook."""
 
+from collections.abc import Iterator
+
+import numpy as np
 import pandas as pd
 
 from spatialincome.core.periods import in_period
-from spatialincome.core.text.language import Language, decimals_for
+from spatialincome.core.text.language import Language
 from spatialincome.core.text.messages import listing
-from spatialincome.report.study_contents import RateEstimates, RegionalModels, StudyContents
+from spatialincome.report.study_contents import MeasureContents, RegionalModels, StudyContents
+
+_SPREAD = ("low", "middle", "high")
 
 
 def level_of(study: StudyContents) -> str:
@@ -18,62 +23,46 @@ def when(period: object, words: Language) -> str:
 
 
 def subtitle(study: StudyContents, words: Language) -> str:
-    areas = words.number(study.estimates["area"].nunique())
+    areas = words.number(study.income.estimates["area"].nunique())
     sentence = (
-        "subtitle_surveyed" if study.survey_periods or study.regional_errors == "modelled" else "subtitle"
+        "subtitle_surveyed"
+        if study.income.survey_periods or study.income.regional_errors == "modelled"
+        else "subtitle"
     )
     return words(sentence, areas=areas, method=words.term(study.headline))
 
 
-def with_unit(title: str, unit: str | None) -> str:
-    return f"{title} ({unit})" if unit else title
-
-
-def rate_title(rate: RateEstimates, words: Language) -> str:
-    return with_unit(rate.name, "%" if rate.per == 100 else words("per", per=words.number(rate.per)))
-
-
-def rate_decimals(rate: RateEstimates) -> int:
-    """Return how many decimals show a typical rate to three figures, and a per cent to at least one decimal."""
-    mean = rate.estimates["rate"].mean()
-    return max(decimals_for(mean) - 1, 1) if mean > 0 else 1
-
-
 def found(study: StudyContents, words: Language) -> list[str]:
-    """Return the main results of the last period."""
-    last = _last_period(study.estimates)
-    decimals = decimals_for(last["income_pc"])
-
-    def money(value: float) -> str:
-        return f"{words.number(value, decimals)} {study.unit or ''}".strip().replace(" ", "\u00a0")
-
-    low, middle, high = map(money, study.spread)
-    mean = money(last["income_total"].sum() / last["population"].sum())
-    sentences = [
-        words(
-            "found_income",
-            when=when(last["period"].iloc[0], words),
-            mean=mean,
-            middle=middle,
-            low=low,
-            high=high,
-        )
-    ]
-    if not study.unit:
+    """Return the main results of each measure's last period."""
+    sentences = [sentence for measure in study.measures for sentence in _found_of(measure, words)]
+    if not study.income.style.unit:
         sentences[0] += f" {words('found_no_unit')}"
-    if study.changes is not None and study.growth_spread is not None:
-        span = study.changes[["from", "to"]].iloc[-1]
-        low, middle, high = (words.number(value, 1) for value in study.growth_spread)
-        sentences.append(
-            words("found_growth", first=span["from"], last=span["to"], middle=middle, low=low, high=high)
+    return [*sentences, words("found_from_draws" if study.income.is_spread_drawn else "found_from_estimates")]
+
+
+def _found_of(measure: MeasureContents, words: Language) -> Iterator[str]:
+    style, last = measure.style, _last_period(measure.estimates)
+    decimals = style.decimals(last[style.column])
+
+    def amount(value: float) -> str:
+        return f"{words.number(value, decimals)} {style.unit or ''}".strip().replace(" ", "\u00a0")
+
+    yield words(
+        f"found_{style.kind}",
+        name=style.title(words),
+        when=when(last["period"].iloc[0], words),
+        mean=amount(np.average(last[style.column], weights=last["population"])),
+        width=amount((last["upper"] - last["lower"]).median() / 2),
+        **dict(zip(_SPREAD, map(amount, measure.spread), strict=True)),
+    )
+    if measure.changes is not None and measure.change_spread is not None:
+        first, second = measure.changes[["from", "to"]].iloc[-1]
+        changes = (
+            words.number(value, style.change_decimals(measure.values)) for value in measure.change_spread
         )
-    for rate in study.rates:
-        rows = _last_period(rate.estimates)
-        figures = [*rate.spread, (rows["upper"] - rows["lower"]).median() / 2]
-        low, middle, high, width = (words.number(value, rate_decimals(rate)) for value in figures)
-        about = {"name": rate_title(rate, words), "when": when(rows["period"].iloc[0], words)}
-        sentences.append(words("found_rate", **about, middle=middle, low=low, high=high, width=width))
-    return [*sentences, words("found_from_draws" if study.is_spread_drawn else "found_from_estimates")]
+        yield words(
+            f"found_change_{style.kind}", first=first, last=second, **dict(zip(_SPREAD, changes, strict=True))
+        )
 
 
 def _last_period(table: pd.DataFrame) -> pd.DataFrame:
@@ -81,20 +70,17 @@ def _last_period(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def cautions(study: StudyContents, words: Language) -> list[str]:
-    period = study.estimates["period"].iloc[-1]
-    last = study.estimates[study.estimates["period"] == period]
+    last = _last_period(study.income.estimates)
+    period = last["period"].iloc[0]
     width = words.number(50 * ((last["upper"] - last["lower"]) / last["income_pc"]).median())
     sentences = [
         words("plain_estimates"),
         _testing(study, words),
         words("plain_width", when=when(period, words), level=level_of(study), width=width),
     ]
-    if study.national_periods:
-        sentences.append(words("plain_national", periods=listing(study.national_periods)))
-    if study.survey_periods:
-        sentences.append(words("plain_survey_only"))
-    if study.regional_errors:
-        sentences.append(words(f"plain_regions_{study.regional_errors}"))
+    sentences += _on_levels(study.income, words)
+    for measure in study.measures[1:]:
+        sentences += [f"{measure.style.title(words)}: {sentence}" for sentence in _on_levels(measure, words)]
     sentences += [words("conditional")] * ("interval" in last)
     flags = {name: last[name] for name in ("imputed", "outlying") if name in last}
     flags |= {"poor": last["reliability"] == "poor"} if "reliability" in last else {}
@@ -109,12 +95,21 @@ def cautions(study: StudyContents, words: Language) -> list[str]:
     return sentences + [words("plain_weak", methods=listing(map(words.term, weak)))] * bool(weak)
 
 
+def _on_levels(measure: MeasureContents, words: Language) -> Iterator[str]:
+    if measure.national_periods:
+        yield words("plain_national", periods=words.text(listing(measure.national_periods)))
+    if measure.survey_periods:
+        yield words("plain_survey_only")
+    if measure.regional_errors:
+        yield words(f"plain_regions_{measure.regional_errors}", prefix=measure.table_prefix)
+
+
 def _testing(study: StudyContents, words: Language) -> str:
     """Say whether anything has tested the estimates inside regions."""
     if study.scores is not None:
         return _reference_verdict(study, study.scores.overall, words)
-    if study.tested_areas:
-        return words("plain_anchored", count=words.number(study.tested_areas))
+    if study.income.tested_areas:
+        return words("plain_anchored", count=words.number(study.income.tested_areas))
     return f"{words('plain_untested')} {words('plain_unchecked')}"
 
 

@@ -10,7 +10,7 @@ def study_layer(study: StudyContents) -> bytes:
     """Return one layer with the rows of `estimates`. An area without a boundary keeps its row."""
     import geopandas
 
-    shapes, table, buffer = study.shapes, study.estimates, io.BytesIO()
+    shapes, table, buffer = study.shapes, study.income.estimates, io.BytesIO()
     geometry = shapes[shapes.index.isin(table["area"])].reindex(table["area"]).array
     with warnings.catch_warnings(action="ignore"):  # of a missing CRS, which the input lacked too
         geopandas.GeoDataFrame(table, geometry=geometry).to_file(

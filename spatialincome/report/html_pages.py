@@ -64,7 +64,11 @@ def flattened(settings: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in settings.items() if isinstance(settings, dict) else enumerate(settings, 1):
         if isinstance(value, dict) or (isinstance(value, list) and value and isinstance(value[0], dict)):
             yield from flattened(value, f"{prefix}{name}.")
-        elif value not in (None, []) and (name, value) != ("multiply", 1.0) and name not in ("note", "title"):
+        elif (
+            value not in (None, [], "")
+            and (name, value) != ("multiply", 1.0)
+            and name not in ("note", "title")
+        ):
             yield f"{prefix}{name}", ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
 
 

@@ -8,16 +8,15 @@ import pandas as pd
 from spatialincome.core.codes import key, keys
 from spatialincome.core.drawing.map_layout import Drawing, outlines, svg_paths
 from spatialincome.core.periods import in_period, timeline
-from spatialincome.core.text.language import Language, decimals_for
+from spatialincome.core.text.language import Language
 from spatialincome.report import findings
 from spatialincome.report.html_pages import listed, map_data
-from spatialincome.report.study_contents import RateEstimates, StudyContents
+from spatialincome.report.study_contents import MeasureContents, StudyContents
 
 
 def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: Language) -> dict[str, Any]:
     """Return what the page's script needs: for each period, one value an area in the order of `areas`."""
-    estimates = study.estimates
-    decimals, headline = decimals_for(estimates["income_pc"]), study.headline
+    estimates, decimals, headline = study.income.estimates, study.income.decimals, study.headline
     methods = [name for name in study.method_names if study.methods[name].notna().any()]
     regions = pd.DataFrame({"region": estimates["region"].unique()})
     names = study.regions.drop_duplicates("region", keep="last").set_index("region")["name"].dropna()
@@ -36,8 +35,6 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
             index="region", columns="method", values="ratio"
         )
         ratios = ratios.reindex(columns=methods)
-        sums = own.groupby("region")[["income_total", "population"]].sum()
-        official = sums["income_total"] / sums["population"]
         reference = (
             []
             if scored is None
@@ -46,12 +43,9 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
         periods.append(
             {
                 "name": key(period) if in_period(period) else "",
-                "income": {name: listed(own[name], decimals) for name in methods},
-                **{name: listed(own[name], decimals) for name in ("lower", "upper")},
+                "others": {name: listed(own[name], decimals) for name in methods if name != headline},
                 **{name: listed(own[name], 0) for name in ("population", "grade", "place")},
                 "reference": listed(reference, decimals),
-                "rates": [_rate(rate, period, areas["area"]) for rate in study.rates],
-                "official": listed(official.reindex(regions["region"]), decimals),
                 "deviation": {name: listed(ratios[name].reindex(regions["region"]), 3) for name in methods},
             }
         )
@@ -61,16 +55,12 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
         "regions": regions["name"].tolist(),
         "periods": periods,
         "times": _times(estimates["period"]),
-        "changes": _changes(study, areas["area"]),
+        "measures": [
+            _measure(one, estimates["period"].unique(), areas["area"], regions["region"], words)
+            for one in study.measures
+        ],
         "headline": headline,
         "methods": {name: words.term(name) for name in methods},
-        "decimals": decimals,
-        "unit": study.unit,
-        "incomeTitle": findings.with_unit(words("income_pc"), study.unit),
-        "rates": [
-            {"title": findings.rate_title(rate, words), "decimals": findings.rate_decimals(rate)}
-            for rate in study.rates
-        ],
         "borders": svg_paths(outlines(plan.shapes, pd.Index(regions["region"]).get_indexer(areas["region"]))),
         "level": findings.level_of(study),
         "grades": grades.dropna().unique().tolist(),
@@ -79,9 +69,32 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
     }
 
 
-def _rate(rate: RateEstimates, period: Any, codes: pd.Series) -> dict[str, list[Any]]:
-    own = rate.estimates[keys(rate.estimates["period"]) == key(period)].set_index("area").reindex(codes)
-    return {name: listed(own[name], findings.rate_decimals(rate)) for name in ("rate", "lower", "upper")}
+def _measure(
+    measure: MeasureContents, periods: Any, codes: pd.Series, regions: pd.Series, words: Language
+) -> dict[str, Any]:
+    """A period in which the measure is not estimated has blanks."""
+    style, decimals, by_period = measure.style, measure.decimals, []
+    table = measure.estimates.assign(
+        value=measure.values, total=measure.values * measure.estimates["population"]
+    )
+    for period in periods:
+        own = table[keys(table["period"]) == key(period)].set_index("area").reindex(codes)
+        sums = own.groupby("region")[["total", "population"]].sum().reindex(regions)
+        figures = {name: own[name] for name in ("value", "lower", "upper")} | {
+            "official": sums["total"] / sums["population"]
+        }
+        by_period.append({name: listed(values, decimals) for name, values in figures.items()})
+    change_decimals = style.change_decimals(measure.values)
+    return {
+        "title": style.title(words),
+        "kind": style.kind,
+        "unit": style.unit,
+        "decimals": decimals,
+        "periods": by_period,
+        "changeUnit": style.change_unit,
+        "changeDecimals": change_decimals,
+        "changes": [] if measure.changes is None else _changes(measure.changes, codes, change_decimals),
+    }
 
 
 def _times(periods: pd.Series) -> list[Any]:
@@ -90,14 +103,12 @@ def _times(periods: pd.Series) -> list[Any]:
     return listed(np.arange(len(line.labels)) if line.times is None else line.times, 3)
 
 
-def _changes(study: StudyContents, codes: pd.Series) -> list[dict[str, Any]]:
-    if study.changes is None:
-        return []
+def _changes(changes: pd.DataFrame, codes: pd.Series, decimals: int) -> list[dict[str, Any]]:
     spans = []
-    for (first, second), rows in study.changes.groupby(["from", "to"], sort=False):
+    for (first, second), rows in changes.groupby(["from", "to"], sort=False):
         own = rows.set_index("area").reindex(codes)
-        per_cent = {name: listed(own[name], 1) for name in ("change", "lower", "upper")}
+        figures = {name: listed(own[name], decimals) for name in ("change", "lower", "upper")}
         spans.append(
-            {"name": f"{key(first)} – {key(second)}", "rise": listed(100 * own["probability"], 0), **per_cent}
+            {"name": f"{key(first)} – {key(second)}", "rise": listed(100 * own["probability"], 0), **figures}
         )
     return spans

@@ -6,7 +6,9 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from spatialincome.core.text.language import Language
 from spatialincome.core.text.tables import Table
+from spatialincome.report.measure_styles import Style
 
 Spread: TypeAlias = Sequence[float]  # the tenth, middle and ninetieth centiles over areas
 
@@ -34,57 +36,69 @@ class RegionalModels:
 
 
 @dataclass(frozen=True, eq=False)
-class SurveyScores:
-    """The model against the survey, in the tables of its check."""
+class MeasureContents:
+    """Income, or a rate. A part that the study did not compute is None."""
 
-    areas: pd.DataFrame
-    overall: pd.DataFrame
-
-
-@dataclass(frozen=True, eq=False)
-class RateEstimates:
-    name: str
-    per: float
-    estimates: pd.DataFrame  # `area`, `period`, `rate`, `lower`, `upper`, `population` and `count`
+    style: Style
+    estimates: pd.DataFrame
+    changes: pd.DataFrame | None  # `area`, `from`, `to`, `change`, `lower`, `upper`, `probability`
     spread: Spread  # in its last period
+    change_spread: Spread | None  # over the last span of `changes`
+    is_spread_drawn: bool  # those are of the true figures, from the draws, and not of the estimates
+    national_periods: list[str]  # in which only the nation's figure is published
+    survey_periods: list[str]  # in which only a survey is
+    regional_errors: str  # "", or what the areas then add up to: "modelled" or "held"
+    table_prefix: str  # of the names of its CSV files
+    tested_areas: int  # whose own figure the headline method has seen
+    surveyed_areas: pd.DataFrame | None  # the two tables of the check against the survey
+    survey: pd.DataFrame | None
+    effects: pd.DataFrame | None
+    fit_checks: pd.DataFrame | None
+    variances: pd.DataFrame | None
+    holdout: pd.DataFrame | None  # the scores of left-out regions and anchors
+
+    @property
+    def values(self) -> pd.Series:
+        return self.estimates[self.style.column]
+
+    @property
+    def decimals(self) -> int:
+        return self.style.decimals(self.values)
 
 
 @dataclass(frozen=True, eq=False)
 class StudyContents:
-    """A part that the study did not compute is None."""
-
     title: str | None
     note: str | None
-    unit: str | None  # of income
     language: str
-    headline: str  # the method behind `estimates`
+    headline: str  # the method behind the estimates of income
     level: float
     record: dict[str, Any]  # as in `run.json`
     areas: pd.DataFrame  # `area`, `name`, `period` and the location
-    regions: pd.DataFrame  # `region`, `name`, `period`, `income_pc`
+    regions: pd.DataFrame  # `region`, `name`, `period`
     indicators: list[str]
     shapes: Any  # a GeoSeries indexed by area code
-    estimates: pd.DataFrame
-    methods: pd.DataFrame  # the rows of `estimates`, with a column for each of `method_names`
+    left_out: pd.DataFrame  # the areas and regions that were set aside
+    measures: list[MeasureContents]  # income first
+    # The rest compares methods, and is of income alone.
+    methods: pd.DataFrame  # the rows of its estimates, with a column for each of `method_names`
     method_names: list[str]
     deviations: pd.DataFrame
-    left_out: pd.DataFrame  # the areas and regions that were set aside
-    changes: pd.DataFrame | None  # `area`, `from`, `to`, `change`, `lower`, `upper`, `probability`
-    spread: Spread  # of income in the last period
-    growth_spread: Spread | None  # of its change over the last span of `changes`
-    is_spread_drawn: bool  # those are of the true figures, from the draws, and not of the estimates
-    national_periods: list[str]  # in which only the nation's income is published
-    survey_periods: list[str]  # in which only a survey is
-    regional_errors: str  # "", or what the areas then add up to: "modelled" or "held"
-    survey: SurveyScores | None
-    rates: list[RateEstimates]
-    tested_areas: int  # whose own published income the headline method has seen
-    effects: pd.DataFrame | None
-    fit_checks: pd.DataFrame | None  # `measure`, `check`, `value` and `ok`, of income and of each rate
-    variances: pd.DataFrame | None  # `measure`, `term`, `prior` and `posterior`
-    holdout: pd.DataFrame | None  # the scores of left-out regions and anchors
-    loadings: (
-        pd.DataFrame | None
-    )  # `period`, `indicator` and each factor; a period ends with its explained variance
+    # `period`, `indicator` and each factor; a period ends with its explained variance
+    loadings: pd.DataFrame | None
     models: RegionalModels | None
     scores: ReferenceScores | None
+
+    @property
+    def income(self) -> MeasureContents:
+        return self.measures[0]
+
+
+def stacked(measures: list[MeasureContents], part: str, words: Language) -> pd.DataFrame | None:
+    """Return a part of every measure that has it, with the measure's title in the first column."""
+    tables = {one.style.title(words): table for one in measures if (table := getattr(one, part)) is not None}
+    return (
+        pd.concat(tables, names=["measure", None]).reset_index("measure").reset_index(drop=True)
+        if tables
+        else None
+    )

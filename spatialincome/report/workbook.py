@@ -1,6 +1,7 @@
 """`estimates.xlsx`. Every cell is written by its type, so codes stay text and no name becomes a formula."""
 
 import io
+from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
 from typing import Any
@@ -10,11 +11,12 @@ import pandas as pd
 import xlsxwriter
 
 from spatialincome.core.periods import UNDATED
-from spatialincome.core.text.language import OUR_COLUMNS, Language, decimals_for
+from spatialincome.core.text.language import OUR_COLUMNS, Language
 from spatialincome.report import findings
 from spatialincome.report.bulk_rows import Block, with_blocks
+from spatialincome.report.check_tables import check_frames
 from spatialincome.report.html_pages import flattened
-from spatialincome.report.study_contents import StudyContents
+from spatialincome.report.study_contents import MeasureContents, StudyContents, stacked
 
 _MOST_ROWS = 1_048_000
 
@@ -38,20 +40,20 @@ class _Book:
         }
         self.heading = [style(heading), style(heading | {"align": "right"})]
         self.ratio = style({"num_format": "0.000", "italic": True, "top": 1})
-        money, whole = (
-            self.shown_as(f"#,##0.{'0' * money_decimals}".rstrip(".")),
-            self.shown_as("#,##0"),
-        )
+        money, whole = self.with_decimals(money_decimals), self.with_decimals(0)
         self.money, self.other = money, self.shown_as("#,##0.000")
         self.formats = dict.fromkeys(("income_pc", "lower", "upper", "rmse", "bias"), money)
         self.formats |= dict.fromkeys(("population", "income_total", "count", "n", "df"), whole)
         self.formats |= {
             "cv": self.shown_as("0.0%"),
-            **dict.fromkeys(("period", "equation"), self.shown_as("0")),
+            **dict.fromkeys(("period", "equation", "from", "to"), self.shown_as("0")),
         }
         self.formats |= dict.fromkeys(
             ("mape", "weighted_mape", "relative_mape", "coverage"), self.shown_as("0.0")
         )
+
+    def with_decimals(self, count: int) -> Any:
+        return self.shown_as(f"#,##0.{'0' * count}".rstrip("."))
 
     def sheet(self, name: str) -> Any:
         sheet = self.book.add_worksheet(self.words(f"sheet_{name}"))
@@ -94,16 +96,16 @@ class _Book:
 
 def study_workbook(study: StudyContents) -> bytes:
     buffer, words = io.BytesIO(), Language(study.language)
-    book = _Book(buffer, words, decimals_for(study.estimates["income_pc"]))
+    book = _Book(buffer, words, study.income.decimals)
     _notes(book, study)
     sheet = book.sheet("estimates")
-    end = book.table(sheet, 0, study.estimates)
-    sheet.autofilter(0, 0, end - 1, study.estimates.shape[1] - 1)
+    end = book.table(sheet, 0, study.income.estimates)
+    sheet.autofilter(0, 0, end - 1, study.income.estimates.shape[1] - 1)
     sheet.freeze_panes(1, 2)
     sheet.repeat_rows(0)
     for first, last, width in ((0, 0, 10), (1, 1, 34), (2, 3, 10), (4, 20, 15), (9, 9, 19)):
         sheet.set_column(first, last, width)
-    _rates(book, study)
+    _of_measures(book, "rates", study.measures[1:], "estimates", ("rate", "lower", "upper"))
     _table_1(book, study)
     sheet = book.sheet("models")
     sheet.set_column(0, 11, 22)
@@ -118,6 +120,8 @@ def study_workbook(study: StudyContents) -> bytes:
     else:
         end = book.table(sheet, 0, study.scores.overall)
         book.table(sheet, end + 1, study.scores.by_size)
+    _of_measures(book, "changes", study.measures, "changes", ("change", "lower", "upper"))
+    _checks(book, study)
     book.book.close()
     return with_blocks(buffer.getvalue(), book.blocks)
 
@@ -131,6 +135,7 @@ def _notes(book: _Book, study: StudyContents) -> None:
         "": [
             findings.subtitle(study, words),
             words("columns_help", level=findings.level_of(study)),
+            *([words("changes_help")] if any(one.change_spread for one in study.measures) else []),
             *filter(None, [study.note]),
         ],
         words("found"): findings.found(study, words),
@@ -150,18 +155,31 @@ def _notes(book: _Book, study: StudyContents) -> None:
             sheet.write_string(row, 0, line, book.wrapped)
 
 
-def _rates(book: _Book, study: StudyContents) -> None:
-    if not study.rates:
+def _of_measures(
+    book: _Book, name: str, measures: list[MeasureContents], part: str, figures: Sequence[str]
+) -> None:
+    """Write a sheet with a part of every measure that has it."""
+    if (table := stacked(measures, part, book.words)) is None:
         return
-    tables = {findings.rate_title(rate, book.words): rate.estimates for rate in study.rates}
-    table = pd.concat(tables, names=["measure", None]).reset_index("measure")
-    shown = book.shown_as(f"0.{'0' * max(map(findings.rate_decimals, study.rates))}")
-    sheet = book.sheet("rates")
-    end = book.table(sheet, 0, table, formats=dict.fromkeys(("rate", "lower", "upper"), shown))
+    shown = book.with_decimals(max(one.style.change_decimals(one.values) for one in measures))
+    sheet = book.sheet(name)
+    end = book.table(sheet, 0, table, formats=dict.fromkeys(figures, shown))
     sheet.autofilter(0, 0, end - 1, table.shape[1] - 1)
     sheet.freeze_panes(1, 3)
-    for first, last, width in ((0, 0, 16), (1, 1, 10), (2, 2, 34), (3, 20, 12)):
+    for first, last, width in ((0, 0, 24), (1, 1, 10), (2, 2, 34), (3, 20, 12)):
         sheet.set_column(first, last, width)
+
+
+def _checks(book: _Book, study: StudyContents) -> None:
+    if not (tables := check_frames(study, book.words)):
+        return
+    sheet, row = book.sheet("checks"), 0
+    sheet.set_column(0, 1, 32)
+    sheet.set_column(2, 12, 14)
+    for name, table in tables.items():
+        sheet.write_string(row, 0, book.words(name), book.title)
+        formats = {column: book.with_decimals(count) for column, count in table.decimals.items()}
+        row = book.table(sheet, row + 1, table.frame, formats=formats) + 1
 
 
 def _table_1(book: _Book, study: StudyContents) -> None:

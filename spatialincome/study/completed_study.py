@@ -1,4 +1,4 @@
-"""A study that has been run: its settings, inputs, outcome and record."""
+"""A study that has been run: its settings, study.inputs, outcome and record."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,8 +6,8 @@ from typing import Any
 
 from spatialincome.core.errors import recorded_warnings, warn_with
 from spatialincome.io.writing.result_files import run_record
+from spatialincome.study.methods.checked_study import checked_study
 from spatialincome.study.methods.pipeline import Outcome, run_study
-from spatialincome.study.reading.read_inputs import read_inputs
 from spatialincome.study.reading.study_inputs import StudyInputs
 from spatialincome.study.reading.tables import located
 from spatialincome.study.schema import Settings
@@ -26,13 +26,13 @@ def complete(settings: Settings, path: Path) -> CompletedStudy:
     """Run the study whose file is at `path`. Its warnings are raised, and kept in its record."""
     folder = path.parent
     with recorded_warnings() as messages:
-        inputs = read_inputs(folder, settings)
+        study = checked_study(folder, settings)
         named = {path.name: path} | {name: located(folder, name) for name in settings.files()}
         files = {name: file for name, file in named.items() if file.is_file()}
         record = run_record("run", settings.model_dump(by_alias=True, exclude_none=True), files, messages)
-        outcome = run_study(inputs, settings)
+        outcome = run_study(study)
     for message in messages:
         warn_with(message)
     return CompletedStudy(
-        settings, inputs, outcome, record | {"seed": settings.model.seed}, list(files.values())
+        settings, study.inputs, outcome, record | {"seed": settings.model.seed}, list(files.values())
     )

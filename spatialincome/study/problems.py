@@ -1,10 +1,13 @@
 """Collect a study's problems, so that one check reports them all."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from spatialincome.core.errors import InputError, refusal
 from spatialincome.core.text.messages import Message, joined
+
+Made = TypeVar("Made")
 
 
 class Problems:
@@ -20,9 +23,18 @@ class Problems:
             if error.message not in self.found:
                 self.found.append(error.message)
 
+    def attempt(self, step: Callable[..., Made], *arguments: Any) -> Made | None:
+        """Return what a step makes, or else note its error."""
+        with self.collected():
+            return step(*arguments)
+        return None
+
     def stop_if_any(self) -> None:
-        if len(self.found) > 1:
-            lines = (Message("numbered", number=i, problem=one) for i, one in enumerate(self.found, 1))
-            raise refusal("several_problems", count=len(self.found), problems=joined(lines, "\n"))
         if self.found:
-            raise InputError(self.found[0])
+            raise self.error()
+
+    def error(self) -> InputError:
+        if len(self.found) == 1:
+            return InputError(self.found[0])
+        lines = (Message("numbered", number=i, problem=one) for i, one in enumerate(self.found, 1))
+        return refusal("several_problems", count=len(self.found), problems=joined(lines, "\n"))

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from spatialincome.core.checks.sampling_errors import ERROR_KINDS, ErrorKind
 from spatialincome.core.errors import refusal
 from spatialincome.core.text.messages import LANGUAGES, listing
-from spatialincome.io.toml_files import Table, checked, read_toml
-from spatialincome.sur.inference.parametric_bootstrap import FEWEST_FOR_INTERVALS
+from spatialincome.io.toml_files import TomlTable, checked, read_toml
+from spatialincome.sur import FEWEST_FOR_INTERVALS
 
 FORMAT = 1
 GAP = "FILL IN"  # what `init` writes for a value that it could not find
@@ -51,7 +51,7 @@ LanguageCode = Annotated[Literal[LANGUAGES], Word]  # type: ignore[valid-type]  
 MethodName = Annotated[Method, BeforeValidator(_method_name)]
 
 
-class File(Table):
+class File(TomlTable):
     """A file, and the settings that settle how it is read where the file alone does not."""
 
     file: str
@@ -64,14 +64,14 @@ class File(Table):
     where: dict[str, Annotated[Any, BeforeValidator(_checked_filter)]] = {}
 
 
-class Source(File):
+class CodedFile(File):
     id: Names
     period: str | int | None = None
     pivot: str | None = None
     digits: int | None = Field(default=None, ge=1, le=30)
 
 
-class Located(Source):
+class LocatedFile(CodedFile):
     name: str | None = None
     x: str | None = None
     y: str | None = None
@@ -98,7 +98,7 @@ class Located(Source):
         return self
 
 
-class Measure(Table):
+class IncomeColumns(TomlTable):
     """How a table gives income."""
 
     income: str | None = None
@@ -107,8 +107,8 @@ class Measure(Table):
     multiply: float = Field(default=1.0, gt=0)
 
     @property
-    def income_column(self) -> str:
-        return self.total or self.income or "income_pc"
+    def figure_column(self) -> str | None:
+        return self.total or self.income
 
     @model_validator(mode="after")
     def _one_measure(self) -> Self:
@@ -117,16 +117,39 @@ class Measure(Table):
         return self
 
 
-class Income(Measure, Source):
+class RateColumns(TomlTable):
+    """How a table gives a rate. Its column is named as the regions' is, unless `rate` says otherwise."""
+
+    rate: str | None = None
+
+    # A rate is never a total, and `per` gives its unit.
+    total: ClassVar[None] = None
+    population: ClassVar[None] = None
+    multiply: ClassVar[float] = 1.0
+
+    @property
+    def figure_column(self) -> str | None:
+        return self.rate
+
+
+class IncomeFile(IncomeColumns, CodedFile):
     pass
 
 
-class National(Measure, File):
+class NationFile(File):
     id: str | None = None
     period: str | int | None = None
 
 
-class SamplingError(Table):
+class NationalIncomeFile(IncomeColumns, NationFile):
+    pass
+
+
+class NationalRateFile(RateColumns, NationFile):
+    pass
+
+
+class SamplingError(TomlTable):
     """How a table gives the sampling error of its figures."""
 
     se: str | None = None
@@ -147,46 +170,63 @@ class SamplingError(Table):
         return self
 
 
-class Regions(Located, Income, SamplingError):
+class RegionsFile(LocatedFile, IncomeFile, SamplingError):
     indicators: Names | None = None
     hold: bool = False
+
+
+class Rescalable(TomlTable):
+    rescale: bool | None = None
+
+
+class AnchorsFile(Rescalable, IncomeFile):
+    pass
 
 
 class Sampled(SamplingError):
     n: str | None = None
 
 
-class Survey(Income, Sampled):
+class SurveyFile(IncomeFile, Sampled):
     pass
 
 
-class AreaRates(Source):
-    """A rate's figures for some areas. Their column is named as the regions' is, unless `rate` says otherwise."""
-
-    rate: str | None = None
-
-
-class RateSurvey(AreaRates, Sampled):
+class RateFile(RateColumns, CodedFile):
     pass
 
 
-class Rates(Source, SamplingError):
+class RateAnchorsFile(Rescalable, RateFile):
+    pass
+
+
+class RateSurveyFile(RateFile, Sampled):
+    pass
+
+
+class RateSettings(RateFile, SamplingError):
+    """Its own file holds the regions' figures. With a survey, it may have none."""
+
+    file: str = ""
+    id: Names = []
     name: str = Field(min_length=1)
-    rate: str
     per: float = Field(default=100, gt=0)
     denominator: str | None = None
     hold: bool = False
-    anchors: AreaRates | None = None
-    base: AreaRates | None = None
-    survey: RateSurvey | None = None
+    national: NationalRateFile | None = None
+    anchors: RateAnchorsFile | None = None
+    base: RateFile | None = None
+    survey: RateSurveyFile | None = None
 
-    @property
-    def by_area(self) -> dict[str, AreaRates]:
-        tables = {"anchors": self.anchors, "base": self.base, "survey": self.survey}
-        return {role: table for role, table in tables.items() if table}
+    @model_validator(mode="after")
+    def _has_regions_or_a_survey(self) -> Self:
+        of_regions = {*CodedFile.model_fields, *SamplingError.model_fields, "hold"}
+        if self.survey is None or any(getattr(self, name) for name in of_regions):
+            for name in (name for name in ("file", "id", "rate") if not getattr(self, name)):
+                raise refusal("missing_key", table="", key=name)
+        return self
 
 
-class Areas(Located):
+class AreasFile(LocatedFile):
     region: str | None = None
     region_digits: int | None = Field(default=None, ge=1)
     population: str
@@ -206,7 +246,7 @@ class Areas(Located):
         return self
 
 
-class Indicators(Source):
+class IndicatorsFile(CodedFile):
     columns: Names | dict[str, str]
     population: str | None = None
 
@@ -216,7 +256,7 @@ class Indicators(Source):
         return self.columns if isinstance(self.columns, dict) else {name: name for name in self.columns}
 
 
-class Step(Table):
+class Step(TomlTable):
     """One derived column."""
 
     sum: Names | None = None
@@ -241,11 +281,7 @@ class CrosswalkFile(File):
     share: str | None = None
 
 
-class Anchors(Income):
-    rescale: bool | None = None
-
-
-class Margin(Income):
+class MarginFile(IncomeFile):
     column: str | None = None
     size_classes: list[float] | None = None
 
@@ -256,7 +292,7 @@ class Margin(Income):
         return self
 
 
-class Model(Table):
+class ModelSettings(TomlTable):
     method: MethodName = "area-to-point"
     compare: Annotated[list[MethodName], BeforeValidator(_listed)] | None = None
     factors: int | None = Field(default=None, ge=1)
@@ -284,31 +320,35 @@ class Model(Table):
         return self
 
 
-class Settings(Table):
+class Settings(TomlTable):
     format: Literal[1] = 1
     title: str | None = None
     note: str | None = None
     language: LanguageCode | None = None
     unit: str | None = None
-    regions: Regions | None = None
-    areas: Areas
-    indicators: Annotated[list[Indicators], BeforeValidator(_listed)] = []
+    regions: RegionsFile | None = None
+    areas: AreasFile
+    indicators: Annotated[list[IndicatorsFile], BeforeValidator(_listed)] = []
     derived: dict[str, Step] = {}
     crosswalk: CrosswalkFile | None = None
-    model: Model = Model()
-    anchors: Anchors | None = None
-    base: Income | None = None
-    reference: Income | None = None
-    margin: Margin | None = None
-    national: National | None = None
-    survey: Survey | None = None
-    rates: Annotated[list[Rates], BeforeValidator(_listed)] = []
+    model: ModelSettings = ModelSettings()
+    anchors: AnchorsFile | None = None
+    base: IncomeFile | None = None
+    reference: IncomeFile | None = None
+    margin: MarginFile | None = None
+    national: NationalIncomeFile | None = None
+    survey: SurveyFile | None = None
+    rates: Annotated[list[RateSettings], BeforeValidator(_listed)] = []
 
     @model_validator(mode="after")
     def _tables_fit_together(self) -> Self:
         if not (self.regions or self.survey):
             raise refusal("needs_regions_or_survey")
-        if (self.regions or self.rates) and self.areas.region is None and self.areas.region_digits is None:
+        if (
+            (self.regions or any(rate.file for rate in self.rates))
+            and self.areas.region is None
+            and self.areas.region_digits is None
+        ):
             raise refusal("areas_need_a_region")
         if self.margin and (self.regions is None or self.regions.error_column):
             raise refusal("margin_needs_exact_regions")
@@ -368,22 +408,18 @@ class Settings(Table):
 
     def files(self) -> list[str]:
         """Return every file that the study names."""
-        tables = [
-            self.regions,
-            self.areas,
-            *self.indicators,
-            self.crosswalk,
-            self.anchors,
-            self.base,
-            self.reference,
-            self.margin,
-            self.national,
-            self.survey,
-            *self.rates,
-            *(table for rate in self.rates for table in rate.by_area.values()),
-        ]
         shapes = [table.geometry for table in (self.areas, self.regions) if table and table.geometry]
-        return list(dict.fromkeys([*(table.file for table in tables if table), *shapes]))
+        return list(dict.fromkeys([*(table.file for table in files_in(self)), *shapes]))
+
+
+def files_in(table: TomlTable) -> Iterator[File]:
+    """Yield the settings of each file under a table, at any depth."""
+    if isinstance(table, File) and table.file:
+        yield table
+    for _, value in table:
+        for inner in _listed(value):
+            if isinstance(inner, TomlTable):
+                yield from files_in(inner)
 
 
 def read_settings(path: Path) -> Settings:

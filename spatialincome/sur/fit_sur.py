@@ -99,7 +99,7 @@ def fit_sur(
         formula, unit, time, model, True, durbin_terms(durbin), lags, transform,
         as_tuple(restrictions), as_tuple(equal), estimator, covariance, algebra,
     )  # fmt: skip
-    return fit(spec, data, weights)
+    return fit_specified(spec, data, weights)
 
 
 def fit_yearly(
@@ -159,17 +159,22 @@ def fit_yearly(
         formula, unit, time, model, False, durbin_terms(durbin),
         transform=transform, covariance=covariance, algebra=algebra,
     )  # fmt: skip
-    return fit(spec, data, weights)
+    return fit_specified(spec, data, weights)
 
 
-def fit(spec: Specification, data: pd.DataFrame, weights: Any) -> Fit:
+def check_design(spec: Specification, data: pd.DataFrame, weights: Any) -> Problem:
+    """Make every check that needs no fit."""
     panel = build_panel(spec, data, as_weights(weights))
     y = panel.outcomes(spec.transform)
     warn_of_wild_data(panel)
     check_identified(panel, y, spec.joint)
     if spec.joint and spec.estimator == "ml":
         warn_of_weak_design(panel, y, spec.covariance)
-    estimated = Problem(spec, panel, y).solve()
+    return Problem(spec, panel, y)
+
+
+def fit_specified(spec: Specification, data: pd.DataFrame, weights: Any) -> Fit:
+    estimated = check_design(spec, data, weights).solve()
     for period, solution in estimated.labelled_solutions():
         for problem in solution.problems:
             warn_with(problem.about(period).about(spec.label))

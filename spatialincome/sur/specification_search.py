@@ -8,7 +8,7 @@ import pandas as pd
 
 from spatialincome.core.errors import refusal
 from spatialincome.core.text.tables import Page, Printable, Table, number, p_value
-from spatialincome.sur.fit_sur import fit
+from spatialincome.sur.fit_sur import fit_specified
 from spatialincome.sur.inference.hypotheses import simulation_for_tests, with_bootstrap
 from spatialincome.sur.results.fit_result import Fit, estimated_of
 from spatialincome.sur.results.fit_summary import TEST_NAMES
@@ -126,7 +126,7 @@ def search_specification(
     def fitted(model: str, joint: bool = True) -> Fit:
         spec = Specification(formula, unit, time, model, joint, transform=transform)
         if spec.label not in fits:
-            fits[spec.label] = fit(spec, data, labelled)
+            fits[spec.label] = fit_specified(spec, data, labelled)
         return fits[spec.label]
 
     def run(current: Fit, test: str, rejected: str, accepted: str) -> float:

@@ -16,7 +16,7 @@ from spatialincome.core.errors import check_number, refusal, warn_unused
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import Places, read_places
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message, joined, listing
 from spatialincome.weights.labelled_weights import MAX_DENSE, Weights
 from spatialincome.weights.weight_matrix import WeightMatrix
 
@@ -118,12 +118,14 @@ class Decay:
             distance = places.along_surface(straight[:, 1].copy())
             # Rounding can leave two equal points a hair apart.
             same = distance <= 1e-13 * np.abs(places.points).max()
-            pairs |= {" and ".join(sorted(names[members[pair]])) for pair in nearest[same]}
+            pairs |= {tuple(sorted(names[members[pair]])) for pair in nearest[same]}
             if self.cutoff is not None:
                 islands += list(names[members[distance > self.cutoff]])
                 reach = max(reach, distance.max())
         if pairs and self.min_distance is None:
-            raise refusal("areas_at_one_point", pairs=listing(sorted(pairs)))
+            raise refusal(
+                "areas_at_one_point", pairs=listing(joined(pair, Message("and")) for pair in sorted(pairs))
+            )
         if islands and not allow_islands:
             raise refusal(
                 "cutoff_leaves_islands", cutoff=self.cutoff, areas=listing(sorted(islands)), reach=reach

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from countries import INDICATORS, country, poverty_of, regional_means, regional_rates, write_study
+from messages import warned
 
 import spatialincome as si
 
@@ -73,7 +74,7 @@ def test_a_known_figure_is_certain_and_not_beyond_itself():
 
 
 def test_a_map_of_groups_may_name_an_area_that_only_one_period_has():
-    with pytest.warns(si.ResultWarning, match="not in every period"):
+    with warned("areas_in_some_periods"):
         result = si.area_to_point(AREAS[1:], REGIONS, INDICATORS, draws=100)
     assert result.count(above=0, by={"01001": "a", "01002": "a"})["areas"].tolist() == [1, 2]
 

@@ -15,6 +15,7 @@ from countries import (
     small_country,
     write_study,
 )
+from messages import warned
 from surveys import simulated_survey
 
 import spatialincome as si
@@ -112,7 +113,7 @@ def test_the_simulation_error_is_what_another_seed_shows():
 
 
 def test_too_few_draws_for_the_level_are_named():
-    with pytest.warns(si.ResultWarning, match="too few draws"):
+    with warned("too_few_draws"):
         assert failed(fit(draws=100, level=0.99)) == ["simulation error"]
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from countries import INDICATORS, STUDY, country, regional_means, small_country, write_study
+from messages import refused, warned
 
 import spatialincome as si
 
@@ -55,11 +56,11 @@ def test_changes_beat_the_regions_and_their_intervals_hold(plain):
 
 
 def test_changes_join_by_code_and_name_what_they_lack(plain):
-    with pytest.raises(si.InputError, match="two different periods"):
+    with refused("change_needs_two_periods"):
         plain.change(2021, "2021")
     with pytest.raises(si.InputError, match="period = 1999 was not estimated"):
         plain.change(1999, 2021)
-    with pytest.warns(si.ResultWarning, match="not in every period"):
+    with warned("areas_in_some_periods"):
         result = estimate(AREAS.query("area != '01001' or year > 2016").sample(frac=1, random_state=0))
     with pytest.warns(si.ResultWarning, match="1 area in only one of the two periods: 01001"):
         change = result.change(2016, 2021).set_index("area")["change"]
@@ -85,7 +86,7 @@ def test_old_anchors_that_match_no_area_are_named_or_refused():
     old = TRUTH.query("year == 2016").head(20)
     with pytest.warns(si.ResultWarning, match="anchors of 99999 in 2016 are not used"):
         estimate(*now, anchors=old.replace({"area": {"01001": "99999"}}))
-    with pytest.warns(si.ResultWarning), pytest.raises(si.InputError, match="none of the areas"):
+    with pytest.warns(si.ResultWarning), refused("anchors_match_nothing"):
         estimate(*now, anchors=old.assign(area=old["area"] + "x"))
 
 
@@ -121,9 +122,9 @@ def test_a_year_with_only_a_national_figure(plain):
 
 def test_a_national_figure_is_checked():
     early = REGIONS.query("year < 2021")
-    with pytest.warns(si.ResultWarning, match="may be in thousands"):
+    with warned("table_in_another_unit"):
         estimate(regions=early, national=NATION.tail(1).eval("income_pc = income_pc / 1000"))
-    with pytest.warns(si.ResultWarning, match="but the regions add up to"):
+    with warned("national_differs_from_regions"):
         estimate(regions=early, national=NATION.eval("income_pc = income_pc * 1.1"))
     with pytest.warns(si.ResultWarning, match="national has no effect"):
         estimate(national=NATION)

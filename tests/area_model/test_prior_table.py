@@ -9,7 +9,7 @@ from countries import INDICATORS, country, poverty_of, regional_rates, small_cou
 from surveys import simulated_survey
 
 import spatialincome as si
-from spatialincome.area_model import fitting_steps
+from spatialincome.area_model import model
 from spatialincome.area_model.prior.prior_table import PRIOR_TABLE, TERMS, Own, Shared
 from spatialincome.area_model.results import diagnostics as fit_diagnostics
 from spatialincome.core.text.language import Language
@@ -52,7 +52,7 @@ def test_a_size_in_the_table_is_the_prior_deviation(monkeypatch, name):
 
     before = prior_variances()
     terms = tuple(replace(term, size=2 * term.size) if term.name == name else term for term in TERMS)
-    monkeypatch.setattr(fitting_steps, "PRIOR_TABLE", replace(PRIOR_TABLE, terms=terms))
+    monkeypatch.setattr(model, "PRIOR_TABLE", replace(PRIOR_TABLE, terms=terms))
     np.testing.assert_allclose(prior_variances() / before, np.where(before.index == name, 4, 1))
 
 

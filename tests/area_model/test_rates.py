@@ -9,6 +9,7 @@ import rate_protocol
 from countries import INDICATORS, country, poverty_of, regional_rates
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from messages import warned
 from protocol import Set
 from scipy import optimize, special
 
@@ -154,7 +155,7 @@ def test_the_shift_is_the_root_that_bisection_finds(latent, target):
 
 def test_what_is_no_rate_or_in_another_unit_is_caught():
     fractions = REGIONS.eval("poverty = poverty / 100")
-    with pytest.warns(si.ResultWarning, match="looks like a fraction"):
+    with warned("rate_looks_like_a_fraction"):
         fit(fractions)
     for regions, options, message in (
         (REGIONS, {"per": 1}, "region 01 in 2016.*set per = 100"),

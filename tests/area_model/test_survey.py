@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from countries import INDICATORS, country, regional_means
+from messages import warned
 from scipy import stats
 from scoring import scores
 from surveys import simulated_survey
@@ -183,7 +184,7 @@ def test_a_rounding_error_in_place_of_a_standard_error_is_treated_as_unknown(eve
 
 
 def test_errors_that_count_weights_as_records_are_named():
-    with pytest.warns(si.ResultWarning, match="far too small for its numbers of records"):
+    with warned("understated_sampling_errors"):
         fit(survey=SURVEY.assign(se=SURVEY["se"] / np.sqrt(200)))
 
 

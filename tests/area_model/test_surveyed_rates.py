@@ -84,7 +84,7 @@ def test_the_stated_error_of_a_rate_at_its_bound_is_used(usual, bound):
 
 def test_the_pooled_test_fails_a_model_that_is_far_off_and_passes_the_truth():
     table, link = with_rates(5), LogitLink(100)
-    survey = fit(simulated_rate_survey(table, 0, clusters=400))._fit.panel.moments[0].survey
+    survey = fit(simulated_rate_survey(table, 0, clusters=400))._fit.panel.periods[0].sample
     true, region = (
         table["poverty"].to_numpy()[survey.position],
         pd.factorize(AREAS["region"])[0][survey.position],

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from messages import refused
 from scipy import optimize, special
 
 import spatialincome as si
@@ -72,7 +73,7 @@ def test_margins_join_by_label_in_any_order_and_unit():
     )
     with pytest.raises(si.InputError, match="In row_totals but not in the prior's rows: other"):
         si.balance(prior, rows.rename({"r0": "other"}), columns)
-    with pytest.raises(si.InputError, match="no labels"):
+    with refused("unlabelled_margin"):
         si.balance(prior, rows.tolist(), columns)
 
 

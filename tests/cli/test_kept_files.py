@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from countries import tax_files, write_study
+from messages import refused
 
 import spatialincome as si
 
@@ -76,7 +77,7 @@ def test_a_failed_rollback_loses_nothing_and_says_where(result, tmp_path, monkey
         replace(source, target)
 
     monkeypatch.setattr(os, "replace", failing)
-    with pytest.raises(si.InputError, match="These earlier files are safe") as caught:
+    with refused("earlier_files_stranded") as caught:
         result.write(tmp_path)
     assert before <= texts(tmp_path)
     assert str(next(tmp_path.glob("earlier-files-*/estimates.csv"))) in str(caught.value)

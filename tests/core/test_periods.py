@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from countries import INDICATORS, economy, small_country
+from messages import refused, warned
 from panels import FORMULA, panel
 
 import spatialincome as si
@@ -51,7 +52,7 @@ def looking_back(labels, **options):
 
 @pytest.mark.parametrize("labels", [["before", "after"], ["01/02/2021", "02/01/2021"], ["Q1 2021", "2021Q1"]])
 def test_a_model_that_looks_back_refuses_an_order_that_it_cannot_tell(labels):
-    with pytest.raises(si.InputError, match="order in time"):
+    with refused("unclear_period_order"):
         looking_back(labels)
     assert looking_back(labels, model="lag").converged
 
@@ -70,7 +71,7 @@ def test_a_fit_that_was_saved_backwards_opens_whole_and_says_so(tmp_path):
     fit.save(tmp_path / "fit.json")
     text = (tmp_path / "fit.json").read_text().replace('"ordered": true', '"ordered": false')
     (tmp_path / "fit.json").write_text(text)
-    with pytest.warns(si.ResultWarning, match="not their order in time"):
+    with warned("periods_saved_out_of_order"):
         pd.testing.assert_series_equal(si.load(tmp_path / "fit.json").params, fit.params)
 
 

@@ -12,14 +12,15 @@ import pyarrow as pa
 import pytest
 import shapely
 import xlsxwriter
+from messages import refused
 from pyarrow import parquet
 
 import spatialincome as si
 from spatialincome.io import size_limits
 from spatialincome.io.formats import containers
 from spatialincome.io.formats.boundaries import read_shapes
-from spatialincome.study.reading.tables import load
-from spatialincome.study.schema import Source
+from spatialincome.study.reading.tables import Files, load
+from spatialincome.study.schema import CodedFile
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialincome.ResultWarning")
 NAN = pytest.approx(np.nan, nan_ok=True)
@@ -60,7 +61,8 @@ def test_each_download_gives_its_areas_and_spot_values_alone_and_in_a_study(shar
             rows = table[(table[list(wanted)].astype(str) == pd.Series(wanted).astype(str)).all(axis=1)]
             value = NAN if spot["value"] is None else spot["value"]
             assert rows[column].item() == value, (name, spot)
-        loaded = load(folder, Source(file=name, id=[code], period=period, where=where, **options))
+        table = CodedFile(file=name, id=[code], period=period, where=where, **options)
+        loaded = load(Files(folder, [table]), table)
         is_spot = (loaded.keys["code"] == spot["code"]) & (
             loaded.keys.get("period", spot["period"]) == spot["period"]
         )
@@ -380,7 +382,7 @@ def test_refusals_are_quick_and_name_their_cause(read, monkeypatch):
     nested = (
         '{"type":"Feature","geometry":{"type":"Polygon","coordinates":' + "[" * 100_000 + "]" * 100_000 + "}}"
     )
-    with pytest.raises(si.InputError, match="nested too deeply"):
+    with refused("json_too_deep"):
         read(nested, "t.geojson")
     monkeypatch.setitem(size_limits.LIMITS, "bytes", 8_000_000)
     monkeypatch.setattr(containers, "_GZIP_BLOCK_BYTES", 1_000_000)

@@ -12,6 +12,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 import xlsxwriter
+from messages import refused
 
 import spatialincome as si
 from spatialincome.io import size_limits
@@ -68,7 +69,7 @@ def test_an_ambiguous_number_stops_until_the_file_or_the_user_decides(read):
         read(text.format(5))
     assert read(text.format(5), decimal=".")["people"][0] == 1.234
     assert read(text.format("5,5"))["people"][0] == read(text.format(5), decimal=",")["people"][0] == 1234
-    with pytest.raises(si.InputError, match="does not settle"):  # counts beside coordinates with points
+    with refused("unclear_decimal_mark"):  # counts beside coordinates with points
         read(text.format("40.4168"))
     with pytest.raises(si.InputError, match="'1.5' for 01003.*decimal comma"):
         read("code;v\n01001;2,5\n01002;3,5\n01003;1.5\n")

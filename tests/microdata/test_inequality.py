@@ -4,6 +4,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from messages import refused
 
 import spatialincome as si
 
@@ -127,6 +128,6 @@ def test_intervals_from_few_records_carry_a_warning():
 
 
 def test_partly_blank_weights_are_refused():
-    with pytest.raises(si.InputError, match="others have none"):
+    with refused("partly_weighted"):
         measure([1, 2], [1, np.nan])
     assert measure([1, 2], [np.nan, np.nan])["reason"] == "no_weights"

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 import shapely
 from countries import tax_files
+from messages import warned
 
 import spatialincome as si
 
@@ -158,11 +159,11 @@ def test_the_command_shrinks_keeps_secrets_and_draws_a_map(command, tmp_path):
 
 @pytest.mark.parametrize("line", [1000, 12, 1.2e7])
 def test_a_poverty_line_in_another_unit_is_named(line):
-    with pytest.warns(si.ResultWarning, match="very far from the median income"):
+    with warned("odd_poverty_line"):
         si.inequality(records(), poverty_line=line)
 
 
 def test_a_median_of_zero_gives_no_poverty_line_and_says_so():
     sample = records().eval("income = income * (index % 3 == 0)")
-    with pytest.warns(si.ResultWarning, match="poverty is left blank"):
+    with warned("no_poverty_line"):
         assert si.inequality(sample)["poverty_rate"].isna().all()

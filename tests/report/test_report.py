@@ -188,6 +188,8 @@ def test_spanish_on_a_phone(written, visit):
         "Tabla 1",
         "Modelos",
         "Validación",
+        "Variaciones",
+        "Comprobaciones",
     ]
     assert Language("es").words.keys() == Language("en").words.keys()
     assert Language("es").terms.keys() >= Language("en").terms.keys()
@@ -245,3 +247,25 @@ def test_the_calibration_report(command, visit, tmp_path):
         in page.locator("#areas tbody td").all_inner_texts()
     )
     assert page.locator("svg.chart").count() == 2
+
+
+def test_a_rate_has_the_changes_and_checks_of_its_files(tmp_path, visit):
+    areas, _, truth = small_country()
+    text = STUDY.replace("folds = 0", "folds = 2")
+    text += '[[rates]]\nname = "size"\nfile = "rates.csv"\nid = "region"\nperiod = "year"\nrate = "poverty"\n'
+    study = write_study(tmp_path, text, rates=regional_rates(areas, poverty_of(truth)))
+    si.Study.from_file(study).run().write(tmp_path / "out")
+    town = pd.read_csv(tmp_path / "out/rate_changes.csv").iloc[7]
+    page = visit(tmp_path / "out")
+    page.fill("#search", town["name"])
+    page.click("#areas tbody tr")
+    in_per_cent = page.inner_text("#series"), page.text_content("#uncertainty .legend")
+    for menu in ("#growth-measure", "#uncertainty-measure"):
+        page.select_option(menu, label="size (%)")
+    assert f"{town['change']:+.1f}\n" in page.inner_text("#series")
+    assert f"{town['lower']:+.1f} to {town['upper']:+.1f}" in page.inner_text("#series")
+    assert page.inner_text("#series") != in_per_cent[0]
+    assert page.text_content("#uncertainty .legend") != in_per_cent[1]
+    assert "in points" in page.inner_text("#growth-help")
+    assert page.get_by_role("heading", name="What the indicators say: size (%), 2021").is_visible()
+    assert "size (%)2021regions16" in page.text_content("main")

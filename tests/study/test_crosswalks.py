@@ -32,6 +32,10 @@ def read(folder, links, text, known=None, **tables):
     return inputs, messages
 
 
+def table_of(inputs, role):
+    return inputs.reference if role == "reference" else inputs.income.tables[role]
+
+
 def figures(table, column="income_pc"):
     return table.set_index("area")[column].to_dict()
 
@@ -45,9 +49,9 @@ def test_a_merged_survey_figure_has_the_error_of_a_weighted_mean(tmp_path, new, 
     text = f'[survey]\n{KNOWN}{"total" if as_totals else "income"} = "money"'
     inputs, messages = read(tmp_path, f"01001>{new} 01002>{new}", text, known)
     shares = people / people.sum()
-    assert inputs.survey.set_index("area").loc[new, ["income_pc", "se", "n"]].tolist() == pytest.approx(
-        [shares @ means, np.sqrt(shares**2 @ errors**2), 50]
-    )
+    assert inputs.income.tables["survey"].set_index("area").loc[
+        new, ["income_pc", "se", "n"]
+    ].tolist() == pytest.approx([shares @ means, np.sqrt(shares**2 @ errors**2), 50])
     assert messages == []
 
 
@@ -56,7 +60,7 @@ def test_a_merged_survey_figure_has_the_error_of_a_weighted_mean(tmp_path, new, 
 def test_one_part_of_a_merger_does_not_stand_for_the_whole(tmp_path, role, links):
     known = {"area": ["01002", "02001"], "income_pc": [9e3, 11e3], "se": 500}
     inputs, messages = read(tmp_path, links, f"[{role}]\n{KNOWN}", known)
-    assert figures(getattr(inputs, role)) == {"02001": 11e3}
+    assert figures(table_of(inputs, role)) == {"02001": 11e3}
     assert len(messages) == 1
     assert "known.csv has only some parts of 01" in messages[0]
     assert "Add 01001," in messages[0]
@@ -66,7 +70,7 @@ def test_a_part_with_next_to_nobody_may_be_missing(tmp_path):
     areas = AREAS.assign(population=AREAS["population"].mask(AREAS["area"] == "01001", 1))
     known = {"area": ["01002"], "income_pc": 9e3}
     inputs, messages = read(tmp_path, "01001>01900 01002>01900", f"[anchors]\n{KNOWN}", known, areas=areas)
-    assert (figures(inputs.anchors), messages) == ({"01900": 9e3}, [])
+    assert (figures(inputs.income.tables["anchors"]), messages) == ({"01900": 9e3}, [])
 
 
 @pytest.mark.parametrize(
@@ -80,7 +84,7 @@ def test_a_part_with_next_to_nobody_may_be_missing(tmp_path):
 def test_a_figure_of_the_whole_area_is_used_without_a_word(tmp_path, links, code, new):
     known = {"area": [code], "income_pc": 9e3}
     inputs, messages = read(tmp_path, links, f"[anchors]\n{KNOWN}", known)
-    assert figures(inputs.anchors) == {new: 9e3}
+    assert figures(inputs.income.tables["anchors"]) == {new: 9e3}
     assert messages == []
 
 
@@ -90,7 +94,7 @@ def test_a_figure_of_the_whole_area_is_used_without_a_word(tmp_path, links, code
 )
 def test_a_code_that_outlived_a_merger_may_mean_the_area_before_or_after(tmp_path, links, code, other):
     inputs, messages = read(tmp_path, links, f"[anchors]\n{KNOWN}", {"area": [code], "income_pc": 9e3})
-    assert figures(inputs.anchors) == {"01001": 9e3}
+    assert figures(inputs.income.tables["anchors"]) == {"01001": 9e3}
     assert [f"lacks {other}, which walk.csv merges into 01001 in 2021" in one for one in messages] == [True]
 
 
@@ -100,7 +104,7 @@ def test_a_split_areas_figure_is_not_that_of_its_parts(tmp_path, role, share, ke
     known = {"area": ["01001", "02001"], "income_pc": [9e3, 11e3], "se": 500}
     links = f"01001>01901:{share} 01001>01902:{1 - share:.3f}"
     inputs, messages = read(tmp_path, links, f"[{role}]\n{KNOWN}", known)
-    assert figures(getattr(inputs, role)) == {"02001": 11e3} | kept
+    assert figures(table_of(inputs, role)) == {"02001": 11e3} | kept
     assert ["from before the split that gave" in one and "01902" in one for one in messages] == [True]
 
 
@@ -139,13 +143,13 @@ def test_rates_are_merged_by_their_denominator_and_zero_is_a_rate(tmp_path):
     text = f'{RATE}denominator = "children"\n[rates.anchors]\n{KNOWN}'
     known = {"area": ["01001", "01002"], "poverty": [0, 40]}
     inputs, messages = read(tmp_path, "01002>01001", text, known, areas=areas)
-    assert (figures(inputs.rates["poor"].by_area["anchors"], "rate"), messages) == ({"01001": 30}, [])
+    assert (figures(inputs.measures[1].tables["anchors"], "rate"), messages) == ({"01001": 30}, [])
 
 
 def test_rates_of_parts_of_unknown_size_are_set_aside(tmp_path):
     known = {"area": ["01801", "01802", "02001"], "poverty": [10, 40, 20]}
     inputs, messages = read(tmp_path, "01801>01001 01802>01001", f"{RATE}[rates.base]\n{KNOWN}", known)
-    assert figures(inputs.rates["poor"].by_area["base"], "rate") == {"02001": 20}
+    assert figures(inputs.measures[1].tables["base"], "rate") == {"02001": 20}
     assert ["the parts of 01001, whose sizes are not known" in one for one in messages] == [True]
 
 
@@ -154,7 +158,9 @@ def test_incomes_of_parts_of_unknown_size_need_their_populations(tmp_path):
     links, text = "01801>01001 01802>01001", f"[base]\n{KNOWN}"
     with pytest.raises(si.InputError, match="merging 01801, 01802 into 01001 needs their populations"):
         read(tmp_path, links, text, known)
-    assert figures(read(tmp_path, links, text + 'population = "people"', known)[0].base) == {"01001": 11e3}
+    assert figures(read(tmp_path, links, text + 'population = "people"', known)[0].income.tables["base"]) == {
+        "01001": 11e3
+    }
 
 
 def test_populations_are_still_compared_for_an_area_that_only_leads_to_itself(tmp_path):
@@ -195,7 +201,7 @@ def test_an_old_code_may_lead_to_an_area_that_is_left_out(tmp_path):
     known = pd.DataFrame({"area": ["01801", "02001"], "year": 2021, "income_pc": 11e3})
     path = write_study(tmp_path, text, areas=areas, walk=walk, known=known)
     with recorded_warnings():
-        assert figures(read_inputs(tmp_path, read_settings(path)).anchors) == {"02001": 11e3}
+        assert figures(read_inputs(tmp_path, read_settings(path)).income.tables["anchors"]) == {"02001": 11e3}
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -98,6 +98,7 @@ OTHER_VALUES = {
         "areas.kinds": {"schooling": "education"},
         "areas.incomplete": "leave-out",
         "anchors.rescale": True,
+        "rates.anchors.rescale": True,
         "margin.size_classes": [2500],
         "format": 2,
     },
@@ -127,6 +128,7 @@ def outcome(tmp_path_factory):
         "rates": regional_rates(AREAS, POOR).assign(se=1.5),
         "rates.anchors": POOR[::5],
         "rates.base": POOR.assign(year=2016),
+        "rates.national": pd.DataFrame({"year": [2022], "poverty": 21.25}),
         "rates.survey": POOR.assign(se=2.5),
         "earlier": TRUTH.assign(year=2016),
         "sizes": regional_means(AREAS.assign(income_pc=TRUTH["income_pc"]), by=("size", "year")),
@@ -170,12 +172,13 @@ def usual_for(key):
         settings["areas"]["file"] = f"{name}.csv"
     if name == "neighbours":
         settings["model"]["weights"] = "nearest"
-    if table == "national":
+    if table.endswith("national"):
+        settings["national"] = dict(TABLES["national"])
         settings["areas"]["file"] = "later.csv"
     if key == "crosswalk.decimal":
         settings["crosswalk"]["share"] = "part"
     if table.startswith("rates."):
-        inner = {"file": f"{table}.csv", "id": "area", "period": "year"}
+        inner = {"file": f"{table}.csv", "period": "year"} | ({} if "national" in table else {"id": "area"})
         settings["rates"] = TABLES["rates"] | {table.removeprefix("rates."): inner}
     own = reduce(dict.get, filter(None, table.split(".")), settings)
     own |= {

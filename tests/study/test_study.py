@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from countries import STUDY, income_table, regional_means, small_country, write_study
+from messages import refused
 
 import spatialincome as si
 from spatialincome.io import downloads
@@ -371,7 +372,7 @@ def test_two_margins_at_once(clean, tmp_path, method):
         )
     assert ((table["lower"] < table["income_pc"]) & (table["income_pc"] < table["upper"])).all()
     assert not np.allclose(table["upper"], clean.estimates["upper"])
-    with pytest.raises(si.InputError, match="the groups add up to"):
+    with refused("margin_does_not_add_up"):
         run(tmp_path, text, classes=classes.eval("income_pc = income_pc * 1.1"))
 
 

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 import shapely
 from countries import STUDY, regional_means, small_country, write_study
+from messages import refused
 
 import spatialincome as si
 from spatialincome.study.methods.study_weights import StudyWeights
-from spatialincome.study.schema import Model
+from spatialincome.study.schema import ModelSettings
 
 EVERY = [
     "ols",
@@ -72,7 +73,7 @@ def grid_weights(**model):
     areas = pd.DataFrame({"area": list("abcdefghi"), "region": np.repeat(list("PQR"), 3), "x": x, "y": y})
     shapes = geopandas.GeoSeries(shapely.box(x, y, x + 1, y + 1.1), areas["area"])
     regions = areas.groupby("region", as_index=False)[["x", "y"]].mean()
-    return StudyWeights(areas.sample(frac=1, random_state=0), regions, shapes, Model(**model))
+    return StudyWeights(areas.sample(frac=1, random_state=0), regions, shapes, ModelSettings(**model))
 
 
 def neighbours(weights):
@@ -83,21 +84,21 @@ def test_contiguity_stays_inside_regions_and_links_an_island_to_its_nearest():
     weights = grid_weights(weights="contiguity")
     assert neighbours(weights.between_regions()) == {"P": "Q", "Q": "PR", "R": "Q"}
     with pytest.warns(si.ResultWarning, match="1 area with no neighbour.*: i"):
-        within = neighbours(weights.within_regions())
+        within = neighbours(weights.within_regions)
     assert [within[code] for code in "abchi"] == ["b", "ac", "b", "gi", "h"]
 
 
 def test_nearest_neighbours_power_and_cutoff():
-    assert neighbours(grid_weights(weights="nearest", neighbours=1).within_regions())["i"] == "h"
-    assert neighbours(grid_weights(weights="nearest").within_regions())["i"] == "gh"
-    assert grid_weights(power=1).within_regions().to_frame().loc["a", "b"] == pytest.approx(2 / 3)
-    assert neighbours(grid_weights(cutoff=4.0).within_regions())["i"] == "h"
+    assert neighbours(grid_weights(weights="nearest", neighbours=1).within_regions)["i"] == "h"
+    assert neighbours(grid_weights(weights="nearest").within_regions)["i"] == "gh"
+    assert grid_weights(power=1).within_regions.to_frame().loc["a", "b"] == pytest.approx(2 / 3)
+    assert neighbours(grid_weights(cutoff=4.0).within_regions)["i"] == "h"
 
 
 def test_settings_that_cannot_work_say_so(tmp_path):
-    with pytest.raises(si.InputError, match="needs boundaries"):
+    with refused("broken_rule"):
         run(tmp_path, 'weights = "contiguity"\n')
-    with pytest.raises(si.InputError, match="Raise it above"):
+    with refused("cutoff_leaves_islands"):
         run(tmp_path, 'method = "lag"\ncutoff = 1\n')
     with pytest.warns(si.ResultWarning, match="neighbours has no effect"):
         run(tmp_path, 'method = "ols"\ncompare = []\nneighbours = 3\n')

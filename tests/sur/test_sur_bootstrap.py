@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import sur_monte_carlo
 from common import correlated, nearest_neighbours, true_params
+from messages import warned
 from scipy import stats
 
 import spatialincome as si
@@ -109,7 +110,7 @@ def test_the_correction_takes_off_the_bias_and_impacts_keep_their_estimates():
 def test_a_correction_stops_at_the_bound_and_says_so():
     data, options = sample("error", seed=3, **{"lambda": 0.995})
     replicates = si.fit_sur(FORMULA, data, **options).bootstrap(99)
-    with pytest.warns(si.ResultWarning, match="beyond its bound"):
+    with warned("bias_partly_corrected"):
         table = replicates.tidy().query("term == 'lambda'")
     assert (table["estimate"] <= table["corrected"]).all()
     assert table["corrected"].max() < 1

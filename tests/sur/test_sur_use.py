@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from common import nearest_neighbours
+from messages import refused
 from panels import FORMULA, MODELS, dense_parts, panel
 
 import spatialincome as si
@@ -92,9 +93,9 @@ def test_likelihood_ratios_need_nested_fits(star):
     assert lag.lr_test(fit)[:2] == fit.lr_test(lag)[:2] == pytest.approx((2 * (fit.llf - lag.llf), 6))
     assert error.lr_test(si.fit_sur(FORMULA, data, **options | {"model": "lag"}, durbin=True)).df == 6
     for other in (error, si.fit_sur(FORMULA, data.eval("y = y + 1"), **options | {"model": "sur"})):
-        with pytest.raises(si.InputError, match="not nested"):
+        with refused("not_nested"):
             fit.lr_test(other)
-    with pytest.raises(si.InputError, match="cannot test across"):
+    with refused("yearly_fit_across_periods"):
         si.fit_yearly(FORMULA, data, **options | {"model": "lag"}).wald("x1[1] = x1[2]")
 
 

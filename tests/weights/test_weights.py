@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from libpysal.graph import Graph
+from messages import refused
 
 import spatialincome as si
 from spatialincome.core.frames import Rows
@@ -37,7 +38,7 @@ def test_every_form_of_weights_gives_the_same_matrix():
     frame, graph = weights.to_frame(), weights.to_graph()
     for form in (graph, graph.to_W(), 3 * frame.iloc[::-1], graph.adjacency.reset_index()):
         np.testing.assert_allclose(as_weights(form).to_frame().loc[frame.index, frame.columns], frame)
-    with pytest.raises(si.InputError, match="carry no area codes"):
+    with refused("weights_without_codes"):
         as_weights(frame.to_numpy())
 
 
@@ -77,7 +78,7 @@ def test_metres_given_as_degrees_are_refused():
     points = pd.DataFrame({"lon": [440_000, 450_000], "lat": [4_470_000, 4_480_000]})
     with pytest.raises(si.InputError, match="not in degrees"):
         si.inverse_distance(points)
-    with pytest.raises(si.InputError, match="metres labelled as degrees"):
+    with refused("coordinates_outside_crs"):
         si.inverse_distance(
             geopandas.GeoDataFrame(geometry=geopandas.points_from_xy(*points.T.to_numpy()), crs=4326)
         )

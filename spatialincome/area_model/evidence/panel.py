@@ -8,9 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.evidence.survey_figures import Surveyed
+from spatialincome.area_model.evidence.period import Period
 from spatialincome.area_model.inputs.spatial_field import compact_groups, normalised
-from spatialincome.area_model.inputs.territory import Territory
 from spatialincome.area_model.links import Link
 from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix
 
@@ -21,28 +20,11 @@ _DISTRICTS, _AREAS_IN_A_DISTRICT = 50, 20
 
 
 @dataclass(frozen=True, eq=False)
-class Moment:
-    """One period of the grid.
-
-    A base, anchors or a survey may come from a period for which no areas are given. That moment is not estimated,
-    and borrows the populations and indicators of the nearest one that is.
-    """
-
-    period: Any
-    time: float  # in years
-    territory: Territory
-    is_estimated: bool
-    anchors: Floats  # along the territory, NaN where not published
-    base: Floats | None = None  # likewise
-    survey: Surveyed | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Panel:
+class AreaPanel:
     """An area that a period lacks still has a cell there, which no evidence touches and no result shows."""
 
-    moments: list[Moment]
-    columns: list[Ints]  # for each moment, where its territory's areas lie on the grid
+    periods: list[Period]
+    columns: list[Ints]  # for each period, where its territory's areas lie on the grid
     n_units: int
     _kept: dict[str, Any] = field(default_factory=dict, init=False)
 
@@ -53,25 +35,25 @@ class Panel:
         return self._kept[name]
 
     @classmethod
-    def of(cls, moments: list[Moment]) -> "Panel":
-        own = [moment.territory.units for moment in moments]
+    def of(cls, periods: list[Period]) -> "AreaPanel":
+        own = [period.territory.units for period in periods]
         units = own[0].append(own[1:]).unique().sort_values()
-        return cls(moments, [units.get_indexer(codes) for codes in own], len(units))
+        return cls(periods, [units.get_indexer(codes) for codes in own], len(units))
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.moments), self.n_units
+        return len(self.periods), self.n_units
 
     @property
     def link(self) -> Link:
-        return self.moments[0].territory.link
+        return self.periods[0].link
 
     @property
     def times(self) -> Floats:
-        return np.array([moment.time for moment in self.moments])
+        return np.array([period.time for period in self.periods])
 
     def gridded(self, values: list[Floats]) -> Floats:
-        """Lay each moment's values, (n, ...), on the grid. An absent area has NaN."""
+        """Lay each period's values, (n, ...), on the grid. An absent area has NaN."""
         grid = np.full((*self.shape, *values[0].shape[1:]), np.nan)
         for row, columns, own in zip(grid, self.columns, values, strict=True):
             row[columns] = own
@@ -91,7 +73,7 @@ class Panel:
 
     @cached_property
     def log_people(self) -> Floats:
-        return self.filled([np.log(moment.territory.people) for moment in self.moments])
+        return self.filled([np.log(period.territory.people) for period in self.periods])
 
     @cached_property
     def people(self) -> Floats:
@@ -100,11 +82,11 @@ class Panel:
 
     @cached_property
     def region(self) -> Ints:
-        territories = [moment.territory for moment in self.moments]
+        territories = [period.territory for period in self.periods]
         codes = self._most_recent(
             [one.region_codes.to_numpy(dtype=object)[one.region] for one in territories]
         )
-        if len(set(codes)) == 1 and any(moment.survey for moment in self.moments):
+        if len(set(codes)) == 1 and any(period.sample for period in self.periods):
             return compact_groups(self.points, max(_AREAS_IN_A_DISTRICT, self.n_units // _DISTRICTS))
         return pd.factorize(codes, sort=True)[0]
 
@@ -112,41 +94,41 @@ class Panel:
     def margin_group(self) -> Ints | None:
         """Each area's group in the last period that has a second margin, if any has."""
         labels = np.full(self.n_units, "", dtype=object)
-        for moment, columns in zip(self.moments, self.columns, strict=True):
-            if margin := moment.territory.margin:
-                labels[columns] = margin.labels[margin.pools.group]
+        for period, columns in zip(self.periods, self.columns, strict=True):
+            if (margin := period.margin) and margin.labels is not None:
+                labels[columns] = margin.labels[margin.group]
         return pd.factorize(labels, sort=True)[0] if (labels != "").any() else None
 
     @cached_property
     def points(self) -> Floats:
-        return normalised(self._most_recent([moment.territory.places for moment in self.moments]))
+        return normalised(self._most_recent([period.territory.places for period in self.periods]))
 
     @cached_property
     def is_stand_in(self) -> Bools:
-        territories = [moment.territory for moment in self.moments]
+        territories = [period.territory for period in self.periods]
         return self._most_recent([np.arange(len(one.region)) >= one.n_areas for one in territories])
 
     @cached_property
     def latest(self) -> int:
-        """The last estimated moment that has regional figures; failing that a survey; failing that, anything."""
+        """The last estimated period that has regional figures; failing that a survey; failing that, anything."""
 
         def rank(number: int) -> tuple[bool, bool, bool, int]:
-            moment = self.moments[number]
+            period = self.periods[number]
             return (
-                moment.is_estimated,
-                moment.territory.has_regions,
-                bool(moment.survey and not has_regions),
+                period.is_estimated,
+                period.territory.has_regions,
+                bool(period.sample and not has_regions),
                 number,
             )
 
-        has_regions = any(moment.territory.has_regions for moment in self.moments)
-        return max(range(len(self.moments)), key=rank)
+        has_regions = any(period.territory.has_regions for period in self.periods)
+        return max(range(len(self.periods)), key=rank)
 
     @cached_property
     def _reference(self) -> Floats:
-        known = [moment.anchors if moment.base is None else moment.base for moment in self.moments]
+        known = [period.complete.values if period.complete else period.fixed for period in self.periods]
         counts = np.array([np.count_nonzero(~np.isnan(figures)) for figures in known])
-        counts[self.latest] += len(self.moments[self.latest].territory.region_codes)
+        counts[self.latest] += len(self.periods[self.latest].territory.region_codes)
         return counts / counts.sum()
 
     def at_reference(self, values: Floats) -> Floats:

@@ -5,7 +5,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.evidence.panel import Moment, Panel
+from spatialincome.area_model.evidence.panel import AreaPanel
+from spatialincome.area_model.evidence.period import Period
 from spatialincome.core.arrays import Floats, averaging_matrix, sums_by
 
 _REGIONS_FOR_A_SPREAD = 10  # with fewer, single areas help to measure how incomes differ
@@ -15,30 +16,32 @@ _LEAST_SIGNAL = 0.25
 _REWEIGHTINGS = 3  # the spread and the weights each depend on the other
 
 
-def regional_figures(moment: Moment) -> pd.DataFrame:
-    """Return each region's `latent` value and its `error`: as published, or as a base implies it, or else NaN."""
-    territory, link = moment.territory, moment.territory.link
+def regional_figures(period: Period) -> pd.DataFrame:
+    """Return each region's `latent` value and its `error`: as published, or as its areas give it, or else NaN."""
+    territory, link = period.territory, period.link
     values, errors = np.full(len(territory.region_codes), np.nan), np.zeros(len(territory.region_codes))
-    if moment.is_estimated and territory.has_regions:
-        values = territory.official.values
-        errors = territory.official.remainder_errors(territory.population, np.nan * territory.anchors)
-    elif moment.base is not None:
-        covered = territory.regional_means(1.0 * ~np.isnan(moment.base))
-        values = territory.regional_means(np.nan_to_num(moment.base)) / np.where(covered > 0, covered, np.nan)
+    if period.is_estimated and territory.has_regions:
+        values = period.official.values
+        errors = period.official.remainder_errors(territory.population, np.nan * period.fixed)
+    elif period.complete:
+        covered = territory.regional_means(1.0 * ~np.isnan(period.complete.values))
+        values = territory.regional_means(np.nan_to_num(period.complete.values)) / np.where(
+            covered > 0, covered, np.nan
+        )
     latent = link.as_evidence(values, sums_by(territory.region, territory.people))[0]
     return pd.DataFrame({"latent": latent, "error": errors}, territory.region_codes)
 
 
 def spreads(
-    panel: Panel, regional: list[pd.DataFrame], each_area: list[pd.Series]
+    panel: AreaPanel, regional: list[pd.DataFrame], each_area: list[pd.Series]
 ) -> tuple[float, float | None]:
-    """Return the spread of levels, and of growth where periods show it, from each moment's figures."""
+    """Return the spread of levels, and of growth where periods show it, from each period's figures."""
     latent, errors = (
         pd.concat([figures[name] for figures in regional], axis=1).to_numpy(dtype=float).T
         for name in ("latent", "error")
     )
     if np.isfinite(latent).sum(axis=1).max() < _REGIONS_FOR_A_SPREAD:
-        if any(moment.survey for moment in panel.moments):
+        if any(period.sample for period in panel.periods):
             more, their_errors = _surveyed_regions(panel)
         else:
             more = pd.concat(each_area, axis=1).to_numpy(dtype=float).T
@@ -47,15 +50,15 @@ def spreads(
     return _level_spread(latent, errors), _growth_spread(latent, errors, panel.times)
 
 
-def _surveyed_regions(panel: Panel) -> tuple[Floats, Floats]:
+def _surveyed_regions(panel: AreaPanel) -> tuple[Floats, Floats]:
     """Return the regions' means of the direct estimates, and their errors, as (periods, regions).
 
     Where those regions are few, each area stands for itself.
     """
     group = panel.region if panel.region.max() + 1 >= _REGIONS_FOR_A_SPREAD else np.arange(panel.n_units)
-    means, errors = np.full((2, len(panel.moments), group.max() + 1), np.nan)
-    for number, (moment, columns) in enumerate(zip(panel.moments, panel.columns, strict=True)):
-        if survey := moment.survey:
+    means, errors = np.full((2, len(panel.periods), group.max() + 1), np.nan)
+    for number, (period, columns) in enumerate(zip(panel.periods, panel.columns, strict=True)):
+        if survey := period.sample:
             own, weight = group[columns[survey.position]], 1 / (survey.error**2 + survey.latent.var() + 1e-12)
             total = sums_by(own, weight, means.shape[1])
             total[total == 0] = np.nan

@@ -6,8 +6,8 @@ Area by area, noise hides a disagreement, and the model takes what is left for l
 import numpy as np
 from scipy import special
 
-from spatialincome.area_model.evidence.survey_figures import Surveyed
-from spatialincome.area_model.inputs.territory import Territory
+from spatialincome.area_model.evidence.figures import Surveyed
+from spatialincome.area_model.evidence.period import Period
 from spatialincome.area_model.links import Link
 from spatialincome.core.arrays import Floats, Ints, sums_by
 from spatialincome.core.errors import warn
@@ -23,11 +23,11 @@ _NEGLIGIBLE = 0.02  # a deviation on the latent scale, so that a huge sample doe
 _FEWEST_CASES = 5  # expected in a group, for its rate to be near enough normal
 
 
-def warn_of_disagreement(source: str, survey: Surveyed, territory: Territory) -> None:
+def warn_of_disagreement(source: str, survey: Surveyed, period: Period) -> None:
     """Name the regions whose surveyed areas cannot average the published figure, whatever the common gap."""
+    territory, official, link = period.territory, period.official, period.link
     if not territory.has_regions:
         return
-    official, link = territory.official, territory.link
     region, people = territory.region[survey.position], territory.population[survey.position]
     surveyed = sums_by(region, people, len(official.values))
     used = np.flatnonzero((surveyed > 0) & (link.slope(official.values) > 0))

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatialincome.area_model.evidence.adding_up import benchmarked
 from spatialincome.area_model.evidence.gathering import evidence_of
-from spatialincome.area_model.evidence.panel import Moment, Panel
+from spatialincome.area_model.evidence.panel import AreaPanel
+from spatialincome.area_model.evidence.period import Period
 from spatialincome.area_model.fitting.passes import TOLERANCE, Fitted, fitted
 from spatialincome.area_model.inference.posterior import Parts, Posterior
 from spatialincome.area_model.inputs.territory import Territory
@@ -26,7 +28,7 @@ _CELLS_AT_ONCE = 2_000_000  # areas × draws, which bounds the memory that bench
 
 @dataclass(frozen=True, eq=False)
 class JointFit:
-    panel: Panel
+    panel: AreaPanel
     slope_means: Mapping[int, float]
     table: PriorTable
     seed: int
@@ -34,15 +36,10 @@ class JointFit:
     withheld: pd.Index | None = None  # regions whose figures a check leaves out
     tolerance: float = TOLERANCE
 
-    def with_anchors(self, anchors: list[Floats]) -> "JointFit":
-        """Return the fit with other anchors for each of the panel's moments."""
-        moments = []
-        for moment, own in zip(self.panel.moments, anchors, strict=True):
-            if moment.is_estimated:
-                moments.append(replace(moment, anchors=own, territory=replace(moment.territory, anchors=own)))
-            elif moment.base is not None or moment.survey or not np.isnan(own).all():
-                moments.append(replace(moment, anchors=own))
-        return replace(self, panel=Panel.of(moments))
+    def with_fixed(self, values: list[Floats]) -> "JointFit":
+        """Return the fit with other fixed figures in each of the panel's periods."""
+        periods = [period.with_fixed(own) for period, own in zip(self.panel.periods, values, strict=True)]
+        return replace(self, panel=AreaPanel.of([one for one in periods if one.is_estimated or one.figures]))
 
     def complete(self) -> None:
         """Fit and draw now. Otherwise each step waits until it is needed."""
@@ -66,9 +63,9 @@ class JointFit:
         return self.posterior.mean
 
     @cached_property
-    def periods(self) -> list["Period"]:
-        numbers = [number for number, moment in enumerate(self.panel.moments) if moment.is_estimated]
-        return [Period(self, number, position) for position, number in enumerate(numbers)]
+    def periods(self) -> list["PeriodFit"]:
+        numbers = [number for number, period in enumerate(self.panel.periods) if period.is_estimated]
+        return [PeriodFit(self, number, position) for position, number in enumerate(numbers)]
 
     @cached_property
     def departures(self) -> np.ndarray:
@@ -87,20 +84,20 @@ class JointFit:
 
 
 @dataclass(frozen=True, eq=False)
-class Period:
-    """One estimated period of a fit. Its arrays follow its territory."""
+class PeriodFit:
+    """What a fit says of one estimated period. Its arrays follow the territory."""
 
     fit: JointFit
-    number: int  # among the panel's moments
+    number: int  # among the panel's periods
     position: int  # among the estimated ones
 
     @property
-    def moment(self) -> Moment:
-        return self.fit.panel.moments[self.number]
+    def given(self) -> Period:
+        return self.fit.panel.periods[self.number]
 
     @property
-    def is_base(self) -> bool:
-        return self.moment.base is not None
+    def territory(self) -> Territory:
+        return self.given.territory
 
     def along(self, grid: Floats) -> Floats:
         """Return this period's areas from an array that starts with (periods, areas)."""
@@ -111,26 +108,25 @@ class Period:
         return self.along(self.fit.parts.total)
 
     @cached_property
-    def territory(self) -> Territory:
-        """The territory. In a base period, its anchors are the base, scaled to the published figures."""
-        moment = self.moment
-        if moment.base is None:
-            return moment.territory
-        is_given = ~np.isnan(moment.base)
-        latent = np.where(is_given, moment.territory.link.latent(moment.base), self.logs)
-        scaled = moment.territory.benchmarked(latent[:, None])
-        is_at_a_bound = moment.territory.link.slope(moment.base) == 0
+    def settled(self) -> Period:
+        """The period, with any complete figures scaled to the published means and then fixed."""
+        given = self.given
+        if given.complete is None:
+            return given
+        values = given.complete.values
+        latent = np.where(np.isnan(values), self.logs, given.link.latent(values))
+        scaled = benchmarked(given, latent[:, None])[:, 0]
+        is_at_a_bound = given.link.slope(values) == 0
         scaled[is_at_a_bound] = scaled[is_at_a_bound].round(_BOUND_DECIMALS)
-        is_known = is_given | ~np.isnan(moment.anchors)
-        return replace(moment.territory, anchors=np.where(is_known, scaled[:, 0], np.nan))
+        return given.with_fixed(np.where(np.isnan(values) & np.isnan(given.fixed), np.nan, scaled))
 
     @property
     def known(self) -> Bools:
-        return ~np.isnan(self.territory.anchors)
+        return ~np.isnan(self.settled.fixed)
 
     @cached_property
     def estimate(self) -> Floats:
-        return self.territory.benchmarked(self.logs[:, None])[:, 0]
+        return benchmarked(self.settled, self.logs[:, None])[:, 0]
 
     def log_draws(self, which: Ints) -> Floats:
         """Return these draws of log income before benchmarking, (n, len(which))."""
@@ -146,7 +142,7 @@ class Period:
         for start in range(0, n_draws, step):
             block = slice(start, start + step)
             logs = self.log_draws(np.arange(n_draws)[block])
-            values[:, block] = self.territory.benchmarked(logs, self.logs[:, None], shocks[:, block])[
+            values[:, block] = benchmarked(self.settled, logs, self.logs[:, None], shocks[:, block])[
                 : len(values)
             ]
         return values
@@ -154,6 +150,6 @@ class Period:
     def _shocks(self) -> Floats:
         """Return standard normals for the published figures' sampling errors, scaled and mirrored like the draws."""
         random = np.random.default_rng([self.fit.seed, 3, self.position])
-        shocks = random.standard_normal((len(self.territory.official.values), len(self.fit.departures)))
+        shocks = random.standard_normal((len(self.given.official.values), len(self.fit.departures)))
         shocks /= np.sqrt((shocks**2).mean(axis=1, keepdims=True))
         return np.hstack([shocks, -shocks])

@@ -4,14 +4,14 @@ import numpy as np
 from scipy import sparse
 
 from spatialincome.area_model.evidence.gathering import Evidence
-from spatialincome.area_model.evidence.panel import Panel
+from spatialincome.area_model.evidence.panel import AreaPanel
 from spatialincome.area_model.inference.linear_model import Model
 from spatialincome.area_model.inference.observations import Observations
 from spatialincome.core.arrays import Floats
 
 
 def linearised(
-    model: Model, evidence: Evidence, panel: Panel, estimate: Floats, survey_gaps: Floats | None
+    model: Model, evidence: Evidence, panel: AreaPanel, estimate: Floats, survey_gaps: Floats | None
 ) -> Observations:
     """A group's log mean is nearly linear in its areas' logs, with their shares of its income as weights.
 
@@ -23,19 +23,19 @@ def linearised(
         latent, error = evidence.observed(panel.link, estimate, survey_gaps)
     members = evidence.members.tocoo()
     figure, area, people = members.row, members.col, members.data
-    cells, link = (evidence.moment[figure], area), panel.link
+    cells, link = (evidence.period[figure], area), panel.link
     estimated = np.bincount(figure, people * link.value(estimate[cells])) / np.bincount(figure, people)
     weight = panel.weights_in_a_mean(panel.at_reference(estimate))[area]
     share = weight / np.bincount(figure, weight)[figure]
     y = latent - link.latent(estimated) + np.bincount(figure, share * (estimate - model.offset)[cells])
     shares = sparse.csr_array((share, (figure, area)), members.shape)
-    x = np.hstack([block.seen_through(shares, evidence.moment) for block in model.slopes])
+    x = np.hstack([block.seen_through(shares, evidence.period) for block in model.slopes])
     return Observations(
         y=y - x @ model.slope_means,
         intercepts=evidence.intercepts,
         x=x,
         effects=model.effects,
-        loadings=[effect.loadings(shares, evidence.moment) for effect in model.effects],
+        loadings=[effect.loadings(shares, evidence.period) for effect in model.effects],
         error_variance=error**2,
         single_areas=evidence.single_areas,
     )

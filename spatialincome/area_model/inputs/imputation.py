@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from spatialincome.area_model.inputs.spatial_field import normalised
 from spatialincome.core.arrays import Bools, Floats, Ints
 from spatialincome.core.checks.wild_values import softened_scores
 
@@ -54,3 +55,10 @@ def impute(indicators: Floats, people: Floats, points: Floats) -> Imputation:
             values[np.ix_(areas, columns)] = indicators[:, columns][donors].mean(axis=1)
             found.append((areas, columns, donors))
     return Imputation(values, blank, found)
+
+
+def filled_in(indicators: Floats, population: Floats, places: Floats) -> Floats:
+    """Fill one period's blanks as the area model does, for another method."""
+    return impute(
+        indicators, np.maximum(population, population[population > 0].min()), normalised(places)
+    ).values

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from spatialincome.area_model.evidence.gathering import Evidence
-from spatialincome.area_model.evidence.panel import Panel
+from spatialincome.area_model.evidence.panel import AreaPanel
 from spatialincome.area_model.inference.linear_model import Hyperprior, Model
 from spatialincome.area_model.inference.posterior import Posterior
 from spatialincome.area_model.inference.random_effects import Effect, drifting, passing
@@ -26,7 +26,7 @@ _LEVEL_KNOTS, _DRIFT_KNOTS = 512, 64
 class Prior:
     """Some of the model depends on the estimates, so each pass of the fit asks for it anew."""
 
-    panel: Panel
+    panel: AreaPanel
     evidence: Evidence
     slope_means: Mapping[int, float]  # by indicator, as multiples of the spread between regions
     table: PriorTable
@@ -38,7 +38,7 @@ class Prior:
     @cached_property
     def terms(self) -> dict[str, Term]:
         """The table's terms by name. One period has only the lasting ones."""
-        has_change = len(self.panel.moments) > 1
+        has_change = len(self.panel.periods) > 1
         return {term.name: term for term in self.table.terms if has_change or term.time is Time.LASTING}
 
     @cached_property
@@ -113,9 +113,9 @@ class Prior:
         """A walk starts in the reference period, so that growth says nothing of the levels there."""
         panel = self.panel
         if time is Time.LASTING:
-            return np.ones((len(panel.moments), 1))
+            return np.ones((len(panel.periods), 1))
         # Some years set regions apart far more than others, and one without regional figures may be such a year.
-        is_unseen = np.array([not moment.territory.has_regions for moment in panel.moments])
+        is_unseen = np.array([not period.territory.has_regions for period in panel.periods])
         walk = drifting(
             np.diff(panel.times) * np.where(is_unseen[1:] | is_unseen[:-1], self.table.unseen, 1.0)
         )
@@ -135,10 +135,10 @@ class Prior:
         """A walk starts in the latest period. So what was an area's own in an earlier one partly fades."""
         panel = self.panel
         if time is Time.LASTING:
-            return np.ones((len(panel.moments), 1))
+            return np.ones((len(panel.periods), 1))
         if time is Time.PASSING:
-            return passing(len(panel.moments))
-        has_indicators = all(moment.is_estimated for moment in panel.moments)
+            return passing(len(panel.periods))
+        has_indicators = all(period.is_estimated for period in panel.periods)
         walk = drifting(np.diff(panel.times) * (1.0 if has_indicators else self.table.unseen))
         return walk - walk[panel.latest]
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from spatialincome.area_model.evidence.panel import Panel
+from spatialincome.area_model.evidence.panel import AreaPanel
 from spatialincome.area_model.prior.prior_table import PriorTable
 from spatialincome.core.errors import check_choice, refusal
 from spatialincome.core.text.messages import listing
@@ -30,14 +30,16 @@ def slope_means(
     return {list(indicators).index(name): slopes[kind] / counts[kind] for name, kind in kinds.items()}
 
 
-def turned_to(means: Mapping[int, float], panel: Panel) -> dict[int, float]:
+def turned_to(means: Mapping[int, float], panel: AreaPanel) -> dict[int, float]:
     """Give the means the sign that suits a rate, which may rise with income or fall with it."""
+    if panel.link.is_income:
+        return dict(means)
     agreement = 0.0
-    for moment in (moment for moment in panel.moments if moment.is_estimated and means):
-        territory = moment.territory
+    for period in (period for period in panel.periods if period.is_estimated and means):
+        territory = period.territory
         values = territory.imputation.values[:, list(means)]
         richness = (values - values.mean(axis=0)) / values.std(axis=0) @ list(means.values())
-        pairs = [(territory.regional_means(richness), territory.official.values)] * territory.has_regions
-        pairs += [(richness[moment.survey.position], moment.survey.direct)] if moment.survey else []
+        pairs = [(territory.regional_means(richness), period.official.values)] * territory.has_regions
+        pairs += [(richness[period.sample.position], period.sample.direct)] if period.sample else []
         agreement += sum((rich - rich.mean()) @ rates for rich, rates in pairs)
     return {column: mean if agreement > 0 else -mean for column, mean in means.items()}

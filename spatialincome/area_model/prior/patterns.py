@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spatialincome.area_model.evidence.panel import Panel
+from spatialincome.area_model.evidence.panel import AreaPanel
 from spatialincome.area_model.inference.posterior import Posterior
 from spatialincome.area_model.prior.indicator_scores import regressors_of
 from spatialincome.area_model.prior.prior_table import Own, PriorTable, Regressor
@@ -24,8 +24,8 @@ class Scores:
     usual: dict[Regressor, Floats]  # (areas, k), in the reference period
 
     @classmethod
-    def of(cls, panel: Panel, table: PriorTable) -> "Scores":
-        territories = [moment.territory for moment in panel.moments]
+    def of(cls, panel: AreaPanel, table: PriorTable) -> "Scores":
+        territories = [period.territory for period in panel.periods]
         made = {territory: regressors_of(territory, table) for territory in set(territories)}
         by_period = {
             name: panel.filled([made[territory][name] for territory in territories])
@@ -42,7 +42,7 @@ class Scores:
         return self.by_period[name] - self.usual[name]
 
 
-def oddness_of_regions(panel: Panel, scores: Scores, table: PriorTable) -> Floats:
+def oddness_of_regions(panel: AreaPanel, scores: Scores, table: PriorTable) -> Floats:
     """Return a variance's shape that is large for a region with a wrong cell, so that it cannot set a slope."""
     regional = panel.regional_means(scores.usual[Regressor.INDICATORS])
     distance = np.abs(regional - np.median(regional, axis=0))
@@ -53,7 +53,7 @@ def oddness_of_regions(panel: Panel, scores: Scores, table: PriorTable) -> Float
 
 @dataclass(frozen=True, eq=False)
 class Patterns:
-    panel: Panel
+    panel: AreaPanel
     table: PriorTable
     scores: Scores
     last: Posterior | None  # of the last pass
@@ -134,7 +134,7 @@ class Patterns:
         size = panel.people / np.median(panel.people[~panel.is_stand_in])
         match name:
             case Own.RATE:  # a rate also depends on how income is shared inside the area
-                return np.ones(panel.n_units) if panel.link.most < np.inf else None
+                return None if panel.link.is_income else np.ones(panel.n_units)
             case Own.SMALL:
                 return 1 / (1 + size)
             case Own.VILLAGE:
@@ -152,7 +152,7 @@ class Patterns:
 
     def _imputation_variance(self) -> Floats | None:
         """Return each area's extra variance in its worst period, if any indicator is blank."""
-        panel, imputations = self.panel, [moment.territory.imputation for moment in self.panel.moments]
+        panel, imputations = self.panel, [period.territory.imputation for period in self.panel.periods]
         if not any(imputation.blank.any() for imputation in imputations):
             return None
         if self.last is None:

@@ -9,7 +9,7 @@ from enum import Enum
 from typing import Any
 
 
-class Source(Enum):
+class Origin(Enum):
     FITTED = "fitted"  # to the benchmark's sets, and then rounded
     JUDGED = "judged"
 
@@ -78,7 +78,7 @@ class Term:
     time: Time
     size: float
     unit: Unit
-    source: Source = Source.FITTED
+    source: Origin = Origin.FITTED
 
 
 TERMS = (
@@ -89,29 +89,29 @@ TERMS = (
     Term("neighbours' slopes", Regressor.NEIGHBOURS, Time.LASTING, 0.06, Unit.LEVELS),
     Term("slopes inside regions", Regressor.INSIDE, Time.LASTING, 0.058, Unit.ONE),
     Term("spatial field", Shared.FIELD, Time.LASTING, 0.9, Unit.LEVELS),
-    Term("odd region", Shared.ODD_REGION, Time.LASTING, 0.012, Unit.LEVELS, Source.JUDGED),
-    Term("group's level", Shared.GROUP, Time.LASTING, 0.45, Unit.LEVELS, Source.JUDGED),
+    Term("odd region", Shared.ODD_REGION, Time.LASTING, 0.012, Unit.LEVELS, Origin.JUDGED),
+    Term("group's level", Shared.GROUP, Time.LASTING, 0.45, Unit.LEVELS, Origin.JUDGED),
     Term("area's level", Own.EVERY_AREA, Time.LASTING, 0.36, Unit.FINE_LEVELS),
     Term("village's level", Own.VILLAGE, Time.LASTING, 0.075, Unit.FINENESS),
     Term("far from the nation", Own.FAR, Time.LASTING, 0.1, Unit.ONE),
     Term("in a populous region", Own.POPULOUS_REGION, Time.LASTING, 0.028, Unit.FINENESS),
-    Term("rate's own level", Own.RATE, Time.LASTING, 0.065, Unit.ONE, Source.JUDGED),
-    Term("imputed level", Own.IMPUTED, Time.LASTING, 1.0, Unit.ONE, Source.JUDGED),
+    Term("rate's own level", Own.RATE, Time.LASTING, 0.065, Unit.ONE, Origin.JUDGED),
+    Term("imputed level", Own.IMPUTED, Time.LASTING, 1.0, Unit.ONE, Origin.JUDGED),
     Term("indicators' moves", Regressor.MOVES, Time.FOLLOWING, 0.12, Unit.LEVELS),
     Term("population's growth", Regressor.POPULATION_GROWTH, Time.FOLLOWING, 0.17, Unit.ONE),
     Term("slopes' trend", Regressor.SCORES, Time.TRENDING, 0.09, Unit.GROWTH),
     Term("trend inside regions", Regressor.INSIDE, Time.TRENDING, 0.2, Unit.GROWTH),
     Term("field's drift", Shared.FIELD, Time.DRIFTING, 0.6, Unit.GROWTH),
     Term("region's drift", Shared.REGION, Time.DRIFTING, 0.4, Unit.GROWTH),
-    Term("group's drift", Shared.GROUP, Time.DRIFTING, 0.55, Unit.GROWTH, Source.JUDGED),
+    Term("group's drift", Shared.GROUP, Time.DRIFTING, 0.55, Unit.GROWTH, Origin.JUDGED),
     Term("area's drift", Own.EVERY_AREA, Time.DRIFTING, 0.7, Unit.FINE_GROWTH),
     Term("small area's noise", Own.SMALL, Time.PASSING, 3.0, Unit.FINE_GROWTH),
     Term("village's noise", Own.VILLAGE, Time.PASSING, 0.04, Unit.FINENESS),
-    Term("imputed change", Own.IMPUTED, Time.PASSING, 0.5, Unit.ONE, Source.JUDGED),
+    Term("imputed change", Own.IMPUTED, Time.PASSING, 0.5, Unit.ONE, Origin.JUDGED),
 )
 
 
-def _number(value: float, meaning: str, source: Source = Source.JUDGED) -> Any:
+def _number(value: float, meaning: str, source: Origin = Origin.JUDGED) -> Any:
     return field(default=value, metadata={"meaning": meaning, "source": source})
 
 
@@ -123,33 +123,33 @@ class PriorTable:
 
     least_spread: float = _number(0.02, "s is at least this, and g at least this share of s")
     usual_growth: float = _number(0.1, "g ÷ s, where the periods do not show it")
-    fineness_power: float = _number(0.25, "f is areas per region ÷ 30, to this power", Source.FITTED)
+    fineness_power: float = _number(0.25, "f is areas per region ÷ 30, to this power", Origin.FITTED)
     fewest_per_region: float = _number(5, "Fewer areas per region than this count as this many")
 
     softening: float = _number(5, "A standard score x becomes this × asinh(x ÷ this)")
     neighbours: int = _number(10, "How many of the nearest areas are an area's neighbours")
     real_scatter: float = _number(2, "The smallest fifth of areas really scatter this much more, in variance")
-    village: float = _number(0.3, "The m at which an area has half of a village's variance", Source.FITTED)
+    village: float = _number(0.3, "The m at which an area has half of a village's variance", Origin.FITTED)
     oddest: float = _number(6, "An odd region's robust score counts as between 1 and this")
-    roughness: float = _number(0.4, "The field's variogram is distance to this power", Source.FITTED)
+    roughness: float = _number(0.4, "The field's variogram is distance to this power", Origin.FITTED)
     pass_through: float = _number(
-        0.5, "A score's move brings this share of its slope over the map", Source.FITTED
+        0.5, "A score's move brings this share of its slope over the map", Origin.FITTED
     )
     unseen: float = _number(1.6, "Drift has this much more variance where regions or indicators are lacking")
 
-    slope_tails: float = _number(1.0, "The deviation of the log of each indicator's own scale", Source.FITTED)
+    slope_tails: float = _number(1.0, "The deviation of the log of each indicator's own scale", Origin.FITTED)
     area_tails: float = _number(6, "An area's own values are Student's t with these degrees of freedom")
     scaled_doubt: float = _number(
-        1.1, "The shared deviation of log variances in units of s or g", Source.FITTED
+        1.1, "The shared deviation of log variances in units of s or g", Origin.FITTED
     )
-    other_doubt: float = _number(0.2, "That of the other log variances, which move with them", Source.FITTED)
+    other_doubt: float = _number(0.2, "That of the other log variances, which move with them", Origin.FITTED)
     separate_doubt: float = _number(
-        0.3, "The deviation by which each log variance moves alone", Source.FITTED
+        0.3, "The deviation by which each log variance moves alone", Origin.FITTED
     )
 
-    education: float = _number(0.7, "The mean slope of this kind of indicator, in units of s", Source.FITTED)
-    employment: float = _number(0.15, "Likewise", Source.FITTED)
-    unemployment: float = _number(-0.25, "Likewise", Source.FITTED)
+    education: float = _number(0.7, "The mean slope of this kind of indicator, in units of s", Origin.FITTED)
+    employment: float = _number(0.15, "Likewise", Origin.FITTED)
+    unemployment: float = _number(-0.25, "Likewise", Origin.FITTED)
 
 
 PRIOR_TABLE = PriorTable()

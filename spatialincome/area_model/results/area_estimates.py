@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.evidence.area_inputs import Inputs
-from spatialincome.area_model.fitting.joint_fit import JointFit, Period
-from spatialincome.area_model.results import diagnostics as fit_diagnostics
-from spatialincome.area_model.results import explanation
+from spatialincome.area_model.fitting.joint_fit import JointFit, PeriodFit
+from spatialincome.area_model.inputs.area_inputs import Inputs
+from spatialincome.area_model.results import diagnostics, explanation
 from spatialincome.area_model.results.counts import Range, counts, spread_of_areas, spread_of_growth
-from spatialincome.area_model.results.cross_validation import CrossValidation, folds_of, predict_fold
+from spatialincome.area_model.results.cross_validation import (
+    FEWEST_REGIONS_TO_CHECK,
+    CrossValidation,
+    folds_of,
+    predict_fold,
+)
 from spatialincome.area_model.results.groups import Grouping, changes, grouped, pooled, positions
 from spatialincome.area_model.results.regional_tables import regional_deviations, regional_estimates
 from spatialincome.area_model.results.survey_check import SurveyCheck, survey_check
@@ -73,7 +77,7 @@ class AreaEstimates(Printable):
             flags: dict[str, Any] = {
                 "known": period.known[own],
                 "imputed": np.isnan(territory.indicators[own]).any(axis=1),
-                "outlying": explanation.outlying(territory),
+                "outlying": explanation.outlying(territory, period.known),
             }
             table = self._labels(period).assign(**self._figures(estimate, lower, upper, people))
             grade = reliability(cv, flags["known"], flags["imputed"] | flags["outlying"], self._GRADES)
@@ -365,7 +369,7 @@ class AreaEstimates(Printable):
 
         They cover convergence, the effective number of samples, simulation error, and agreement with any survey.
         """
-        return fit_diagnostics.diagnostics(self._fit, self._level, self.survey_check)
+        return diagnostics.diagnostics(self._fit, self._level, self.survey_check)
 
     @cached_property
     def variances(self) -> pd.DataFrame:
@@ -373,7 +377,7 @@ class AreaEstimates(Printable):
 
         Where the two are alike, the data may have said little, and the intervals rest on other countries.
         """
-        return fit_diagnostics.variances(self._fit)
+        return diagnostics.variances(self._fit)
 
     def cross_validate(self, folds: int = 10, *, period: Any = None) -> CrossValidation:
         """Refit with some regions left out, and again with some anchors left out, and predict them.
@@ -395,7 +399,7 @@ class AreaEstimates(Printable):
         one = self._period(period) if period is not None else _last_with_regions(self)
         check_number("folds", folds, least=2, whole=True)
         plan, territory, tables = list(folds_of(one, folds)), one.territory, []
-        if one.is_base or not plan:
+        if one.given.complete or not plan:
             raise refusal("nothing_to_leave_out")
         codes = {"region": territory.region_codes, "anchor": territory.codes}
         for kind, out in track(plan, "Leaving regions and anchors out", len(plan), self._progress):
@@ -436,24 +440,24 @@ class AreaEstimates(Printable):
         check_level(self._level if level is None else level)
         return level or self._level
 
-    def _period(self, label: Any) -> Period:
+    def _period(self, label: Any) -> PeriodFit:
         if label is not None and key(label) not in self._periods:
             raise refusal("period_not_estimated", period=label, periods=listing(self._periods))
         return list(self._periods.values())[-1] if label is None else self._periods[key(label)]
 
-    def _one_or_all(self, label: Any) -> list[Period]:
+    def _one_or_all(self, label: Any) -> list[PeriodFit]:
         return list(self._periods.values()) if label is None else [self._period(label)]
 
-    def _labels(self, period: Period) -> pd.DataFrame:
+    def _labels(self, period: PeriodFit) -> pd.DataFrame:
         rows: Rows = self._inputs.areas.take(period.territory.rows)
-        columns = {"area": rows.unit, "name": "name", "region": self._inputs.region}
+        columns = {"area": rows.unit, "name": "name", "region": self._inputs.columns.region}
         labels = {
             name: rows.frame[column].to_numpy() for name, column in columns.items() if column in rows.frame
         }
         return pd.DataFrame(labels).assign(period=period.territory.period)
 
     def _page(self) -> Page:
-        last = self._period(None).territory
+        last, official = self._period(None).territory, self._period(None).given.official
         table, effects = self._estimates.tail(last.n_areas), self.effects
         grades = ", ".join(
             f"{count:,} {grade}" for grade, count in table["reliability"].value_counts().items()
@@ -463,11 +467,13 @@ class AreaEstimates(Printable):
             f"The median {self._level:.0%} interval is ±{self._half_width(table)}. Reliability: {grades}.",
         ]
         if not last.has_regions:
-            known = "the survey is" if np.isnan(last.official.values).all() else "the national figure is"
+            known = "the survey is" if np.isnan(official.values).all() else "the national figure is"
             lines.append(f"Only {known} known in that period, so the regions are estimated too.")
-        elif not last.official.is_exact.all():
+        elif not official.is_exact.all():
             target = (
-                "the published figures" if last.is_held else "the model's own figures, which are in `regions`"
+                "the published figures"
+                if official.is_held
+                else "the model's own figures, which are in `regions`"
             )
             lines.append(f"The regions' figures have sampling errors. Areas add up to {target}.")
         rows = [
@@ -488,14 +494,15 @@ class AreaEstimates(Printable):
         return self.summary()
 
 
-def _last_with_regions(estimates: AreaEstimates) -> Period:
+def _last_with_regions(estimates: AreaEstimates) -> PeriodFit:
     periods = list(estimates._periods.values())
     return ([one for one in periods if one.territory.has_regions] or periods)[-1]
 
 
-def ends_with_its_base(estimates: AreaEstimates) -> bool:
-    """Tell whether the incomes of the last period with regions were given, which leaves nothing to check."""
-    return _last_with_regions(estimates).is_base
+def can_leave_regions_out(estimates: AreaEstimates) -> bool:
+    """Tell whether the last period with regions has enough of them, and figures that were not all given."""
+    period = _last_with_regions(estimates)
+    return not period.given.complete and len(period.territory.region_rows) >= FEWEST_REGIONS_TO_CHECK
 
 
 def tested_areas(estimates: AreaEstimates) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spatialincome.area_model.fitting.joint_fit import Period
+from spatialincome.area_model.fitting.joint_fit import PeriodFit
 from spatialincome.core.arrays import Bools, Floats, Ints
 from spatialincome.core.errors import check_number, refusal
 
@@ -55,16 +55,16 @@ def counts(is_inside: Bools, group: Ints, people: Floats, level: float) -> pd.Da
     return pd.DataFrame(columns)
 
 
-def spread_of_areas(period: Period) -> Floats:
+def spread_of_areas(period: PeriodFit) -> Floats:
     """Return the expected quantiles of the areas' true figures."""
     return _mean_quantiles(period.draws(_DRAWS_FOR_A_SPREAD))
 
 
-def spread_of_growth(start: Period, end: Period) -> Floats:
-    """Likewise for the growth of income, in per cent, of the areas that both periods have."""
+def spread_of_growth(start: PeriodFit, end: PeriodFit) -> Floats:
+    """Likewise for the change of the areas that both periods have."""
     earlier = start.territory.codes.get_indexer(end.territory.codes)
     before, after = start.draws(_DRAWS_FOR_A_SPREAD)[earlier], end.draws(_DRAWS_FOR_A_SPREAD)
-    return _mean_quantiles(100 * (after / before - 1)[earlier >= 0])
+    return _mean_quantiles(end.given.link.change(before, after)[earlier >= 0])
 
 
 def _mean_quantiles(draws: Floats) -> Floats:

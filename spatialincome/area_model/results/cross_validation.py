@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatialincome.area_model.fitting.joint_fit import Period
+from spatialincome.area_model.fitting.joint_fit import PeriodFit
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix, sums_by
 from spatialincome.core.periods import in_period
 from spatialincome.core.text.tables import Page, Printable, Table
@@ -77,7 +77,7 @@ class CrossValidation(Printable):
         return self.summary()
 
 
-def folds_of(period: Period, count: int) -> Iterator[Fold]:
+def folds_of(period: PeriodFit, count: int) -> Iterator[Fold]:
     random, n_regions = np.random.default_rng([period.fit.seed, 2]), len(period.territory.region_rows)
     if n_regions >= FEWEST_REGIONS_TO_CHECK:
         fold = random.permutation(n_regions) % count
@@ -88,7 +88,7 @@ def folds_of(period: Period, count: int) -> Iterator[Fold]:
         yield from (("anchor", fold == i) for i in np.unique(fold[fold >= 0]))
 
 
-def predict_fold(period: Period, fold: Fold, level: float) -> dict[str, Floats]:
+def predict_fold(period: PeriodFit, fold: Fold, level: float) -> dict[str, Floats]:
     """Fit without the fold, and return what the fit says of it.
 
     The fold is left out of every period but a base, or its other years would give it away.
@@ -105,27 +105,27 @@ def predict_fold(period: Period, fold: Fold, level: float) -> dict[str, Floats]:
     }
 
 
-def _anchors(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
+def _anchors(period: PeriodFit, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
     fit, territory = replace(period.fit, n_draws=_DRAWS, tolerance=_TOLERANCE), period.territory
     hidden = territory.units[out]
-    anchors = [np.where(one.territory.units.isin(hidden), np.nan, one.anchors) for one in fit.panel.moments]
-    refit = fit.with_anchors(anchors).periods[period.position]
-    baseline = territory.official.values[territory.official.group[out]]
-    return territory.anchors[out], refit.estimate[out], refit.draws()[out[: territory.n_areas]], baseline
+    others = [np.where(one.territory.units.isin(hidden), np.nan, one.fixed) for one in fit.panel.periods]
+    refit = fit.with_fixed(others).periods[period.position]
+    baseline = period.given.official.values[period.given.official.group[out]]
+    return period.given.fixed[out], refit.estimate[out], refit.draws()[out[: territory.n_areas]], baseline
 
 
-def _regions(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
-    territory, official = period.territory, period.territory.official.values
+def _regions(period: PeriodFit, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
+    territory, official = period.territory, period.given.official.values
     fit = replace(
         period.fit, n_draws=_REGION_DRAWS, withheld=territory.region_codes[out], tolerance=_TOLERANCE
     )
     refit = fit.periods[period.position]
-    logs, link = refit.logs, territory.link
+    logs, link = refit.logs, period.given.link
     shares = averaging_matrix(territory.region, territory.people * link.slope(link.value(logs)), len(out))
     predicted = territory.regional_means(link.value(logs))
     moves = shares @ (refit.log_draws(np.arange(_REGION_DRAWS)) - logs[:, None])
     # A surveyed figure lies off the truth too, and the interval is for that figure.
-    error = territory.official.remainder_errors(territory.population, np.nan * territory.anchors)
+    error = period.given.official.remainder_errors(territory.population, np.nan * logs)
     deviation = np.hypot(error, moves.std(axis=1, ddof=1))
     moves = np.outer(deviation, special.ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS))
     draws = link.value(link.latent(predicted)[:, None] + moves)
@@ -135,10 +135,10 @@ def _regions(period: Period, out: Bools) -> tuple[Floats, Floats, Floats, Floats
     return official[out], predicted[out], draws[out], baseline[out]
 
 
-def _nearest_base(period: Period) -> Floats:
+def _nearest_base(period: PeriodFit) -> Floats:
     """Return the log incomes of the base that is nearest in time, along the period's areas; zeros without one."""
     panel = period.fit.panel
-    bases = [number for number, moment in enumerate(panel.moments) if moment.base is not None]
+    bases = [number for number, one in enumerate(panel.periods) if one.complete]
     if not bases:
         return np.zeros(len(period.logs))
     nearest = bases[np.abs(panel.times[bases] - panel.times[period.number]).argmin()]

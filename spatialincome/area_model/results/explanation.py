@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatialincome.area_model.fitting.joint_fit import JointFit, Period
-from spatialincome.area_model.inputs.territory import Pools, Territory
+from spatialincome.area_model.evidence.figures import Pools
+from spatialincome.area_model.fitting.joint_fit import JointFit, PeriodFit
+from spatialincome.area_model.inputs.territory import Territory
 from spatialincome.area_model.prior.indicator_scores import deviations_of_areas
 from spatialincome.area_model.prior.prior_table import Regressor, Time
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix
@@ -23,7 +24,7 @@ _MADE_OF_ONE_SCORE = {
 }
 
 
-def effects(period: Period, names: Sequence[str], level: float) -> pd.DataFrame:
+def effects(period: PeriodFit, names: Sequence[str], level: float) -> pd.DataFrame:
     """Return the per cent change in income, or in the odds, for one more deviation of each indicator."""
     fit, territory = period.fit, period.territory
     areas, columns = slice(territory.n_areas), fit.panel.columns[period.number]
@@ -39,7 +40,7 @@ def effects(period: Period, names: Sequence[str], level: float) -> pd.DataFrame:
         contrast[columns] = people * score / (people @ score**2)
         slope, deviation = _slope_of_all_parts(fit, j, contrast)
         margin = special.ndtri(0.5 + level / 2) * deviation
-        changes = 100 * np.expm1(territory.link.stretch * (slope + np.array([0, -margin, margin])))
+        changes = 100 * np.expm1(period.given.link.stretch * (slope + np.array([0, -margin, margin])))
         rows.append([name, _step(raw[:, j], territory, is_size=j == len(names)), *changes])
     return pd.DataFrame(rows, columns=["indicator", "step", "effect", "lower", "upper"])
 
@@ -66,7 +67,7 @@ def _step(values: Floats, territory: Territory, *, is_size: bool) -> float:
     return float(deviations_of_areas(values[:, None], territory)[0])
 
 
-def components(period: Period) -> dict[str, Floats]:
+def components(period: PeriodFit) -> dict[str, Floats]:
     """Split each estimate, in its own unit. All parts but the first average zero over a region."""
     territory, parts, panel = period.territory, period.fit.parts, period.fit.panel
     is_published = np.zeros(panel.n_units, dtype=bool)  # in any period
@@ -74,19 +75,19 @@ def components(period: Period) -> dict[str, Floats]:
     regression = period.along(parts.indicators)
     # Where only a region's total speaks of an area, its own effect is its share of what the region shows.
     field = period.along(parts.neighbourhood + np.where(is_published, 0.0, parts.own))
-    is_exact = territory.has_regions and territory.official.is_exact.all()
-    income = territory.official.values if is_exact else territory.regional_means(period.estimate)
+    is_exact = territory.has_regions and period.given.official.is_exact.all()
+    income = period.given.official.values if is_exact else territory.regional_means(period.estimate)
     by_indicators, by_both = (
-        Pools(territory.region, income, link=territory.link)
+        Pools(territory.region, income, period.given.link)
         .benchmarked(
             np.column_stack([regression, regression + field]),
             territory.population,
-            territory.anchors * np.nan,
+            np.full(len(regression), np.nan),
         )
         .T
     )
     regional = income[territory.region]
-    own = period.estimate - by_both if is_published.any() or territory.margin else np.zeros(len(regional))
+    own = period.estimate - by_both if is_published.any() or period.given.margin else np.zeros(len(regional))
     return {
         "regional": regional,
         "indicators": by_indicators - regional,
@@ -95,14 +96,14 @@ def components(period: Period) -> dict[str, Floats]:
     }
 
 
-def outlying(territory: Territory) -> Bools:
+def outlying(territory: Territory, is_known: Bools) -> Bools:
     """Mark the areas that lie beyond the regions' range of some indicator by more than that range's width.
 
-    Anchors widen the range, since the model has seen them too. An implausible indicator also marks its area.
+    Known areas widen the range, since the model has seen them too. An implausible indicator also marks its area.
     """
     values = territory.imputation.values
     seen = averaging_matrix(territory.region, territory.people, len(territory.region_codes)) @ values
-    seen = np.vstack([seen, values[~np.isnan(territory.anchors)]])
+    seen = np.vstack([seen, values[is_known]])
     low, high = seen.min(axis=0), seen.max(axis=0)
     is_beyond = ((values < 2 * low - high) | (values > 2 * high - low)).any(axis=1)
     return is_beyond[: territory.n_areas] | territory.is_wild

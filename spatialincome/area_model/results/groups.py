@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.fitting.joint_fit import Period
+from spatialincome.area_model.fitting.joint_fit import PeriodFit
 from spatialincome.core.arrays import Floats, Ints, averaging_matrix, sums_by
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import refusal
@@ -22,7 +22,7 @@ Grouping: TypeAlias = (
 _NO_CHANGE = 1e-9  # per cent; less is floating-point error, and no rise
 
 
-def positions(period: Period, codes: Any) -> Ints:
+def positions(period: PeriodFit, codes: Any) -> Ints:
     wanted = keys(codes)
     position = period.territory.codes.get_indexer(wanted)
     if (position < 0).any():
@@ -33,7 +33,7 @@ def positions(period: Period, codes: Any) -> Ints:
 
 
 def grouped(
-    areas: Rows, period: Period, by: Grouping, others: Sequence[Period] = ()
+    areas: Rows, period: PeriodFit, by: Grouping, others: Sequence[PeriodFit] = ()
 ) -> tuple[Ints, Ints, Any]:
     """Return the areas that have a group, the number of each one's group, and the groups' names.
 
@@ -57,7 +57,7 @@ def grouped(
     return members, group[members], names
 
 
-def pooled(period: Period, members: Ints, group: Ints, draws: Floats) -> tuple[Floats, Floats, Floats]:
+def pooled(period: PeriodFit, members: Ints, group: Ints, draws: Floats) -> tuple[Floats, Floats, Floats]:
     """Return each group's estimate, draws and population."""
     people = period.territory.population[members]
     totals = sums_by(group, people)
@@ -68,28 +68,25 @@ def pooled(period: Period, members: Ints, group: Ints, draws: Floats) -> tuple[F
 
 
 def changes(
-    areas: Rows, start: Period, end: Period, by: Grouping | None, level: float
+    areas: Rows, start: PeriodFit, end: PeriodFit, by: Grouping | None, level: float
 ) -> tuple[pd.DataFrame, pd.Index]:
     """Return the changes of the areas or groups that both periods have, indexed by code, and the codes of the rest."""
     before, drawn_before = _incomes(areas, start, end, by)
     after, drawn_after = _incomes(areas, end, start, by)
     rows = np.flatnonzero(after.index.isin(before.index))
     earlier = before.index.get_indexer(after.index[rows])
-    change, draws = after.to_numpy()[rows] - before.to_numpy()[earlier], drawn_after[rows]
-    del drawn_after  # these arrays are large, so they are reused
-    drawn_before = drawn_before[earlier]
-    draws -= drawn_before
-    if end.territory.link.most == np.inf:  # income changes in per cent, and a rate in points
-        change *= 100 / before.to_numpy()[earlier]
-        draws /= drawn_before
-        draws *= 100
+    link, drawn_before, drawn_after = end.given.link, drawn_before[earlier], drawn_after[rows]
+    change = link.change(before.to_numpy()[earlier], after.to_numpy()[rows])
+    draws = link.change(drawn_before, drawn_after)
     probability = (draws > _NO_CHANGE).mean(axis=1)
     lower, upper = limits(change, draws, level)
     columns = {"change": change, "lower": lower, "upper": upper, "probability": probability}
     return pd.DataFrame(columns, after.index[rows]), before.index.symmetric_difference(after.index)
 
 
-def _incomes(areas: Rows, period: Period, other: Period, by: Grouping | None) -> tuple[pd.Series, Floats]:
+def _incomes(
+    areas: Rows, period: PeriodFit, other: PeriodFit, by: Grouping | None
+) -> tuple[pd.Series, Floats]:
     """Return the estimates and draws of a period's areas, by code, or of their groups."""
     territory = period.territory
     if by is None:

@@ -3,20 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.evidence.area_inputs import Inputs
-from spatialincome.area_model.fitting.joint_fit import Period
+from spatialincome.area_model.fitting.joint_fit import PeriodFit
+from spatialincome.area_model.inputs.area_inputs import Inputs
 from spatialincome.core.frames import Rows
 from spatialincome.core.intervals import limits
 
 
-def regional_estimates(period: Period, inputs: Inputs, level: float) -> pd.DataFrame:
-    territory, pools, given = period.territory, period.territory.official, inputs.regions
+def regional_estimates(period: PeriodFit, inputs: Inputs, level: float) -> pd.DataFrame:
+    territory, pools, given = period.territory, period.given.official, inputs.regions
     if given is not None and territory.has_regions:
         labels, official = given.frame[given.unit].to_numpy()[territory.region_rows], pools.values
         is_exact = pools.is_exact
     else:
         own = inputs.areas.take(territory.rows).frame.get(
-            inputs.region, territory.region_codes[territory.region]
+            inputs.columns.region, territory.region_codes[territory.region]
         )
         labels = pd.Series(own.to_numpy()).groupby(territory.region).first().to_numpy()
         official, is_exact = np.full(len(labels), np.nan), np.zeros(len(labels), dtype=bool)
@@ -29,10 +29,10 @@ def regional_estimates(period: Period, inputs: Inputs, level: float) -> pd.DataF
     return table.assign(**{inputs.quantity.name: estimate}, lower=lower, upper=upper)
 
 
-def regional_deviations(period: Period, regions: Rows) -> pd.DataFrame:
+def regional_deviations(period: PeriodFit, regions: Rows) -> pd.DataFrame:
     """Return the total before benchmarking ÷ the official one, for each region that has areas."""
-    territory, official = period.territory, period.territory.official.values
-    ratio = territory.regional_means(territory.link.value(period.logs)) / np.where(
+    territory, official = period.territory, period.given.official.values
+    ratio = territory.regional_means(period.given.link.value(period.logs)) / np.where(
         official > 0, official, np.nan
     )
     covered = np.unique(territory.region[: territory.n_areas])

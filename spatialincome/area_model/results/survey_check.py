@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from spatialincome.area_model.evidence.figures import Surveyed
 from spatialincome.area_model.evidence.survey_agreement import fifths, pooled_p_value
-from spatialincome.area_model.evidence.survey_figures import Surveyed
-from spatialincome.area_model.fitting.joint_fit import JointFit, Period
+from spatialincome.area_model.fitting.joint_fit import JointFit, PeriodFit
 from spatialincome.core.periods import in_period
 from spatialincome.core.text.tables import Page, Printable, Table, fixed, p_value
 
@@ -83,7 +83,7 @@ def survey_check(fit: JointFit, estimates: pd.DataFrame, column: str, level: flo
     tables, overall = [], []
     starts = np.cumsum([0, *(period.territory.n_areas for period in fit.periods)])
     for period, start in zip(fit.periods, starts, strict=False):
-        if survey := period.moment.survey:
+        if survey := period.given.sample:
             rows = estimates.iloc[start + survey.position].rename(columns={column: "estimate"})
             table = _areas(period, survey, rows, level)
             tables.append(table)
@@ -91,9 +91,9 @@ def survey_check(fit: JointFit, estimates: pd.DataFrame, column: str, level: flo
     return SurveyCheck(pd.concat(tables, ignore_index=True), pd.DataFrame(overall), level) if tables else None
 
 
-def _areas(period: Period, survey: Surveyed, rows: pd.DataFrame, level: float) -> pd.DataFrame:
-    link, evidence = period.territory.link, period.fit.prior.evidence
-    figures = np.flatnonzero(evidence.is_survey & (evidence.moment == period.number))
+def _areas(period: PeriodFit, survey: Surveyed, rows: pd.DataFrame, level: float) -> pd.DataFrame:
+    link, evidence = period.given.link, period.fit.prior.evidence
+    figures = np.flatnonzero(evidence.is_survey & (evidence.period == period.number))
     residual, deviation = period.fit.posterior.left_out(figures)
     near = period.logs[survey.position] + _gap(period)[0]
     predicted = link.surveyed(survey.direct, survey.cv, near)[0] - residual
@@ -112,16 +112,16 @@ def _areas(period: Period, survey: Surveyed, rows: pd.DataFrame, level: float) -
     )
 
 
-def _gap(period: Period) -> tuple[float, float]:
+def _gap(period: PeriodFit) -> tuple[float, float]:
     """Return how far the survey runs above the published figures, and its deviation; 0 and NaN if none show it."""
     evidence = period.fit.prior.evidence
-    own = np.flatnonzero(evidence.gap_moments == evidence.gap_of[period.number])
+    own = np.flatnonzero(evidence.gap_periods == evidence.gap_of[period.number])
     gaps, deviations = period.fit.posterior.survey_gaps
     return (gaps[own[0]], deviations[own[0]]) if len(own) else (0.0, np.nan)
 
 
-def _overall(period: Period, survey: Surveyed, areas: pd.DataFrame, level: float) -> dict[str, float]:
-    link, estimate = period.territory.link, areas["estimate"].to_numpy()
+def _overall(period: PeriodFit, survey: Surveyed, areas: pd.DataFrame, level: float) -> dict[str, float]:
+    link, estimate = period.given.link, areas["estimate"].to_numpy()
     gap, gap_deviation = _gap(period)
     expected, slope = link.latent(estimate) + gap, link.slope(estimate)
     observed, error = link.surveyed(survey.direct, survey.cv, expected)
@@ -145,7 +145,7 @@ def _overall(period: Period, survey: Surveyed, areas: pd.DataFrame, level: float
     }
 
 
-def _pooled(period: Period, survey: Surveyed, gap: float) -> float:
+def _pooled(period: PeriodFit, survey: Surveyed, gap: float) -> float:
     territory, at = period.territory, survey.position
     # Classes by the estimates themselves would sort the areas by their sampling errors.
     predicted = period.along(period.fit.parts.indicators)
@@ -155,4 +155,4 @@ def _pooled(period: Period, survey: Surveyed, gap: float) -> float:
         fifths(territory.population[at]),
         fifths(predicted[at]),
     ]
-    return pooled_p_value(survey, period.logs[at] + gap, groupings, territory.link)
+    return pooled_p_value(survey, period.logs[at] + gap, groupings, period.given.link)

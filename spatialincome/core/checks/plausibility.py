@@ -198,6 +198,14 @@ def _warn_of_breaks(regions: Rows, column: str, income: Floats) -> None:
         )
 
 
+def in_another_unit(ratios: Floats, factor: float) -> Bools:
+    """Mark the most typical ratio between two tables, if that is further from 1 than `factor`."""
+    typical = np.zeros(len(ratios), dtype=bool)
+    if not np.isnan(ratios).all() and (usual := np.nanmedian(ratios)) > 0:
+        typical[np.nanargmin(np.abs(ratios - usual))] = abs(np.log(usual)) > np.log(factor)
+    return typical
+
+
 def warn_of_other_unit(
     rows: Rows, column: str, values: Floats, expected: Floats, against: str, factor: float = OTHER_TABLE_UNIT
 ) -> None:
@@ -209,8 +217,7 @@ def warn_of_other_unit(
     if np.isnan(ratios).all():
         return
     usual = float(np.nanmedian(ratios))
-    if usual > 0 and abs(np.log(usual)) > np.log(factor):
-        typical = np.arange(len(values)) == np.nanargmin(np.abs(ratios - usual))
+    if (typical := in_another_unit(ratios, factor)).any():
         warn(
             "table_in_another_unit",
             cells=name_cells(rows, column, values, typical),

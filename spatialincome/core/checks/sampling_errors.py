@@ -13,8 +13,7 @@ from spatialincome.core.text.messages import Message
 ErrorKind = Literal["se", "cv", "moe"]
 ERROR_KINDS: tuple[ErrorKind, ...] = ("se", "cv", "moe")
 # The median coefficient of variation of any survey lies between these. Beyond the last, it is another unit.
-_LEAST_CV, _MOST_CV, _IMPOSSIBLE_CV = 0.001, 0.8, 5.0
-_MOST_RATE_CV = 1.5  # a rate that rests on one case has an error of its own size
+_LEAST_CV, MOST_CV, _IMPOSSIBLE_CV = 0.001, 0.8, 5.0
 _REAL_ERROR = 0.75  # unlike the median, this quantile is a real error even where most areas have one cluster
 
 
@@ -45,14 +44,14 @@ def standard_errors(
 
 
 def check_error_unit(
-    rows: Rows, column: str, values: Floats, errors: Floats, *, is_rate: bool = False
+    rows: Rows, column: str, values: Floats, errors: Floats, *, most_cv: float = MOST_CV
 ) -> None:
     """Check that standard errors are in the unit of their positive `values`."""
     typical = _quantile(errors / np.where(values > 0, values, np.nan), 0.5)
     problem = Message("odd_sampling_errors", cited=rows.cite(column), per_cent=100 * typical)
     if typical > _IMPOSSIBLE_CV:
         raise InputError(problem)
-    if typical < _LEAST_CV or typical > (_MOST_RATE_CV if is_rate else _MOST_CV):
+    if typical < _LEAST_CV or typical > most_cv:
         warn_with(problem)
 
 

@@ -10,7 +10,7 @@ from spatialincome.core.text.tables import Table, fixed
 
 # The columns whose cells are our own words. Any other holds the user's, which are never translated.
 OUR_COLUMNS = (
-    *("method", "model", "reliability", "interval", "term", "test", "check"),
+    *("method", "model", "reliability", "interval", "term", "test", "check", "verdict"),
     *("status", "distance", "cause", "left_out"),
 )
 

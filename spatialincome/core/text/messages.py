@@ -121,7 +121,7 @@ class Catalogue:
         if not isinstance(value, Listing):
             return "" if value is None else str(value)
         named = value[: value.limit]
-        items = value.separator.join(map(repr if value.is_quoted else self.text, named))
+        items = self.text(value.separator).join(map(repr if value.is_quoted else self.text, named))
         rest = len(value) - len(named)
         return self.filled("and_more", {"items": items, "count": rest}) if rest else items
 

@@ -1,12 +1,15 @@
 // The study's page: three choices (region, period, method) and one chosen area drive everything.
 const everyArea = data.codes.map((_, i) => i), methods = Object.keys(data.methods);
-const money = (value) => format(value, data.decimals), withUnit = (text) => (text && data.unit ? `${text}\u00a0${data.unit}` : text);
+const [income, ...rates] = data.measures;
+const money = (value) => format(value, income.decimals), withUnit = (text) => (text && income.unit ? `${text}\u00a0${income.unit}` : text);
 const amount = (value) => withUnit(money(value)), intervalTitle = words.interval.replace("{level}", data.level);
 const period = () => data.periods[byId("period").value];
+const figuresOf = (measure) => measure.periods[byId("period").value];
+const incomeBy = (method) => period().others[method] ?? figuresOf(income).value;
 let chosen = null;
 
 function offer(id, pairs, value) {
-  byId(id).append(...pairs.map(([own, text]) => new Option(text, own)));
+  byId(id).replaceChildren(...pairs.map(([own, text]) => new Option(text, own)));
   byId(id).value = value;
 }
 
@@ -20,21 +23,21 @@ function drawCard(i) {
   if (i === null || now.place[i] === null) return card.replaceChildren(element("p", words.pick_one, "help"));
   const facts = element("dl"), headline = method === data.headline;
   for (const [name, text] of [
-    [intervalTitle, headline && `${money(now.lower[i])} – ${amount(now.upper[i])}`],
+    [intervalTitle, headline && `${money(figuresOf(income).lower[i])} – ${amount(figuresOf(income).upper[i])}`],
     [data.reliability, headline && data.grades[now.grade[i]]],
-    ...data.rates.map(({ title, decimals }, k) => {
-      const [rate, lower, upper] = ["rate", "lower", "upper"].map((name) => format(now.rates[k][name][i], decimals));
-      return [title, rate && `${rate} (${lower} – ${upper})`];
+    ...rates.map((rate) => {
+      const [value, lower, upper] = ["value", "lower", "upper"].map((name) => format(figuresOf(rate)[name][i], rate.decimals));
+      return [rate.title, value && `${value} (${lower} – ${upper})`];
     }),
     [words.population, format(now.population[i])],
-    [words.region_mean, amount(now.official[now.place[i]])],
+    [words.region_mean, amount(figuresOf(income).official[now.place[i]])],
     [words.reference, amount(now.reference[i])],
-    ...methods.filter((other) => other !== method).map((other) => [data.methods[other], amount(now.income[other][i])]),
+    ...methods.filter((other) => other !== method).map((other) => [data.methods[other], amount(incomeBy(other)[i])]),
   ]) if (text) facts.append(element("dt", name), element("dd", text));
   card.replaceChildren(
     element("h3", data.names[i]),
     element("p", [data.codes[i], data.regions[now.place[i]], now.name].filter(Boolean).join(" · "), "help"),
-    element("p", amount(now.income[method][i]) || words.no_figure, "figure"),
+    element("p", amount(incomeBy(method)[i]) || words.no_figure, "figure"),
     element("p", `${words.income_pc}, ${data.methods[method]}`, "help"),
     facts,
   );
@@ -76,14 +79,14 @@ function paint(name, values, others, palette, label) {
 const areaTable = finder([{ values: data.names }, { values: data.codes }], choose);
 
 function drawAnswer() {
-  const now = period(), method = byId("method").value, headline = method === data.headline, decimals = data.decimals;
-  paint("map", now.income[method], [], data.colours.income, amount);
+  const now = period(), method = byId("method").value, headline = method === data.headline, decimals = income.decimals;
+  paint("map", incomeBy(method), [], data.colours.income, amount);
   byId("no-interval").hidden = headline;
   areaTable.show([
     { title: words.name, values: data.names },
-    { title: data.incomeTitle, values: now.income[method], decimals },
-    ...(headline ? ["lower", "upper"] : []).map((name) => ({ title: words[name], values: now[name], decimals })),
-    ...data.rates.map((rate, k) => ({ ...rate, values: now.rates[k].rate })),
+    { title: income.title, values: incomeBy(method), decimals },
+    ...(headline ? ["lower", "upper"] : []).map((name) => ({ title: words[name], values: figuresOf(income)[name], decimals })),
+    ...rates.map((rate) => ({ title: rate.title, values: figuresOf(rate).value, decimals: rate.decimals })),
     { title: words.population, values: now.population, decimals: 0 },
     { title: words.code, values: data.codes },
     { title: words.region, values: now.place.map((place) => data.regions[place]) },
@@ -93,16 +96,17 @@ function drawAnswer() {
 }
 
 function drawRates() {
-  if (!data.rates.length) return;
-  const now = period(), k = byId("measure").value;
-  byId("beside-title").textContent = data.incomeTitle;
-  paint("beside", now.income[data.headline], [], data.colours.income, amount);
-  paint("rate", now.rates[k].rate, [], data.colours.rate, (value) => format(value, data.rates[k].decimals));
+  if (!rates.length) return;
+  const rate = rates[byId("measure").value];
+  byId("beside-title").textContent = income.title;
+  paint("beside", incomeBy(data.headline), [], data.colours.income, amount);
+  paint("rate", figuresOf(rate).value, [], data.colours[rate.kind], (value) => format(value, rate.decimals));
 }
 
 function drawTrust() {
-  const now = period(), region = byId("region").value, income = now.income[data.headline];
-  const widths = everyArea.map((i) => (now.lower[i] === null ? null : (50 * (now.upper[i] - now.lower[i])) / income[i]));
+  const now = period(), region = byId("region").value;
+  const { value: values, lower, upper } = figuresOf(data.measures[byId("uncertainty-measure").value]);
+  const widths = everyArea.map((i) => (lower[i] === null || !values[i] ? null : (50 * (upper[i] - lower[i])) / values[i]));
   paint("uncertainty", widths, [], data.colours.uncertainty, (value) => `${format(value, 1)}%`);
   const single = region !== "" || data.regions.length === 1;
   fillTable(byId("deviations"), [words.method, ...(single ? [data.regions[+region]] : [words.lowest, words.median, words.highest])], methods.filter((method) => method !== "direct").map((method) => {
@@ -114,13 +118,13 @@ function drawTrust() {
 
 function drawTableOne() {
   const now = period(), region = byId("table-region").value;
-  const rows = shownAreas(region).map((i) => [data.names[i], ...methods.map((method) => money(now.income[method][i]))]);
+  const rows = shownAreas(region).map((i) => [data.names[i], ...methods.map((method) => money(incomeBy(method)[i]))]);
   const footer = [words.deviation_row, ...methods.map((method) => format(now.deviation[method][region], 3))];
   fillTable(byId("methods"), [words.name, ...Object.values(data.methods)], rows, 1, footer);
 }
 
 function drawFigureOne() {
-  const [left, right] = ["left", "right"].map((side) => period().income[byId(`${side}-method`).value]);
+  const [left, right] = ["left", "right"].map((side) => incomeBy(byId(`${side}-method`).value));
   paint("left", left, [right], data.colours.income, amount);
   paint("right", right, [left], data.colours.income, amount);
 }
@@ -146,12 +150,18 @@ byId("period").parentElement.hidden = !period().name;
 offer("method", methodPairs, data.headline);
 offer("left-method", methodPairs, methods.findLast((method) => method !== data.headline) ?? data.headline);
 offer("right-method", methodPairs, data.headline);
-if (data.rates.length) {
-  offer("measure", data.rates.map((rate, k) => [k, rate.title]), 0);
+if (rates.length) {
+  offer("measure", rates.map((rate, k) => [k, rate.title]), 0);
   byId("measure").onchange = drawRates;
 }
-if (data.changes.length) {
-  offer("span", data.changes.map((one, k) => [k, one.name]), data.changes.length - 1);
+const measurePairs = data.measures.map(({ title }, k) => [k, title]);
+offer("uncertainty-measure", measurePairs, 0);
+byId("uncertainty-measure").onchange = drawTrust;
+if (byId("growth")) {
+  const changing = measurePairs.filter(([k]) => data.measures[k].changes.length);
+  offer("growth-measure", changing, changing[0][0]);
+  offerSpans();
+  byId("growth-measure").onchange = () => { offerSpans(); drawGrowth(); drawSeries(chosen); };
   byId("span").onchange = () => { drawGrowth(); drawSeries(chosen); };
 }
 byId("region").onchange = byId("period").onchange = drawAll;

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from spatialincome import direct_estimates
 from spatialincome.core.arrays import Floats
-from spatialincome.microdata.direct_estimates import direct_estimates
 
 _SIDE, _AREAS_IN_A_REGION, _REGION_KM = 6, 8, 80  # regions are the cells of a square grid
 _YEARS, _NOT_YET_OUT = (2016, 2021), 2022

@@ -1,103 +1,104 @@
-"""The area-to-point model on a study's inputs."""
+"""The area-to-point model on a study's inputs: the same steps for every measure."""
 
-from functools import partial
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.area_rates import AreaRates
-from spatialincome.area_model.evidence.area_inputs import Inputs, territories
-from spatialincome.area_model.evidence.national_figures import national_rows
-from spatialincome.area_model.evidence.panel import Panel
-from spatialincome.area_model.fitting_steps import Known, Sampling, estimated, joined
-from spatialincome.area_model.links import LogitLink
-from spatialincome.area_model.quantities import Income, Rate
-from spatialincome.area_model.results.area_estimates import AreaEstimates
-from spatialincome.area_model.results.explanation import outlying
-from spatialincome.core.arrays import Bools
-from spatialincome.core.codes import keys
-from spatialincome.core.frames import Rows
-from spatialincome.study.methods.margins import TwoMargins, as_evidence
-from spatialincome.study.reading.study_inputs import StudyInputs, denominator_column
-from spatialincome.study.schema import Rates, Settings
+from spatialincome.area_model import (
+    AreaEstimates,
+    AreaModel,
+    ColumnNames,
+    CrossValidation,
+    Sampling,
+    area_model,
+    can_leave_regions_out,
+    changes_by_code,
+)
+from spatialincome.study.measures import Measure
+from spatialincome.study.reading.study_inputs import MeasureInputs, StudyInputs
+from spatialincome.study.schema import ModelSettings, Rescalable, Settings
+
+_TOTALS = ("regions", "national", "margin")  # the tables that every method adds up to
 
 
-def check_area_model(inputs: StudyInputs, settings: Settings) -> None:
-    """Make the model's own checks of the indicators and the published figures, without fitting it."""
-    panel_of(inputs, settings)
-    for rate in settings.rates:
-        joined(*_rate_tables(inputs, settings, rate))
+@dataclass(frozen=True, eq=False)
+class MeasureOutcome:
+    inputs: MeasureInputs
+    estimates: pd.DataFrame  # of the headline method
+    result: AreaEstimates | None  # the area model's own, where it was computed
+    is_joint: bool  # the headline is the area model, whose draws are joint across areas and periods
+    changes: pd.DataFrame | None
+    cross_validation: CrossValidation | None
+
+    @property
+    def measure(self) -> Measure:
+        return self.inputs.measure
+
+    @property
+    def joint(self) -> AreaEstimates | None:
+        return self.result if self.is_joint else None
 
 
-def panel_of(inputs: StudyInputs, settings: Settings) -> Panel:
-    return joined(*_tables(inputs, settings, []))
-
-
-def run_rate(inputs: StudyInputs, settings: Settings, rate: Rates) -> AreaRates:
-    sampling = Sampling(settings.model.level, settings.model.draws, settings.model.seed)
-    return estimated(AreaRates, *_rate_tables(inputs, settings, rate), sampling, kinds_of(inputs, settings))
-
-
-def run_area_model(inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]) -> AreaEstimates:
-    model, (columns, known) = settings.model, _tables(inputs, settings, margins)
-    return estimated(
-        AreaEstimates,
-        columns,
-        known,
-        Sampling(model.level, model.draws, model.seed),
-        kinds_of(inputs, settings),
-    )
-
-
-def kinds_of(inputs: StudyInputs, settings: Settings) -> dict[str, str]:
-    """Return the kinds under the names that the indicators have among the inputs."""
+def model_of(
+    inputs: StudyInputs, own: MeasureInputs, settings: Settings, *, totals_only: bool = False
+) -> AreaModel:
+    measure, anchors = own.measure, own.measure.by_area.get("anchors")
+    tables = {role: table for role, table in own.tables.items() if role in _TOTALS or not totals_only}
     labels = dict(zip(settings.areas.indicators, inputs.indicators, strict=True))
-    return {labels[name]: kind for name, kind in settings.areas.kinds.items()}
-
-
-def outlying_areas(inputs: StudyInputs, settings: Settings) -> Bools:
-    """Mark each row of the areas as the model does, for a method that sees no anchors."""
-    found = territories(_tables(inputs, settings, [])[0], None, True)
-    return np.concatenate([outlying(one) for one in found])
-
-
-def _tables(inputs: StudyInputs, settings: Settings, margins: list[TwoMargins]) -> tuple[Inputs, Known]:
-    by_area = _rows(inputs.incomes_by_area())
-    columns = Inputs(
-        areas=Rows(inputs.areas, "areas", "area", "period"),
-        regions=Rows(inputs.regions, "regions", "region", "period", "region") if settings.regions else None,
-        indicators=inputs.indicators,
-        region="region",
-        population="population",
-        quantity=Income("income_pc"),
-        impute=settings.model.missing == "impute",
-        national=None if inputs.national is None else national_rows(inputs.national, "period"),
-        se="se" if "se" in inputs.regions else None,
-        hold_regions=bool(settings.regions and settings.regions.hold),
-        survey=by_area.get("survey"),
+    has_errors = "se" in tables.get("regions", ())
+    return area_model(
+        own.estimated(inputs.areas),
+        inputs.indicators,
+        measure.quantity,
+        ColumnNames(population=measure.population),
+        **tables,
+        se="se" if has_errors else None,
+        hold_regions=has_errors and bool(measure.regions and measure.regions.hold),
+        margin_by="group" if "margin" in tables else None,
+        rescale_anchors=not totals_only and isinstance(anchors, Rescalable) and bool(anchors.rescale),
+        kinds={labels[name]: kind for name, kind in settings.areas.kinds.items()},
+        missing=settings.model.missing,
     )
-    rescale = bool(settings.anchors and settings.anchors.rescale)
-    return columns, Known(by_area.get("anchors"), rescale, by_area.get("base"), partial(as_evidence, margins))
 
 
-def _rate_tables(inputs: StudyInputs, settings: Settings, rate: Rates) -> tuple[Inputs, Known]:
-    own = inputs.rates[rate.name]
-    by_area, is_published = _rows(own.by_area), keys(inputs.areas["period"]).isin(keys(own.regions["period"]))
-    columns = Inputs(
-        areas=Rows(inputs.areas[is_published], "areas", "area", "period"),
-        regions=Rows(own.regions, "regions", "region", "period", "region"),
-        indicators=inputs.indicators,
-        region="region",
-        population=denominator_column(rate.denominator) if rate.denominator else "population",
-        quantity=Rate("rate", LogitLink(rate.per)),
-        impute=settings.model.missing == "impute",
-        national=None,
-        se="se" if "se" in own.regions else None,
-        hold_regions=rate.hold,
-        survey=by_area.get("survey"),
+def estimated(model: AreaModel, measure: Measure, settings: ModelSettings) -> AreaEstimates:
+    return model.estimated(measure.result, Sampling(settings.level, settings.draws, settings.seed))
+
+
+def outcome_of(
+    inputs: MeasureInputs,
+    result: AreaEstimates | None,
+    folds: int,
+    other_headline: pd.DataFrame | None = None,
+) -> MeasureOutcome:
+    """Add a measure's changes and its check on left-out regions."""
+    joint = result if other_headline is None else None
+    estimates = joint.estimates.copy() if joint else other_headline
+    assert estimates is not None
+    check = joint.cross_validate(folds) if joint and folds and can_leave_regions_out(joint) else None
+    return MeasureOutcome(
+        inputs, estimates, result, bool(joint), _changes(inputs.measure, estimates, joint), check
     )
-    return columns, Known(by_area.get("anchors"), False, by_area.get("base"))
 
 
-def _rows(tables: dict[str, pd.DataFrame]) -> dict[str, Rows]:
-    return {name: Rows.dated(table, name, "area", None) for name, table in tables.items()}
+def _changes(measure: Measure, estimates: pd.DataFrame, joint: AreaEstimates | None) -> pd.DataFrame | None:
+    """From each period to the next, and from the first to the last. Only the `joint` model gives intervals."""
+    by_period = {period: own.set_index("area") for period, own in estimates.groupby("period", sort=False)}
+    periods, quantity = list(by_period), measure.quantity
+    if len(periods) == 1:
+        return None
+    tables = []
+    for first, second in dict.fromkeys([*pairwise(periods), (periods[0], periods[-1])]):
+        before, after = by_period[first], by_period[second]
+        after = after[after.index.isin(before.index)]
+        if joint is not None:
+            found = changes_by_code(joint, first, second)
+        else:
+            figures = (table[quantity.name][after.index].to_numpy() for table in (before, after))
+            change = pd.DataFrame({"change": quantity.link.change(*figures)}, after.index)
+            found = change.assign(lower=np.nan, upper=np.nan, probability=np.nan)
+        labels = after[["name", "region"]].assign(**{"from": first, "to": second})  # type: ignore[arg-type]
+        tables.append(labels.join(found).rename_axis("area").reset_index())
+    return pd.concat(tables, ignore_index=True)

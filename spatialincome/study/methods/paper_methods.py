@@ -3,13 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.inputs.imputation import impute
-from spatialincome.area_model.inputs.spatial_field import normalised
+from spatialincome.area_model import filled_in
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix, group_members
 from spatialincome.core.benchmarking import adjust, link_regions, non_positive_message
 from spatialincome.core.checks.plausibility import screened_indicators
@@ -20,13 +19,21 @@ from spatialincome.core.progress import track
 from spatialincome.core.text.messages import Message, listing
 from spatialincome.study.methods.study_weights import StudyWeights
 from spatialincome.study.reading.study_inputs import StudyInputs
-from spatialincome.study.schema import Model
-from spatialincome.sur.factors import Factors, fit_factors
-from spatialincome.sur.fit_sur import fit_sur, fit_yearly
-from spatialincome.sur.prediction.extrapolation import Extrapolation
-from spatialincome.sur.results.comparison import Comparison, compare
-from spatialincome.sur.results.fit_result import Fit, rule_of
-from spatialincome.sur.specification_search import Search, search_specification
+from spatialincome.study.schema import ModelSettings, Settings
+from spatialincome.sur import (
+    Comparison,
+    Extrapolation,
+    Factors,
+    Fit,
+    Search,
+    Specification,
+    check_design,
+    compare,
+    fit_factors,
+    fit_specified,
+    rule_of,
+    search_specification,
+)
 from spatialincome.weights.labelled_weights import Weights, blocks_of
 
 # Each method's `model`, and whether its periods are fitted together.
@@ -40,7 +47,11 @@ _MODELS = {
     "ssur-err": ("error", True),
     "ssur-err*": ("error*", True),
     "ssur-sarar": ("sarar", True),
+    "search": ("ols", False),  # where it starts
 }
+_WITH_A_MULTIPLIER = ("lag", "lag*", "sarar")
+
+Made = TypeVar("Made")
 
 
 @dataclass(eq=False)
@@ -58,64 +69,87 @@ class PaperResults:
     search: Search | None = None
 
 
-def run_paper(inputs: StudyInputs, model: Model, methods: Sequence[str]) -> PaperResults:
-    """Run the methods. A failure stops the study only if it is the headline's; otherwise its column stays empty."""
-    if not methods:
-        return PaperResults()
-    given, names = Rows(inputs.areas, "areas", "area", "period"), inputs.indicators
-    indicators = screened_indicators(
-        given, names, given.matrix(names, blanks=True), given.numbers("population")
-    )
-    results = PaperResults(imputed=np.asarray(np.isnan(indicators).any(axis=1)))
+def attempt(headline: str, affected: Sequence[str], step: Callable[[], Made]) -> Made | None:
+    """Take a step. Its failure stops the study only if it affects the headline; otherwise those columns stay empty."""
+    try:
+        return step()
+    except InputError as error:
+        if headline in affected:
+            raise
+        method = affected[0] if len(affected) == 1 else Message("the_papers_methods")
+        warn("method_failed", method=method, when="", cause=error.message)
+        return None
 
-    def attempt(affected: Sequence[str], step: Callable[[], Any]) -> Any:
-        try:
-            return step()
-        except InputError as error:
-            if model.method in affected:
-                raise
-            subject = affected[0] if len(affected) == 1 else Message("the_papers_methods")
-            warn("method_failed", method=subject, when="", cause=error.message)
-            return None
 
-    prepared = attempt(methods, lambda: _prepared(inputs, indicators, model))
-    if prepared is None:
-        return results
-    results.factors, areas, regions = prepared
-    weights = StudyWeights(areas, regions, inputs.shapes, model)
-    between = results.between_regions = attempt(methods, weights.between_regions)
-    if between is None:
-        return results
-    formula = f"income_pc ~ {' + '.join(results.factors.loadings.columns)}"
-    rows, runs = Rows(areas, "areas", "area", "period"), {}
+class PaperModels:
+    """The methods, on the periods that have regional figures. Making this runs every check that needs no fit."""
 
-    def fitted(method: str) -> Fit:
-        options: dict[str, Any] = {"unit": "region", "time": "period", "transform": model.transform}
-        if method == "search":
-            results.search = search_specification(
-                formula, regions, between, **options, bootstrap=model.bootstrap, seed=model.seed
-            )
-            return _converged(results.search.fit)
-        kind, is_joint = _MODELS[method]
-        options["model"] = kind if regions["period"].nunique() > 1 else kind.removesuffix("*")
-        return _converged((fit_sur if is_joint else fit_yearly)(formula, regions, between, **options))
-
-    for method in methods:
-        if fit := attempt([method], partial(fitted, method)):
-            results.fits[method], runs[method] = fit, Extrapolation(rule_of(fit), rows)
-    if model.method in runs:
-        runs["draws"] = Extrapolation(
-            rule_of(results.fits[model.method], model.draws, model.seed), rows, model.seed
+    def __init__(self, inputs: StudyInputs, settings: Settings) -> None:
+        self._official, self._model, names = inputs.regions, settings.model, inputs.indicators
+        self._attempt = partial(attempt, settings.model.method)
+        self._has_regions = inputs.income.has_regional_figure(inputs.areas)
+        given = Rows(inputs.areas[self._has_regions].reset_index(drop=True), "areas", "area", "period")
+        indicators = screened_indicators(
+            given, names, given.matrix(names, blanks=True), given.numbers("population")
         )
-    spatial = [
-        model.method if name == "draws" else name for name, run in runs.items() if run.rule.needs_weights
-    ]
-    within = attempt(list(dict.fromkeys(spatial)), weights.within_regions) if spatial else None
-    runs = {name: run for name, run in runs.items() if within is not None or not run.rule.needs_weights}
-    _benchmark(results, _extrapolated(runs, within, areas, model.method), rows, inputs.regions, model)
-    if results.fits:
-        results.comparison = compare(results.fits, bootstrap=model.bootstrap, seed=model.seed)
-    return results
+        self._imputed = np.asarray(np.isnan(indicators).any(axis=1))
+        self._factors, self._areas, self._regions = _prepared(given, inputs, indicators, self._model)
+        self._formula = f"income_pc ~ {' + '.join(self._factors.loadings.columns)}"
+        self._weights = StudyWeights(self._areas, self._regions, inputs.shapes, self._model)
+        self._between = self._weights.between_regions()
+        self._methods = [
+            method
+            for method in settings.paper_methods
+            if self._attempt(
+                [method], partial(check_design, self._specified(method), self._regions, self._between)
+            )
+        ]
+        if lagged := [method for method in self._methods if _MODELS[method][0] in _WITH_A_MULTIPLIER]:
+            self._attempt(lagged, lambda: self._weights.within_regions)
+
+    def _specified(self, method: str) -> Specification:
+        kind, is_joint = _MODELS[method]
+        kind = kind if self._regions["period"].nunique() > 1 else kind.removesuffix("*")
+        return Specification(
+            self._formula, "region", "period", kind, is_joint, transform=self._model.transform
+        )
+
+    def run(self) -> PaperResults:
+        model, rows, runs = self._model, Rows(self._areas, "areas", "area", "period"), {}
+        results = PaperResults(self._factors, between_regions=self._between, imputed=self._imputed)
+        for method in self._methods:
+            if fit := self._attempt([method], partial(self._fitted, method, results)):
+                results.fits[method], runs[method] = fit, Extrapolation(rule_of(fit), rows)
+        spatial = [name for name, run in runs.items() if run.rule.needs_weights]
+        if model.method in runs:
+            runs["draws"] = Extrapolation(
+                rule_of(results.fits[model.method], model.draws, model.seed), rows, model.seed
+            )
+        within = self._attempt(spatial, lambda: self._weights.within_regions) if spatial else None
+        runs = {name: run for name, run in runs.items() if within is not None or not run.rule.needs_weights}
+        _benchmark(
+            results, _extrapolated(runs, within, self._areas, model.method), rows, self._official, model
+        )
+        for name, values in results.incomes.items():
+            results.incomes[name] = np.full(len(self._has_regions), np.nan)
+            results.incomes[name][self._has_regions] = values
+        if results.fits:
+            results.comparison = compare(results.fits, bootstrap=model.bootstrap, seed=model.seed)
+        return results
+
+    def _fitted(self, method: str, results: PaperResults) -> Fit:
+        model = self._model
+        if method != "search":
+            return _converged(fit_specified(self._specified(method), self._regions, self._between))
+        options: dict[str, Any] = {
+            "transform": model.transform,
+            "bootstrap": model.bootstrap,
+            "seed": model.seed,
+        }
+        results.search = search_specification(
+            self._formula, self._regions, self._between, unit="region", time="period", **options
+        )
+        return _converged(results.search.fit)
 
 
 def _extrapolated(
@@ -142,15 +176,14 @@ def _converged(fit: Fit) -> Fit:
 
 
 def _prepared(
-    inputs: StudyInputs, indicators: Floats, model: Model
+    rows: Rows, inputs: StudyInputs, indicators: Floats, model: ModelSettings
 ) -> tuple[Factors, pd.DataFrame, pd.DataFrame]:
     """Return the factors, and the areas and regions with their scores."""
-    areas, regions, names = inputs.areas.copy(), inputs.regions.copy(), inputs.indicators
-    rows, people = Rows(areas, "areas", "area", "period"), areas["population"].to_numpy()
+    areas, regions, names = rows.frame.copy(), inputs.regions.copy(), inputs.indicators
+    people = areas["population"].to_numpy()
     places, values = read_places(rows), indicators.copy()
     for members in group_members(pd.factorize(rows.periods)[0]):
-        size = np.maximum(people[members], people[people > 0].min())
-        values[members] = impute(values[members], size, normalised(places.points[members])).values
+        values[members] = filled_in(values[members], people[members], places.points[members])
     areas[names] = values
     if names[0] not in regions:
         group = link_regions(rows, "region", Rows(regions, "regions", "region", "period", "region"), people)
@@ -164,7 +197,11 @@ def _prepared(
 
 
 def _benchmark(
-    results: PaperResults, predicted: dict[str, Floats], rows: Rows, regions: pd.DataFrame, model: Model
+    results: PaperResults,
+    predicted: dict[str, Floats],
+    rows: Rows,
+    regions: pd.DataFrame,
+    model: ModelSettings,
 ) -> None:
     people = rows.frame["population"].to_numpy()
     linked = link_regions(

@@ -13,7 +13,7 @@ from spatialincome.core.errors import refusal
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import read_places
 from spatialincome.core.text.messages import listing
-from spatialincome.study.schema import Model
+from spatialincome.study.schema import ModelSettings
 from spatialincome.weights.inverse_distance import inverse_distance
 from spatialincome.weights.labelled_weights import Weights
 from spatialincome.weights.neighbour_weights import contiguity_weights, nearest_weights, touching
@@ -26,7 +26,7 @@ class StudyWeights:
     areas: pd.DataFrame
     regions: pd.DataFrame
     shapes: Any
-    model: Model
+    model: ModelSettings
 
     def between_regions(self) -> Weights:
         regions = _latest(self.regions, "region")
@@ -43,6 +43,7 @@ class StudyWeights:
         borders = sparse.coo_array((pairs.data, (of_area[pairs.row], of_area[pairs.col])), shape=shape)
         return contiguity_weights(regions.index, borders, points, one_group, "region")
 
+    @cached_property
     def within_regions(self) -> Weights:
         areas = self._areas
         if self.model.weights == "distance":

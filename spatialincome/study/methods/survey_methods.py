@@ -3,35 +3,31 @@
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.evidence.panel import Moment
+from spatialincome.area_model import AreaModel, Period
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import InputError, recorded_warnings, warn, warn_with
 from spatialincome.core.periods import in_period
 from spatialincome.core.text.messages import Message
-from spatialincome.fay_herriot_model.fit_fay_herriot import fay_herriot
-from spatialincome.study.methods.area_method import panel_of
-from spatialincome.study.reading.study_inputs import StudyInputs
+from spatialincome.fay_herriot_model import fay_herriot
 from spatialincome.study.schema import Settings
 
 DIRECT, FAY_HERRIOT = "direct", "fay-herriot"
 
 
 def run_survey_methods(
-    inputs: StudyInputs, settings: Settings
+    model: AreaModel | None, n_rows: int, settings: Settings
 ) -> tuple[dict[str, Floats], list[pd.DataFrame]]:
     """Return each method's incomes for the rows of the areas, blank where there is no survey, and the deviations."""
-    incomes = {
-        name: np.full(len(inputs.areas), np.nan) for name in (DIRECT, FAY_HERRIOT) if name in settings.methods
-    }
+    incomes = {name: np.full(n_rows, np.nan) for name in (DIRECT, FAY_HERRIOT) if name in settings.methods}
     deviations = []
-    for moment in panel_of(inputs, settings).moments if incomes else []:
-        territory = moment.territory
-        if not (moment.is_estimated and moment.survey):
+    for period in model.periods if model else []:
+        territory = period.territory
+        if period.sample is None:
             continue
         if DIRECT in incomes:
-            incomes[DIRECT][territory.rows[moment.survey.position]] = moment.survey.direct
-        if FAY_HERRIOT in incomes and (estimate := _fay_herriot(moment)) is not None:
-            pools = territory.official
+            incomes[DIRECT][territory.rows[period.sample.position]] = period.sample.direct
+        if FAY_HERRIOT in incomes and (estimate := _fay_herriot(period)) is not None:
+            pools = period.official
             ratio = pools.averaging(territory.population, np.nan * estimate) @ estimate / pools.values
             benchmarked = estimate / np.where(pools.is_exact, ratio, 1.0)[pools.group]
             incomes[FAY_HERRIOT][territory.rows] = benchmarked[: territory.n_areas]
@@ -45,9 +41,9 @@ def run_survey_methods(
     return incomes, deviations
 
 
-def _fay_herriot(moment: Moment) -> Floats | None:
+def _fay_herriot(period: Period) -> Floats | None:
     """Fit the log form, on the indicators and log population, with the smoothed variances."""
-    territory, survey = moment.territory, moment.survey
+    territory, survey = period.territory, period.sample
     assert survey is not None
     regressors = np.column_stack([territory.imputation.values, np.log(territory.people)])
     regressors = regressors[:, np.ptp(regressors, axis=0) > 0]
@@ -58,8 +54,8 @@ def _fay_herriot(moment: Moment) -> Floats | None:
         with recorded_warnings() as messages:
             fit = fay_herriot(formula, data.join(direct).assign(area=data.index), transform="log")
     except InputError as error:
-        warn("method_failed", method=FAY_HERRIOT, when=in_period(moment.period), cause=error.message)
+        warn("method_failed", method=FAY_HERRIOT, when=in_period(period.label), cause=error.message)
         return None
     for message in messages:
-        warn_with(message.about(Message("code_in_period", code=FAY_HERRIOT, when=in_period(moment.period))))
+        warn_with(message.about(Message("code_in_period", code=FAY_HERRIOT, when=in_period(period.label))))
     return fit.estimates["estimate"].to_numpy()

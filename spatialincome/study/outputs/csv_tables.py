@@ -1,11 +1,12 @@
 """The tables that a study writes as CSV files, by their names."""
 
+from collections import defaultdict
+
 import pandas as pd
 
-from spatialincome.area_model.area_rates import AreaRates
 from spatialincome.study.completed_study import CompletedStudy
+from spatialincome.study.methods.area_method import MeasureOutcome
 from spatialincome.study.methods.paper_methods import PaperResults
-from spatialincome.study.methods.pipeline import Outcome
 from spatialincome.study.outputs.reference_scores import last_scores
 from spatialincome.validation import Validation
 
@@ -22,55 +23,45 @@ _MODEL_COLUMNS = [
 ]
 _TEST_COLUMNS = ["model", "test", "equation", "statistic", "df", "p_value", "term"]
 _DISAGREEMENTS_WRITTEN = 200
+_OF_ALL_MEASURES = ("fit_checks", "variances")
+_RENAMED = {"rate_estimates": "rates"}
 
 
 def output_tables(study: CompletedStudy) -> dict[str, pd.DataFrame]:
-    outcome = study.outcome
-    tables = {"estimates": outcome.estimates, "methods": outcome.methods, "deviations": outcome.deviations}
-    if outcome.changes is not None:
-        tables["changes"] = outcome.changes
+    outcome, parts = study.outcome, defaultdict(list)
+    for own in outcome.measures:
+        prefix = own.measure.table_prefix
+        for name, table in _measure_tables(own).items():
+            if prefix or name in _OF_ALL_MEASURES:
+                table = table.assign(measure=own.measure.name)[["measure", *table]]
+            parts[name if name in _OF_ALL_MEASURES else _RENAMED.get(prefix + name, prefix + name)].append(
+                table
+            )
+    tables = {name: pd.concat(own, ignore_index=True) for name, own in parts.items()}
+    tables |= {"methods": outcome.methods, "deviations": outcome.deviations, **_paper_tables(outcome.paper)}
     if len(study.inputs.left_out):
         tables["left_out"] = study.inputs.left_out
-    tables |= _paper_tables(outcome.paper)
     if outcome.paper.search is not None:
         tables["search"] = outcome.paper.search.steps
-    if outcome.kriged is not None:
-        tables["effects"] = outcome.kriged.effects
-        tables["components"] = outcome.kriged.components
-        if "se" in study.inputs.regions or not study.inputs.has_regional_figure.all():
-            tables["regional_estimates"] = outcome.kriged.regions
-        if check := outcome.kriged.survey_check:
-            tables |= {"survey_areas": check.areas, "survey_check": check.overall}
-    tables |= fit_tables(outcome)
-    if outcome.rates:
-        tables["rates"] = rates_table(outcome.rates)
-    if outcome.cross_validation is not None:
-        tables["cross_validation"] = outcome.cross_validation.details
     if outcome.validation is not None:
         tables |= _validation_tables(outcome.validation)
     return tables
 
 
-def rates_table(rates: dict[str, AreaRates]) -> pd.DataFrame:
-    """Return every rate's estimates, each row with the rate's name under `measure`."""
-    return _by_measure([(name, rate.estimates) for name, rate in rates.items()])
-
-
-def fit_tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
-    """Return the area model's own checks and variances, for income and for each rate."""
-    results = [*([("income_pc", outcome.kriged)] if outcome.kriged else []), *outcome.rates.items()]
-    if not results:
-        return {}
-    return {
-        "fit_checks": _by_measure([(name, result.diagnostics) for name, result in results]),
-        "variances": _by_measure([(name, result.variances) for name, result in results]),
-    }
-
-
-def _by_measure(tables: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
-    return pd.concat(
-        [table.assign(measure=name)[["measure", *table]] for name, table in tables], ignore_index=True
-    )
+def _measure_tables(own: MeasureOutcome) -> dict[str, pd.DataFrame]:
+    tables, result, inputs = {"estimates": own.estimates}, own.result, own.inputs
+    if own.changes is not None:
+        tables["changes"] = own.changes
+    if own.cross_validation is not None:
+        tables["cross_validation"] = own.cross_validation.details
+    if result is not None:
+        tables |= {"effects": result.effects, "components": result.components}
+        tables |= {"fit_checks": result.diagnostics, "variances": result.variances}
+        if "se" in inputs.tables.get("regions", ()) or inputs.national_periods or inputs.survey_periods:
+            tables["regional_estimates"] = result.regions
+        if check := result.survey_check:
+            tables |= {"survey_areas": check.areas, "survey_check": check.overall}
+    return tables
 
 
 def _paper_tables(paper: PaperResults) -> dict[str, pd.DataFrame]:

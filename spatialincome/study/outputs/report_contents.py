@@ -2,47 +2,39 @@
 
 import pandas as pd
 
-from spatialincome.area_model.results.area_estimates import (
-    METHOD,
-    AreaEstimates,
+from spatialincome.area_model import (
+    SPREAD,
     growth_spread,
     last_spread,
     tested_areas,
 )
-from spatialincome.area_model.results.counts import SPREAD
 from spatialincome.core.text.tables import tables_of
+from spatialincome.report.measure_styles import IncomeStyle, RateStyle, Style
 from spatialincome.report.study_contents import (
-    RateEstimates,
+    MeasureContents,
     ReferenceScores,
     RegionalModels,
     Spread,
     StudyContents,
-    SurveyScores,
 )
 from spatialincome.study.completed_study import CompletedStudy
+from spatialincome.study.methods.area_method import MeasureOutcome
 from spatialincome.study.methods.paper_methods import PaperResults
-from spatialincome.study.methods.pipeline import Outcome
-from spatialincome.study.outputs.csv_tables import fit_tables
 from spatialincome.study.outputs.reference_scores import weak_methods
-from spatialincome.sur.factors import Factors
-from spatialincome.sur.results.fit_summary import name_of_test
+from spatialincome.sur import Factors, name_of_test
 from spatialincome.validation import Validation
 from spatialincome.weights.labelled_weights import Weights, whole_matrix
 
 
 def report_contents(study: CompletedStudy) -> StudyContents:
     settings, inputs, outcome = study.settings, study.inputs, study.outcome
-    check = outcome.kriged.survey_check if outcome.kriged else None
-    regional_errors = ""
-    if settings.regions and settings.regions.error_column and settings.model.method == METHOD:
-        regional_errors = "held" if settings.regions.hold else "modelled"
-    headline = outcome.kriged if settings.model.method == METHOD else None
-    spread, of_growth = _spreads(outcome, headline)
-    of_fits = fit_tables(outcome)
+    styles: list[Style] = [
+        IncomeStyle(settings.unit),
+        *(RateStyle(rate.name, rate.per) for rate in settings.rates),
+    ]
     return StudyContents(
         title=settings.title,
         note=settings.note,
-        unit=settings.unit,
         language=settings.language or settings.model.language or "en",
         headline=settings.model.method,
         level=settings.model.level,
@@ -51,38 +43,48 @@ def report_contents(study: CompletedStudy) -> StudyContents:
         regions=inputs.regions,
         indicators=inputs.indicators,
         shapes=inputs.shapes,
-        estimates=outcome.estimates,
+        left_out=inputs.left_out,
+        measures=list(map(_measure_contents, outcome.measures, styles)),
         methods=outcome.methods,
         method_names=settings.methods,
         deviations=outcome.deviations,
-        left_out=inputs.left_out,
-        changes=outcome.changes,
-        spread=spread,
-        growth_spread=of_growth,
-        is_spread_drawn=headline is not None,
-        national_periods=inputs.national_periods,
-        survey_periods=inputs.survey_periods,
-        regional_errors=regional_errors,
-        survey=SurveyScores(check.areas, check.overall) if check else None,
-        rates=[
-            RateEstimates(rate.name, rate.per, result.estimates, last_spread(result).tolist())
-            for rate, result in zip(settings.rates, outcome.rates.values(), strict=True)
-        ],
-        tested_areas=tested_areas(headline) if headline else 0,
-        effects=outcome.kriged.effects if outcome.kriged else None,
-        fit_checks=of_fits.get("fit_checks"),
-        variances=of_fits.get("variances"),
-        holdout=outcome.cross_validation.overall if outcome.cross_validation else None,
         loadings=_loadings(outcome.paper.factors) if outcome.paper.factors else None,
         models=_models(outcome.paper, inputs.regions, settings.model.bootstrap),
         scores=_scores(outcome.validation) if outcome.validation else None,
     )
 
 
-def _spreads(outcome: Outcome, joint: AreaEstimates | None) -> tuple[Spread, Spread | None]:
-    """Return how income and its growth differ between areas. Only the `joint` model has draws to tell it from."""
-    estimates, changes = outcome.estimates, outcome.changes
-    last = estimates["income_pc"][estimates["period"] == estimates["period"].iloc[-1]]
+def _measure_contents(own: MeasureOutcome, style: Style) -> MeasureContents:
+    result, regions, regional_errors = own.result, own.measure.regions, ""
+    if own.joint and regions and regions.error_column:
+        regional_errors = "held" if regions.hold else "modelled"
+    check = result.survey_check if result else None
+    spread, change_spread = _spreads(own)
+    return MeasureContents(
+        style=style,
+        estimates=own.estimates,
+        changes=own.changes,
+        spread=spread,
+        change_spread=change_spread,
+        is_spread_drawn=own.is_joint,
+        national_periods=own.inputs.national_periods,
+        survey_periods=own.inputs.survey_periods,
+        regional_errors=regional_errors,
+        table_prefix=own.measure.table_prefix,
+        tested_areas=tested_areas(own.joint) if own.joint else 0,
+        surveyed_areas=check.areas if check else None,
+        survey=check.overall if check else None,
+        effects=result.effects if result else None,
+        fit_checks=result.diagnostics if result else None,
+        variances=result.variances if result else None,
+        holdout=own.cross_validation.overall if own.cross_validation else None,
+    )
+
+
+def _spreads(own: MeasureOutcome) -> tuple[Spread, Spread | None]:
+    """Return how the figure and its change differ between areas. Only the joint model has draws to tell it from."""
+    estimates, changes, joint = own.estimates, own.changes, own.joint
+    last = estimates[own.measure.quantity.name][estimates["period"] == estimates["period"].iloc[-1]]
     spread = (last_spread(joint) if joint else last.quantile(SPREAD)).tolist()
     if changes is None or changes.empty:
         return spread, None

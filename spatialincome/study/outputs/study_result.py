@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.area_rates import AreaRates
-from spatialincome.area_model.results.area_estimates import AreaEstimates
-from spatialincome.area_model.results.cross_validation import CrossValidation
+from spatialincome.area_model import AreaEstimates, AreaRates, CrossValidation
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import refusal
 from spatialincome.core.frames import Rows
@@ -19,8 +17,7 @@ from spatialincome.core.text.tables import Page, Printable
 from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.outputs.folder import write_study_files
 from spatialincome.study.outputs.summary import study_page
-from spatialincome.sur.factors import Factors
-from spatialincome.sur.results.fit_result import Fit
+from spatialincome.sur import Factors, Fit
 from spatialincome.validation import Validation
 
 
@@ -60,17 +57,18 @@ class StudyResult(Printable):
 
     def __init__(self, study: CompletedStudy) -> None:
         self._study, self._inputs, outcome = study, study.inputs, study.outcome
-        self.estimates = outcome.estimates
+        income, *others = outcome.measures
+        self.estimates = income.estimates
         self.methods = outcome.methods
         self.deviations = outcome.deviations
         self.left_out = study.inputs.left_out.copy()
-        self.changes = None if outcome.changes is None else outcome.changes.copy()
+        self.changes = None if income.changes is None else income.changes.copy()
         self.fits = outcome.paper.fits
         self.factors = outcome.paper.factors
-        self.area_to_point = outcome.kriged
-        self.cross_validation = outcome.cross_validation
+        self.area_to_point = income.result
+        self.cross_validation = income.cross_validation
         self.validation = outcome.validation
-        self.rates = dict(outcome.rates)
+        self.rates = {one.measure.name: one.result for one in others if isinstance(one.result, AreaRates)}
         self.warnings = study.record["warnings"]
 
     def write(self, folder: str | PathLike[str]) -> None:
@@ -119,9 +117,10 @@ class StudyResult(Printable):
         """Return the study with its tables as the user has left them, but in their own order again."""
         areas = self._inputs.areas
         estimates, methods = (_in_order_of(areas, table) for table in (self.estimates, self.methods))
-        outcome = replace(
-            self._study.outcome, estimates=estimates, methods=methods, deviations=self.deviations
-        )
+        income, *others = self._study.outcome.measures
+        measures = [replace(income, estimates=estimates)]
+        measures += [replace(one, estimates=one.result.estimates) for one in others if one.result]
+        outcome = replace(self._study.outcome, measures=measures, methods=methods, deviations=self.deviations)
         return replace(self._study, outcome=outcome)
 
     def _page(self) -> Page:

@@ -1,21 +1,23 @@
 """A study's result in one screen."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from spatialincome.area_model.results.area_estimates import METHOD, tested_areas, testing_in_words
-from spatialincome.area_model.results.cross_validation import WHAT_REGIONS_TEST
+from spatialincome.area_model import WHAT_REGIONS_TEST, tested_areas, testing_in_words
 from spatialincome.core.periods import in_period
 from spatialincome.core.text.messages import counted, listing
 from spatialincome.core.text.tables import Page, Table, fixed, number, tables_of
 from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.methods.pipeline import Outcome
 from spatialincome.study.outputs.reference_scores import last_scores, weak_methods
+from spatialincome.study.reading.study_inputs import MeasureInputs
 
 _TABLE_1_AREAS = 60  # one region's areas are printed in full up to this many
 
 
 def study_page(study: CompletedStudy) -> Page:
-    settings, result, estimates = study.settings, study.outcome, study.outcome.estimates
+    settings, result, estimates = study.settings, study.outcome, study.outcome.income.estimates
     period = estimates["period"].iloc[-1]
     last = estimates[estimates["period"] == period]
     width = ((last["upper"] - last["lower"]) / last["income_pc"]).median() / 2
@@ -27,32 +29,31 @@ def study_page(study: CompletedStudy) -> Page:
         f"The estimates of income per head{in_period(period)} run from {number(last['income_pc'].min())} to "
         f"{number(last['income_pc'].max())}, and the median {settings.model.level:.0%} interval is ±{width:.0%}.",
     ]
-    if study.inputs.national_periods:
-        lines.append(
-            f"Only a national figure is known for {listing(study.inputs.national_periods)}, so the "
-            "regions are estimated too."
+    lines += _on_levels(result.income.inputs)
+    for own in result.measures[1:]:
+        own_last = own.estimates[own.estimates["period"] == own.estimates["period"].iloc[-1]]
+        values, half = (
+            own_last[own.measure.quantity.name],
+            number((own_last["upper"] - own_last["lower"]).median() / 2, 2),
         )
-    if study.inputs.survey_periods:
-        lines.append("Where there are no regional figures, the survey sets the level.")
-    for name, rate in result.rates.items():
-        rates = rate.estimates[rate.estimates["period"] == rate.estimates["period"].iloc[-1]]
-        half = number((rates["upper"] - rates["lower"]).median() / 2, 2)
         lines.append(
-            f"Those of {name}{in_period(rates['period'].iloc[0])} run from {number(rates['rate'].min(), 3)} to "
-            f"{number(rates['rate'].max(), 3)}, and the median interval is ±{half}."
+            f"Those of {own.measure.name}{in_period(own_last['period'].iloc[0])} run from {number(values.min(), 3)} to "
+            f"{number(values.max(), 3)}, and the median interval is ±{half}."
         )
+        lines += [f"{own.measure.name}: {line}" for line in _on_levels(own.inputs)]
     tables = (
         [_table_1(result, settings.methods, period)]
         if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS
         else []
     )
     notes = [*filter(None, [settings.note])]
-    if result.kriged and result.kriged.survey_check:
-        tables += tables_of(result.kriged.survey_check)
+    for own in result.measures:
+        about = "" if own is result.income else f": {own.measure.name}"
+        for check in filter(None, [own.result and own.result.survey_check, own.cross_validation]):
+            tables += [replace(table, title=table.title + about) for table in tables_of(check)]
     if result.paper.search is not None:
         notes.append(f"The specification search chose {result.paper.search.fit.label}.")
-    if result.cross_validation is not None:
-        tables += tables_of(result.cross_validation)
+    if any(own.cross_validation for own in result.measures):
         notes.append(WHAT_REGIONS_TEST)
     if result.validation is not None and len(scores := last_scores(result.validation)):
         rows = [
@@ -70,11 +71,20 @@ def study_page(study: CompletedStudy) -> Page:
             notes.append(
                 f"Hardly better, or worse, than giving each area its region's mean: {listing(weak)}."
             )
-    elif result.kriged is not None and settings.model.method == METHOD:
-        notes.append(testing_in_words(tested_areas(result.kriged)))
+    elif result.income.joint:
+        notes.append(testing_in_words(tested_areas(result.income.joint)))
     else:
         notes.append("Nothing has tested these estimates inside regions. A [reference] would.")
     return Page(lines, tables, notes)
+
+
+def _on_levels(inputs: MeasureInputs) -> list[str]:
+    lines = []
+    if periods := listing(inputs.national_periods):
+        lines.append(f"Only a national figure is known for {periods}, so the regions are estimated too.")
+    if inputs.survey_periods:
+        lines.append("Where there are no regional figures, the survey sets the level.")
+    return lines
 
 
 def _table_1(result: Outcome, names: list[str], period: object) -> Table:

@@ -1,29 +1,52 @@
 """Assemble a study's table of areas from its files, crosswalk and derived columns."""
 
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model.evidence.area_inputs import ONE_REGION
+from spatialincome.area_model import ONE_REGION
 from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import padded_as_prefixes
 from spatialincome.core.errors import refusal, suggestion
 from spatialincome.core.names import match_name
 from spatialincome.core.periods import UNDATED
 from spatialincome.io.codes.code_cells import split_names
+from spatialincome.io.codes.crosswalk_links import read_links
+from spatialincome.io.layout.row_filters import select
 from spatialincome.study.crosswalk.crosswalk import Crosswalk
+from spatialincome.study.crosswalk.merger_chains import followed
 from spatialincome.study.crosswalk.overlaps import warn_of_missing_parts
 from spatialincome.study.crosswalk.recoding import AreaColumns, Moves, existing, moves_of, recoded
 from spatialincome.study.problems import Problems
 from spatialincome.study.reading.area_table import AreaTable
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_REGION
-from spatialincome.study.reading.tables import Loaded, load
-from spatialincome.study.schema import Areas, Indicators, Settings
+from spatialincome.study.reading.splits import with_creations
+from spatialincome.study.reading.tables import Files, Loaded, load
+from spatialincome.study.schema import AreasFile, IndicatorsFile, Settings
 
 
-def assemble(
-    folder: Path, settings: Settings, own: Loaded, crosswalk: Crosswalk | None, problems: Problems
+@dataclass(frozen=True, eq=False)
+class GatheredAreas:
+    own: Loaded  # the areas' own file
+    table: AreaTable
+    crosswalk: Crosswalk | None
+
+
+def gathered_areas(files: Files, settings: Settings, problems: Problems) -> GatheredAreas:
+    links, crosswalk = None, None
+    if walk := settings.crosswalk:
+        with problems.collected():
+            links = read_links(select(files.opened(walk), walk.where), walk.old, walk.new, walk.share)
+    own = load(files, settings.areas, name=settings.areas.name, drop_uncoded=settings.leaves_out)
+    if walk and links is not None:
+        links = with_creations(followed(links, own.keys, walk.file), files, settings)
+        crosswalk = Crosswalk(walk.file, links, settings.areas.population)
+    return GatheredAreas(own, _assembled(files, settings, own, crosswalk, problems), crosswalk)
+
+
+def _assembled(
+    files: Files, settings: Settings, own: Loaded, crosswalk: Crosswalk | None, problems: Problems
 ) -> AreaTable:
     """Gather every column that the study uses. One that cannot be had is left out, and noted in `problems`."""
     population, counts = settings.areas.population, settings.count_columns()
@@ -39,7 +62,7 @@ def assemble(
     for extra in settings.indicators:
         with problems.collected():
             loaded = load(
-                folder,
+                files,
                 extra,
                 known={*as_filed.labels["code"], *current.labels["code"]},
                 drop_uncoded=settings.leaves_out,
@@ -82,7 +105,7 @@ def _own_columns(own: Loaded, settings: Settings, problems: Problems) -> AreaCol
     return AreaColumns(own.source, labels, pd.DataFrame(values, labels.index))
 
 
-def _regions_of(own: Loaded, settings: Areas) -> pd.Series:
+def _regions_of(own: Loaded, settings: AreasFile) -> pd.Series:
     codes = own.keys["code"]
     if settings.region is None and settings.region_digits is None:
         return pd.Series(ONE_REGION, codes.index)
@@ -105,7 +128,7 @@ def _regions_of(own: Loaded, settings: Areas) -> pd.Series:
 
 
 def _extra_columns(
-    loaded: Loaded, extra: Indicators, settings: Settings, table: AreaTable, problems: Problems
+    loaded: Loaded, extra: IndicatorsFile, settings: Settings, table: AreaTable, problems: Problems
 ) -> AreaColumns:
     """Read those columns of an `[[indicators]]` file that the study uses."""
     values, offered = {}, settings.offered_columns()

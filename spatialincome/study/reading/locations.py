@@ -13,11 +13,11 @@ from spatialincome.core.text.messages import Message, counted, listing
 from spatialincome.io.formats.boundaries import read_shapes, shapes_by_code
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT
 from spatialincome.study.reading.tables import Loaded, located, member_of_boundaries
-from spatialincome.study.schema import Located
+from spatialincome.study.schema import LocatedFile
 
 
 def boundaries(
-    folder: Path, settings: Located, own: Loaded, known: set[str], links: pd.DataFrame | None
+    folder: Path, settings: LocatedFile, own: Loaded, known: set[str], links: pd.DataFrame | None
 ) -> tuple[Any, dict[str, str]]:
     """Return a GeoSeries indexed by code, and the areas' names if it is the boundaries that hold them.
 

@@ -1,6 +1,5 @@
 """A study's regions: their official income per head in the areas' periods, and what stands in for areas."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,25 +8,37 @@ import pandas as pd
 from spatialincome.core.arrays import Bools, Floats, sums_by
 from spatialincome.core.benchmarking import link_regions
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import InputError, refusal, warn, warn_unused
+from spatialincome.core.errors import InputError, refusal, warn_unused
 from spatialincome.core.frames import Rows
-from spatialincome.core.periods import UNDATED
 from spatialincome.core.text.messages import Message, listing
+from spatialincome.study.measures import Measure
 from spatialincome.study.reading import locations
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_AREAS, people_by_region
-from spatialincome.study.reading.study_inputs import StudyInputs
+from spatialincome.study.reading.levels import Levels, in_periods_of
+from spatialincome.study.reading.study_inputs import Areas
 from spatialincome.study.reading.tables import Loaded
-from spatialincome.study.schema import Regions, Settings
+from spatialincome.study.schema import RegionsFile, Settings
 
 
-def income_column(settings: Regions) -> str:
-    column = settings.income or settings.total
-    if column is None:
+def check_incomes(official: Loaded, settings: RegionsFile, leaves_out: bool) -> None:
+    """Check the column by itself, which can be done even where the areas could not be read."""
+    column = _income_column(settings)
+    try:
+        official.numbers(column, sign="non-negative" if leaves_out else "positive")
+    except InputError as error:
+        has_zeros = (
+            not leaves_out and official.sheet.has(column) and (official.sheet.labels(column) == "0").any()
+        )
+        raise InputError(error.message.advising(LEAVE_OUT_HINT if has_zeros else None)) from None
+
+
+def _income_column(settings: RegionsFile) -> str:
+    if settings.figure_column is None:
         raise refusal("regions_need_a_figure")
-    return column
+    return settings.figure_column
 
 
-def incomes_given(official: Loaded, settings: Regions, areas: pd.DataFrame) -> Bools:
+def incomes_given(official: Loaded, settings: RegionsFile, areas: pd.DataFrame) -> Bools:
     """Mark the areas whose region has an income in their period. Offices write 0 for one that has none."""
     current = in_periods_of(official, areas)
     given = current.keys[_has_income(current, settings)]
@@ -38,19 +49,21 @@ def incomes_given(official: Loaded, settings: Regions, areas: pd.DataFrame) -> B
     return np.asarray(pd.Index.isin(*cells))
 
 
-def _has_income(regions: Loaded, settings: Regions) -> Bools:
-    return regions.numbers(income_column(settings), sign="non-negative") > 0
+def _has_income(regions: Loaded, settings: RegionsFile) -> Bools:
+    return regions.numbers(_income_column(settings), sign="non-negative") > 0
 
 
 def region_table(
-    folder: Path, settings: Settings, official: Loaded, inputs: StudyInputs, areas_left_out: pd.DataFrame
+    folder: Path, settings: Settings, income: Measure, levels: Levels, given: Areas
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the regions, and those that are left out.
 
     The regions have `region`, `period`, `name` and `income_pc`, and whatever else their file must supply.
     """
-    own, areas, indicators = settings.regions, inputs.areas, inputs.indicators
+    own, official, indicators = settings.regions, levels.regions, given.indicators
     assert own is not None
+    assert official is not None
+    areas = given.frame[~keys(given.frame["period"]).isin([*levels.national_periods, *levels.survey_periods])]
     current = in_periods_of(official, areas)
     regions = current.keys.rename(columns={"code": "region"})
     regions["name"] = regions.get("name", regions["region"])
@@ -68,7 +81,7 @@ def region_table(
     current, regions = current.take(kept), regions[kept].reset_index(drop=True)
     regions.attrs["source"] = official.source
 
-    gone = people_by_region(areas_left_out, regions)
+    gone = people_by_region(given.left_out, regions)
     people = gone + _people_in_areas(regions, areas, some_lack_areas=some_lack_areas, stand_in=stand_in)
     if own.population or official.sheet.has(settings.areas.population):
         stated = current.numbers(own.population or settings.areas.population, sign="positive", blanks=False)
@@ -77,46 +90,15 @@ def region_table(
     elif own.total and not people.all():
         raise refusal("total_needs_population")
     fix = Message("fill_in_the_value", advice=LEAVE_OUT_HINT)
-    figures = own.multiply * current.numbers(income_column(own), sign="positive", blanks=False, fix=fix)
-    regions["income_pc"] = figures / people if own.total else figures
-    origins = {"income_pc": official.origin(income_column(own))}
-    if own.error_column:
-        errors = own.multiply * current.errors(own, figures / own.multiply)
-        regions["se"], origins["se"] = (
-            errors / people if own.total else errors,
-            official.origin(own.error_column[1]),
-        )
-
+    figures = current.figures(own, income, blanks=False, fix=fix)
+    regions = regions.join(figures.div(people, axis=0) if own.total else figures)
     if stand_in:
         regions = regions.assign(**_own_indicators(current, own, settings, indicators))
         regions = regions.join(_own_places(folder, own, settings, official, current))
     elif own.axes or own.geometry:
         warn_unused(Message("location_of_regions"), Message("regions_lie_at_centres"))
-    regions.attrs = {"source": official.source, "origins": origins}
+    regions.attrs = figures.attrs
     return regions, left_out
-
-
-def in_periods_of(official: Loaded, areas: pd.DataFrame) -> Loaded:
-    """Give the regions the areas' period labels, and leave out the periods in which there are no areas."""
-    table, source = official.keys, official.source
-    periods = dict(zip(keys(areas["period"].unique()), areas["period"].unique().tolist(), strict=True))
-    if "period" not in table or (list(periods) == [UNDATED] and table["period"].nunique() == 1):
-        if len(periods) > 1:
-            raise refusal("undated_regions", source=source, periods=listing(periods))
-        return replace(official, keys=table.assign(period=next(iter(periods.values()))))
-    used = keys(table["period"]).isin(periods)
-    if not used.any():
-        raise refusal(
-            "regions_of_other_periods",
-            source=source,
-            theirs=listing(table["period"].unique()),
-            ours=listing(periods),
-        )
-    if not used.all():
-        unused = listing(table["period"][~used].unique())
-        warn("regional_period_not_used", source=source, periods=unused)
-    current = official.take(np.asarray(used))
-    return replace(current, keys=current.keys.assign(period=keys(current.keys["period"]).map(periods)))
 
 
 def _people_in_areas(
@@ -146,7 +128,7 @@ def _people_in_areas(
 
 
 def _own_indicators(
-    current: Loaded, own: Regions, settings: Settings, indicators: list[str]
+    current: Loaded, own: RegionsFile, settings: Settings, indicators: list[str]
 ) -> dict[str, Floats]:
     """Read the regions' indicators: by name if they are named as the areas' are, else in the order listed."""
     columns = own.indicators or settings.areas.indicators
@@ -164,7 +146,7 @@ def _own_indicators(
 
 
 def _own_places(
-    folder: Path, own: Regions, settings: Settings, official: Loaded, current: Loaded
+    folder: Path, own: RegionsFile, settings: Settings, official: Loaded, current: Loaded
 ) -> pd.DataFrame:
     if own.geometry and not own.axes:
         shapes, _ = locations.boundaries(folder, own, official, set(current.keys["code"]), None)

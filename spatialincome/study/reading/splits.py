@@ -6,7 +6,6 @@ a transfer, but has already made a split, and must not be cut again.
 
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,17 +13,18 @@ import pandas as pd
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import InputError, recorded_warnings, warn
 from spatialincome.core.text.messages import Message, listing
-from spatialincome.study.reading.tables import load
-from spatialincome.study.schema import Settings, Source
+from spatialincome.study.measures import measures_of
+from spatialincome.study.reading.tables import Files, load
+from spatialincome.study.schema import CodedFile, Settings
 
 
-def with_creations(links: pd.DataFrame, folder: Path, settings: Settings) -> pd.DataFrame:
+def with_creations(links: pd.DataFrame, files: Files, settings: Settings) -> pd.DataFrame:
     """Add `creates`, which is true where a table of nearly all areas has the old one but not the new."""
     survivors = links.loc[links["old"] == links["new"], "old"]
     unsettled = links["old"].isin(survivors) & ~links["new"].isin(links["old"])
     if not unsettled.any():
         return links.assign(creates=False)
-    rosters = list(_rosters(folder, settings, {*links["old"], *links["new"]}))
+    rosters = list(_rosters(files, settings, {*links["old"], *links["new"]}))
     pairs = list(zip(links["old"][unsettled], links["new"][unsettled], strict=True))
     created = {(old, new) for old, new in pairs if any(old in own and new not in own for own in rosters)}
     transfers = [
@@ -37,16 +37,19 @@ def with_creations(links: pd.DataFrame, folder: Path, settings: Settings) -> pd.
     return links.assign(creates=[pair in created for pair in zip(links["old"], links["new"], strict=True)])
 
 
-def _rosters(folder: Path, settings: Settings, spelling: set[str]) -> Iterator[set[str]]:
+def _rosters(files: Files, settings: Settings, spelling: set[str]) -> Iterator[set[str]]:
     """Yield the codes that have figures, for each period of each table that lists nearly all areas."""
-    tables: list[tuple[Source, list[str]]] = [(settings.areas, [settings.areas.population])]
+    tables: list[tuple[CodedFile, list[str]]] = [(settings.areas, [settings.areas.population])]
     tables += [(extra, list(extra.headings.values())) for extra in settings.indicators]
-    tables += [(settings.base, [settings.base.income_column])] if settings.base else []
-    tables += [(rate.base, [rate.base.rate or rate.rate]) for rate in settings.rates if rate.base]
+    tables += [
+        (base, [one.column_in(base)]) for one in measures_of(settings) if (base := one.by_area.get("base"))
+    ]
     for table, columns in tables:
         found = []
-        with recorded_warnings(), suppress(InputError):  # the reading proper will report them
-            loaded = load(folder, table, known=spelling, drop_uncoded=True)
+        with suppress(InputError):  # the reading proper will report it
+            files.opened(table)  # only this first opening warns of the file itself
+        with recorded_warnings(), suppress(InputError):
+            loaded = load(files, table, known=spelling, drop_uncoded=True)
             figures = [loaded.numbers(column) for column in columns if loaded.sheet.has(column)]
             rows = loaded.keys[np.nan_to_num(figures).any(axis=0)] if figures else loaded.keys
             periods = keys(rows["period"]) if loaded.dated else np.zeros(len(rows))

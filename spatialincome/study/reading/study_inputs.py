@@ -1,6 +1,6 @@
 """Everything that a study reads, checked and joined, under fixed column names."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,63 +9,54 @@ import pandas as pd
 from spatialincome.core.arrays import Bools
 from spatialincome.core.codes import keys
 from spatialincome.core.periods import in_time_order
-from spatialincome.study.reading.left_out import COLUMNS
+from spatialincome.study.measures import Measure
+
+LABELS = ["area", "name", "region", "period"]
 
 
 @dataclass(frozen=True, eq=False)
-class RateInputs:
-    """One of `[[rates]]`. Each table has `rate`, and `se` if that is given."""
-
-    regions: pd.DataFrame
-    by_area: dict[str, pd.DataFrame]  # "anchors", "base" and "survey", where given
-
-
-@dataclass(eq=False)
-class StudyInputs:
-    """Rows are ordered by period, then code. Each frame names its file in `attrs["source"]`."""
-
-    areas: pd.DataFrame  # area, name, region, period, population, coordinates, indicators
-    regions: pd.DataFrame  # region, name, period, income_pc; perhaps se, coordinates and indicators
+class Areas:
+    # `area`, `name`, `region`, `period`, `population`, coordinates, indicators, denominators and any `group`
+    frame: pd.DataFrame
     indicators: list[str]
-    shapes: Any = None  # a GeoSeries indexed by area code
-    # Incomes by area: `area`, `income_pc`, and `period` if the file has any.
-    anchors: pd.DataFrame | None = None
-    base: pd.DataFrame | None = None
-    reference: pd.DataFrame | None = None
-    margin: pd.DataFrame | None = None  # `group`, `income_pc` or `total`, and perhaps `period`
-    national: pd.DataFrame | None = None  # `period`, `income_pc`
-    national_periods: list[str] = field(default_factory=list)  # those for which it stands in for the regions
-    survey: pd.DataFrame | None = None  # as the incomes by area, with `se` and perhaps `n` and `clusters`
-    survey_periods: list[str] = field(default_factory=list)  # those that have neither regions nor the nation
-    rates: dict[str, RateInputs] = field(default_factory=dict)
-    left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
+    shapes: Any  # a GeoSeries indexed by area code, or None
+    left_out: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class MeasureInputs:
+    measure: Measure
+    # By the area model's names for them: "regions", "national", "margin", "anchors", "base" and "survey". Each has
+    # its codes, the measure's column, `period` if its file has any, and `se`, `n` and `clusters` where given.
+    tables: dict[str, pd.DataFrame]
+    national_periods: list[str]  # those in which the nation stands in for the regions
+    survey_periods: list[str]  # those that have neither
+
+    def has_regional_figure(self, areas: pd.DataFrame) -> Bools:
+        regional = self.tables["regions"]["period"] if "regions" in self.tables else []
+        return np.asarray(keys(areas["period"]).isin(keys(regional)))
+
+    def estimated(self, areas: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows of the periods that have figures to set this measure's level."""
+        others = keys(areas["period"]).isin([*self.national_periods, *self.survey_periods])
+        return areas[self.has_regional_figure(areas) | others]
+
+
+@dataclass(frozen=True, eq=False)
+class StudyInputs:
+    """Areas and regions are ordered by period, then code. Each frame names its file in `attrs["source"]`."""
+
+    areas: pd.DataFrame
+    indicators: list[str]
+    shapes: Any
+    left_out: pd.DataFrame  # areas and regions
+    regions: pd.DataFrame  # region, name, period, income_pc; perhaps se, coordinates and indicators
+    measures: list[MeasureInputs]
+    reference: pd.DataFrame | None  # `area`, `income_pc`, and `period` if the file has any
 
     @property
-    def has_regional_figure(self) -> Bools:
-        """For each row of the areas."""
-        return np.asarray(~keys(self.areas["period"]).isin([*self.national_periods, *self.survey_periods]))
-
-    def in_regional_periods(self) -> "StudyInputs":
-        """Return the inputs without the periods that have no regional figures."""
-        if self.has_regional_figure.all():
-            return self
-        areas = self.areas[self.has_regional_figure].reset_index(drop=True)
-        return replace(self, areas=areas, national_periods=[], survey_periods=[])
-
-    def incomes_by_area(self) -> dict[str, pd.DataFrame]:
-        """Return the tables of incomes by area that the study has, by their names in the study file."""
-        tables = {
-            "anchors": self.anchors,
-            "base": self.base,
-            "reference": self.reference,
-            "survey": self.survey,
-        }
-        return {role: table for role, table in tables.items() if table is not None}
-
-
-def denominator_column(name: str) -> str:
-    """Return where the areas keep a rate's denominator, which may also be an indicator."""
-    return f"{name} (denominator)"
+    def income(self) -> MeasureInputs:
+        return self.measures[0]
 
 
 def ordered(frame: pd.DataFrame, code: str) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """One table of a study, read into a frame with one row for each code and period."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,27 +21,39 @@ from spatialincome.io.layout.period_cells import period_labels
 from spatialincome.io.layout.reshaping import has_years_as_columns, narrowing_advice
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.sheet import Sheet
+from spatialincome.study.measures import FigureFile, Measure
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT
-from spatialincome.study.schema import Areas, File, Located, SamplingError, Source
+from spatialincome.study.schema import AreasFile, CodedFile, File, LocatedFile, Sampled, SamplingError
 
 
 def located(folder: Path, file: str) -> Path:
     return folder / Path(file.replace("\\", "/")).expanduser()
 
 
-def opened(folder: Path, settings: File) -> Sheet:
-    options = settings.model_dump(include={"sheet", "member", "encoding", "separator", "decimal", "header"})
-    path = located(folder, settings.file)
-    if (
-        isinstance(settings, Located)
-        and member_of_boundaries(folder, settings)
-        and not holds_member(path, options["member"])
-    ):
-        options["member"] = None
-    return open_sheet(path, as_text=settings.id if isinstance(settings, Source) else (), **options)
+class Files:
+    """A study's files. Each is read once, however many of its tables use it."""
+
+    def __init__(self, folder: Path, tables: Iterable[File]) -> None:
+        self.folder, self._sheets = folder, dict[tuple[Path, str], Sheet]()
+        self._coded = [table for table in tables if isinstance(table, CodedFile)]
+
+    def opened(self, settings: File) -> Sheet:
+        options = settings.model_dump(
+            include={"sheet", "member", "encoding", "separator", "decimal", "header"}
+        )
+        path = located(self.folder, settings.file)
+        names_a_shape_file = isinstance(settings, LocatedFile) and member_of_boundaries(self.folder, settings)
+        if names_a_shape_file and not holds_member(path, options["member"]):
+            options["member"] = None
+        way = (path, repr(options))
+        if way not in self._sheets:
+            codes = [name for table in self._coded if table.file == settings.file for name in table.id]
+            self._sheets[way] = open_sheet(path, as_text=codes, **options)
+        sheet = self._sheets[way]  # each table arranges it in its own way, and keeps its own account of that
+        return sheet.with_cells(sheet.cells.copy(deep=False), account=deepcopy(sheet.account))
 
 
-def member_of_boundaries(folder: Path, settings: Located) -> str | None:
+def member_of_boundaries(folder: Path, settings: LocatedFile) -> str | None:
     """Return `member` if it is in the zip of boundaries. One key serves that zip and the table's own."""
     if (
         settings.member
@@ -75,15 +88,22 @@ class Loaded:
             return values
         return self.rows({}).checked(pd.Series(values, name=name), sign=sign, blanks=blanks, fix=fix)
 
-    def errors(self, settings: SamplingError, figures: Floats, may_be_zero: Bools | None = None) -> Floats:
-        """Return the standard errors of `figures`, in their unit in the file, from the column that is named or `se`."""
-        kind, column = settings.error_column or ("se", "se")
-        name = self.sheet.name_of(column)
-        rows = self.rows({name: self.numbers(column)})
-        return standard_errors(rows, figures, name, kind, settings.moe_level, may_be_zero=may_be_zero)
-
-    def origin(self, column: str) -> tuple[str, str]:
-        return self.source, self.sheet.name_of(column)
+    def figures(self, settings: FigureFile, measure: Measure, *, blanks: bool, fix: str = "") -> pd.DataFrame:
+        """Return the measure's column as the file gives it, per head or in total, and `se` if it has errors."""
+        quantity, column = measure.quantity, measure.column_in(settings)
+        values = self.numbers(column, sign=quantity.sign, blanks=blanks, fix=fix)
+        table, headings = pd.DataFrame({quantity.name: values}), {quantity.name: column}
+        if isinstance(settings, SamplingError) and (settings.error_column or isinstance(settings, Sampled)):
+            kind, headings["se"] = settings.error_column or ("se", "se")
+            name, at_a_bound = self.sheet.name_of(headings["se"]), quantity.link.slope(values) == 0
+            rows = self.rows({name: self.numbers(name)})
+            table["se"] = standard_errors(
+                rows, values, name, kind, settings.moe_level, may_be_zero=at_a_bound
+            )
+        table *= settings.multiply
+        origins = {name: (self.source, self.sheet.name_of(heading)) for name, heading in headings.items()}
+        table.attrs = {"source": self.source, "origins": origins}
+        return table
 
     def take(self, kept: Bools) -> "Loaded":
         return Loaded(
@@ -97,8 +117,8 @@ class Loaded:
 
 
 def load(
-    folder: Path,
-    settings: Source,
+    files: Files,
+    settings: CodedFile,
     noun: str = "area",
     known: Collection[str] = (),
     name: str | None = None,
@@ -106,7 +126,7 @@ def load(
     drop_uncoded: bool = False,
 ) -> Loaded:
     """Read a table. Its codes are spelled as in `known`, where they differ only in zeros or a check digit."""
-    sheet = opened(folder, settings)
+    sheet = files.opened(settings)
     column, only_period = period_setting(sheet, settings.period)
     sheet = arrange(
         sheet,
@@ -138,7 +158,7 @@ def load(
         )
     if sheet.name and (name is None or not sheet.has(name)):
         name = sheet.name
-    if name is not None and (sheet.has(name) or not (isinstance(settings, Areas) and settings.geometry)):
+    if name is not None and (sheet.has(name) or not (isinstance(settings, AreasFile) and settings.geometry)):
         keys["name"] = sheet.labels(name).array
     if noun != "group":
         warn_of_totals(sheet)
@@ -183,3 +203,10 @@ def respell(labels: pd.Series, known: Collection[str], sheet: Sheet) -> pd.Serie
     if len({without_zeros(without_census_prefix(code)) for code in (ours, theirs)}) > 1:
         warn("check_digit_assumed", source=sheet.source, ours=ours, theirs=theirs)
     return mapped(labels, spelled)
+
+
+def labelled(labels: pd.DataFrame, figures: pd.DataFrame) -> pd.DataFrame:
+    """Put figures beside their codes, keeping what they say of their file."""
+    table = labels.join(figures)
+    table.attrs = figures.attrs
+    return table

@@ -18,7 +18,14 @@ def warn_of_unused_settings(settings: Settings) -> None:
     model, regions = settings.model, settings.regions
     if regions and regions.hold and not regions.error_column:
         warn_unused("[regions] hold", Message("regions_are_exact"))
-    if model.method != "area-to-point" and model.folds and "folds" in model.model_fields_set:
+    for rate in (rate for rate in settings.rates if rate.hold and not rate.error_column):
+        warn_unused(Message("hold_of_a_rate", name=rate.name), Message("rate_is_exact"))
+    if (
+        model.method != "area-to-point"
+        and model.folds
+        and "folds" in model.model_fields_set
+        and not settings.rates
+    ):
         warn_unused("[model] folds", Message("only_the_area_model_is_checked", method=model.method))
     for kind, names in _WEIGHT_KEYS.items():
         for name in sorted(model.model_fields_set.intersection(names)):

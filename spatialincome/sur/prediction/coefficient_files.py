@@ -7,11 +7,11 @@ from typing import Literal
 
 from spatialincome.core.errors import refusal, suggestion
 from spatialincome.io.formats.containers import as_path
-from spatialincome.io.toml_files import Table, checked, read_toml
+from spatialincome.io.toml_files import TomlTable, checked, read_toml
 from spatialincome.sur.prediction.published_coefficients import Coefficients
 
 
-class _File(Table):
+class _File(TomlTable):
     format: Literal[1] = 1
     source: str = ""
     transform: Literal["none", "log"] = "none"

@@ -1,0 +1,74 @@
+"""A second published grouping, such as size classes, that the areas must add up to as well as to their regions."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.area_model.evidence.adding_up import benchmarked
+from spatialincome.area_model.evidence.figures import Pools
+from spatialincome.area_model.evidence.period import Period
+from spatialincome.area_model.evidence.sources import Source
+from spatialincome.area_model.inputs.area_inputs import Inputs
+from spatialincome.core.arrays import sums_by
+from spatialincome.core.benchmarking import NEGLIGIBLE_GAP, ROUNDING_ALLOWANCE
+from spatialincome.core.codes import unmatched
+from spatialincome.core.errors import refusal, warn
+from spatialincome.core.frames import Rows
+from spatialincome.core.periods import in_period
+from spatialincome.core.text.messages import Message
+
+
+class Margin(Source):
+    def __init__(self, inputs: Inputs, frame: Any, by: str) -> None:
+        super().__init__(inputs, Rows.dated(frame, "margin", "group", inputs.columns.period, "group"))
+        self.by = by
+
+    def periods(self) -> dict[str, Any]:
+        areas = self.inputs.areas
+        if not self.rows.time and areas.periods.nunique() > 1:
+            raise refusal("undated_margin", source=self.rows.source)
+        shared = {name: label for name, label in super().periods().items() if len(areas.positions_in(name))}
+        if not shared:
+            raise refusal("margin_of_other_periods", source=self.rows.source)
+        return shared
+
+    def figures(self, rows: Rows, period: Period) -> Pools:
+        territory, official, when = period.territory, period.official, in_period(period.label)
+        if not official.is_exact.all():
+            raise refusal("margin_beside_inexact_figures", source=rows.source, when=when)
+        own = self.inputs.areas.take(territory.rows).labels(self.by)
+        if problem := unmatched(own, rows.codes, Message("the_areas_in_period", when=when), rows.source):
+            raise refusal("margin_groups_differ", unmatched=problem)
+        group, population = rows.codes.get_indexer(own), territory.population[: territory.n_areas]
+        people = sums_by(group, population)
+        if len(deserted := np.flatnonzero(people == 0)):
+            raise refusal(
+                "regions_without_people", source=self.inputs.areas.source, rows=rows.describe(deserted)
+            )
+        values = self.inputs.quantity.of_other_groups(rows, people)
+
+        ours, theirs = people @ values, population @ official.values[official.group[: territory.n_areas]]
+        gap = (ours - theirs) / (people.sum() * period.link.size(theirs / people.sum()))
+        if abs(gap) > ROUNDING_ALLOWANCE:
+            raise refusal(
+                "margin_does_not_add_up", source=rows.source, when=when, groups=ours, regions=theirs
+            )
+        if abs(gap) > NEGLIGIBLE_GAP:
+            warn(
+                "margin_scaled",
+                source=rows.source,
+                when=when,
+                groups=ours,
+                regions=theirs,
+                gap=1 - ours / theirs,
+            )
+        scaled = values * (theirs / ours) if ours else values
+        # Regions that have no areas form one more group, of which nothing is known.
+        group = np.append(group, np.full(len(territory.region) - territory.n_areas, len(rows)))
+        return Pools(group, np.append(scaled, np.nan), period.link, labels=rows.codes.append(pd.Index([""])))
+
+    def check(self, periods: list[Period]) -> None:
+        """Whether both groupings can be met does not depend on the estimates, so any will show it."""
+        for period in (one for one in periods if one.margin):
+            benchmarked(period, np.zeros((len(period.territory.region), 1)))

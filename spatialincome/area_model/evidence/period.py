@@ -1,0 +1,90 @@
+"""One period: its place in time, its areas, and every figure that is known of it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.area_model.evidence.figures import Exact, Figures, Pools, Surveyed
+from spatialincome.area_model.inputs.territory import Territory
+from spatialincome.area_model.links import Link
+from spatialincome.core.arrays import Floats
+from spatialincome.core.checks.plausibility import OTHER_PERIOD_UNIT, OTHER_TABLE_UNIT
+from spatialincome.core.codes import key
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """Figures may come from a period for which no areas are given.
+
+    That one is not estimated, and has the territory of the `nearest` that is.
+    """
+
+    label: Any
+    time: float  # in years
+    territory: Territory
+    link: Link
+    figures: tuple[Figures, ...] = ()
+    nearest: "Period | None" = None
+
+    @property
+    def is_estimated(self) -> bool:
+        return self.nearest is None
+
+    @cached_property
+    def _pools(self) -> list[Pools]:
+        return [one for one in self.figures if isinstance(one, Pools)]
+
+    @property
+    def official(self) -> Pools:
+        """The groups that set the level: the regions, or else the nation, whose figure may be unknown too."""
+        unknown = Pools(np.zeros_like(self.territory.region), np.array([np.nan]), self.link)
+        return self._pools[0] if self._pools else unknown
+
+    @property
+    def margin(self) -> Pools | None:
+        """A second grouping that the areas must add up to."""
+        return _only(self._pools[1:])
+
+    @property
+    def sample(self) -> Surveyed | None:
+        return _only([one for one in self.figures if isinstance(one, Surveyed)])
+
+    @property
+    def complete(self) -> Exact | None:
+        return _only([one for one in self.figures if isinstance(one, Exact) and one.is_complete])
+
+    @cached_property
+    def fixed(self) -> Floats:
+        """Each area's figure where that is met as it stands, and else NaN."""
+        exact = _only([one for one in self.figures if _is_fixed(one)])
+        return exact.values if isinstance(exact, Exact) else np.full(len(self.territory.region), np.nan)
+
+    def with_fixed(self, values: Floats) -> "Period":
+        others = tuple(one for one in self.figures if not _is_fixed(one))
+        return replace(self, figures=others if np.isnan(values).all() else (*others, Exact(values)))
+
+    def official_of(self, codes: pd.Index) -> Floats:
+        """Return the figure of each of these areas' region or nation, now or else in the nearest period."""
+        official = (self.nearest or self).official
+        by_area = official.values[official.group[: self.territory.n_areas]]
+        return pd.Series(by_area, self.territory.codes).reindex(codes).to_numpy()
+
+    @property
+    def other_unit(self) -> float:
+        """The factor by which a table in another unit differs from those. Across periods it must be larger."""
+        return OTHER_TABLE_UNIT if key(self.label) == key(self.territory.period) else OTHER_PERIOD_UNIT
+
+
+def _is_fixed(figures: Figures) -> bool:
+    return isinstance(figures, Exact) and not figures.is_complete
+
+
+_Shape = TypeVar("_Shape", bound=Figures)
+
+
+def _only(figures: list[_Shape]) -> _Shape | None:
+    assert len(figures) <= 1, "two sources give a period figures of one shape, and must merge them"
+    return figures[0] if figures else None

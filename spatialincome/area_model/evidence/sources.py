@@ -1,0 +1,108 @@
+"""A source is a table of published or surveyed figures. Here a list of them is joined into periods."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.area_model.evidence.figures import Figures
+from spatialincome.area_model.evidence.period import Period
+from spatialincome.area_model.inputs.area_inputs import Inputs, territories
+from spatialincome.core.checks.plausibility import warn_of_unnamed_periods
+from spatialincome.core.codes import key
+from spatialincome.core.errors import refusal, warn
+from spatialincome.core.frames import Rows
+from spatialincome.core.periods import UNDATED, Timeline, in_period, timeline
+
+UNDATED_SOURCE = "earlier"  # stands for the period of a source that is not the areas', but has no date
+_UNKNOWN_GAP = 5  # years from one period to the next, where the labels do not tell
+
+
+class Source(ABC):
+    """Its methods are called in the order in which they stand here."""
+
+    without_regions: Collection[str] = ()  # the periods whose level it can set, for want of regional figures
+
+    def __init__(self, inputs: Inputs, rows: Rows) -> None:
+        self.inputs, self.rows = inputs, rows
+
+    def periods(self) -> dict[str, Any]:
+        """Return its own label for each period that it speaks of, by the areas' key for that period."""
+        areas, labels = self.inputs.areas, self.rows.period_labels()
+        if self.is_dated:
+            return {key(label): label for label in labels}
+        if len(labels) > 1 or areas.periods.nunique() > 1:
+            raise refusal("one_table_is_dated", areas=areas.source, other=self.rows.source)
+        warn_of_unnamed_periods(areas, self.rows)
+        return {key(areas.period_labels()[0]): labels[0]}
+
+    @abstractmethod
+    def figures(self, rows: Rows, period: Period) -> Figures | None:
+        """Join its `rows` of one period to that period, which has the figures of the sources before it."""
+
+    def check(self, periods: list[Period]) -> None:  # noqa: B027
+        """Check the table as a whole against the finished periods."""
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether its periods can be compared with the areas'. A study gives undated areas a label that is no date."""
+        areas, rows = self.inputs.areas, self.rows
+        return bool(areas.time and rows.time) and (UNDATED in areas.periods) == (UNDATED in rows.periods)
+
+
+def periods_of(inputs: Inputs, sources: Sequence[Source]) -> list[Period]:
+    """Return every period that is estimated or has figures, in time order."""
+    without_regions = {period for source in sources for period in source.without_regions}
+    areas = {key(one.period): one for one in territories(inputs, without_regions)}
+    spoken_of = {source: source.periods() for source in sources}
+    others = {name: label for own in spoken_of.values() for name, label in own.items() if name not in areas}
+    speakers = {
+        name: source.rows.source for source, own in spoken_of.items() for name in own if name in others
+    }
+    times = _times(inputs, others, next(reversed(speakers.values()), inputs.areas.source))
+
+    def with_figures(name: str, period: Period) -> Period:
+        for source, own in spoken_of.items():
+            if name in own:
+                figures = source.figures(source.rows.take(source.rows.positions_in(own[name])), period)
+                period = replace(period, figures=(*period.figures, figures)) if figures else period
+        return period
+
+    link = inputs.quantity.link
+    joined = {
+        name: with_figures(name, Period(one.period, times[name], one, link)) for name, one in areas.items()
+    }
+    for name, label in others.items():
+        nearest = joined[min((abs(times[other] - times[name]), other) for other in areas)[1]]
+        period = with_figures(name, Period(label, times[name], nearest.territory, link, nearest=nearest))
+        if period.figures:
+            joined[name] = period
+        else:
+            warn("period_not_used", source=speakers[name], when=in_period(label))
+
+    periods = [joined[name] for name in times if name in joined]
+    for source in sources:
+        source.check(periods)
+    for period in (period for period in periods if not period.figures):
+        raise refusal("level_unknown", source=inputs.areas.source, when=in_period(period.label))
+    return periods
+
+
+def _times(inputs: Inputs, others: dict[str, Any], source: str) -> dict[str, float]:
+    """Return the time of each period, in years and in order."""
+    line = inputs.areas.timeline()
+    if dated := [label for name, label in others.items() if name != UNDATED_SOURCE]:
+        own, line = line, timeline(pd.Series([*line.labels, *dated], dtype=object))
+        line.check_order(source, needed=len(dated) > 1)
+        if line.doubt:  # the areas' order may be declared, so it is kept, and the rest comes before it
+            line = Timeline([*dated, *own.labels])
+    years = _UNKNOWN_GAP * np.arange(len(line.labels), dtype=float)
+    if line.in_years and line.times is not None:
+        years = line.times - line.times[0]
+        whole_months = np.round(12 * years) / 12  # so that a leap day changes nothing
+        years = whole_months if (np.diff(whole_months) > 0).all() else years
+    times = {key(label): float(time) for label, time in zip(line.labels, years, strict=True)}
+    return {UNDATED_SOURCE: float(years[0]) - _UNKNOWN_GAP} | times if UNDATED_SOURCE in others else times

@@ -1,0 +1,128 @@
+"""The area model of one quantity, from its sources to its result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from spatialincome.area_model.evidence.adding_up import meeting_margin
+from spatialincome.area_model.evidence.figures import Exact
+from spatialincome.area_model.evidence.panel import AreaPanel
+from spatialincome.area_model.evidence.period import Period
+from spatialincome.area_model.evidence.sources import Source, periods_of
+from spatialincome.area_model.fitting.joint_fit import JointFit
+from spatialincome.area_model.inputs.area_inputs import Inputs
+from spatialincome.area_model.prior.indicator_kinds import slope_means, turned_to
+from spatialincome.area_model.prior.prior_table import PRIOR_TABLE
+from spatialincome.area_model.results.area_estimates import AreaEstimates
+from spatialincome.area_model.results.diagnostics import warn_of_failures
+from spatialincome.area_model.results.explanation import outlying
+from spatialincome.core.arrays import Bools, Floats, averaging_matrix
+from spatialincome.core.benchmarking import ROUNDING_ALLOWANCE
+from spatialincome.core.errors import check_level, check_number, refusal, warn
+from spatialincome.core.progress import track
+
+_FEW = 15  # regions and anchors; with fewer, the prior outweighs them
+_FEWEST_DRAWS = 100  # with fewer, a limit rests on a handful of them
+Result = TypeVar("Result", bound=AreaEstimates)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    level: float
+    draws: int
+    seed: int
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        check_level(self.level)
+        check_number("draws", self.draws, least=_FEWEST_DRAWS, whole=True)
+        check_number("seed", self.seed, least=0, whole=True)
+
+
+class AreaModel:
+    """Making one runs every check of the inputs, and fits nothing."""
+
+    def __init__(self, inputs: Inputs, sources: Sequence[Source], kinds: Mapping[str, str] | None) -> None:
+        means = slope_means(kinds, inputs.indicators, PRIOR_TABLE)
+        self._inputs, self._panel = inputs, AreaPanel.of(periods_of(inputs, sources))
+        self._slope_means = turned_to(means, self._panel)
+        self.periods = [period for period in self._panel.periods if period.is_estimated]
+
+    def check_enough(self) -> None:
+        """Check that there are figures enough for a fit."""
+        if any(period.complete for period in self._panel.periods):
+            return
+        count = max(
+            len(period.territory.region_rows) * period.is_estimated
+            + (~np.isnan(period.fixed)).sum()
+            + (len(period.sample.position) if period.sample else 0)
+            for period in self._panel.periods
+        )
+        if count < 2:
+            raise refusal("one_region")
+        if count < _FEW:
+            warn("few_regions", count=count)
+
+    def estimated(self, result: type[Result], sampling: Sampling) -> Result:
+        self.check_enough()
+        fit = JointFit(self._panel, self._slope_means, PRIOR_TABLE, int(sampling.seed), int(sampling.draws))
+        for _ in track([fit], "Fitting the area-to-point model", 1, sampling.progress):
+            given = (figures for period in self._panel.periods for figures in period.figures)
+            if any(isinstance(figures, Exact) and figures.is_relative for figures in given):
+                fit = _with_relative_figures_levelled(fit)
+            _warn_of_scaling(fit)
+            fit.complete()
+        estimates = result(self._inputs, fit, sampling.level, sampling.progress)
+        warn_of_failures(estimates.diagnostics, self._inputs.quantity.noun)
+        return estimates
+
+    def known(self) -> Bools:
+        """Mark the rows of the areas whose figure will not be an estimate."""
+        known = np.zeros(len(self._inputs.areas), dtype=bool)
+        for period in self.periods:
+            values = np.fmax(period.fixed, period.complete.values if period.complete else np.nan)
+            known[period.territory.rows] = ~np.isnan(values[: period.territory.n_areas])
+        return known
+
+    def outlying(self) -> Bools:
+        """Mark the rows of the areas whose indicators are unusual, for a method that sees no area's own figure."""
+        marked = np.zeros(len(self._inputs.areas), dtype=bool)
+        for territory in (period.territory for period in self.periods):
+            marked[territory.rows] = outlying(territory, np.zeros(len(territory.region), dtype=bool))
+        return marked
+
+
+def meeting_the_margin(period: Period, values: Floats) -> Floats:
+    """Make another method's figures for a period's areas, (n_areas, k), add up to its regions and its margin."""
+    official, n_areas = period.official, period.territory.n_areas
+    stand_ins = np.repeat(official.values[official.group[n_areas:], None], values.shape[1], axis=1)
+    return meeting_margin(period.with_fixed(period.fixed * np.nan), np.vstack([values, stand_ins]))[:n_areas]
+
+
+def _with_relative_figures_levelled(fit: JointFit) -> JointFit:
+    """Scale each region's fixed figures to the total that a fit without them gives those areas."""
+    periods = fit.panel.periods
+    plain = fit.with_fixed([period.fixed * np.nan for period in periods])
+    estimates = {period.territory.period: period.estimate for period in plain.periods}
+    levelled = []
+    for period in periods:
+        territory, link, values = period.territory, period.link, period.fixed.copy()
+        if (given := ~np.isnan(values)).any():
+            group = np.unique(territory.region[given], return_inverse=True)[1]
+            averaging = averaging_matrix(group, territory.people[given], group.max() + 1)
+            ours = averaging @ estimates[territory.period][given]
+            values[given] = link.shifted(link.latent(values[given, None]), averaging, group, ours[:, None])[
+                :, 0
+            ]
+        levelled.append(values)
+    return fit.with_fixed(levelled)
+
+
+def _warn_of_scaling(fit: JointFit) -> None:
+    for period in fit.periods:
+        if given := period.given.complete:
+            ratios = period.estimate / np.where(given.values > 0, given.values, np.nan)
+            if (worst := np.nanmax(np.abs(ratios - 1), initial=0.0)) > ROUNDING_ALLOWANCE:
+                warn("base_scaled", source=given.source, period=period.given.label, gap=worst)

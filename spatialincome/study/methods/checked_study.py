@@ -1,0 +1,83 @@
+"""Every check of a study that needs no fit. `--check` ends here, and `run` goes on from here."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from spatialincome.area_model import METHOD, AreaModel
+from spatialincome.core.errors import InputError, warn
+from spatialincome.core.text.messages import listing
+from spatialincome.study.measures import INCOME
+from spatialincome.study.methods.area_method import model_of
+from spatialincome.study.methods.paper_methods import PaperModels, attempt
+from spatialincome.study.problems import Problems
+from spatialincome.study.reading.read_inputs import read_inputs
+from spatialincome.study.reading.study_inputs import LABELS, StudyInputs
+from spatialincome.study.schema import Settings
+from spatialincome.validation import validate
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedStudy:
+    """A method beside the headline that failed its checks is None."""
+
+    settings: Settings
+    inputs: StudyInputs
+    income: AreaModel | None
+    totals: AreaModel  # one that knows the figures which every method of income adds up to
+    others: list[AreaModel]  # of the measures after income
+    paper: PaperModels | None
+
+
+def checked_study(folder: Path, settings: Settings) -> CheckedStudy:
+    inputs, problems, headline = read_inputs(folder, settings), Problems(), settings.model.method
+    totals = problems.attempt(
+        partial(model_of, inputs, inputs.income, settings, totals_only=headline != METHOD)
+    )
+    income, paper = totals, None
+    if totals and headline != METHOD:
+        income = _beside_the_headline(inputs, settings)
+    if income and METHOD in settings.methods:
+        problems.attempt(attempt, headline, [METHOD], income.check_enough)
+    if totals and settings.paper_methods:
+        paper = problems.attempt(
+            attempt, headline, settings.paper_methods, partial(PaperModels, inputs, settings)
+        )
+    others = []
+    for measure in inputs.measures[1:]:
+        with problems.collected():
+            others.append(model_of(inputs, measure, settings))
+            others[-1].check_enough()
+    if totals and inputs.reference is not None:
+        problems.attempt(_check_reference, inputs, income or totals)
+    if totals is None or problems.found:
+        raise problems.error()
+    return CheckedStudy(settings, inputs, income, totals, others, paper)
+
+
+def _beside_the_headline(inputs: StudyInputs, settings: Settings) -> AreaModel | None:
+    headline = settings.model.method
+    if inputs.income.measure.by_area:
+        warn("headline_ignores_evidence", method=headline)
+    if "se" in inputs.regions:
+        warn("headline_ignores_errors", method=headline)
+    try:
+        users = [name for name in settings.methods if name not in settings.paper_methods]
+        return model_of(inputs, inputs.income, settings) if users else None
+    except InputError as error:
+        warn("method_failed", method=listing(users), when="", cause=error.message)
+        return None
+
+
+def _check_reference(inputs: StudyInputs, model: AreaModel) -> None:
+    """Score the regions' means, which makes every check that scoring the estimates will."""
+    means = np.empty(len(inputs.areas))
+    for period in model.periods:
+        means[period.territory.rows] = period.official_of(period.territory.codes)
+    if (survey := inputs.income.tables.get("survey")) is not None:
+        means[np.isnan(means)] = survey[INCOME].median()
+    validate(
+        inputs.areas[[*LABELS, "population"]].assign(**{INCOME: means}, known=model.known()), inputs.reference
+    )

@@ -1,0 +1,126 @@
+"""Read a measure's figures for single areas: anchors, a base, a survey or a reference."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from spatialincome.area_model import TAX_COLUMNS
+from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.checks.plausibility import warn_of_populations
+from spatialincome.core.codes import keys, trusted_spelling
+from spatialincome.core.errors import warn
+from spatialincome.core.periods import UNDATED
+from spatialincome.core.text.messages import listing
+from spatialincome.study.crosswalk.crosswalk import Crosswalk
+from spatialincome.study.crosswalk.overlaps import whole_areas
+from spatialincome.study.crosswalk.recoding import AreaColumns, Moves, can_average, moves_of, recoded
+from spatialincome.study.measures import Measure
+from spatialincome.study.reading.study_inputs import Areas, ordered
+from spatialincome.study.reading.tables import Files, Loaded, load
+from spatialincome.study.schema import AnchorsFile, CodedFile, IncomeColumns, IncomeFile, RateFile, Sampled
+
+_SAMPLE_SIZES = ("n", "clusters")
+
+
+def read_by_area(
+    files: Files,
+    settings: IncomeFile | RateFile,
+    measure: Measure,
+    areas: Areas | None,
+    crosswalk: Crosswalk | None,
+) -> pd.DataFrame:
+    """Return `area`, `period` if the file has any, and the figures per head, under today's codes.
+
+    Where the `areas` themselves could not be read, the file is only checked.
+    """
+    loaded = _load(files, settings, areas, crosswalk)
+    figures = loaded.figures(settings, measure, blanks=True)
+    if (
+        isinstance(settings, AnchorsFile)
+        and settings.rescale is None
+        and any(map(loaded.sheet.has, TAX_COLUMNS))
+    ):
+        warn("study_anchors_look_like_tax", source=loaded.source)
+    if areas is None:
+        return figures
+
+    about = figures.attrs
+    people = loaded.numbers(settings.population, sign="positive") if settings.population else None
+    if people is not None and settings.total:  # the table's own base, such as the number of taxpayers
+        figures = figures.div(people, axis=0)
+    elif people is not None:
+        _compare_populations(loaded, people, areas.frame, crosswalk)
+    totals = list(figures) if settings.total and people is None else []
+    labels = loaded.keys.drop(columns="name", errors="ignore")
+    table = AreaColumns(loaded.source, labels, figures.assign(**_sample_sizes(loaded, settings)))
+    if crosswalk:
+        weight = crosswalk.weights(table, measure.denominator) if people is None else people
+        has_figure = figures[measure.quantity.name].notna().to_numpy()
+        moves = whole_areas(moves_of(table, crosswalk.links, weight, has_figure), crosswalk)
+        moves = moves if isinstance(settings, IncomeColumns) else _without_unweighted(moves)
+        table = recoded(moves, [*totals, *_SAMPLE_SIZES], errors=["se"])
+    if totals:
+        own = _population_of(table.labels, areas.frame)
+        table.values[totals] = table.values[totals].div(own.where(own > 0), axis=0)
+
+    kept = ~_are_left_out(table.labels, areas)  # an old code may have led to one
+    frame = table.labels.join(table.values)[kept].rename(columns={"code": "area"}).reset_index(drop=True)
+    frame.attrs = about
+    return frame
+
+
+def _load(files: Files, settings: CodedFile, areas: Areas | None, crosswalk: Crosswalk | None) -> Loaded:
+    """Read a table of areas, without those that the study leaves out."""
+    if areas is None:
+        return load(files, settings)
+    codes = {*areas.frame["area"], *areas.left_out["area"], *(crosswalk.codes if crosswalk else ())}
+    loaded = load(files, settings, "area", trusted_spelling(codes))
+    left_out = _are_left_out(loaded.keys, areas)
+    return loaded.take(~left_out) if left_out.any() else loaded
+
+
+def _compare_populations(
+    loaded: Loaded, people: Floats, areas: pd.DataFrame, crosswalk: Crosswalk | None
+) -> None:
+    own = _population_of(loaded.keys, areas)
+    if crosswalk:  # under a code that changes, the two may rightly be different areas
+        changes = crosswalk.links.query("old != new")
+        own = own.mask(loaded.keys["code"].isin({*changes["old"], *changes["new"]}))
+    warn_of_populations(loaded.rows({}), people, own.to_numpy(), areas.attrs["source"])
+
+
+def _sample_sizes(loaded: Loaded, settings: CodedFile) -> dict[str, Floats]:
+    if not isinstance(settings, Sampled):
+        return {}
+    named = {name: name for name in _SAMPLE_SIZES if loaded.sheet.has(name)}
+    named |= {"n": settings.n} if settings.n else {}
+    return {name: loaded.numbers(column) for name, column in named.items()}
+
+
+def _without_unweighted(moves: Moves) -> Moves:
+    """A table of rates has no denominators of its own, so only the areas' files can weigh its parts."""
+    if codes := sorted({parts["code"].iloc[0] for parts in moves.new_areas if not can_average(parts)}):
+        warn("rates_of_unweighted_parts", source=moves.table.source, areas=listing(codes))
+    return replace(moves, new_areas=list(filter(can_average, moves.new_areas)))
+
+
+def _are_left_out(labels: pd.DataFrame, areas: Areas) -> Bools:
+    """Mark the rows of areas that were left out altogether, or in that row's period."""
+    gone = areas.left_out
+    if gone.empty:
+        return np.zeros(len(labels), dtype=bool)
+    altogether = labels["code"].isin(set(gone["area"]) - set(areas.frame["area"])).to_numpy()
+    if "period" not in labels:
+        return altogether
+    cells = pd.MultiIndex.from_arrays([labels["code"], keys(labels["period"])])
+    return altogether | cells.isin(list(zip(gone["area"], keys(gone["period"]), strict=True)))
+
+
+def _population_of(labels: pd.DataFrame, areas: pd.DataFrame) -> pd.Series:
+    """Return the areas' population in each row's period; NaN where they have none then."""
+    if "period" not in labels or (areas["period"] == UNDATED).all():
+        return labels["code"].map(ordered(areas, "area").groupby("area")["population"].last())
+    people = pd.Series(areas["population"].to_numpy(), [keys(areas["area"]), keys(areas["period"])])
+    wanted = pd.MultiIndex.from_arrays([keys(labels["code"]), keys(labels["period"])])
+    return pd.Series(people.reindex(wanted).to_numpy())
