@@ -15,7 +15,7 @@ from spatialincome.core.codes import key, respelled, unmatched
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import UNDATED
-from spatialincome.core.text.messages import Message, counted
+from spatialincome.core.text.messages import Message
 from spatialincome.core.text.tables import Page, Printable, Table, fixed, number
 
 BASELINE = "region-mean"
@@ -292,11 +292,8 @@ def _join(
     truth = np.where(position >= 0, values, np.nan)
     if np.isnan(truth).all():
         sides = (ours.periods, theirs.periods) if not ours_due.any() else (ours.codes, theirs.codes)
-        raise refusal(
-            "reference_matches_nothing",
-            source=theirs.source,
-            unmatched=unmatched(*sides, ours.source, theirs.source),
-        )
+        problem = unmatched(*sides, ours.source, theirs.source)
+        raise refusal("reference_matches_nothing", source=theirs.source, unmatched=problem)
     found = np.flatnonzero(position >= 0)
     against = Message("its_region_in", source=ours.source)
     warn_of_other_unit(theirs.take(position[found]), total or income, truth[found], regional[found], against)
@@ -311,13 +308,8 @@ def _join(
         if lost.any():
             side = Message("the_reference") if other == "reference" else Message("the_estimates")
             rows_named = rows.describe(np.flatnonzero(lost)[:3])
-            warn(
-                "not_scored",
-                side=side,
-                count=counted(lost.sum(), "row"),
-                rows=rows_named,
-                more=", ..." if lost.sum() > 3 else "",
-            )
+            more = ", ..." if lost.sum() > 3 else ""
+            warn("not_scored", side=side, count=lost.sum(), rows=rows_named, more=more)
     return truth, pd.concat(parts, ignore_index=True)
 
 

@@ -1,6 +1,7 @@
 """The manual's code runs and gives what it shows, and the manual names everything public."""
 
 import re
+from pathlib import Path
 
 import pytest
 from manual import PAGES, ROOT, followed
@@ -43,3 +44,10 @@ def test_every_link_and_public_name_is_in_the_manual():
 def test_the_citation_and_the_changelog_have_this_version():
     assert f"version: {si.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
     assert f"## {si.__version__}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+
+
+def test_every_file_and_folder_that_the_architecture_page_names_is_there():
+    package, text = Path(si.__file__).parent, (ROOT / "docs/architecture.md").read_text("utf-8")
+    named = set(re.findall(r"`([\w./]+(?:/|\.py|\.toml|\.html))`", text))
+    assert len(named) > 50
+    assert [name for name in named if not ((ROOT / name).exists() or any(package.rglob(name)))] == []

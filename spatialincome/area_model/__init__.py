@@ -24,31 +24,3 @@ from spatialincome.area_model.results.area_estimates import (
 from spatialincome.area_model.results.area_rates import AreaRates
 from spatialincome.area_model.results.counts import SPREAD
 from spatialincome.area_model.results.cross_validation import WHAT_REGIONS_TEST, CrossValidation
-
-__all__ = [
-    "METHOD",
-    "ONE_REGION",
-    "SPREAD",
-    "TAX_COLUMNS",
-    "WHAT_REGIONS_TEST",
-    "AreaEstimates",
-    "AreaModel",
-    "AreaRates",
-    "ColumnNames",
-    "CrossValidation",
-    "Income",
-    "LogitLink",
-    "Period",
-    "Quantity",
-    "Rate",
-    "Sampling",
-    "area_model",
-    "can_leave_regions_out",
-    "changes_by_code",
-    "filled_in",
-    "growth_spread",
-    "last_spread",
-    "meeting_the_margin",
-    "tested_areas",
-    "testing_in_words",
-]

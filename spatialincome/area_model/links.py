@@ -1,7 +1,7 @@
 """How the latent value of an area gives its figure: income through a logarithm, a rate through a bounded link."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,68 +19,13 @@ _RECORDS_OF_THE_WHOLE = 30
 _MOST_LOG_ODDS = 30.0  # beyond this a share is 0 or 1 but for rounding
 
 
-class Link(Protocol):
-    @property
-    def most(self) -> float:
-        """The upper bound of a figure. The lower is zero."""
-
-    @property
-    def stretch(self) -> float:
-        """The change in the logarithm of income, or of the odds, for one unit of the latent value."""
-
-    @property
-    def is_income(self) -> bool:
-        """Whether the latent value is log income itself, for which the priors were made, and not only akin to it."""
-
-    def latent(self, values: Floats) -> Floats: ...
-
-    def value(self, latent: Floats) -> Floats: ...
-
-    def slope(self, values: Floats) -> Floats:
-        """Return the change in each figure for one unit of its latent value."""
-
-    def admits(self, values: Floats) -> Bools:
-        """Mark the values that a figure can have."""
-
-    def size(self, values: Floats) -> Floats:
-        """Return what each figure's rounding is a share of: an income itself, or part of a rate's range."""
-
-    def at_bounds(self, values: Floats, rounding: Floats) -> Floats:
-        """Return the values, with those exactly at a bound that lie within this share of the range from it."""
-
-    def change(self, before: Floats, after: Floats) -> Floats:
-        """Return the change of income in per cent, or of a rate in points."""
-
-    def as_evidence(self, values: Floats, people: Floats) -> tuple[Floats, Floats]:
-        """Return finite latent values for published figures, and the error that makes up for any move."""
-
-    def variance_scale(self, direct: Floats, se: Floats) -> Floats:
-        """Return what makes a sampling variance relative: income's squared CV, or 1 ÷ a rate's effective records."""
-
-    def unbiased(self, variances: Floats) -> Floats:
-        """Correct relative variances for resting on the sample's own figure."""
-
-    def roughly_surveyed(self, direct: Floats, variances: Floats) -> tuple[Floats, Floats]:
-        """Do as `surveyed` does, before there is any estimate to be near."""
-
-    def surveyed(self, direct: Floats, cv: Floats, near: Floats) -> tuple[Floats, Floats]:
-        """Return normal observations of the latent values, and their errors, for direct estimates.
-
-        They stand in for the estimates' likelihood around the latent values `near`.
-        """
-
-    def as_direct(self, latent: Floats, cv: Floats, near: Floats) -> Floats:
-        """Return the direct estimates for which `surveyed` would give these observations."""
-
-    def shifted(self, latent: Floats, averaging: Any, group: Ints, target: Floats) -> Floats:
-        """Return figures, (n, k), after adding to each group's latent values what makes its mean the target."""
-
-
 @dataclass(frozen=True)
 class LogLink:
-    most: float = np.inf
-    stretch: float = 1.0
-    is_income: bool = True
+    """Income's link. Its docstrings describe every link."""
+
+    most: float = np.inf  # the upper bound of a figure; the lower is zero
+    stretch: float = 1.0  # the change in log income, or in the log odds, for one unit of the latent value
+    is_income: bool = True  # for which the priors were made; other links only resemble it
 
     def latent(self, values: Floats) -> Floats:
         return np.log(values)
@@ -89,50 +34,61 @@ class LogLink:
         return np.exp(latent)
 
     def slope(self, values: Floats) -> Floats:
+        """Return the change in each figure for one unit of its latent value."""
         return values
 
     def admits(self, values: Floats) -> Bools:
+        """Mark the values that a figure can have."""
         return values > 0
 
     def size(self, values: Floats) -> Floats:
+        """Return what each figure's rounding is a share of: an income itself, or part of a rate's range."""
         return values
 
     def at_bounds(self, values: Floats, rounding: Floats) -> Floats:
+        """Return the values, with those exactly at a bound that lie within this share of the range from it."""
         return values
 
     def change(self, before: Floats, after: Floats) -> Floats:
+        """Return the change of income in per cent, or of a rate in points."""
         change = after - before  # draws are large, so the rest is done in place
         change /= before
         change *= 100
         return change
 
     def as_evidence(self, values: Floats, people: Floats) -> tuple[Floats, Floats]:
+        """Return finite latent values for published figures, and the error that makes up for any move."""
         return np.log(values), np.zeros(len(values))
 
     def variance_scale(self, direct: Floats, se: Floats) -> Floats:
+        """Return what makes a sampling variance relative: income's squared CV, or 1 ÷ a rate's effective records."""
         return direct**2
 
     def unbiased(self, variances: Floats) -> Floats:
+        """Correct relative variances for resting on the sample's own figure."""
         return variances
 
     def roughly_surveyed(self, direct: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        """Do as `surveyed` does, before there is any estimate to be near."""
         return self.surveyed(direct, np.sqrt(variances), np.log(direct))
 
     def surveyed(self, direct: Floats, cv: Floats, near: Floats) -> tuple[Floats, Floats]:
-        """The logarithm of an unbiased estimate is too low by half its variance."""
-        variance = np.log1p(cv**2)
+        """Return normal observations of the latent values, and their errors, for direct estimates.
+
+        They stand in for the estimates' likelihood around the latent values `near`.
+        """
+        variance = np.log1p(cv**2)  # the logarithm of an unbiased estimate is too low by half of this
         return np.log(direct) + variance / 2, np.sqrt(variance)
 
     def as_direct(self, latent: Floats, cv: Floats, near: Floats) -> Floats:
+        """Return the direct estimates for which `surveyed` would give these observations."""
         return np.exp(latent - np.log1p(cv**2) / 2)
 
     def shifted(self, latent: Floats, averaging: Any, group: Ints, target: Floats) -> Floats:
+        """Return figures, (n, k), after adding to each group's latent values what makes its mean the target."""
         values = np.exp(latent - latent.mean(axis=0))
         values *= (target / (averaging @ values))[group]
         return values
-
-
-LOG = LogLink()
 
 
 @dataclass(frozen=True)
@@ -228,3 +184,6 @@ class LogitLink:
             step = np.where((step >= lowest) & (step <= highest), step, (lowest + highest) / 2)
             shift = np.where(is_open, step, shift)
         return np.where(is_inner[group], self.most * np.minimum(share, 1.0), target[group])
+
+
+Link = LogLink | LogitLink

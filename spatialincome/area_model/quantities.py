@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from spatialincome.area_model.links import LOG, Link, LogitLink
+from spatialincome.area_model.links import LogitLink, LogLink
 from spatialincome.area_model.rate_checks import (
     OTHER_RATE_UNIT,
     warn_of_odd_rates,
@@ -33,8 +33,8 @@ class Income:
 
     column: str
     total: str | None = None
-    link: Link = LOG
 
+    link = LogLink()
     name = "income_pc"  # of the result's column
     sign: ClassVar[Sign] = "positive"
     most_cv = MOST_CV
@@ -122,12 +122,8 @@ class Rate:
             raise refusal("not_a_rate", cited=rows.cite(self.column))
         highest = np.nanmax(self.read(rows, blanks=True))
         if 0 < highest <= 1 and self.link.most >= 100:
-            warn(
-                "rate_looks_like_a_fraction",
-                cited=rows.cite(self.column),
-                highest=highest,
-                per=self.link.most,
-            )
+            cited = rows.cite(self.column)
+            warn("rate_looks_like_a_fraction", cited=cited, highest=highest, per=self.link.most)
 
     def check_unit(self, rows: Rows, values: Floats, expected: Floats, against: str, factor: float) -> None:
         warn_of_odd_rates(rows, self.column, values)
@@ -136,13 +132,9 @@ class Rate:
             return
         ours, theirs = values[both].mean(), expected[both].mean()
         if abs(np.log(ours / theirs)) > np.log(OTHER_RATE_UNIT):
+            cited, per = rows.cite(self.column), self.link.most
             raise refusal(
-                "rate_in_another_unit",
-                cited=rows.cite(self.column),
-                ours=ours,
-                theirs=theirs,
-                against=against,
-                per=self.link.most,
+                "rate_in_another_unit", cited=cited, ours=ours, theirs=theirs, against=against, per=per
             )
 
 

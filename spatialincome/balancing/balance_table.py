@@ -13,7 +13,6 @@ from spatialincome.core.benchmarking import ROUNDING_ALLOWANCE
 from spatialincome.core.codes import keys, unmatched
 from spatialincome.core.errors import check_choice, refusal, warn
 from spatialincome.core.frame_kinds import as_floats, as_grid, as_labelled, is_foreign_frame
-from spatialincome.core.text.messages import listing
 from spatialincome.core.text.tables import Page, Printable, Table, number
 
 Method = Literal["ras", "me", "ce", "gce"]
@@ -204,10 +203,7 @@ def _filled(
     ):
         if not open_cells.all():
             raise refusal(
-                "prior_leaves_no_cell",
-                side=name,
-                labels=listing(labels[~open_cells]),
-                total=totals[~open_cells].sum(),
+                "prior_leaves_no_cell", side=name, labels=labels[~open_cells], total=totals[~open_cells].sum()
             )
     if not live.size:
         return table
@@ -222,12 +218,14 @@ def _filled(
     )
     if len(found.blocked):
         reach = across[live[found.blocked].any(axis=0)]
+        blocked = down[found.blocked]
+        labels, needed, available = prior.index[blocked], rows[blocked].sum(), columns[reach].sum()
         raise refusal(
             "unreachable_margins",
-            rows=listing(prior.index[down[found.blocked]]),
-            needed=rows[down[found.blocked]].sum(),
-            columns=listing(prior.columns[reach]),
-            available=columns[reach].sum(),
+            rows=labels,
+            needed=needed,
+            columns=prior.columns[reach],
+            available=available,
         )
     if not found.converged:
         raise refusal("table_not_settled")
@@ -241,7 +239,7 @@ def _positions(own: pd.Index, wanted: pd.Index, name: str, other: str) -> Any:
     ours, theirs = keys(own), keys(wanted)
     for labels, where in ((ours, name), (theirs, other)):
         if labels.has_duplicates:
-            raise refusal("repeated_label", labels=listing(labels[labels.duplicated()].unique()), where=where)
+            raise refusal("repeated_label", labels=labels[labels.duplicated()].unique(), where=where)
     if problem := unmatched(ours, theirs, name, other):
         raise refusal("labels_differ", unmatched=problem)
     return ours.get_indexer(theirs)
@@ -286,5 +284,5 @@ def _known(known: Any, prior: pd.DataFrame) -> Floats:
     rows, columns = keys(prior.index), keys(prior.columns)
     stray = [*table.index.difference(rows), *table.columns.difference(columns)]
     if stray or table.index.has_duplicates or table.columns.has_duplicates:
-        raise refusal("unknown_known_cell", labels=listing(stray))
+        raise refusal("unknown_known_cell", labels=stray)
     return _cells(table.reindex(rows, columns=columns), "known table", prior, blanks=True)

@@ -11,7 +11,7 @@ from spatialincome.cli.invocation import Invocation
 from spatialincome.cli.tax_files import TaxFiles, TaxTables, read_tax_files
 from spatialincome.core.errors import check_choice, refusal, warn
 from spatialincome.core.names import match_name
-from spatialincome.core.text.messages import LANGUAGES, listing
+from spatialincome.core.text.messages import LANGUAGES
 from spatialincome.io.formats.boundaries import read_shapes, shapes_by_code
 from spatialincome.microdata.calibrate import Distance, calibrate
 from spatialincome.microdata.calibration_checks import lorenz_curves, ratio_table
@@ -106,7 +106,7 @@ def _shapes_of(path: Path, codes: pd.Series) -> Any:
     if layer.empty:
         raise refusal("no_shape_for_totals", source=path.name)
     if len(lacking := codes[~codes.isin(layer.index)]):
-        warn("areas_not_on_the_map", source=path.name, areas=listing(lacking))
+        warn("areas_not_on_the_map", source=path.name, areas=lacking)
     name = next(filter(None, (match_name(word, layer.columns) for word in _NAME_COLUMNS)), None)
     names = {"name": layer[name].array} if name else {}
     shapes = layer.geometry.make_valid().to_frame("geometry").assign(area=layer.index, **names)

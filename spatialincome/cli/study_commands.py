@@ -10,7 +10,7 @@ from spatialincome.cli.command_output import csv_files, record_of, save_files
 from spatialincome.cli.invocation import Invocation
 from spatialincome.core.errors import refusal
 from spatialincome.core.names import match_name
-from spatialincome.core.text.messages import counted, listing
+from spatialincome.core.text.messages import counted
 from spatialincome.io.formats.containers import open_content
 from spatialincome.study.demos.run_demo import run_demo, shipped
 from spatialincome.study.drafting.draft_study import draft_study
@@ -52,7 +52,7 @@ def _by_file(option: str, given: list[str], files: list[Path], suitable: list[Pa
         meant = [file for file in files if name in (file.name, str(file))] if equals else suitable
         if not meant:
             raise refusal(
-                "option_fits_no_file", option=option, text=text, files=listing(file.name for file in files)
+                "option_fits_no_file", option=option, text=text, files=[file.name for file in files]
             )
         values |= dict.fromkeys(meant, value if equals else text)
     return values

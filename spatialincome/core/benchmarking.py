@@ -148,11 +148,8 @@ def link_regions(areas: Rows, column: str, regions: Rows, people: Floats, *, par
         named = listing(
             Message("region_in_period", region=code, when=in_period(when)) for code, when in lacking
         )
-        problems.append(
-            Message(
-                "region_without_figure", source=regions.source, regions=named, areas=areas.describe(orphans)
-            )
-        )
+        source, rows = regions.source, areas.describe(orphans)
+        problems.append(Message("region_without_figure", source=source, regions=named, areas=rows))
     if len(unused) and not partial:
         problems.append(
             Message("region_without_areas", source=areas.source, regions=regions.describe(unused))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.text.messages import Message, joined, listing
+from spatialincome.core.text.messages import Message, joined
 
 # Up to this many whole numbers, converting each is quicker than finding the distinct ones first.
 _FEW_LABELS = 100_000
@@ -68,14 +68,8 @@ def advice_on_codes(stray: Iterable[str], known: Iterable[str]) -> Message:
 def unmatched(left: Iterable[str], right: Iterable[str], left_name: str, right_name: str) -> Message | None:
     """Describe the codes that only one side has; None when both have the same."""
     ours, theirs = set(left), set(right)
-    sides = [
-        Message("only_in", here=here, there=there, codes=listing(sorted(codes)))
-        for here, there, codes in (
-            (left_name, right_name, ours - theirs),
-            (right_name, left_name, theirs - ours),
-        )
-        if codes
-    ]
+    pairs = ((left_name, right_name, ours - theirs), (right_name, left_name, theirs - ours))
+    sides = [Message("only_in", here=a, there=b, codes=sorted(codes)) for a, b, codes in pairs if codes]
     advice = Message("differ_in_zeros") if differ_in_zeros(ours, theirs) else None
     return Message("unmatched_codes", sides=joined(sides), advice=advice) if sides else None
 

@@ -10,7 +10,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from spatialincome.core.text.messages import Message, listing, quoted
+from spatialincome.core.text.messages import Message, listing
 
 _PACKAGE = str(Path(__file__).parents[1])
 _CHOICES_NAMED = 25
@@ -95,7 +95,7 @@ def suggestion(word: Any, known: Iterable[Any]) -> Message:
 def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
     """Refuse an option that is not one of `choices`."""
     if not isinstance(value, Hashable) or value not in choices:
-        raise refusal("not_a_choice", option=name, value=value, choices=quoted(choices))
+        raise refusal("not_a_choice", option=name, value=value, choices=choices)
 
 
 def check_level(level: Any) -> None:

@@ -20,24 +20,10 @@ INTERCEPT = "Intercept"
 _NAME = r"\s*[^\W\d]\w*\s*"
 _PLAIN = re.compile(rf"{_NAME}~{_NAME}(\+{_NAME})*")
 _SAFE_CALLS = {
-    *(
-        "C",
-        "I",
-        "Q",
-        "center",
-        "scale",
-        "standardize",
-        "poly",
-        "bs",
-        "cr",
-        "cs",
-        "cc",
-        "log",
-        "log10",
-        "log2",
-    ),
-    *("exp", "abs", "np.log", "np.log1p", "np.log10", "np.log2", "np.exp", "np.sqrt", "np.abs", "np.square"),
-    *("np.arcsinh", "np.minimum", "np.maximum", "contr.treatment", "contr.sum", "Treatment", "Sum"),
+    *("C", "I", "Q", "center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc"),
+    *("log", "log10", "log2", "exp", "abs", "contr.treatment", "contr.sum", "Treatment", "Sum"),
+    *("np.log", "np.log1p", "np.log10", "np.log2", "np.exp", "np.sqrt", "np.abs", "np.square"),
+    *("np.arcsinh", "np.minimum", "np.maximum"),
 }
 
 
@@ -92,7 +78,7 @@ class Formula:
         if self._sides:
             values, names = self._evaluate("left", rows)
             if len(names) != 1:
-                raise refusal("several_outcomes", text=self.text, names=listing(names))
+                raise refusal("several_outcomes", text=self.text, names=names)
             y = values[:, 0]
         else:
             y = rows.numbers(self.outcome)
@@ -148,13 +134,8 @@ class Formula:
                 cells = listing(
                     Message("column_is", column=c, value=key(frame[c][wrong[0]])) for c in used if c in name
                 )
-                raise refusal(
-                    "undefined_term",
-                    source=rows.source,
-                    term=name,
-                    rows=rows.describe(wrong[:1]),
-                    cells=cells,
-                )
+                row = rows.describe(wrong[:1])
+                raise refusal("undefined_term", source=rows.source, term=name, rows=row, cells=cells)
         return values, names
 
     def _column(self, rows: Rows, name: str, spec: Any) -> Any:
@@ -166,7 +147,7 @@ class Formula:
         if levels is None:
             return rows.numbers(name)
         position = keys(levels.values).get_indexer(rows.labels(name))
-        rows.refuse(position < 0, name, "unknown_category", known=listing(levels.values))
+        rows.refuse(position < 0, name, "unknown_category", known=levels.values)
         if levels.dtype is not None:
             return pd.Categorical.from_codes(position, dtype=levels.dtype)
         return levels.values[position]
@@ -201,13 +182,13 @@ def formulas_by_equation(formula: Any, periods: list[Any]) -> tuple[list[Any], l
             parsed = [Formula(text) for text in (formula if isinstance(formula, list | tuple) else [formula])]
             labels = [one.outcome for one in parsed]
         if not labels or len(set(map(key, labels))) < len(labels):
-            raise refusal("equations_of_one_name", labels=listing(labels))
+            raise refusal("equations_of_one_name", labels=labels)
         return labels, parsed
     if not isinstance(formula, Mapping):
         return periods, [Formula(formula) for _ in periods]
     given = {key(period): text for period, text in formula.items()}
     if set(given) != set(map(key, periods)):
-        raise refusal("formulas_for_other_periods", given=listing(given), periods=listing(periods))
+        raise refusal("formulas_for_other_periods", given=given, periods=periods)
     return periods, [Formula(given[key(period)]) for period in periods]
 
 

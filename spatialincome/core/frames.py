@@ -11,7 +11,7 @@ from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import refusal, suggestion
 from spatialincome.core.frame_kinds import as_floats, as_pandas, with_index_as_columns
 from spatialincome.core.periods import Timeline, in_period, period_column, timeline
-from spatialincome.core.text.messages import Listing, Message, counted, listing, quoted
+from spatialincome.core.text.messages import Listing, Message, listing
 
 WHOLE = "as a whole"  # the code of a row that is the nation
 Sign = Literal["any", "positive", "non-negative"]
@@ -51,12 +51,9 @@ class Rows:
         self.index = pd.MultiIndex.from_arrays([self.codes, self.periods])
         if not self.index.is_unique:
             repeated = np.flatnonzero(self.index.duplicated())
+            rest = Message("and_period") if time else Message("or_name_the_period")
             raise refusal(
-                "repeated_rows",
-                source=self.source,
-                rows=self.describe(repeated),
-                noun=noun,
-                rest=Message("and_period") if time else Message("or_name_the_period"),
+                "repeated_rows", source=self.source, rows=self.describe(repeated), noun=noun, rest=rest
             )
 
     @classmethod
@@ -116,11 +113,7 @@ class Rows:
         text = keys(values)
         blank = np.flatnonzero(values.isna().to_numpy() | (text == ""))
         if len(blank):
-            where = (
-                self.describe(blank)
-                if hasattr(self, "index")
-                else Message("data_rows", lines=listing(blank + 1))
-            )
+            where = self.describe(blank) if hasattr(self, "index") else Message("data_rows", lines=blank + 1)
             raise refusal("blank_code", source=self.source, column=column, rows=where)
         return text
 
@@ -135,13 +128,8 @@ class Rows:
         blank = raw.isna().to_numpy()
         self.refuse(~np.isfinite(values) & ~blank, raw, "not_a_finite_number")
         if not blanks and blank.any():
-            raise refusal(
-                "blank_value",
-                source=self.source,
-                column=raw.name,
-                rows=self.describe(np.flatnonzero(blank)),
-                advice=fix or Message("fill_in_the_value"),
-            )
+            rows, advice = self.describe(np.flatnonzero(blank)), fix or Message("fill_in_the_value")
+            raise refusal("blank_value", source=self.source, column=raw.name, rows=rows, advice=advice)
         if sign == "positive":
             self.refuse(values <= 0, raw, "not_positive")
         elif sign == "non-negative":
@@ -168,18 +156,10 @@ class Rows:
             cells = column if isinstance(column, pd.Series) else self.frame[column]
             value = cells.iloc[positions[0]]
             shown = repr(value) if isinstance(value, str) else key(value)
-            more = (
-                Message("and_more_rows", more_rows=counted(len(positions) - 1, "more row"))
-                if len(positions) > 1
-                else ""
-            )
+            more = Message("and_more_rows", more_rows=len(positions) - 1) if len(positions) > 1 else ""
+            rows = self.describe(positions[:1])
             cell = Message(
-                "cell_of_a_row",
-                source=self.source,
-                column=cells.name,
-                value=shown,
-                rows=self.describe(positions[:1]),
-                more=more,
+                "cell_of_a_row", source=self.source, column=cells.name, value=shown, rows=rows, more=more
             )
             raise refusal(code, cell=cell, **fields)
 
@@ -193,5 +173,5 @@ def check_indicators(indicators: Sequence[str]) -> list[str]:
         raise refusal("indicators_is_no_list", indicators=indicators)
     repeated = [name for name in dict.fromkeys(names) if names.count(name) > 1]
     if repeated:
-        raise refusal("repeated_indicators", repeated=quoted(repeated))
+        raise refusal("repeated_indicators", repeated=repeated)
     return names

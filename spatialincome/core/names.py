@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from spatialincome.core.errors import refusal, suggestion
-from spatialincome.core.text.messages import quoted
 
 
 def plain(name: Any) -> str:
@@ -21,7 +20,7 @@ def match_name(wanted: Any, names: Iterable[str]) -> str | None:
         return str(wanted)
     found = [name for name in dict.fromkeys(names) if plain(name) == plain(wanted) != ""]
     if len(found) > 1:
-        raise refusal("ambiguous_name", name=wanted, found=quoted(found))
+        raise refusal("ambiguous_name", name=wanted, found=found)
     return found[0] if found else None
 
 

@@ -13,7 +13,7 @@ from spatialincome.core.calendar_spans import readings
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.names import plain
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 
 # In a frame, the user can say which column holds the periods, so only these two are taken unasked.
 USUAL_PERIOD_COLUMNS = ("period", "year")
@@ -77,19 +77,12 @@ class Timeline:
         if not self.doubt:
             return
         if needed and not self.is_as_listed:
+            advice = _HOW_TO_ORDER
             raise refusal(
-                "unclear_period_order",
-                source=source,
-                periods=listing(self.labels),
-                doubt=self.doubt,
-                advice=_HOW_TO_ORDER,
+                "unclear_period_order", source=source, periods=self.labels, doubt=self.doubt, advice=advice
             )
         warn(
-            "guessed_period_order",
-            source=source,
-            periods=listing(self.labels),
-            doubt=self.doubt,
-            advice=_HOW_TO_ORDER,
+            "guessed_period_order", source=source, periods=self.labels, doubt=self.doubt, advice=_HOW_TO_ORDER
         )
 
 

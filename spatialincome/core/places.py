@@ -129,12 +129,8 @@ def _from_geometry(rows: Rows) -> Places:
     west, south, east, north = shapes.bounds.to_numpy().T
     outside = np.flatnonzero(~((west >= -180.5) & (east <= 360) & (south >= -90) & (north <= 90)))
     if len(outside):
-        raise refusal(
-            "coordinates_outside_crs",
-            source=rows.source,
-            rows=rows.describe(outside),
-            crs=rows.frame.crs.name,
-        )
+        crs = rows.frame.crs.name
+        raise refusal("coordinates_outside_crs", source=rows.source, rows=rows.describe(outside), crs=crs)
     if (shapes.geom_type != "Point").any():
         x, y, z = _on_sphere(np.column_stack([west, south])).points.mean(axis=0)
         lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])

@@ -4,5 +4,3 @@ Other packages use only the names below.
 """
 
 from spatialincome.fay_herriot_model.fit_fay_herriot import fay_herriot
-
-__all__ = ["fay_herriot"]

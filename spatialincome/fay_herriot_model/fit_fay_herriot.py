@@ -13,7 +13,6 @@ from spatialincome.core.checks.sampling_errors import check_error_unit, negligib
 from spatialincome.core.errors import check_choice, check_level, refusal, warn, warn_with
 from spatialincome.core.formulas import Formula, dependent_columns
 from spatialincome.core.frames import Rows
-from spatialincome.core.text.messages import listing
 from spatialincome.fay_herriot_model.fay_herriot_result import ZERO_VARIANCE, FayHerriot
 from spatialincome.fay_herriot_model.independent_areas import Prediction, fit_independent
 from spatialincome.fay_herriot_model.linked_areas import MOST_RHO, fit_linked
@@ -144,7 +143,7 @@ def _check_identified(formula: Formula, rows: Rows, x: Floats, sampled: Bools) -
             "too_few_sampled_areas", source=rows.source, count=sampled.sum(), coefficients=x.shape[1]
         )
     if dependent := dependent_columns(x[sampled]):
-        raise refusal("collinear_among_sampled", terms=listing(formula.terms[j] for j in dependent))
+        raise refusal("collinear_among_sampled", terms=[formula.terms[j] for j in dependent])
 
 
 def _standardised_fit(

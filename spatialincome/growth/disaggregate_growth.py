@@ -26,12 +26,7 @@ from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.periods import period_column
 from spatialincome.core.text.messages import Message, listing
 from spatialincome.growth.growth_backtest import backtest
-from spatialincome.growth.growth_posterior import (
-    LEAST_HISTORY,
-    GrowthPrior,
-    posterior,
-    prior_from_history,
-)
+from spatialincome.growth.growth_posterior import LEAST_HISTORY, GrowthPrior, posterior, prior_from_history
 from spatialincome.growth.growth_result import Disaggregation
 
 _PRIOR_KEYS = ("alpha", "beta", "precision", "coefficients", "coefficient_precision")
@@ -109,9 +104,7 @@ def disaggregate_growth(
     n_known = int((~np.isnan(values).any(axis=1)).cumprod().sum())
     if not 0 < n_known < len(periods) or not np.isnan(values[n_known:]).all():
         where = (
-            Message(
-                "blank_in_period", period=periods[n_known], regions=listing(labels[np.isnan(values[n_known])])
-            )
+            Message("blank_in_period", period=periods[n_known], regions=labels[np.isnan(values[n_known])])
             if n_known < len(periods)
             else ""
         )
@@ -131,7 +124,7 @@ def disaggregate_growth(
         steps.append((periods[t], base, found))
         base = base * (1 + found.mean[: len(base)])
         if (base <= 0).any():
-            raise refusal("estimate_not_positive", regions=listing(labels[base <= 0]), period=periods[t])
+            raise refusal("estimate_not_positive", regions=labels[base <= 0], period=periods[t])
     tested, errors = backtest(prior_from, 0 if given else LEAST_HISTORY, values[:n_known], drivers, level)
     tested["period"], tested["region"] = pd.Index(periods)[tested["period"]], labels[tested["region"]]
     result = Disaggregation(steps, labels, names, level, tested, errors)
@@ -147,12 +140,8 @@ def _panel(rows: Rows, value: str, names: list[str]) -> tuple[list[Any], pd.Inde
     positions = [rows.positions_in(period) for period in periods]
     for period, at in zip(periods, positions, strict=True):
         if len(at) < len(codes):
-            raise refusal(
-                "region_lacks_a_period",
-                source=rows.source,
-                regions=listing(codes.difference(rows.codes[at])),
-                period=period,
-            )
+            regions = codes.difference(rows.codes[at])
+            raise refusal("region_lacks_a_period", source=rows.source, regions=regions, period=period)
     if len(codes) < 2:
         raise refusal("one_region_to_share", source=rows.source)
     if not timeline.is_evenly_spaced:
@@ -183,11 +172,8 @@ def _national_rates(totals: Any, rates: Any, periods: list[Any], regional_sum: f
         raise refusal("national_period_twice", name=name)
     values = series.reindex(keys(periods)).to_numpy(dtype=float, copy=True)
     if not np.isfinite(values[1:]).all():
-        raise refusal(
-            "national_figure_missing",
-            name=name,
-            periods=listing(np.array(periods[1:], dtype=object)[~np.isfinite(values[1:])]),
-        )
+        lacking = np.array(periods[1:], dtype=object)[~np.isfinite(values[1:])]
+        raise refusal("national_figure_missing", name=name, periods=lacking)
     if totals is not None:
         values[0] = regional_sum if np.isnan(values[0]) else values[0]
         if abs(values[0] / regional_sum - 1) > NEGLIGIBLE_GAP:
@@ -195,9 +181,7 @@ def _national_rates(totals: Any, rates: Any, periods: list[Any], regional_sum: f
         values[1:] = values[1:] / values[:-1] - 1
     if not ((values[1:] > -0.9) & (values[1:] < 1)).all():
         unit = Message("write_a_fraction") if totals is None else Message("give_the_regions_unit")
-        problem = Message(
-            "odd_national_growth", rates=listing(f"{rate:.0%}" for rate in values[1:]), advice=unit
-        )
+        problem = Message("odd_national_growth", rates=[f"{rate:.0%}" for rate in values[1:]], advice=unit)
         if not ((values[1:] > -0.9) & (values[1:] < 50)).all():
             raise InputError(problem)
         warn_with(problem)
@@ -206,13 +190,11 @@ def _national_rates(totals: Any, rates: Any, periods: list[Any], regional_sum: f
 
 def _given_prior(prior: Mapping[str, Any], codes: pd.Index, names: list[str]) -> GrowthPrior:
     if not isinstance(prior, Mapping):
-        raise refusal("prior_is_no_dict", keys=listing(_PRIOR_KEYS), kind=type(prior).__name__)
+        raise refusal("prior_is_no_dict", keys=_PRIOR_KEYS, kind=type(prior).__name__)
     for name in set(prior) ^ set(_PRIOR_KEYS):
-        raise InputError(
-            Message("unknown_prior_key", key=name, suggestion=suggestion(name, _PRIOR_KEYS))
-            if name in prior
-            else Message("missing_prior_key", key=name)
-        )
+        if name in prior:
+            raise refusal("unknown_prior_key", key=name, suggestion=suggestion(name, _PRIOR_KEYS))
+        raise refusal("missing_prior_key", key=name)
     if not (prior["alpha"] > 0 and prior["beta"] > 0):
         raise refusal("prior_not_positive")
 
@@ -230,12 +212,8 @@ def _given_prior(prior: Mapping[str, Any], codes: pd.Index, names: list[str]) ->
         if not fits or (
             square and not (np.allclose(values, values.T, atol=0) and np.linalg.eigvalsh(values)[0] > 0)
         ):
-            raise refusal(
-                "prior_does_not_cover",
-                name=name,
-                labels=listing(labels),
-                also=Message("and_be_positive_definite") if square else "",
-            )
+            also = Message("and_be_positive_definite") if square else ""
+            raise refusal("prior_does_not_cover", name=name, labels=labels, also=also)
         return values
 
     return GrowthPrior(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.text.messages import Message, counted
+from spatialincome.core.text.messages import Message
 from spatialincome.core.text.tables import Page, Printable, Table, number
 from spatialincome.growth.growth_posterior import GrowthPosterior
 from spatialincome.growth.past_errors import spread_of
@@ -123,26 +123,15 @@ class Disaggregation(Printable):
         if test.empty:
             return Message("no_backtest", advice=self._on_intervals())
         rival = errors[list(_RIVALS)].idxmin()
-        periods, intervals = counted(test["period"].nunique(), "period"), self._on_intervals()
+        count, ours, theirs = test["period"].nunique(), errors["estimate"], errors[rival]
+        name = _RIVALS[rival]
         if self.pro_rata_wins:
-            return Message(
-                "pro_rata_wins",
-                periods=periods,
-                rival_error=errors[rival],
-                error=errors["estimate"],
-                rival=_RIVALS[rival],
-                advice=intervals,
-            )
-        return Message(
-            "method_wins",
-            periods=periods,
-            error=errors["estimate"],
-            rival_error=errors[rival],
-            rival=_RIVALS[rival],
-            advice=intervals,
-        )
+            verdict = Message("pro_rata_wins", periods=count, rival_error=theirs, error=ours, rival=name)
+        else:
+            verdict = Message("method_wins", periods=count, error=ours, rival_error=theirs, rival=name)
+        return verdict.advising(self._on_intervals())
 
-    def _on_intervals(self) -> str:
+    def _on_intervals(self) -> Message:
         if not self._years_of_errors:
             return Message("intervals_from_the_posterior")
         test, source = self.backtest, Message("intervals_from_past_errors", count=self._years_of_errors)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from spatialincome.core.text.messages import Listing, Message, counted, listing, quoted
+from spatialincome.core.text.messages import Listing, Message, listing, quoted
 
 # How much of the text around a table is quoted back: enough to recognise it.
 _LINES_QUOTED, _CHARACTERS_QUOTED = 4, 70
@@ -40,7 +40,7 @@ class Account:
 
     def totals_in_words(self) -> Message:
         labels = listing(dict.fromkeys(self.total_rows), _TOTALS_NAMED)
-        return Message("totals_set_aside", rows=counted(len(self.total_rows), "total row"), labels=labels)
+        return Message("totals_set_aside", rows=len(self.total_rows), labels=labels)
 
     def lines(self, decimal: str | None, code_columns: list[str], period: str | None) -> list[str]:
         """Describe the file, a line for each finding. `decimal` is the mark that the user declared."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from spatialincome.core.errors import check_choice, refusal, warn, warn_unused
-from spatialincome.core.text.messages import Message, listing, quoted
+from spatialincome.core.text.messages import Message
 from spatialincome.io.account import Account
 from spatialincome.io.cells import text_of
 from spatialincome.io.formats.containers import Content, open_content
@@ -83,7 +83,7 @@ def open_sheet(
     if labels.rows and len(body):
         body, account.notes = without_notes(body, labels)
     if short := [line for line in labels.short_lines if line in body.index]:
-        warn("short_lines", source=source, lines=listing(short))
+        warn("short_lines", source=source, lines=short)
     if not len(body):
         raise refusal("header_without_rows", source=source)
     account.titles, account.header_lines = labels.titles, [i + 1 for i in labels.rows]
@@ -91,7 +91,7 @@ def open_sheet(
     if cells.columns.empty:
         raise refusal("no_columns", source=source)
     if account.repeated_names:
-        warn("repeated_headings", source=source, columns=quoted(sorted(account.repeated_names)))
+        warn("repeated_headings", source=source, columns=sorted(account.repeated_names))
     opened = Sheet(
         source, cells, account, "." if content.format == "json" and not decimal else decimal, private
     )
@@ -102,11 +102,9 @@ def _warn_of_unused_options(content: Content, options: dict[str, object]) -> Non
     usable = {*_OPTIONS_BY_FORMAT[content.format], *(["member"] if content.member else [])}
     for name, value in options.items():
         if value is not None and name not in usable:
-            reason = (
-                Message("is_no_zip", source=content.name)
-                if name == "member"
-                else Message("format_needs_none", source=content.name)
-            )
+            reason = Message("format_needs_none", source=content.name)
+            if name == "member":
+                reason = Message("is_no_zip", source=content.name)
             warn_unused(f"{name} = {value!r}", reason)
 
 

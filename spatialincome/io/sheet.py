@@ -12,7 +12,7 @@ import pandas as pd
 from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.names import find_name, match_name
-from spatialincome.core.text.messages import Message, counted, listing, quoted
+from spatialincome.core.text.messages import Message, listing, quoted
 from spatialincome.io.account import Account
 from spatialincome.io.cells import is_missing, is_numeric, text_of
 from spatialincome.io.number_formats import OTHER, Reading, read_column
@@ -121,17 +121,9 @@ class Sheet:
         wrong = np.flatnonzero(reading.invalid(decimal))
         if len(wrong):
             other = not reading.invalid(OTHER[decimal])[wrong[0]]
-            with_mark = (
-                Message("not_a_number_with_a_point")
-                if decimal == "."
-                else Message("not_a_number_with_a_comma")
-            )
+            with_mark = Message("not_a_number_with_a_mark", mark="point" if decimal == "." else "comma")
             reason = with_mark if other else Message("is_not_a_number")
-            more = (
-                Message("so_are_others", more_cells=counted(len(wrong) - 1, "more cell"))
-                if len(wrong) > 1
-                else ""
-            )
+            more = Message("so_are_others", more_cells=len(wrong) - 1) if len(wrong) > 1 else ""
             raise refusal("not_a_number", cell=self.describe(name, wrong[0]), reason=reason, more=more)
         return reading.values[decimal]
 
@@ -141,50 +133,22 @@ class Sheet:
         marks = sum((Counter(reading.marks) for reading in readings.values()), Counter[str]())
         if marks:
             holders = quoted((name for name, reading in readings.items() if reading.marks), _NAMED)
-            kinds = (
-                ""
-                if self.private
-                else Message(
-                    "in_brackets",
-                    items=listing(
-                        (Message("count_of", count=n, what=mark) for mark, n in marks.most_common()), _NAMED
-                    ),
-                )
-            )
-            warn(
-                "withheld_cells",
-                source=self.source,
-                columns=holders,
-                cells=counted(marks.total(), "cell"),
-                kinds=kinds,
-            )
+            counts = [Message("count_of", count=count, what=mark) for mark, count in marks.most_common()]
+            kinds = "" if self.private else Message("in_brackets", items=listing(counts, _NAMED))
+            warn("withheld_cells", source=self.source, columns=holders, cells=marks.total(), kinds=kinds)
         if trailers := {name: reading.trailers for name, reading in readings.items() if reading.trailers}:
             example = "" if self.private else Message("as_in", example=next(iter(trailers.values()))[0])
-            warn(
-                "marked_numbers",
-                source=self.source,
-                columns=quoted((trailers), _NAMED),
-                values=counted(sum(map(len, trailers.values())), "value"),
-                example=example,
-            )
+            holders, count = quoted(trailers, _NAMED), sum(map(len, trailers.values()))
+            warn("marked_numbers", source=self.source, columns=holders, values=count, example=example)
 
     def describe(self, name: str, position: Any) -> Message:
         line = self.cells.index[position]
         if self.private:
             return Message("private_cell", source=self.source, column=name, line=line)
-        area = (
-            Message("for_code", code=text_of(self.cells[self.code].iloc[position]))
-            if self.code in self.cells
-            else ""
-        )
-        return Message(
-            "cell_in_line",
-            source=self.source,
-            column=name,
-            value=text_of(self.cells[name].iloc[position]),
-            area=area,
-            line=line,
-        )
+        code = text_of(self.cells[self.code].iloc[position]) if self.code in self.cells else None
+        area = "" if code is None else Message("for_code", code=code)
+        value = text_of(self.cells[name].iloc[position])
+        return Message("cell_in_line", source=self.source, column=name, value=value, area=area, line=line)
 
     def looks_numeric(self, name: str) -> bool:
         cells = self.cells[name]

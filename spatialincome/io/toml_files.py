@@ -85,18 +85,10 @@ def _described(item: Any, path: list[str], owner: Any) -> Message:
             else Message("missing_table", table=path[-1])
         )
     if item["type"] == "value_error":
-        return Message(
-            "broken_rule",
-            table="[" + ".".join(path) + "] " if path else "",
-            rule=item["ctx"]["error"].args[0],
-        )
+        rule = item["ctx"]["error"].args[0]
+        return Message("broken_rule", table="[" + ".".join(path) + "] " if path else "", rule=rule)
     reason = (
         item["msg"].replace("Input should", "it should").replace("dictionary or instance of", "table like")
     )
-    return Message(
-        "value_not_allowed",
-        table=table,
-        key=path[-1] if path else Message("the_file"),
-        value=item["input"],
-        reason=reason,
-    )
+    key = path[-1] if path else Message("the_file")
+    return Message("value_not_allowed", table=table, key=key, value=item["input"], reason=reason)

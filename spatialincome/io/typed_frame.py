@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 
 from spatialincome.core.errors import warn
 from spatialincome.core.names import plain
-from spatialincome.core.text.messages import listing
 from spatialincome.io.cells import is_numeric, text_of
 from spatialincome.io.codes import code_cells
 from spatialincome.io.layout.period_cells import period_labels
@@ -43,7 +42,7 @@ def typed_frame(sheet: Sheet) -> pd.DataFrame:
         and sheet.cells[name].dtype.kind not in "fi"
     )
     if sheet.code and (uncoded := sheet.cells.index[np.asarray(frame[sheet.code] == "")]).size:
-        warn("uncoded_lines_kept", source=sheet.source, lines=listing(uncoded.unique()))
+        warn("uncoded_lines_kept", source=sheet.source, lines=uncoded.unique())
     reading = sheet.account.lines(sheet.decimal, list(sheet.code_sources), sheet.period)
     frame.attrs = {"source": sheet.source, "code": sheet.code, "period": sheet.period, "reading": reading}
     return frame

@@ -11,7 +11,7 @@ from spatialincome.core.codes import keys, unmatched
 from spatialincome.core.errors import check_choice, check_number, refusal, warn, warn_unused
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows
-from spatialincome.core.text.messages import Message, counted, joined, listing
+from spatialincome.core.text.messages import Message, joined, listing
 from spatialincome.microdata.calibration_result import Calibration
 from spatialincome.microdata.calibration_solver import (
     CHI_SQUARED,
@@ -127,12 +127,8 @@ def calibrate(
     codes, lost = _linked(keys(labels[area]), np.bincount(group), crosswalk)
     everyone = known.codes.union(codes[codes != ""].unique()).sort_values()
     if not codes.isin(known.codes).any():
-        raise refusal(
-            "no_common_areas",
-            sample=records.source,
-            totals=known.source,
-            unmatched=unmatched(codes[:3], known.codes[:3], records.source, known.source),
-        )
+        examples = unmatched(codes[:3], known.codes[:3], records.source, known.source)
+        raise refusal("no_common_areas", sample=records.source, totals=known.source, unmatched=examples)
     # Records that no area takes gather in one more group, at the end.
     slot = np.where(codes == "", len(everyone), everyone.get_indexer(codes))
     position, starts = grouped_positions(slot[group], len(everyone) + 1)
@@ -182,14 +178,8 @@ def _warn_of_bounds(bounds: tuple[float, float], distance: str, design: Design, 
     ratios = found.weights / np.where(design.weights > 0, design.weights, np.nan)
     outside = (ratios < bounds[0] - _BOUND_SLACK) | (ratios > bounds[1] + _BOUND_SLACK)
     if outside.any():
-        warn(
-            "bounds_not_enforced",
-            bounds=bounds,
-            distance=distance,
-            records=counted(outside.sum(), "record"),
-            lowest=np.nanmin(ratios),
-            highest=np.nanmax(ratios),
-        )
+        count, low, high = outside.sum(), np.nanmin(ratios), np.nanmax(ratios)
+        warn("bounds_not_enforced", bounds=bounds, distance=distance, records=count, lowest=low, highest=high)
     elif distance != "auto":
         warn_unused("bounds", Message("only_for_logit", distance=distance))
 
@@ -259,19 +249,10 @@ def _area_table(
 def _warn_of_failures(table: pd.DataFrame, lost: pd.DataFrame) -> None:
     unsolved, negative = table[table["status"] != "ok"], table["area"][table["negative_weights"] > 0]
     if len(unsolved):
-        kinds = joined(
-            (
-                Message("areas_of_a_status", status=status, areas=listing(part["area"], 5))
-                for status, part in unsolved.groupby("status")
-            ),
-            "; ",
-        )
-        warn("unsolved_areas", count=len(unsolved), areas=counted(len(table), "area"), statuses=kinds)
+        named = {status: listing(part["area"], 5) for status, part in unsolved.groupby("status")}
+        kinds = joined((Message("areas_of_a_status", status=one, areas=named[one]) for one in named), "; ")
+        warn("unsolved_areas", count=len(unsolved), areas=len(table), statuses=kinds)
     if len(negative):
-        warn("negative_weights", areas=listing(negative))
+        warn("negative_weights", areas=negative)
     if len(lost):
-        warn(
-            "codes_not_placed",
-            codes=counted(len(lost), "code"),
-            records=counted(lost["records"].sum(), "record"),
-        )
+        warn("codes_not_placed", codes=len(lost), records=lost["records"].sum())

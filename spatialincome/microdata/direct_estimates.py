@@ -8,7 +8,7 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats, Ints, sums_by
 from spatialincome.core.errors import warn
-from spatialincome.core.text.messages import Message, counted, listing
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.microdata.measure_table import labelled
 from spatialincome.microdata.record_warnings import warn_of_coded_amounts, warn_of_pooled_periods
 from spatialincome.microdata.records import Records
@@ -132,11 +132,8 @@ def _warn(labels: pd.DataFrame, withheld: Any, has_no_variance: Any) -> None:
         named = listing(
             Message("count_with_reason", count=count, reason=reason) for reason, count in reasons.items()
         )
-        warn("figures_withheld", areas=counted((withheld != "").sum(), "area"), reasons=named)
+        warn("figures_withheld", areas=(withheld != "").sum(), reasons=named)
     if has_no_variance.any():
-        codes = (
-            Message("in_brackets", items=listing(labels.iloc[has_no_variance, 0], 5))
-            if len(labels.columns)
-            else ""
-        )
-        warn("no_standard_error_shown", areas=counted(has_no_variance.sum(), "area"), codes=codes)
+        areas = labels[has_no_variance]
+        codes = Message("in_brackets", items=listing(areas.iloc[:, 0], 5)) if len(areas.columns) else ""
+        warn("no_standard_error_shown", areas=has_no_variance.sum(), codes=codes)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import check_number, refusal, warn, warn_unused
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 from spatialincome.microdata.calibration_result import Calibration, reweighting_of
 from spatialincome.microdata.inequality_measures import CUTS, INDICES, NO_WEIGHTS, REASONS, summarise
 from spatialincome.microdata.measure_table import labelled, measured
@@ -191,7 +191,7 @@ def inequality_split(
     own, _, _, reason = sample.summarised(CUTS)
     kept, records = reason != NO_WEIGHTS, ~np.isnan(sample.weights)
     if (~kept & (np.diff(sample.starts) > 0)).any():
-        warn("split_lacks_groups", groups=listing(sample.labels.iloc[~kept, 0]))
+        warn("split_lacks_groups", groups=sample.labels.iloc[~kept, 0])
     people, own = sample.sums(sample.weights)[kept], own[kept]
 
     def pooled(values: Floats, weights: Floats) -> tuple[Floats, str]:

@@ -10,7 +10,7 @@ from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import refusal, suggestion, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import USUAL_PERIOD_COLUMNS
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 from spatialincome.microdata.records import Records
 
 COUNT = "count"
@@ -47,13 +47,8 @@ def auxiliary(sample: Records, name: str, source: str) -> Floats:
         is_it = _is_label(keys(labels[category[0]]), key(category[1]))
         if is_it.any() or "=" in name:
             return is_it[group].astype(float)
-    raise refusal(
-        "total_without_a_column",
-        source=source,
-        total=name,
-        sample=sample.source,
-        suggestion=suggestion(name, [COUNT, *sample.frame.columns]),
-    )
+    hint = suggestion(name, [COUNT, *sample.frame.columns])
+    raise refusal("total_without_a_column", source=source, total=name, sample=sample.source, suggestion=hint)
 
 
 def _is_label(labels: pd.Index, wanted: str) -> Bools:
@@ -77,7 +72,7 @@ def unknown_categories(sample: Records, totals: Rows, names: list[str], x: list[
             continue
         labels = sample.groups(category[0])[1][category[0]]
         # A column with many values may hold amounts, which are never quoted.
-        offer = Message("its_labels_are", labels=listing(labels)) if len(labels) <= _MOST_LABELS_NAMED else ""
+        offer = Message("its_labels_are", labels=labels) if len(labels) <= _MOST_LABELS_NAMED else ""
         warn(
             "category_without_records",
             source=totals.source,
@@ -120,7 +115,7 @@ def check_margins(x: list[Floats], targets: Floats, names: list[str], totals: Ro
         )
         if len(wrong):
             sides = [" + ".join(names[j] for j in part) for part in (whole[0], members)]
-            others = Message("so_do", areas=listing(totals.codes[wrong[1:]])) if len(wrong) > 1 else ""
+            others = Message("so_do", areas=totals.codes[wrong[1:]]) if len(wrong) > 1 else ""
             raise refusal(
                 "totals_disagree",
                 source=totals.source,

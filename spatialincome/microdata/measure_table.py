@@ -8,7 +8,7 @@ from scipy import special
 
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.errors import refusal, warn
-from spatialincome.core.text.messages import Message, counted, listing
+from spatialincome.core.text.messages import Message
 from spatialincome.microdata.inequality_measures import NEGATIVE_WEIGHT, REASONS, TOP_SHARES
 from spatialincome.microdata.poverty_measures import PovertyLine
 from spatialincome.microdata.resampling import BootstrapPlan, replicates
@@ -39,7 +39,7 @@ def measured(sample: Sample, measures: Measures, plan: BootstrapPlan, shrink: bo
         "reason": np.array(REASONS)[reason],
     }
     if n_negative := (reason == NEGATIVE_WEIGHT).sum():
-        warn("no_distribution", groups=counted(n_negative, "group"))
+        warn("no_distribution", groups=n_negative)
     _warn_of_line(sample, measures.line.amount, columns["poverty_line"])
     if plan.replicates:
         units = sampling_units(sample, plan.strata, plan.cluster)
@@ -103,12 +103,9 @@ def _blank_single_units(draws: Floats, sample: Sample, is_single: Bools) -> None
     """A group drawn as one unit is the same in every replicate, which would pass for certainty."""
     if is_single.any():
         draws[:, is_single] = np.nan
-        named = (
-            Message("in_brackets", items=listing(sample.labels[is_single].iloc[:, 0]))
-            if len(sample.labels.columns)
-            else ""
-        )
-        warn("intervals_left_blank", groups=counted(is_single.sum(), "group"), codes=named)
+        groups = sample.labels[is_single]
+        named = Message("in_brackets", items=groups.iloc[:, 0]) if len(groups.columns) else ""
+        warn("intervals_left_blank", groups=is_single.sum(), codes=named)
 
 
 def _interval(estimate: Floats, draws: Floats, kind: str, level: float) -> Floats:
@@ -139,12 +136,10 @@ def _cautions(sample: Sample, defined: Bools, is_thin: Bools) -> list[str]:
         for whole, row in zip(everything, thin, strict=True)
     ]
     if any(cautions):
-        counts = [
-            Message("measure_in_groups", measure=name, count=count)
-            for name, count in zip(
-                (Message("every_measure"), *TOP_SHARES), (everything.sum(), *thin.sum(axis=0)), strict=True
-            )
-            if count
+        pairs = [
+            (Message("every_measure"), everything.sum()),
+            *zip(TOP_SHARES, thin.sum(axis=0), strict=True),
         ]
-        warn("thin_intervals", counts=listing(counts), groups=counted(len(cautions), "group"))
+        counts = [Message("measure_in_groups", measure=name, count=count) for name, count in pairs if count]
+        warn("thin_intervals", counts=counts, groups=len(cautions))
     return cautions

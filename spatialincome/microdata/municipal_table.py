@@ -10,7 +10,7 @@ from spatialincome.core.codes import keys
 from spatialincome.core.errors import warn
 from spatialincome.core.frame_kinds import as_labelled
 from spatialincome.core.frames import Rows
-from spatialincome.core.text.messages import Message, counted, listing
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.microdata.known_totals import DESCRIPTIVE
 from spatialincome.microdata.measure_table import interval_columns, measured
 from spatialincome.microdata.poverty_measures import PovertyLine
@@ -46,7 +46,7 @@ def municipal_table(
         reasons = listing(
             Message("count_with_reason", count=count, reason=reason) for reason, count in counts.items()
         )
-        warn("figures_withheld", areas=counted(hidden.sum(), "area"), reasons=reasons)
+        warn("figures_withheld", areas=hidden.sum(), reasons=reasons)
 
     for label, thin in thin_shares(sample, line).items():
         columns = [

@@ -13,7 +13,7 @@ from spatialincome.core.codes import keys
 from spatialincome.core.errors import warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import USUAL_PERIOD_COLUMNS
-from spatialincome.core.text.messages import Message, counted, listing
+from spatialincome.core.text.messages import Message
 from spatialincome.microdata.known_totals import COUNT
 from spatialincome.microdata.records import Records, period_columns
 
@@ -37,15 +37,16 @@ def warn_of_pooled_periods(
     for name in (name for name in period_columns(records.frame.columns) if name not in kept_apart):
         periods = sorted(set(keys(records.frame[name].dropna().unique())))
         if len(periods) > 1:
-            warn("periods_pooled", source=records.source, column=name, periods=listing(periods))
+            warn("periods_pooled", source=records.source, column=name, periods=periods)
         elif totals is not None and stated and periods and set(periods) != stated:
+            source, period, theirs = records.source, periods[0], sorted(stated)
             warn(
                 "records_of_another_period",
-                source=records.source,
+                source=source,
                 column=name,
-                period=periods[0],
+                period=period,
                 totals=totals.source,
-                stated=listing(sorted(stated)),
+                stated=theirs,
             )
 
 
@@ -60,14 +61,8 @@ def warn_of_coded_amounts(records: Records, column: Any, values: Floats) -> None
         value for value in suspects if abs(value) >= _SHORTEST_CODE and looks_like_a_code(value)
     ):
         marked = values == code
-        warn(
-            "code_among_amounts",
-            source=records.source,
-            column=column,
-            value=code,
-            records=counted(marked.sum(), "record"),
-            row=np.argmax(marked) + 1,
-        )
+        row, source = np.argmax(marked) + 1, records.source
+        warn("code_among_amounts", source=source, column=column, value=code, records=marked.sum(), row=row)
 
 
 def warn_of_totals(

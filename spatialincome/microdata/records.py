@@ -13,7 +13,7 @@ from spatialincome.core.frame_kinds import as_floats, as_pandas, with_index_as_c
 from spatialincome.core.frames import require_columns
 from spatialincome.core.names import plain
 from spatialincome.core.periods import is_period_name
-from spatialincome.core.text.messages import Message, counted
+from spatialincome.core.text.messages import Message
 from spatialincome.microdata.compiling import compiled
 
 
@@ -27,13 +27,9 @@ class Records:
 
     def refuse(self, wrong: Any, column: str, state: Message) -> None:
         if wrong.any():
+            row = np.argmax(wrong) + 1
             raise refusal(
-                "bad_records",
-                source=self.source,
-                column=column,
-                state=state,
-                records=counted(wrong.sum(), "record"),
-                row=np.argmax(wrong) + 1,
+                "bad_records", source=self.source, column=column, state=state, records=wrong.sum(), row=row
             )
 
     def numbers(self, column: str, *, blanks: bool = False) -> Floats:

@@ -5,14 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import (
-    check_choice,
-    check_jobs,
-    check_level,
-    check_seed,
-    refusal,
-    warn_unused,
-)
+from spatialincome.core.errors import check_choice, check_jobs, check_level, check_seed, refusal, warn_unused
 from spatialincome.core.progress import track
 from spatialincome.core.text.messages import Message
 from spatialincome.microdata.records import grouped_positions, placed

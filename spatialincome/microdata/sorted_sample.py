@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats, Ints, sums_by
 from spatialincome.core.errors import refusal
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 from spatialincome.microdata.inequality_measures import CUTS, INDICES, RATIOS, SHARES, SPANS, summarise
 from spatialincome.microdata.poverty_measures import POVERTY, PovertyLine, median, poverty
 from spatialincome.microdata.records import Records, grouped_positions, period_columns, placed
@@ -64,7 +64,7 @@ class Sample:
         blank = np.isnan(weights)
         mixed = np.intersect1d(group[blank], group[~blank]) if blank.any() else group[:0]
         if len(mixed):
-            where = Message("of_groups", groups=listing(labels.iloc[mixed, 0])) if len(labels.columns) else ""
+            where = Message("of_groups", groups=labels.iloc[mixed, 0]) if len(labels.columns) else ""
             raise refusal("partly_weighted", source=records.source, where=where)
         values = records.numbers(income, blanks=True)
         records.refuse(np.isnan(values) & (weights != 0) & ~blank, income, Message("blank"))

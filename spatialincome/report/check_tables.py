@@ -54,11 +54,8 @@ def _holdout(scores: pd.DataFrame) -> _Made:
 
 
 def _fit_checks(checks: pd.DataFrame) -> _Made:
-    return (
-        checks.assign(verdict=np.where(checks["ok"], "passed", "failed")),
-        ["check", "verdict"],
-        {"value": 3},
-    )
+    verdicts = np.where(checks["ok"], "passed", "failed")
+    return checks.assign(verdict=verdicts), ["check", "verdict"], {"value": 3}
 
 
 def _variances(terms: pd.DataFrame) -> _Made:

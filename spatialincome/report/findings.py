@@ -24,11 +24,8 @@ def when(period: object, words: Language) -> str:
 
 def subtitle(study: StudyContents, words: Language) -> str:
     areas = words.number(study.income.estimates["area"].nunique())
-    sentence = (
-        "subtitle_surveyed"
-        if study.income.survey_periods or study.income.regional_errors == "modelled"
-        else "subtitle"
-    )
+    is_surveyed = study.income.survey_periods or study.income.regional_errors == "modelled"
+    sentence = "subtitle_surveyed" if is_surveyed else "subtitle"
     return words(sentence, areas=areas, method=words.term(study.headline))
 
 

@@ -35,27 +35,13 @@ def rendered(
     text = json.dumps(
         {**data, "words": words.words}, ensure_ascii=False, separators=(",", ":"), allow_nan=False
     ).replace("<", "\\u003c")
-    settings = Table(
-        "",
-        [words("setting"), words("value")],
-        [[name, str(value)] for name, value in flattened(record["settings"])],
-        2,
-    )
-    inputs = Table(
-        "",
-        [words("file"), "SHA-256"],
-        [[name, about["sha256"]] for name, about in record["inputs"].items()],
-        2,
-    )
+    rows = [[name, str(value)] for name, value in flattened(record["settings"])]
+    settings = Table("", [words("setting"), words("value")], rows, 2)
+    hashes = [[name, about["sha256"]] for name, about in record["inputs"].items()]
+    inputs = Table("", [words("file"), "SHA-256"], hashes, 2)
     page = _templates().get_template(template)
     return page.render(
-        translated_warnings=[words.text(message) for message in record["warnings"]],
-        words=words,
-        record=record,
-        data=Markup(text),
-        settings=settings,
-        inputs=inputs,
-        **values,
+        words=words, record=record, data=Markup(text), settings=settings, inputs=inputs, **values
     )
 
 

@@ -97,8 +97,6 @@ class StudyContents:
 def stacked(measures: list[MeasureContents], part: str, words: Language) -> pd.DataFrame | None:
     """Return a part of every measure that has it, with the measure's title in the first column."""
     tables = {one.style.title(words): table for one in measures if (table := getattr(one, part)) is not None}
-    return (
-        pd.concat(tables, names=["measure", None]).reset_index("measure").reset_index(drop=True)
-        if tables
-        else None
-    )
+    if not tables:
+        return None
+    return pd.concat(tables, names=["measure", None]).reset_index("measure").reset_index(drop=True)

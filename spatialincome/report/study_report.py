@@ -24,14 +24,8 @@ _NEARBY_PREFIX = 2  # shapes whose codes start like no area's are simply other t
 _FEW_SPARE_SHAPES = 0.1  # of the areas; so few are worth naming wherever they are
 
 
-_SCORES = {
-    "n": 0,
-    "mape": 1,
-    "weighted_mape": 1,
-    "relative_mape": 1,
-    "spearman": 2,
-    "coverage": 0,
-}  # decimals
+# The decimals of each column
+_SCORES = {"n": 0, "mape": 1, "weighted_mape": 1, "relative_mape": 1, "spearman": 2, "coverage": 0}
 _EFFECTS = {"step": 2, "effect": 1, "lower": 1, "upper": 1}
 
 
@@ -152,14 +146,8 @@ def _left_out(study: StudyContents, words: Language) -> Table | None:
         share_of_region=100 * rows["share_of_region"],
         population=rows["population"].astype(float),
     )
-    labels = [
-        "area",
-        "name",
-        "region",
-        *(["period"] if rows["period"].nunique() > 1 else []),
-        "cause",
-        "file",
-    ]
+    dated = ["period"] if rows["period"].nunique() > 1 else []
+    labels = ["area", "name", "region", *dated, "cause", "file"]
     return table_of(rows, words, labels, {"population": 0, "share_of_region": 1})
 
 

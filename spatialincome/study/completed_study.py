@@ -1,4 +1,4 @@
-"""A study that has been run: its settings, study.inputs, outcome and record."""
+"""A study that has been run: its settings, inputs, outcome and record."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,6 +33,5 @@ def complete(settings: Settings, path: Path) -> CompletedStudy:
         outcome = run_study(study)
     for message in messages:
         warn_with(message)
-    return CompletedStudy(
-        settings, study.inputs, outcome, record | {"seed": settings.model.seed}, list(files.values())
-    )
+    record["seed"] = settings.model.seed
+    return CompletedStudy(settings, study.inputs, outcome, record, list(files.values()))

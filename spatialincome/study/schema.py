@@ -242,7 +242,7 @@ class AreasFile(LocatedFile):
         if not (self.x or self.lon or self.geometry):
             raise refusal("needs_a_location")
         if stray := [name for name in self.kinds if name not in self.indicators]:
-            raise refusal("kinds_not_listed", stray=listing(stray))
+            raise refusal("kinds_not_listed", stray=stray)
         return self
 
 
@@ -355,9 +355,9 @@ class Settings(TomlTable):
         if self.model.method in get_args(SurveyMethod):
             raise refusal("method_is_no_headline", method=self.model.method)
         if not self.survey and (asked := set(self.methods).intersection(get_args(SurveyMethod))):
-            raise refusal("methods_need_a_survey", methods=listing(sorted(asked)))
+            raise refusal("methods_need_a_survey", methods=sorted(asked))
         if not self.regions and self.paper_methods:
-            raise refusal("methods_need_regions", methods=listing(self.paper_methods))
+            raise refusal("methods_need_regions", methods=self.paper_methods)
         if len({rate.name for rate in self.rates}) < len(self.rates):
             raise refusal("rates_of_one_name")
         if self.model.weights == "contiguity" and not self.areas.geometry:

@@ -12,20 +12,3 @@ from spatialincome.sur.results.fit_result import Fit, rule_of
 from spatialincome.sur.results.fit_summary import name_of_test
 from spatialincome.sur.specification import Specification
 from spatialincome.sur.specification_search import Search, search_specification
-
-__all__ = [
-    "FEWEST_FOR_INTERVALS",
-    "Comparison",
-    "Extrapolation",
-    "Factors",
-    "Fit",
-    "Search",
-    "Specification",
-    "check_design",
-    "compare",
-    "fit_factors",
-    "fit_specified",
-    "name_of_test",
-    "rule_of",
-    "search_specification",
-]

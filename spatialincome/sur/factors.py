@@ -14,7 +14,6 @@ from spatialincome.core.errors import refusal
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.periods import in_period
-from spatialincome.core.text.messages import listing, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +54,7 @@ class Factors:
         rows = Rows(data, "data", unit or self._unit, self._time)
         unknown = sorted(set(rows.periods) - set(self._scoring))
         if unknown:
-            raise refusal(
-                "factors_lack_periods",
-                source=rows.source,
-                periods=listing(unknown),
-                fitted=listing(self._scoring),
-            )
+            raise refusal("factors_lack_periods", source=rows.source, periods=unknown, fitted=self._scoring)
         values = rows.matrix(self._indicators)
         warn_of_wild_columns(rows, self._indicators)
         scores = np.empty((len(rows), self.loadings.shape[1]))
@@ -118,23 +112,14 @@ def fit_factors(
         when = in_period(period)
         constant = np.ptp(sample, axis=0) <= 1e-12 * np.abs(sample).max(axis=0)
         if constant.any():
-            raise refusal(
-                "constant_among_regions",
-                source=rows.source,
-                columns=quoted(np.array(names, dtype=object)[constant]),
-                when=when,
-            )
+            columns = np.array(names, dtype=object)[constant]
+            raise refusal("constant_among_regions", source=rows.source, columns=columns, when=when)
         means, deviations = sample.mean(axis=0), sample.std(axis=0, ddof=1)
         _, singular, axes = np.linalg.svd((sample - means) / deviations, full_matrices=False)
         rank = int((singular > 1e-7 * singular[0]).sum())
         if rank < factors:
             raise refusal(
-                "too_few_directions",
-                source=rows.source,
-                columns=listing(names),
-                rank=rank,
-                when=when,
-                factors=factors,
+                "too_few_directions", source=rows.source, columns=names, rank=rank, when=when, factors=factors
             )
         loadings = varimax(axes[:factors].T * singular[:factors] / np.sqrt(len(sample) - 1))
         previous = loadings = _oriented(loadings, previous)

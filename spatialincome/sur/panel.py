@@ -13,7 +13,7 @@ from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import refusal, suggestion, warn
 from spatialincome.core.formulas import INTERCEPT, Formula, dependent_columns, formulas_by_equation
 from spatialincome.core.frames import Rows
-from spatialincome.core.text.messages import Message, listing, quoted
+from spatialincome.core.text.messages import Message, quoted
 from spatialincome.sur.specification import Layout, Specification
 from spatialincome.weights.labelled_weights import Weights, check_codes, whole_matrix
 from spatialincome.weights.weight_matrix import WeightMatrix
@@ -69,12 +69,9 @@ def build_panel(spec: Specification, data: Any, weights: Weights, order: Sequenc
     codes = rows.codes.unique()
     for period, part in zip(periods, parts, strict=True):
         if len(part) < len(codes):
+            lacking = codes.difference(part.codes)
             raise refusal(
-                "unbalanced_panel",
-                source=rows.source,
-                unit=spec.unit,
-                codes=listing(codes.difference(part.codes)),
-                period=period,
+                "unbalanced_panel", source=rows.source, unit=spec.unit, codes=lacking, period=period
             )
     check_codes(weights, codes, rows.source)
     _check_space_time(spec, len(equations))
@@ -100,12 +97,12 @@ def _ordered_periods(rows: Rows, spec: Specification, order: Sequence[Any]) -> l
     if order and rows.time:
         saved = sorted(timeline.labels, key=lambda label: keys(order).get_loc(key(label)))
         if looks_back and saved != timeline.labels and not timeline.doubt:
-            warn("periods_saved_out_of_order", periods=listing(saved))
+            warn("periods_saved_out_of_order", periods=saved)
         return saved
     if looks_back:
         timeline.check_order(rows.source, needed=True)
         if spec.lags is not None and not timeline.is_evenly_spaced:
-            warn("uneven_lags", source=rows.source, periods=listing(timeline.labels))
+            warn("uneven_lags", source=rows.source, periods=timeline.labels)
     return timeline.labels
 
 
@@ -138,13 +135,8 @@ def check_identified(panel: Panel, y: Floats, joint: bool) -> None:
         if len(tied) - (INTERCEPT in tied) == 1:
             raise refusal("constant_regressor", source=source, columns=named, equation=equation)
         if tied:
-            raise refusal(
-                "collinear_regressors",
-                source=source,
-                columns=named,
-                equation=equation,
-                why=Message("adding_up_to_a_constant") if INTERCEPT in tied else "",
-            )
+            why = Message("adding_up_to_a_constant") if INTERCEPT in tied else ""
+            raise refusal("collinear_regressors", source=source, columns=named, equation=equation, why=why)
         basis = np.linalg.qr(x)[0]
         residuals[:, t] = y[:, t] - basis @ (basis.T @ y[:, t])
         if np.linalg.norm(residuals[:, t]) <= 1e-10 * np.linalg.norm(y[:, t]):
@@ -161,7 +153,7 @@ def _check_sigma(panel: Panel, y: Floats, residuals: Floats) -> None:
         raise refusal("too_many_periods", source=source, units=n, periods=n_equations, most=max(free - 1, 1))
     tied = tied or [panel.equations[t] for t in dependent_columns(y - y.mean(axis=0))]
     if tied:
-        raise refusal("identical_equations", source=source, equations=listing(tied))
+        raise refusal("identical_equations", source=source, equations=tied)
 
 
 def warn_of_weak_design(panel: Panel, y: Floats, covariance: str) -> None:
@@ -172,7 +164,7 @@ def warn_of_weak_design(panel: Panel, y: Floats, covariance: str) -> None:
     if covariance == "expected":
         copied = [e for t, e in enumerate(panel.equations) if (x == y[:, [t]]).all(axis=0).any()]
         if copied:
-            warn("outcome_as_regressor", equations=listing(copied))
+            warn("outcome_as_regressor", equations=copied)
     lagged = panel.w @ y if len(panel.layout.spatial) and n < 2 * (x.shape[1] + n_equations) else y[:, :0]
     pooled = np.hstack([x, lagged])
     if n < pooled.shape[1] + n_equations:

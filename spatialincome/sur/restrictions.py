@@ -11,7 +11,7 @@ import numpy as np
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import refusal, suggestion
-from spatialincome.core.text.messages import Message, quoted
+from spatialincome.core.text.messages import Message
 
 Names = Sequence[tuple[Any, str]]
 
@@ -51,24 +51,21 @@ def hypothesis_rows(names: Names, texts: Sequence[str], equal: Sequence[str] = (
         holders = [i for i, (_, name) in enumerate(names) if name == term]
         if len(holders) < 2:
             known = dict.fromkeys(name for _, name in names)
-            problem = (
-                Message("in_one_equation")
-                if holders
-                else Message("is_not_a_term", suggestion=suggestion(term, known))
-            )
+            hint = suggestion(term, known)
+            problem = Message("in_one_equation") if holders else Message("is_not_a_term", suggestion=hint)
             raise refusal("bad_equal_term", term=term, problem=problem)
         rows += [unit[i] - unit[j] for i, j in pairwise(holders)]
     kept = np.empty((0, len(names) + 1))
     for row in rows:
         if not row[:-1].any():
-            raise refusal("empty_hypothesis", hypotheses=quoted(texts))
+            raise refusal("empty_hypothesis", hypotheses=texts)
         trial = np.vstack([kept, row / np.linalg.norm(row[:-1])])
         if np.linalg.matrix_rank(trial[:, :-1], tol=1e-12) == len(trial):
             kept = trial
         else:
             implied = np.linalg.lstsq(kept[:, :-1].T, trial[-1, :-1])[0] * kept[:, -1]
             if abs(implied.sum() - trial[-1, -1]) > 1e-9 * np.abs(implied).sum():
-                raise refusal("contradictory_hypotheses", hypotheses=quoted([*texts, *equal]))
+                raise refusal("contradictory_hypotheses", hypotheses=[*texts, *equal])
     return kept
 
 

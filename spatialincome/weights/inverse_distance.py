@@ -16,7 +16,7 @@ from spatialincome.core.errors import check_number, refusal, warn_unused
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import Places, read_places
-from spatialincome.core.text.messages import Message, joined, listing
+from spatialincome.core.text.messages import Message, joined
 from spatialincome.weights.labelled_weights import MAX_DENSE, Weights
 from spatialincome.weights.weight_matrix import WeightMatrix
 
@@ -124,12 +124,10 @@ class Decay:
                 reach = max(reach, distance.max())
         if pairs and self.min_distance is None:
             raise refusal(
-                "areas_at_one_point", pairs=listing(joined(pair, Message("and")) for pair in sorted(pairs))
+                "areas_at_one_point", pairs=[joined(pair, Message("and")) for pair in sorted(pairs)]
             )
         if islands and not allow_islands:
-            raise refusal(
-                "cutoff_leaves_islands", cutoff=self.cutoff, areas=listing(sorted(islands)), reach=reach
-            )
+            raise refusal("cutoff_leaves_islands", cutoff=self.cutoff, areas=sorted(islands), reach=reach)
         return Weights(codes, blocks, self)
 
     def __call__(self, members: Ints) -> WeightMatrix:

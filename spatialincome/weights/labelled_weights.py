@@ -127,12 +127,9 @@ def from_matrix(codes: pd.Index, values: Any) -> Weights:
     ):
         if wrong.any():
             i = int(np.argmax(wrong))
+            focal = names[links.row[i]]
             raise refusal(
-                "bad_weight",
-                focal=names[links.row[i]],
-                neighbour=names[links.col[i]],
-                value=links.data[i],
-                advice=fix,
+                "bad_weight", focal=focal, neighbour=names[links.col[i]], value=links.data[i], advice=fix
             )
     matrix = sparse.csr_array(links, copy=True)
     matrix.eliminate_zeros()
@@ -140,7 +137,7 @@ def from_matrix(codes: pd.Index, values: Any) -> Weights:
         raise refusal("all_weights_zero")
     islands = np.diff(matrix.indptr) == 0
     if islands.any():
-        warn("areas_without_neighbours", areas=listing(names[islands]))
+        warn("areas_without_neighbours", areas=names[islands])
     return Weights(codes, [np.arange(len(codes))], GivenMatrix(matrix))
 
 

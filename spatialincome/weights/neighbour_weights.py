@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from spatialincome.core.arrays import Floats, Ints, group_members
 from spatialincome.core.errors import warn
-from spatialincome.core.text.messages import counted, listing
+from spatialincome.core.text.messages import counted
 from spatialincome.weights.labelled_weights import GivenMatrix, Weights
 
 
@@ -52,7 +52,7 @@ def contiguity_weights(
         ends.append(np.array([alone, np.where(nearest[:, 0] == alone, nearest[:, 1], nearest[:, 0])]))
         islands += list(codes[alone])
     if islands:
-        warn("islands_linked", count=counted(len(islands), noun), codes=listing(sorted(islands)))
+        warn("islands_linked", count=counted(len(islands), noun), codes=sorted(islands))
     focal, neighbour = np.hstack(ends)
     links = sparse.csr_array((np.ones(len(focal)), (focal, neighbour)), shape=pairs.shape)
     return Weights(codes, blocks, GivenMatrix(sparse.csr_array((links + links.T) > 0, dtype=float)))

@@ -96,6 +96,14 @@ def test_every_counted_noun_is_in_the_catalogue():
     assert {noun.value for noun in nouns if isinstance(noun, ast.Constant)} <= catalogue("en").nouns.keys()
 
 
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_every_format_in_a_template_is_known(language):
+    words = catalogue(language)
+    for template in [*words.messages.values(), *untranslated().values()]:
+        for form in {form for _, _, form, _ in Formatter().parse(template) if form}:
+            assert form in (*words.nouns, "singular", "plural", "term", "quoted") or format(1.0, form)
+
+
 def test_no_report_can_show_an_untranslated_message(uses):
     def can_be_shown(use):
         stops_the_run = use.module.startswith(STOPS_THE_RUN) and not use.module.startswith(BUT_NOT)

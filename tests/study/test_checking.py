@@ -96,4 +96,4 @@ def test_each_file_is_read_once_and_each_table_keeps_its_own_account(tmp_path, m
     }
     said = si.Study.from_file(write_study(tmp_path, text, **tables)).check()
     assert opened == dict.fromkeys(["areas.csv", "regions.csv", "survey.csv", "walk.csv"], 1)
-    assert [warning.fields["count"] for warning in said if warning.code == "totals_set_aside"] == [1]
+    assert [warning.fields["rows"] for warning in said if warning.code == "totals_set_aside"] == [1]

@@ -38,25 +38,17 @@ class Anchors(Source):
         stray = np.flatnonzero(~np.isnan(values) & ~rows.codes.isin(territory.codes))
         if period.is_estimated and len(stray):
             advice = advice_on_codes(rows.codes[stray], territory.codes)
+            areas = self.inputs.areas.source
             raise refusal(
-                "stray_areas",
-                source=rows.source,
-                rows=rows.describe(stray),
-                areas=self.inputs.areas.source,
-                advice=advice,
+                "stray_areas", source=rows.source, rows=rows.describe(stray), areas=areas, advice=advice
             )
         if not period.is_estimated:  # the others are compared all together
             quantity.check_unit(
                 rows, values, period.official_of(rows.codes), Message("its_region"), period.other_unit
             )
         if len(stray):
-            warn(
-                "stray_anchors",
-                source=rows.source,
-                areas=listing(rows.codes[stray]),
-                when=in_period(period.label),
-                then=in_period(territory.period),
-            )
+            then, when = in_period(territory.period), in_period(period.label)
+            warn("stray_anchors", source=rows.source, areas=rows.codes[stray], when=when, then=then)
         given = pd.Series(values, rows.codes).reindex(territory.units).to_numpy()
         return None if np.isnan(given).all() else Exact(given, rows.source, is_relative=self.rescale)
 
@@ -101,17 +93,12 @@ class Anchors(Source):
             place: Message | Listing = Message("the_nation", when=in_period(period.label))
             if regions is not None and territory.has_regions:
                 place = regions.describe([territory.region_rows[group]])
-            left = (
-                Message("leaving_for_the_others", value=rest[group])
-                if people[group]
-                else Message("no_other_area")
-            )
+            left = Message("no_other_area")
+            if people[group]:
+                left = Message("leaving_for_the_others", value=rest[group])
+            official = pools.values[group]
             return Message(
-                "region_beside_anchors",
-                region=place,
-                official=pools.values[group],
-                anchors=mean[group],
-                rest=left,
+                "region_beside_anchors", region=place, official=official, anchors=mean[group], rest=left
             )
 
         def named(marked: Bools) -> Listing:

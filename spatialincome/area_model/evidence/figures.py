@@ -24,9 +24,7 @@ class Pools:
     link: Link
     se: Floats | float = 0.0  # of each value; zero where it is exact
     is_held: bool = False  # the figures must be met even where they have errors
-    labels: pd.Index | None = (
-        None  # of groups that share an effect, and may be in another order in another period
-    )
+    labels: pd.Index | None = None  # where a group has an effect of its own, which lasts across periods
 
     @property
     def is_exact(self) -> Bools:

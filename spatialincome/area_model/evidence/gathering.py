@@ -44,9 +44,7 @@ class Evidence:
     direct: Floats  # the survey's figures as they were given
     cv: Floats  # and their relative errors
     n_pooled: int
-    gap_of: (
-        Ints  # for each period, the one whose gap between survey and published figures it has; -1 for none
-    )
+    gap_of: Ints  # for each period, the one whose gap between survey and other figures it has, or -1
     level_spread: float  # of the latent value between regions
     growth_spread: float | None  # of its change in a year, where periods show it
 
@@ -90,11 +88,8 @@ def evidence_of(panel: AreaPanel, withheld: pd.Index | None = None) -> Evidence:
         if period.sample:
             survey = period.sample.without(~is_shown[territory.region[period.sample.position]])
             samples.append(survey)
-            surveys.append(
-                _Observed(
-                    _each_alone(panel, number, survey.position), survey.latent, number, survey.error, True
-                )
-            )
+            members = _each_alone(panel, number, survey.position)
+            surveys.append(_Observed(members, survey.latent, number, survey.error, is_survey=True))
         regional.append(regional_figures(period)[is_shown | bool(period.complete)])
         if period.complete or not period.is_estimated:
             continue
@@ -141,9 +136,8 @@ def _gaps(
     ]
     gap_of = np.full(len(panel.periods), -1)
     for figures in surveyed if measured else []:
-        gap_of[figures.period] = measured[
-            np.abs(panel.times[measured] - panel.times[figures.period]).argmin()
-        ]
+        distances = np.abs(panel.times[measured] - panel.times[figures.period])
+        gap_of[figures.period] = measured[distances.argmin()]
     return gap_of
 
 

@@ -55,14 +55,8 @@ class Margin(Source):
                 "margin_does_not_add_up", source=rows.source, when=when, groups=ours, regions=theirs
             )
         if abs(gap) > NEGLIGIBLE_GAP:
-            warn(
-                "margin_scaled",
-                source=rows.source,
-                when=when,
-                groups=ours,
-                regions=theirs,
-                gap=1 - ours / theirs,
-            )
+            change = 1 - ours / theirs
+            warn("margin_scaled", source=rows.source, when=when, groups=ours, regions=theirs, gap=change)
         scaled = values * (theirs / ours) if ours else values
         # Regions that have no areas form one more group, of which nothing is known.
         group = np.append(group, np.full(len(territory.region) - territory.n_areas, len(rows)))

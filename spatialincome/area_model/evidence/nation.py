@@ -15,7 +15,7 @@ from spatialincome.core.errors import refusal, warn, warn_unused
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import WHOLE, Rows
 from spatialincome.core.periods import in_period, period_column
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 
 _NATION = "nation"
 
@@ -35,9 +35,7 @@ class Nation(Source):
         if not self.without_regions:
             warn_unused(self.rows.source, Message("no_period_needs_it", source=areas.source))
         elif regions is not None and areas.periods.isin(self.without_regions).all():
-            raise refusal(
-                "no_regional_period", source=areas.source, periods=listing(regions.periods.unique())
-            )
+            raise refusal("no_regional_period", source=areas.source, periods=regions.periods.unique())
 
     def periods(self) -> dict[str, Any]:
         return {period: period for period in self.without_regions}
@@ -66,10 +64,7 @@ class Nation(Source):
         quantity.check_unit(rows, stated, summed, regions.source, OTHER_TABLE_UNIT)
         is_apart = np.abs(stated - summed) > ROUNDING_ALLOWANCE * summed
         for row in np.flatnonzero(rows.periods.isin(sums) & is_apart):
+            ours, theirs, when = stated[row], summed[row], in_period(rows.periods[row])
             warn(
-                "national_differs_from_regions",
-                source=rows.source,
-                national=stated[row],
-                when=in_period(rows.periods[row]),
-                regional=summed[row],
+                "national_differs_from_regions", source=rows.source, national=ours, when=when, regional=theirs
             )

@@ -114,12 +114,8 @@ class AreaPanel:
 
         def rank(number: int) -> tuple[bool, bool, bool, int]:
             period = self.periods[number]
-            return (
-                period.is_estimated,
-                period.territory.has_regions,
-                bool(period.sample and not has_regions),
-                number,
-            )
+            is_surveyed = bool(period.sample) and not has_regions
+            return period.is_estimated, period.territory.has_regions, is_surveyed, number
 
         has_regions = any(period.territory.has_regions for period in self.periods)
         return max(range(len(self.periods)), key=rank)

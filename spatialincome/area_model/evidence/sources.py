@@ -17,7 +17,7 @@ from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import UNDATED, Timeline, in_period, timeline
 
-UNDATED_SOURCE = "earlier"  # stands for the period of a source that is not the areas', but has no date
+UNDATED_SOURCE = " earlier"  # the key of an undated period before the areas'. No trimmed label can be this.
 _UNKNOWN_GAP = 5  # years from one period to the next, where the labels do not tell
 
 
@@ -59,9 +59,7 @@ def periods_of(inputs: Inputs, sources: Sequence[Source]) -> list[Period]:
     areas = {key(one.period): one for one in territories(inputs, without_regions)}
     spoken_of = {source: source.periods() for source in sources}
     others = {name: label for own in spoken_of.values() for name, label in own.items() if name not in areas}
-    speakers = {
-        name: source.rows.source for source, own in spoken_of.items() for name in own if name in others
-    }
+    speakers = {name: one.rows.source for one in sources for name in spoken_of[one] if name in others}
     times = _times(inputs, others, next(reversed(speakers.values()), inputs.areas.source))
 
     def with_figures(name: str, period: Period) -> Period:
@@ -72,9 +70,8 @@ def periods_of(inputs: Inputs, sources: Sequence[Source]) -> list[Period]:
         return period
 
     link = inputs.quantity.link
-    joined = {
-        name: with_figures(name, Period(one.period, times[name], one, link)) for name, one in areas.items()
-    }
+    bare = {name: Period(one.period, times[name], one, link) for name, one in areas.items()}
+    joined = {name: with_figures(name, period) for name, period in bare.items()}
     for name, label in others.items():
         nearest = joined[min((abs(times[other] - times[name]), other) for other in areas)[1]]
         period = with_figures(name, Period(label, times[name], nearest.territory, link, nearest=nearest))
@@ -86,8 +83,8 @@ def periods_of(inputs: Inputs, sources: Sequence[Source]) -> list[Period]:
     periods = [joined[name] for name in times if name in joined]
     for source in sources:
         source.check(periods)
-    for period in (period for period in periods if not period.figures):
-        raise refusal("level_unknown", source=inputs.areas.source, when=in_period(period.label))
+    if unknown := [period.label for period in periods if not period.figures]:
+        raise refusal("level_unknown", source=inputs.areas.source, when=in_period(unknown[0]))
     return periods
 
 

@@ -23,7 +23,6 @@ from spatialincome.core.checks.sampling_errors import (
 from spatialincome.core.codes import advice_on_codes
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
-from spatialincome.core.text.messages import counted
 
 # One record's coefficient of variation is about 0.7 for income, and 1 for a rate on its own scale. It is never this.
 _LEAST_RECORD_CV = 0.1
@@ -114,16 +113,9 @@ def _warn_of_understatement(rows: Rows, variances: Floats, records: Floats, peop
 
 def _check_blanks(rows: Rows, direct: Floats, se: Floats, variances: Floats, link: Link) -> None:
     if len(unknown := np.flatnonzero(np.isnan(variances))):
+        needed = FEWEST_TO_SMOOTH
         raise refusal(
-            "unusable_sampling_errors",
-            source=rows.source,
-            rows=rows.describe(unknown),
-            needed=FEWEST_TO_SMOOTH,
+            "unusable_sampling_errors", source=rows.source, rows=rows.describe(unknown), needed=needed
         )
     if len(blank := np.flatnonzero(np.isnan(se) & (link.slope(direct) > 0))):
-        warn(
-            "inferred_sampling_errors",
-            source=rows.source,
-            areas=counted(len(blank), "area"),
-            rows=rows.describe(blank),
-        )
+        warn("inferred_sampling_errors", source=rows.source, areas=len(blank), rows=rows.describe(blank))

@@ -12,7 +12,6 @@ from spatialincome.area_model.links import Link
 from spatialincome.core.arrays import Floats, Ints, sums_by
 from spatialincome.core.errors import warn
 from spatialincome.core.periods import in_period
-from spatialincome.core.text.messages import listing
 
 # Deviations on the latent scale, on the wide side: of a region's surveyed areas from its others, and of the
 # gap between two honest concepts of income from region to region.
@@ -42,12 +41,8 @@ def warn_of_disagreement(source: str, survey: Surveyed, period: Period) -> None:
     gaps = means - link.latent(published)
     distance = np.abs(gaps - np.average(gaps, weights=1 / variances)) / np.sqrt(variances)
     if len(far := used[distance > _TOO_FAR]):
-        warn(
-            "survey_disagrees_with_regions",
-            source=source,
-            regions=listing(territory.region_codes[far]),
-            when=in_period(territory.period),
-        )
+        when = in_period(territory.period)
+        warn("survey_disagrees_with_regions", source=source, regions=territory.region_codes[far], when=when)
 
 
 def pooled_p_value(survey: Surveyed, expected: Floats, groupings: list[Ints], link: Link) -> float:

@@ -25,7 +25,7 @@ from spatialincome.core.errors import refusal
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import in_period
 from spatialincome.core.places import read_places
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 
 ONE_REGION = "all"  # of areas that have none
 
@@ -85,7 +85,7 @@ def territories(inputs: Inputs, without_regions: Collection[str]) -> list[Territ
             region, region_codes = pd.factorize(inputs.region_labels(rows), sort=True)
             if len(deserted := region_codes[sums_by(region, people[rows]) == 0]):
                 raise refusal(
-                    "deserted_regions", source=areas.source, regions=listing(deserted), when=in_period(period)
+                    "deserted_regions", source=areas.source, regions=deserted, when=in_period(period)
                 )
         bare = np.setdiff1d(np.arange(len(region_codes)), region)
         typical_population = people[rows].sum() / len(np.unique(region))

@@ -14,7 +14,6 @@ from spatialincome.area_model.inputs.territory import Territory
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.errors import warn
 from spatialincome.core.frames import Rows
-from spatialincome.core.text.messages import listing
 
 _NEIGHBOURS_PASSED = 5  # a merger moves an area's centre, but not beyond this many of its neighbours
 # Single towns boom, but no more than this share of areas grow or shrink by this factor against the rest.
@@ -26,27 +25,17 @@ _FOLLOWS, _DOES_NOT_FOLLOW = 0.8, 0.5
 
 def warn_of_breaks_between_periods(areas: Rows, indicators: Sequence[str], periods: list[Territory]) -> None:
     for before, after in pairwise(periods):
+        first, second = before.period, after.period
         now = np.flatnonzero(after.codes.isin(before.codes))
         then = before.codes.get_indexer(after.codes[now])
         moved = _have_moved(before.places[then], after.places[now])
         jumped = _have_jumped(before.population[then], after.population[now])
         if len(changed := after.codes[now[moved | jumped]]):
-            warn(
-                "areas_changed_wholly",
-                source=areas.source,
-                areas=listing(changed),
-                before=before.period,
-                after=after.period,
-            )
+            warn("areas_changed_wholly", source=areas.source, areas=changed, before=first, after=second)
         elif len(now) >= _FEWEST_AREAS:
             for name, other in _exchanged(before.indicators[then], after.indicators[now]):
-                warn(
-                    "indicators_changed_places",
-                    cited=areas.cite(indicators[name]),
-                    after=after.period,
-                    other=indicators[other],
-                    before=before.period,
-                )
+                cited, followed = areas.cite(indicators[name]), indicators[other]
+                warn("indicators_changed_places", cited=cited, after=second, other=followed, before=first)
 
 
 def _have_moved(then: Floats, now: Floats) -> Bools:

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from spatialincome.area_model.evidence.panel import AreaPanel
 from spatialincome.area_model.prior.prior_table import PriorTable
 from spatialincome.core.errors import check_choice, refusal
-from spatialincome.core.text.messages import listing
 
 
 def slope_means(
@@ -18,7 +17,7 @@ def slope_means(
     if not isinstance(kinds, Mapping):
         raise refusal("kinds_is_no_mapping", kinds=kinds)
     if stray := [name for name in kinds if name not in indicators]:
-        raise refusal("kinds_of_other_columns", stray=listing(stray), indicators=listing(indicators))
+        raise refusal("kinds_of_other_columns", stray=stray, indicators=indicators)
     slopes = {
         "education": table.education,
         "employment": table.employment,

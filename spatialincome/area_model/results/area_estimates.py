@@ -169,11 +169,11 @@ class AreaEstimates(Printable):
         """
         start, end = self._period(first), self._period(second)
         if start is end:
-            raise refusal("change_needs_two_periods", periods=listing(self._periods))
+            raise refusal("change_needs_two_periods", periods=self._periods)
         table, alone = changes(self._inputs.areas, start, end, by, self._checked(level))
         noun = "area" if by is None else "group"
         if len(alone):
-            warn("change_not_given", count=counted(len(alone), noun), codes=listing(alone))
+            warn("change_not_given", count=counted(len(alone), noun), codes=alone)
         if by is None:
             table.index = pd.Index(self._labels(end)["area"].to_numpy()[positions(end, table.index)])
         return table.rename_axis(noun).reset_index()
@@ -285,14 +285,8 @@ class AreaEstimates(Printable):
             sides.append(pooled(one, members, np.zeros(len(members), dtype=np.intp), draws))
         estimate, gaps = sides[0][0] - sides[1][0], sides[0][1] - sides[1][1]
         lower, upper = limits(estimate, gaps, self._checked(level))
-        return pd.Series(
-            {
-                "difference": estimate[0],
-                "lower": lower[0],
-                "upper": upper[0],
-                "probability": (gaps > 0).mean(),
-            }
-        )
+        figures = [estimate[0], lower[0], upper[0], (gaps > 0).mean()]
+        return pd.Series(figures, ["difference", "lower", "upper", "probability"])
 
     def ranks(
         self, *, within_region: bool = False, period: Any = None, level: float | None = None
@@ -347,11 +341,8 @@ class AreaEstimates(Printable):
         tables = []
         for one in self._periods.values():
             parts = {self._column: one.estimate} | explanation.components(one)
-            tables.append(
-                self._labels(one).assign(
-                    **{name: part[: one.territory.n_areas] for name, part in parts.items()}
-                )
-            )
+            own = {name: part[: one.territory.n_areas] for name, part in parts.items()}
+            tables.append(self._labels(one).assign(**own))
         return pd.concat(tables, ignore_index=True)
 
     @cached_property
@@ -442,7 +433,7 @@ class AreaEstimates(Printable):
 
     def _period(self, label: Any) -> PeriodFit:
         if label is not None and key(label) not in self._periods:
-            raise refusal("period_not_estimated", period=label, periods=listing(self._periods))
+            raise refusal("period_not_estimated", period=label, periods=self._periods)
         return list(self._periods.values())[-1] if label is None else self._periods[key(label)]
 
     def _one_or_all(self, label: Any) -> list[PeriodFit]:

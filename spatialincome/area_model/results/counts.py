@@ -12,9 +12,8 @@ from spatialincome.core.errors import check_number, refusal
 
 SPREAD = (0.1, 0.5, 0.9)  # the quantiles over areas that the report gives
 _DRAWS_FOR_A_SPREAD = 100  # a quantile over many areas differs little between draws
-_ROUNDING = (
-    1e-12  # of a limit: a figure that equals it is not beyond it, whatever benchmarking did to its last digit
-)
+# Of a limit: a figure that equals it is not beyond it, whatever benchmarking did to its last digit.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)

@@ -77,15 +77,11 @@ def components(period: PeriodFit) -> dict[str, Floats]:
     field = period.along(parts.neighbourhood + np.where(is_published, 0.0, parts.own))
     is_exact = territory.has_regions and period.given.official.is_exact.all()
     income = period.given.official.values if is_exact else territory.regional_means(period.estimate)
-    by_indicators, by_both = (
-        Pools(territory.region, income, period.given.link)
-        .benchmarked(
-            np.column_stack([regression, regression + field]),
-            territory.population,
-            np.full(len(regression), np.nan),
-        )
-        .T
+    pools, latent = (
+        Pools(territory.region, income, period.given.link),
+        np.column_stack([regression, regression + field]),
     )
+    by_indicators, by_both = pools.benchmarked(latent, territory.population, np.nan * regression).T
     regional = income[territory.region]
     own = period.estimate - by_both if is_published.any() or period.given.margin else np.zeros(len(regional))
     return {

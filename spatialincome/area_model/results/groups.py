@@ -14,11 +14,8 @@ from spatialincome.core.frame_kinds import as_labelled
 from spatialincome.core.frames import Rows
 from spatialincome.core.intervals import limits
 from spatialincome.core.periods import in_period
-from spatialincome.core.text.messages import listing
 
-Grouping: TypeAlias = (
-    str | pd.Series | Mapping[Any, Any]  # a column of the areas, or a map from their codes
-)
+Grouping: TypeAlias = str | pd.Series | Mapping[Any, Any]  # a column of the areas, or a map from codes
 _NO_CHANGE = 1e-9  # per cent; less is floating-point error, and no rise
 
 
@@ -26,9 +23,9 @@ def positions(period: PeriodFit, codes: Any) -> Ints:
     wanted = keys(codes)
     position = period.territory.codes.get_indexer(wanted)
     if (position < 0).any():
-        raise refusal("areas_not_estimated", areas=listing(wanted[position < 0]))
+        raise refusal("areas_not_estimated", areas=wanted[position < 0])
     if wanted.has_duplicates or not len(wanted):
-        raise refusal("areas_listed_twice", areas=listing(wanted[wanted.duplicated()]))
+        raise refusal("areas_listed_twice", areas=wanted[wanted.duplicated()])
     return position
 
 

@@ -129,13 +129,10 @@ def _overall(period: PeriodFit, survey: Surveyed, areas: pd.DataFrame, level: fl
     variance = error[usable] ** 2 + ((areas["cv"].to_numpy() * estimate)[usable] / slope[usable]) ** 2
     brown = float(np.sum((observed - expected)[usable] ** 2 / variance))
     margins = special.ndtri(0.5 + level / 2) * gap_deviation * np.array([0, -1, 1])
+    per_cents = 100 * np.expm1(link.stretch * (gap + margins))
     return {
         "n": len(areas),
-        **dict(
-            zip(
-                ("gap", "gap_lower", "gap_upper"), 100 * np.expm1(link.stretch * (gap + margins)), strict=True
-            )
-        ),
+        **dict(zip(("gap", "gap_lower", "gap_upper"), per_cents, strict=True)),
         "direct_cv": areas["direct_cv"].median(),
         "cv": areas["cv"].median(),
         "brown": brown,
@@ -149,10 +146,6 @@ def _pooled(period: PeriodFit, survey: Surveyed, gap: float) -> float:
     territory, at = period.territory, survey.position
     # Classes by the estimates themselves would sort the areas by their sampling errors.
     predicted = period.along(period.fit.parts.indicators)
-    groupings = [
-        np.zeros_like(at),
-        territory.region[at],
-        fifths(territory.population[at]),
-        fifths(predicted[at]),
-    ]
+    classes = [fifths(territory.population[at]), fifths(predicted[at])]
+    groupings = [np.zeros_like(at), territory.region[at], *classes]
     return pooled_p_value(survey, period.logs[at] + gap, groupings, period.given.link)

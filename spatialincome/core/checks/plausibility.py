@@ -18,7 +18,7 @@ from spatialincome.core.frame_kinds import as_floats
 from spatialincome.core.frames import Rows
 from spatialincome.core.names import plain
 from spatialincome.core.periods import in_period, is_period_name
-from spatialincome.core.text.messages import Message, counted, listing
+from spatialincome.core.text.messages import Message, listing
 
 _CELLS_NAMED = 5
 # No region is this many times richer or poorer than the typical one, and no area than its region.
@@ -48,8 +48,8 @@ def name_cells(rows: Rows, column: Any, values: Floats, marked: Bools) -> Messag
         Message("value_for_row", value=values[i], row=rows.describe([i])) for i in positions[:_CELLS_NAMED]
     ]
     more = len(positions) - len(cells)
-    others = Message("and_so_in", more_rows=counted(more, "more row")) if more else ""
-    return Message("cells_of_a_column", cited=rows.cite(column), values=listing(cells), more=others)
+    others = Message("and_so_in", more_rows=more) if more else ""
+    return Message("cells_of_a_column", cited=rows.cite(column), values=cells, more=others)
 
 
 def warn_of_wild_cells(
@@ -63,14 +63,10 @@ def warn_of_wild_cells(
         others = values[~wild]
         is_code = all(map(looks_like_a_code, np.unique(values[wild])))
         cause = Message("missing_value_code") if is_code else Message("slip_or_code")
-        warn(
-            "wild_cells",
-            cells=name_cells(rows, column, values, wild),
-            lowest=np.nanmin(others),
-            highest=np.nanmax(others),
-            cause=cause,
-            advice=consequence,
-        )
+        cells = name_cells(rows, column, values, wild)
+        lowest = np.nanmin(others)
+        highest = np.nanmax(others)
+        warn("wild_cells", cells=cells, lowest=lowest, highest=highest, cause=cause, advice=consequence)
     return wild
 
 
@@ -91,12 +87,8 @@ def warn_of_wild_places(rows: Rows) -> None:
             for axis, values in zip(pair, (first, second), strict=True):
                 warn_of_wild_cells(rows, axis, values, consequence, codes_only=True)
             if at_origin.any() and (_lies_apart(first, at_origin) or _lies_apart(second, at_origin)):
-                warn(
-                    "placed_at_the_origin",
-                    cells=name_cells(rows, pair[0], first, at_origin),
-                    other=pair[1],
-                    advice=consequence,
-                )
+                cells = name_cells(rows, pair[0], first, at_origin)
+                warn("placed_at_the_origin", cells=cells, other=pair[1], advice=consequence)
 
 
 def _lies_apart(values: Floats, marked: Bools) -> bool:
@@ -188,14 +180,8 @@ def _warn_of_breaks(regions: Rows, column: str, income: Floats) -> None:
     medians = pd.Series(income).groupby(regions.periods.to_numpy()).median()[keys(regions.period_labels())]
     for step in np.flatnonzero(np.abs(np.diff(np.log(medians))) > np.log(OTHER_PERIOD_UNIT)):
         (then, before), (now, after) = medians.iloc[step : step + 2].items()
-        warn(
-            "break_in_regional_income",
-            cited=regions.cite(column),
-            before=before,
-            then=then,
-            after=after,
-            now=now,
-        )
+        cited = regions.cite(column)
+        warn("break_in_regional_income", cited=cited, before=before, then=then, after=after, now=now)
 
 
 def in_another_unit(ratios: Floats, factor: float) -> Bools:
@@ -218,22 +204,14 @@ def warn_of_other_unit(
         return
     usual = float(np.nanmedian(ratios))
     if (typical := in_another_unit(ratios, factor)).any():
-        warn(
-            "table_in_another_unit",
-            cells=name_cells(rows, column, values, typical),
-            expected=expected[typical][0],
-            against=against,
-        )
+        cells = name_cells(rows, column, values, typical)
+        warn("table_in_another_unit", cells=cells, expected=expected[typical][0], against=against)
     odd = (
         (ratios > _OTHER_UNIT * usual) | (ratios < usual / _OTHER_UNIT) | wild_cells(values, codes_only=True)
     )
     if odd.any():
-        warn(
-            "cells_in_another_unit",
-            cells=name_cells(rows, column, values, odd),
-            expected=expected[odd][0],
-            against=against,
-        )
+        cells = name_cells(rows, column, values, odd)
+        warn("cells_in_another_unit", cells=cells, expected=expected[odd][0], against=against)
 
 
 def warn_of_populations(rows: Rows, stated: Floats, own: Floats, there: str) -> None:
@@ -267,11 +245,11 @@ def warn_of_unnamed_periods(first: Rows, second: Rows) -> None:
         stated.append((rows.cite(column), sorted(map(key, rows.frame[column].dropna().unique()))))
     (here, ours), (there, theirs) = stated
     if ours != theirs:
-        warn("unnamed_periods_differ", here=here, ours=listing(ours), there=there, theirs=listing(theirs))
+        warn("unnamed_periods_differ", here=here, ours=ours, there=there, theirs=theirs)
 
 
 def warn_of_absent_areas(areas: Rows) -> None:
     counts = areas.codes.value_counts(sort=False)
     partly = counts.index[counts < areas.periods.nunique()]
     if len(partly):
-        warn("areas_in_some_periods", areas=listing(sorted(partly)))
+        warn("areas_in_some_periods", areas=sorted(partly))

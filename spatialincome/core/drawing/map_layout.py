@@ -114,13 +114,8 @@ def _with_insets(points: Floats, shapes: Any) -> tuple[Floats, Any, list[Floats]
     sizes = np.bincount(group)
     far = np.flatnonzero((sizes > 0) & (sizes < len(points) / 10) & (sizes < sizes.max()))
     main = ~np.isin(group, far)
-    box, points, shapes, frames, pad = (
-        _box(points[main], shapes[main]),
-        points.copy(),
-        shapes.copy(),
-        [],
-        reach / 20,
-    )
+    box, frames, pad = _box(points[main], shapes[main]), [], reach / 20
+    points, shapes = points.copy(), shapes.copy()
     right = box[2] - pad
     for label in far:
         members = group == label

@@ -1,28 +1,26 @@
 """A message is a code and its fields. A catalogue of each language, keyed by code, puts it into words.
 
-A template is a Python format string. A number with a format takes the language's decimal and thousands marks.
-Three more formats name a word of the catalogue: `singular` and `plural` one of its nouns, and `term` one of its
-terms. A field that is itself a message is put into the same language. Any other text is the user's, and stays.
+A template is a Python format string, in which:
+
+- a number with a format takes the language's decimal and thousands marks;
+- a list names its first few items and counts the rest, and `{columns:quoted}` quotes each;
+- `{count:area}` counts one of the catalogue's nouns, and `{noun:singular}` or `{noun:plural}` names one;
+- `{reason:term}` is one of the catalogue's terms;
+- a field that is itself a message is put into the same language. Any other text is the user's, and stays.
 """
 
 import tomllib
 from collections.abc import Iterable
 from functools import cache
-from importlib import resources
 from numbers import Number
 from os import PathLike, fspath
+from pathlib import Path
 from string import Formatter
 from typing import Any, Self
 
 ENGLISH = "en"
-_FOLDER = resources.files(__package__)
-LANGUAGES = tuple(
-    sorted(
-        file.name.removesuffix(".toml")
-        for file in (_FOLDER / "languages").iterdir()
-        if file.name.endswith(".toml")
-    )
-)
+_FOLDER = Path(__file__).parent
+LANGUAGES = tuple(sorted(file.stem for file in (_FOLDER / "languages").glob("*.toml")))
 _ITEMS_NAMED = 10
 _NOUN_FORMS = ("singular", "plural")
 
@@ -38,8 +36,12 @@ class Message(str):
     own_fields: dict[str, Any]
 
     def __new__(cls, code: str, /, **fields: Any) -> Self:
-        fields = {name: _plain(value) for name, value in fields.items()}
-        message = super().__new__(cls, catalogue(ENGLISH).filled(code, fields))
+        english, fields = catalogue(ENGLISH), {name: _plain(value) for name, value in fields.items()}
+        for _, name, form, conversion in english.template(code):
+            value = fields.get(name)
+            if isinstance(value, Iterable) and not isinstance(value, str | Listing) and not conversion:
+                fields[name] = quoted(value) if form == "quoted" else listing(value)
+        message = super().__new__(cls, english.filled(code, fields))
         message.code, message.own_fields = code, fields
         return message
 
@@ -125,9 +127,12 @@ class Catalogue:
         rest = len(value) - len(named)
         return self.filled("and_more", {"items": items, "count": rest}) if rest else items
 
+    def template(self, code: str) -> list[Any]:
+        return _parsed(self.messages.get(code) or untranslated()[code])
+
     def filled(self, code: str, fields: dict[str, Any]) -> str:
         pieces = [f"{self.text(fields['about'])}: "] if fields.get("about") else []
-        for literal, name, form, conversion in _parsed(self.messages.get(code) or untranslated()[code]):
+        for literal, name, form, conversion in self.template(code):
             pieces.append(literal)
             if name:
                 pieces.append(repr(fields[name]) if conversion else self._formatted(fields[name], form))
@@ -138,6 +143,8 @@ class Catalogue:
     def _formatted(self, value: Any, form: str) -> str:
         if form in _NOUN_FORMS:
             return self.nouns[value][_NOUN_FORMS.index(form)]
+        if form in self.nouns:
+            return f"{self.marked(f'{value:,}')} {self.nouns[form][value != 1]}"
         if form == "term":
             return self.terms.get(value, value)
         return self.marked(format(value, form)) if form and isinstance(value, Number) else self.text(value)

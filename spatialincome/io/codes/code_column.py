@@ -52,12 +52,8 @@ def with_codes(sheet: Sheet, columns: Sequence[str], digits: int | None, known: 
     if digits and not levels and min(map(len, distinct), default=0) > digits:
         warn_unused(f"digits = {digits}", Message("codes_are_longer", source=sheet.source))
     if not keep.any():
-        raise refusal(
-            "no_codes",
-            source=sheet.source,
-            column=names[0],
-            length=Message("of_digits", digits=digits) if digits else "",
-        )
+        length = Message("of_digits", digits=digits) if digits else ""
+        raise refusal("no_codes", source=sheet.source, column=names[0], length=length)
     cells = codes.cells
     cells[codes.column] = values.array
     return sheet.with_cells(
@@ -111,7 +107,7 @@ def _at_one_level(
     joining = {*respelled(distinct, known), *(set(distinct) & set(known))} if known else set()
     is_numbered = sum(code[0].isdigit() for code in distinct) > len(distinct) / 2
     if not (digits or joining or is_numbered):  # such as NUTS, where any level may be the one wanted
-        warn("mixed_levels_kept", source=sheet.source, widths=listing(widths))
+        warn("mixed_levels_kept", source=sheet.source, widths=widths)
         return keep
     chosen = digits or (
         Counter(map(len, joining)).most_common(1)[0][0] if joining else _usual_level(widths, distinct)
@@ -126,7 +122,7 @@ def _at_one_level(
     )
     sheet.account.chosen_digits = chosen
     if not (digits or joining):
-        warn("mixed_levels", source=sheet.source, widths=listing(widths), chosen=chosen, rows=rows)
+        warn("mixed_levels", source=sheet.source, widths=widths, chosen=chosen, rows=rows)
     return keep & ~other
 
 

@@ -5,7 +5,6 @@ import pandas as pd
 
 from spatialincome.core.codes import keys, mapped
 from spatialincome.core.errors import refusal
-from spatialincome.core.text.messages import listing
 from spatialincome.io.codes.code_cells import lost_width, undecorated
 from spatialincome.io.sheet import Sheet
 
@@ -35,5 +34,5 @@ def checked_links(old: pd.Series, new: pd.Series, shares: np.ndarray | None, sou
         {*totals.index[~((totals - 1).abs() < _SHARE_ROUNDING)], *links["old"][links["share"] < 0]}
     )
     if wrong:
-        raise refusal("shares_do_not_add_up", source=source, codes=listing(wrong))
+        raise refusal("shares_do_not_add_up", source=source, codes=wrong)
     return links.assign(share=links["share"] / links["old"].map(totals)).reset_index(drop=True)

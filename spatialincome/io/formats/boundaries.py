@@ -118,9 +118,9 @@ def shapes_by_code(shapes: Any, column: str | None, known: Collection[str]) -> A
     best = [name for name in hits if hits[name] == max(hits.values()) > 0]
     if not best or not all(candidates[name].equals(candidates[best[0]]) for name in best):
         problem = (
-            Message("codes_in_two_columns", matching=listing(best))
+            Message("codes_in_two_columns", matching=best)
             if best
             else Message("codes_in_no_column", examples=listing(sorted(known), 3))
         )
-        raise refusal("unclear_boundary_codes", source=source, problem=problem, columns=listing(names))
+        raise refusal("unclear_boundary_codes", source=source, problem=problem, columns=names)
     return shapes.set_axis(pd.Index(candidates[best[0]], dtype=object))

@@ -19,18 +19,8 @@ Format = Literal["text", "px", "workbook", "parquet", "stata", "spss", "json", "
 
 GEOMETRY_SUFFIXES = (".gpkg", ".shp", ".geojson", ".topojson", ".json", ".fgb")
 _TABLE_SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".tab",
-    ".px",
-    ".xlsx",
-    ".xls",
-    ".ods",
-    ".parquet",
-    ".dta",
-    ".sav",
-    ".zsav",
+    *(".csv", ".tsv", ".txt", ".tab", ".px"),
+    *(".xlsx", ".xls", ".ods", ".parquet", ".dta", ".sav", ".zsav"),
 )
 
 # The bytes with which each kind of file starts.
@@ -83,12 +73,8 @@ def check_file(path: Path) -> None:
             [one.name for one in path.parent.iterdir()] if path.parent.is_dir() and not path.is_dir() else []
         )
         state = Message("is_a_folder") if path.is_dir() else Message("does_not_exist")
-        raise refusal(
-            "no_such_file",
-            path=path,
-            state=state,
-            advice=near_miss(path.name, beside) or Message("check_the_path"),
-        )
+        advice = near_miss(path.name, beside) or Message("check_the_path")
+        raise refusal("no_such_file", path=path, state=state, advice=advice)
     check_limit(path.name, "bytes", path.stat().st_size)
 
 
@@ -150,12 +136,8 @@ def _chosen(name: str, archive: zipfile.ZipFile, member: str | None) -> zipfile.
     if member is not None:
         matching = [i for i in files if member in (i.filename, PurePosixPath(i.filename).name)]
         if not matching:
-            raise refusal(
-                "no_such_member",
-                source=name,
-                member=member,
-                suggestion=suggestion(member, [i.filename for i in files]),
-            )
+            hint = suggestion(member, [info.filename for info in files])
+            raise refusal("no_such_member", source=name, member=member, suggestion=hint)
         return matching[0]
     readable = [i for i in files if i.filename.lower().endswith(_TABLE_SUFFIXES + GEOMETRY_SUFFIXES)] or files
     readable = [i for i in readable if not i.filename.lower().endswith(".txt")] or readable
@@ -163,9 +145,7 @@ def _chosen(name: str, archive: zipfile.ZipFile, member: str | None) -> zipfile.
     readable = [i for i in readable if not _COMPANION.search(i.filename)] or readable
     if len(readable) != 1:
         raise refusal(
-            "unclear_member",
-            source=name,
-            members=listing(i.filename for i in readable) or Message("no_file"),
+            "unclear_member", source=name, members=listing(i.filename for i in readable) or Message("no_file")
         )
     return readable[0]
 

@@ -34,9 +34,7 @@ def _unpacked(sheet: Sheet, packed: str, keys: list[str]) -> Sheet:
     labels = sheet.labels(packed)
     wrong = labels.index[labels.str.count(",") != len(keys) - 1]
     if len(wrong) or len({*keys, *sheet.cells}) < len(keys) + len(sheet.cells.columns):
-        raise refusal(
-            "damaged_eurostat_keys", source=sheet.source, lines=listing(wrong) or 1, keys=listing(keys)
-        )
+        raise refusal("damaged_eurostat_keys", source=sheet.source, lines=listing(wrong) or 1, keys=keys)
     values = {
         name: sheet.labels(name).str.replace(_AFTER_THE_VALUE, r"\1", regex=True)
         for name in sheet.cells.columns[1:]
@@ -72,7 +70,7 @@ def _from_sdmx(sheet: Sheet, ids: dict[str, str]) -> Sheet:
     decimal = sheet.decimal or ("." if account.separator == "," else None)
     plain = Sheet(sheet.source, pd.DataFrame(columns), account, decimal, sheet.private)
     if "UNIT_MULT" in columns and (powers := sorted(set(plain.labels("UNIT_MULT")) - {"", "0"})):
-        warn("unit_multiplier", source=sheet.source, powers=listing(powers))
+        warn("unit_multiplier", source=sheet.source, powers=powers)
     return plain
 
 

@@ -9,7 +9,6 @@ import pandas as pd
 
 from spatialincome.core.errors import InputError, refusal, warn
 from spatialincome.core.names import find_name
-from spatialincome.core.text.messages import listing
 from spatialincome.io.account import Account
 from spatialincome.io.cells import text_of
 from spatialincome.io.formats.cubes import Dimension, cube_table, likely_areas
@@ -74,7 +73,7 @@ def _dataset(document: dict[str, Any], source: str, wanted: str | None) -> dict[
     if wanted is not None:
         return datasets[find_name(wanted, datasets, source, "data set")]
     if len(datasets) > 1:
-        raise refusal("unclear_data_set", source=source, datasets=listing(datasets))
+        raise refusal("unclear_data_set", source=source, datasets=datasets)
     (only,) = datasets.values()
     return only
 

@@ -11,7 +11,6 @@ import pandas as pd
 
 from spatialincome.core.errors import refusal
 from spatialincome.core.names import find_name
-from spatialincome.core.text.messages import listing
 from spatialincome.io.cells import is_missing, is_numeric, text_of
 from spatialincome.io.formats.containers import UNPACKING_ERRORS, ZIP_MAGIC
 from spatialincome.io.layout.table_layout import HEAD_ROWS, Header, find_header
@@ -84,7 +83,7 @@ def _sheet_with_table(grids: dict[str, list[list[Any]]], source: str) -> str:
     """Return the only sheet that holds a table; if none does, the first that holds anything."""
     tables = [name for name, grid in grids.items() if _holds_a_table(grid)]
     if len(tables) > 1:
-        raise refusal("unclear_sheet", source=source, sheets=listing(tables))
+        raise refusal("unclear_sheet", source=source, sheets=tables)
     candidates = tables or [name for name, grid in grids.items() if grid]
     if not candidates:
         raise refusal("empty_workbook", source=source)

@@ -89,11 +89,8 @@ def _legacy_encoding(data: bytes, source: str) -> str:
         return "cp1252"
     likely = likeliest(words, [name for name in tied if name != "cp1252"] or tied)
     example = words.split()[0]
-    shown = Message(
-        "this_not_that",
-        this=example.decode(likely, errors="replace"),
-        that=example.decode("cp1252", errors="replace"),
-    )
+    that = example.decode("cp1252", errors="replace")
+    shown = Message("this_not_that", this=example.decode(likely, errors="replace"), that=that)
     if not is_garbled_as_western(words) and not (western == 0 and best >= FULL_FIT):
         if best >= FULL_FIT:
             warn("doubtful_encoding", source=source, likely=likely)

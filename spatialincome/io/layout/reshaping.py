@@ -95,18 +95,12 @@ def rows_to_columns(sheet: Sheet, pivot: str, keys: list[str]) -> Sheet:
     name = sheet.name_of(pivot)
     measures = _measures(sheet, name, keys)
     if len(measures) != 1:
-        raise refusal(
-            "pivot_needs_one_column", source=sheet.source, count=len(measures), columns=listing(measures)
-        )
+        raise refusal("pivot_needs_one_column", source=sheet.source, count=len(measures), columns=measures)
     long = pd.DataFrame({key: sheet.labels(key) for key in [*keys, name]})
     twice = long.duplicated().to_numpy()
     if twice.any():
-        raise refusal(
-            "repeated_pivot_row",
-            source=sheet.source,
-            labels=listing(long[twice].iloc[0]),
-            advice=narrowing_advice(sheet, [*keys, name]),
-        )
+        advice = narrowing_advice(sheet, [*keys, name])
+        raise refusal("repeated_pivot_row", source=sheet.source, labels=long[twice].iloc[0], advice=advice)
     values = sheet.numbers(measures[0])  # now, so that a bad cell is reported with its own line
     sheet.warn_of_marks(measures)
     group = long.groupby(keys, sort=False).ngroup().to_numpy()
@@ -158,10 +152,6 @@ def narrowing_advice(sheet: Sheet, keys: list[str]) -> str:
         if (labels.groupby(groups).nunique() > 1).mean() > 0.5:
             if name == period:
                 return Message("name_this_period_column", column=name)
-            return Message(
-                "rows_differ_in",
-                column=name,
-                values=listing(labels.unique(), _VALUES_NAMED),
-                first=labels.iloc[0],
-            )
+            values = listing(labels.unique(), _VALUES_NAMED)
+            return Message("rows_differ_in", column=name, values=values, first=labels.iloc[0])
     return Message("keep_one_row")

@@ -11,7 +11,7 @@ from spatialincome.core.arrays import Bools
 from spatialincome.core.codes import keys, respelled
 from spatialincome.core.errors import refusal, suggestion, warn_unused
 from spatialincome.core.names import match_name
-from spatialincome.core.text.messages import Message, listing, quoted
+from spatialincome.core.text.messages import Message, quoted
 from spatialincome.io.cells import text_of
 from spatialincome.io.codes.code_cells import split_names
 from spatialincome.io.layout.period_cells import period_labels
@@ -37,12 +37,8 @@ def select(sheet: Sheet, where: Mapping[str, Any]) -> Sheet:
 
 def _meeting(sheet: Sheet, name: str, conditions: Mapping[str, Any]) -> Bools:
     if not conditions or not set(conditions) <= set(_CONDITIONS):
-        raise refusal(
-            "unknown_condition",
-            column=name,
-            given=quoted(conditions) or Message("no_condition"),
-            conditions=listing(_CONDITIONS),
-        )
+        given = quoted(conditions) or Message("no_condition")
+        raise refusal("unknown_condition", column=name, given=given, conditions=_CONDITIONS)
     keep = np.ones(len(sheet), dtype=bool)
     if "not" in conditions:
         keep &= ~_having(sheet, name, conditions["not"], required=False)
@@ -71,13 +67,8 @@ def _having(sheet: Sheet, name: str, wanted: Any, *, required: bool) -> Bools:
     for value in map(text_of, wanted if pd.api.types.is_list_like(wanted) else [wanted]):
         rows = _rows_with(sheet, name, value)
         if required and not rows.any():
-            raise refusal(
-                "no_such_value",
-                source=sheet.source,
-                column=name,
-                value=value,
-                suggestion=suggestion(value, labels.unique()),
-            )
+            hint = suggestion(value, labels.unique())
+            raise refusal("no_such_value", source=sheet.source, column=name, value=value, suggestion=hint)
         if not rows.any():
             warn_unused(
                 Message("excluding", value=value),

@@ -6,7 +6,7 @@ import pandas as pd
 
 from spatialincome.core.codes import mapped, respelled
 from spatialincome.core.errors import warn
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 
 _Targets = dict[str, dict[str, float]]  # for each old code, the share that each new one gets
 
@@ -85,9 +85,5 @@ def _warn_of_doubt(
     }
     for reading, pairs in readings.items():
         if pairs:
-            warn(
-                "recoded_twice",
-                source=source,
-                links=listing((Message("old_to_new", old=old, new=new) for old, new in pairs)),
-                reading=reading,
-            )
+            links = [Message("old_to_new", old=old, new=new) for old, new in pairs]
+            warn("recoded_twice", source=source, links=links, reading=reading)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from spatialincome.core.errors import warn
 from spatialincome.core.periods import in_period
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 from spatialincome.study.crosswalk.crosswalk import Crosswalk
 from spatialincome.study.crosswalk.recoding import Moves
 
@@ -37,14 +37,10 @@ def whole_areas(moves: Moves, crosswalk: Crosswalk) -> Moves:
     """Return the moves without the new areas for which the table has no true figure, and name those."""
     overlaps, source = list(_overlaps(moves, crosswalk)), moves.table.source
     if partial := [one for one in overlaps if one.lacks]:
-        warn(
-            "parts_missing_unused",
-            source=source,
-            areas=listing(one.label for one in partial),
-            parts=listing(_once(one.lacks for one in partial)),
-        )
+        areas = [one.label for one in partial]
+        warn("parts_missing_unused", source=source, areas=areas, parts=_once(one.lacks for one in partial))
     if cut := [one for one in overlaps if one.is_cut and not one.lacks]:
-        warn("figures_before_a_split", source=source, areas=listing(one.label for one in cut))
+        warn("figures_before_a_split", source=source, areas=[one.label for one in cut])
     _warn_of_doubt(source, crosswalk, [one for one in overlaps if one.is_whole])
     whole = [parts for parts, one in zip(moves.new_areas, overlaps, strict=True) if one.is_whole]
     return replace(moves, new_areas=whole)
@@ -54,24 +50,15 @@ def warn_of_missing_parts(moves: Moves, crosswalk: Crosswalk) -> None:
     """Name the new areas whose indicators come from only some of their parts."""
     overlaps = list(_overlaps(moves, crosswalk))
     if partial := [one for one in overlaps if one.lacks]:
-        warn(
-            "parts_stand_for_the_whole",
-            source=moves.table.source,
-            areas=listing(one.label for one in partial),
-            parts=listing(_once(one.lacks for one in partial)),
-        )
+        parts, areas = _once(one.lacks for one in partial), [one.label for one in partial]
+        warn("parts_stand_for_the_whole", source=moves.table.source, areas=areas, parts=parts)
     _warn_of_doubt(moves.table.source, crosswalk, [one for one in overlaps if not one.lacks])
 
 
 def _warn_of_doubt(source: str, crosswalk: Crosswalk, overlaps: list[_Overlap]) -> None:
     if doubtful := [one for one in overlaps if one.may_lack]:
-        warn(
-            "taken_for_the_merged_area",
-            source=source,
-            parts=listing(_once(one.may_lack for one in doubtful)),
-            crosswalk=crosswalk.source,
-            areas=listing(one.label for one in doubtful),
-        )
+        parts, areas = _once(one.may_lack for one in doubtful), [one.label for one in doubtful]
+        warn("taken_for_the_merged_area", source=source, parts=parts, crosswalk=crosswalk.source, areas=areas)
 
 
 def _once(lists: Iterator[list[str]]) -> list[str]:
@@ -106,12 +93,8 @@ def _overlaps(moves: Moves, crosswalk: Crosswalk) -> Iterator[_Overlap]:
         has_only_new_codes = not any(old in sizes for old in present)
         if has_old_sizes and has_only_new_codes:
             has_old_sizes = may_be_older = False
-        overlap = _overlap(
-            Message("code_in_period", code=code, when=in_period(when)),
-            present,
-            expected,
-            sizes if has_old_sizes else None,
-        )
+        label = Message("code_in_period", code=code, when=in_period(when))
+        overlap = _overlap(label, present, expected, sizes if has_old_sizes else None)
         yield overlap if may_be_older else replace(overlap, may_lack=[])
 
 

@@ -10,7 +10,6 @@ from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.codes import keys, mapped, respelled
 from spatialincome.core.errors import refusal
 from spatialincome.core.periods import UNDATED
-from spatialincome.core.text.messages import listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,12 +113,9 @@ def _values_of(
         elif can_average(parts):
             factors = weights / weights.sum() if len(parts) > 1 else np.ones(1)
         else:
+            area = parts["code"].iloc[0]
             raise refusal(
-                "merger_needs_populations",
-                source=table.source,
-                parts=listing(parts["old"]),
-                area=parts["code"].iloc[0],
-                column=name,
+                "merger_needs_populations", source=table.source, parts=parts["old"], area=area, column=name
             )
         terms = factors * table.values[name].to_numpy()[parts["row"]]
         merged[name] = np.linalg.norm(terms) if name in errors else terms.sum()

@@ -10,7 +10,6 @@ import pandas as pd
 from spatialincome.core.errors import recorded_warnings, warn, warn_with
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import read_places, to_columns
-from spatialincome.core.text.messages import counted, listing
 from spatialincome.io.downloads import atlas_file
 from spatialincome.io.formats.boundaries import read_shapes
 from spatialincome.io.writing.result_files import csv_text
@@ -88,11 +87,7 @@ def _spanish_tables(name: str) -> dict[str, pd.DataFrame]:
     ).round(5)
     placeless = sorted(set(areas["area"]) - set(places.index))
     if name == "spain":
-        warn(
-            "shapeless_left_out",
-            municipalities=counted(len(placeless), "municipality"),
-            areas=listing(placeless),
-        )
+        warn("shapeless_left_out", municipalities=len(placeless), areas=placeless)
     areas = areas.join(places, on="area", how="inner")
     # These tables hold no provinces, so each is the mean of its municipalities that have a figure.
     regional = ["income_pc", "poverty", "lon", "lat", *_INDICATORS.values()]

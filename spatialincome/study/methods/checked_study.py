@@ -8,7 +8,6 @@ import numpy as np
 
 from spatialincome.area_model import METHOD, AreaModel
 from spatialincome.core.errors import InputError, warn
-from spatialincome.core.text.messages import listing
 from spatialincome.study.measures import INCOME
 from spatialincome.study.methods.area_method import model_of
 from spatialincome.study.methods.paper_methods import PaperModels, attempt
@@ -33,18 +32,14 @@ class CheckedStudy:
 
 def checked_study(folder: Path, settings: Settings) -> CheckedStudy:
     inputs, problems, headline = read_inputs(folder, settings), Problems(), settings.model.method
-    totals = problems.attempt(
-        partial(model_of, inputs, inputs.income, settings, totals_only=headline != METHOD)
-    )
-    income, paper = totals, None
-    if totals and headline != METHOD:
-        income = _beside_the_headline(inputs, settings)
-    if income and METHOD in settings.methods:
-        problems.attempt(attempt, headline, [METHOD], income.check_enough)
-    if totals and settings.paper_methods:
-        paper = problems.attempt(
-            attempt, headline, settings.paper_methods, partial(PaperModels, inputs, settings)
-        )
+    income = totals = paper = None
+    with problems.collected():
+        totals = model_of(inputs, inputs.income, settings, totals_only=headline != METHOD)
+        income = totals if headline == METHOD else _beside_the_headline(inputs, settings)
+        if income and METHOD in settings.methods:
+            attempt(headline, [METHOD], income.check_enough)
+        if settings.paper_methods:
+            paper = attempt(headline, settings.paper_methods, partial(PaperModels, inputs, settings))
     others = []
     for measure in inputs.measures[1:]:
         with problems.collected():
@@ -67,7 +62,7 @@ def _beside_the_headline(inputs: StudyInputs, settings: Settings) -> AreaModel |
         users = [name for name in settings.methods if name not in settings.paper_methods]
         return model_of(inputs, inputs.income, settings) if users else None
     except InputError as error:
-        warn("method_failed", method=listing(users), when="", cause=error.message)
+        warn("method_failed", method=users, when="", cause=error.message)
         return None
 
 
@@ -78,6 +73,5 @@ def _check_reference(inputs: StudyInputs, model: AreaModel) -> None:
         means[period.territory.rows] = period.official_of(period.territory.codes)
     if (survey := inputs.income.tables.get("survey")) is not None:
         means[np.isnan(means)] = survey[INCOME].median()
-    validate(
-        inputs.areas[[*LABELS, "population"]].assign(**{INCOME: means}, known=model.known()), inputs.reference
-    )
+    scored = inputs.areas[[*LABELS, "population"]].assign(**{INCOME: means}, known=model.known())
+    validate(scored, inputs.reference)

@@ -16,7 +16,7 @@ from spatialincome.core.errors import InputError, refusal, warn, warn_with
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import read_places, to_columns
 from spatialincome.core.progress import track
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 from spatialincome.study.methods.study_weights import StudyWeights
 from spatialincome.study.reading.study_inputs import StudyInputs
 from spatialincome.study.schema import ModelSettings, Settings
@@ -97,15 +97,13 @@ class PaperModels:
         self._formula = f"income_pc ~ {' + '.join(self._factors.loadings.columns)}"
         self._weights = StudyWeights(self._areas, self._regions, inputs.shapes, self._model)
         self._between = self._weights.between_regions()
-        self._methods = [
-            method
-            for method in settings.paper_methods
-            if self._attempt(
-                [method], partial(check_design, self._specified(method), self._regions, self._between)
-            )
-        ]
+        self._methods = list(filter(self._passes_checks, settings.paper_methods))
         if lagged := [method for method in self._methods if _MODELS[method][0] in _WITH_A_MULTIPLIER]:
             self._attempt(lagged, lambda: self._weights.within_regions)
+
+    def _passes_checks(self, method: str) -> bool:
+        check = partial(check_design, self._specified(method), self._regions, self._between)
+        return self._attempt([method], check) is not None
 
     def _specified(self, method: str) -> Specification:
         kind, is_joint = _MODELS[method]
@@ -218,9 +216,7 @@ def _benchmark(
         if wrong.any():
             problem = non_positive_message(rows, np.flatnonzero(bad), model.benchmark)
             if not bad.any():
-                problem = Message(
-                    "multiplier_undefined", regions=listing(official["region"][group[wrong]].unique())
-                )
+                problem = Message("multiplier_undefined", regions=official["region"][group[wrong]].unique())
             if name == model.method:
                 raise InputError(problem.about(name))
             warn_with(problem.about(name).advising(Message("regions_left_empty_in_column")))

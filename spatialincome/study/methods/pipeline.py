@@ -9,7 +9,6 @@ import pandas as pd
 from spatialincome.area_model import METHOD, meeting_the_margin
 from spatialincome.core.errors import warn
 from spatialincome.core.intervals import reliability, spread
-from spatialincome.core.text.messages import counted
 from spatialincome.study.measures import INCOME
 from spatialincome.study.methods.area_method import MeasureOutcome, estimated, outcome_of
 from spatialincome.study.methods.checked_study import CheckedStudy
@@ -91,7 +90,7 @@ def _paper_headline(study: CheckedStudy, paper: PaperResults) -> pd.DataFrame:
         draws[rows] = meeting_the_margin(period, positive)
     lower, upper, cv = spread(values, draws, settings.model.level)
     if not (lower > 0).all():
-        warn("interval_below_zero", rows=counted((~(lower > 0)).sum(), "row"))
+        warn("interval_below_zero", rows=(~(lower > 0)).sum())
     table = areas[LABELS].assign(
         method=method, income_pc=values, lower=np.where(lower > 0, lower, np.nan), upper=upper
     )

@@ -12,7 +12,6 @@ from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import refusal
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import read_places
-from spatialincome.core.text.messages import listing
 from spatialincome.study.schema import ModelSettings
 from spatialincome.weights.inverse_distance import inverse_distance
 from spatialincome.weights.labelled_weights import Weights
@@ -37,7 +36,7 @@ class StudyWeights:
             return nearest_weights(regions.index, points, one_group, self.model.neighbours)
         of_area = regions.index.get_indexer(self._areas["region"])
         if len(bare := regions.index.difference(self._areas["region"])):
-            raise refusal("contiguity_needs_areas", regions=listing(bare))
+            raise refusal("contiguity_needs_areas", regions=bare)
         pairs = self._touching
         shape = (len(regions), len(regions))
         borders = sparse.coo_array((pairs.data, (of_area[pairs.row], of_area[pairs.col])), shape=shape)

@@ -33,11 +33,8 @@ def run_survey_methods(
             incomes[FAY_HERRIOT][territory.rows] = benchmarked[: territory.n_areas]
             if territory.has_regions:
                 labels = {"region": territory.region_codes, "period": territory.period, "method": FAY_HERRIOT}
-                deviations.append(
-                    pd.DataFrame(labels)
-                    .assign(ratio=ratio)
-                    .iloc[np.unique(territory.region[: territory.n_areas])]
-                )
+                covered = np.unique(territory.region[: territory.n_areas])
+                deviations.append(pd.DataFrame(labels | {"ratio": ratio}).iloc[covered])
     return incomes, deviations
 
 

@@ -10,17 +10,7 @@ from spatialincome.study.methods.paper_methods import PaperResults
 from spatialincome.study.outputs.reference_scores import last_scores
 from spatialincome.validation import Validation
 
-_MODEL_COLUMNS = [
-    "model",
-    "equation",
-    "term",
-    "estimate",
-    "std_error",
-    "statistic",
-    "p_value",
-    "lower",
-    "upper",
-]
+_MODEL_COLUMNS = ["model", "equation", "term", "estimate", "std_error", "statistic", "p_value"]
 _TEST_COLUMNS = ["model", "test", "equation", "statistic", "df", "p_value", "term"]
 _DISAGREEMENTS_WRITTEN = 200
 _OF_ALL_MEASURES = ("fit_checks", "variances")
@@ -67,7 +57,7 @@ def _measure_tables(own: MeasureOutcome) -> dict[str, pd.DataFrame]:
 def _paper_tables(paper: PaperResults) -> dict[str, pd.DataFrame]:
     if paper.comparison is None or paper.factors is None:
         return {
-            "models": pd.DataFrame(columns=_MODEL_COLUMNS),
+            "models": pd.DataFrame(columns=[*_MODEL_COLUMNS, "lower", "upper"]),
             "diagnostics": pd.DataFrame(columns=_TEST_COLUMNS),
         }
     statistics = paper.comparison.statistics.rename(columns={"llf": "log_likelihood"})

@@ -2,12 +2,7 @@
 
 import pandas as pd
 
-from spatialincome.area_model import (
-    SPREAD,
-    growth_spread,
-    last_spread,
-    tested_areas,
-)
+from spatialincome.area_model import SPREAD, growth_spread, last_spread, tested_areas
 from spatialincome.core.text.tables import tables_of
 from spatialincome.report.measure_styles import IncomeStyle, RateStyle, Style
 from spatialincome.report.study_contents import (

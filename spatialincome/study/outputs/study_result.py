@@ -12,7 +12,7 @@ from spatialincome.area_model import AreaEstimates, AreaRates, CrossValidation
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import refusal
 from spatialincome.core.frames import Rows
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 from spatialincome.core.text.tables import Page, Printable
 from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.outputs.folder import write_study_files
@@ -108,7 +108,7 @@ class StudyResult(Printable):
         chosen = keys(areas["period"]) == key(areas["period"].iloc[-1] if period is None else period)
         chosen &= True if region is None else keys(areas["region"]) == key(region)
         if not chosen.any():
-            raise refusal("nothing_to_plot", periods=listing(areas["period"].unique()))
+            raise refusal("nothing_to_plot", periods=areas["period"].unique())
         table = self.methods if column in self.methods else self.estimates
         values = figures.values_to_map(table, column, areas["area"][chosen], areas["period"][chosen].iloc[0])
         return figures.choropleth(areas[chosen], self._inputs.shapes, values, column, ax)

@@ -41,11 +41,8 @@ def study_page(study: CompletedStudy) -> Page:
             f"{number(values.max(), 3)}, and the median interval is ±{half}."
         )
         lines += [f"{own.measure.name}: {line}" for line in _on_levels(own.inputs)]
-    tables = (
-        [_table_1(result, settings.methods, period)]
-        if last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS
-        else []
-    )
+    is_small = last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS
+    tables = [_table_1(result, settings.methods, period)] if is_small else []
     notes = [*filter(None, [settings.note])]
     for own in result.measures:
         about = "" if own is result.income else f": {own.measure.name}"

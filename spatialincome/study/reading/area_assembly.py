@@ -61,12 +61,8 @@ def _assembled(
         table.mark(table.labels["region"] == "", NO_REGION, own.source)
     for extra in settings.indicators:
         with problems.collected():
-            loaded = load(
-                files,
-                extra,
-                known={*as_filed.labels["code"], *current.labels["code"]},
-                drop_uncoded=settings.leaves_out,
-            )
+            known = {*as_filed.labels["code"], *current.labels["code"]}
+            loaded = load(files, extra, known=known, drop_uncoded=settings.leaves_out)
             added = _extra_columns(loaded, extra, settings, table, problems)
             if crosswalk:
                 crosswalk.remember(added, counts)
@@ -117,12 +113,9 @@ def _regions_of(own: Loaded, settings: AreasFile) -> pd.Series:
         labels = codes_and_names[0]
     is_blank = labels == ""
     if is_blank.all() or (is_blank.any() and settings.incomplete == "error"):
+        rows = own.rows({}).describe(np.flatnonzero(is_blank))
         raise refusal(
-            "blank_region",
-            source=own.source,
-            column=settings.region,
-            rows=own.rows({}).describe(np.flatnonzero(is_blank)),
-            advice=LEAVE_OUT_HINT,
+            "blank_region", source=own.source, column=settings.region, rows=rows, advice=LEAVE_OUT_HINT
         )
     return padded_as_prefixes(labels[~is_blank], codes[~is_blank]).reindex(labels.index, fill_value="")
 

@@ -109,11 +109,8 @@ class AreaTable:
             )
         elif lacking.any() and (not impute or lacking.all()):
             cells = Rows(self.labels, self.source, "code", "period").describe(np.flatnonzero(lacking))
-            raise refusal(
-                "areas_without_rows",
-                problem=problem or Message("no_row_for", source=added.source, rows=cells),
-                advice=LEAVE_OUT_HINT,
-            )
+            problem = problem or Message("no_row_for", source=added.source, rows=cells)
+            raise refusal("areas_without_rows", problem=problem, advice=LEAVE_OUT_HINT)
         if problem:
             warn_with(problem)
         return position
@@ -127,5 +124,5 @@ class AreaTable:
                 raise refusal("only_the_indicators_are_dated", source=added.source, areas=self.source)
             return False
         if absent := sorted(set(keys(self.labels["period"])) - periods):
-            raise refusal("indicators_lack_periods", source=added.source, periods=listing(absent))
+            raise refusal("indicators_lack_periods", source=added.source, periods=absent)
         return True

@@ -11,7 +11,6 @@ from spatialincome.core.checks.plausibility import warn_of_populations
 from spatialincome.core.codes import keys, trusted_spelling
 from spatialincome.core.errors import warn
 from spatialincome.core.periods import UNDATED
-from spatialincome.core.text.messages import listing
 from spatialincome.study.crosswalk.crosswalk import Crosswalk
 from spatialincome.study.crosswalk.overlaps import whole_areas
 from spatialincome.study.crosswalk.recoding import AreaColumns, Moves, can_average, moves_of, recoded
@@ -101,7 +100,7 @@ def _sample_sizes(loaded: Loaded, settings: CodedFile) -> dict[str, Floats]:
 def _without_unweighted(moves: Moves) -> Moves:
     """A table of rates has no denominators of its own, so only the areas' files can weigh its parts."""
     if codes := sorted({parts["code"].iloc[0] for parts in moves.new_areas if not can_average(parts)}):
-        warn("rates_of_unweighted_parts", source=moves.table.source, areas=listing(codes))
+        warn("rates_of_unweighted_parts", source=moves.table.source, areas=codes)
     return replace(moves, new_areas=list(filter(can_average, moves.new_areas)))
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import warn
-from spatialincome.core.text.messages import Message, counted, joined, listing
+from spatialincome.core.text.messages import Message, joined, listing
 
 LEAVE_OUT_HINT = Message("leave_out_hint")
 NO_INHABITANTS, NO_PLACE, NO_MATCH = "no inhabitants", "no place", "no match"
@@ -43,15 +43,9 @@ def warn_of_left_out(table: pd.DataFrame, *, from_totals: bool) -> None:
         for reason, count in areas.groupby("reason")["area"].nunique().items()
     )
     parts = (
-        [Message("areas_with_reasons", areas=counted(areas["area"].nunique(), "area"), reasons=reasons)]
-        if len(areas)
-        else []
+        [Message("areas_with_reasons", areas=areas["area"].nunique(), reasons=reasons)] if len(areas) else []
     )
-    parts += (
-        [Message("regions_without_areas", regions=counted(regions["region"].nunique(), "region"))]
-        if len(regions)
-        else []
-    )
+    parts += [Message("regions_without_areas", regions=regions["region"].nunique())] if len(regions) else []
     shares = areas.groupby("region")["share_of_region"].max()
     shares = shares[(shares > 0) & (shares < 1)].sort_values(ascending=False)
     named = listing(

@@ -42,7 +42,7 @@ def read_levels(files: Files, measure: Measure, regions: Loaded | None, periods:
         survey = load(files, measure.by_area["survey"]) if "survey" in measure.by_area else None
         if survey is None or (regions and not survey.dated):
             by_survey = periods[:0]
-        elif survey.dated and len(periods) > 1:
+        elif survey.dated and (regions or by_survey.isin(keys(survey.keys["period"])).any()):
             by_survey = by_survey[by_survey.isin(keys(survey.keys["period"]))]
     return Levels(regions, national, by_nation.tolist(), by_survey.tolist())
 
@@ -61,7 +61,7 @@ def _load_national(files: Files, settings: NationFile) -> Loaded:
         {"code": sheet.labels(settings.id).array if settings.id else WHOLE, "period": periods}
     )
     if len(repeated := table["period"][table["period"].duplicated()].unique()):
-        raise refusal("national_rows_repeated", source=sheet.source, periods=listing(repeated))
+        raise refusal("national_rows_repeated", source=sheet.source, periods=repeated)
     return Loaded(sheet, table, "nation")
 
 
@@ -87,15 +87,12 @@ def in_periods_of(official: Loaded, areas: pd.DataFrame) -> Loaded:
     periods = dict(zip(keys(areas["period"].unique()), areas["period"].unique().tolist(), strict=True))
     if "period" not in table or (list(periods) == [UNDATED] and table["period"].nunique() == 1):
         if len(periods) > 1:
-            raise refusal("undated_regions", source=source, periods=listing(periods))
+            raise refusal("undated_regions", source=source, periods=periods)
         return replace(official, keys=table.assign(period=next(iter(periods.values()))))
     used = keys(table["period"]).isin(periods)
     if not used.any():
         raise refusal(
-            "regions_of_other_periods",
-            source=source,
-            theirs=listing(table["period"].unique()),
-            ours=listing(periods),
+            "regions_of_other_periods", source=source, theirs=table["period"].unique(), ours=periods
         )
     if not used.all():
         unused = listing(table["period"][~used].unique())

@@ -9,7 +9,7 @@ from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.names import find_name
 from spatialincome.core.places import WGS84, could_be_degrees, read_places, to_columns, unwrapped
-from spatialincome.core.text.messages import Message, counted, listing
+from spatialincome.core.text.messages import Message, counted
 from spatialincome.io.formats.boundaries import read_shapes, shapes_by_code
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT
 from spatialincome.study.reading.tables import Loaded, located, member_of_boundaries
@@ -42,11 +42,8 @@ def boundaries(
         layer = shapes_by_code(layer, settings.geometry_id, codes)
         shapes = layer.geometry
         if settings.name and not own.sheet.has(settings.name):
-            column = layer[
-                find_name(
-                    settings.name, layer.columns, Message("this_or_that", this=own.source, that=path.name)
-                )
-            ]
+            either = Message("this_or_that", this=own.source, that=path.name)
+            column = layer[find_name(settings.name, layer.columns, either)]
             names = column[~column.index.duplicated()].dropna().astype(str).to_dict()
     shapes = shapes[~(shapes.isna() | shapes.is_empty)]
     if links is not None:
@@ -86,15 +83,10 @@ def centres(shapes: Any, frame: pd.DataFrame, noun: str) -> pd.DataFrame:
         or regional.transform("mean").isna().any(axis=None)
         or len(names) > max(1, codes.nunique() / 10)
     ):
-        other = Message("shapes_of_no_area", codes=listing(rivals or spare), noun=noun) if spare else ""
-        raise refusal(
-            "no_shape",
-            source=source,
-            codes=listing(names),
-            others=other,
-            advice=LEAVE_OUT_HINT if noun == "area" else None,
-        )
-    warn("placed_at_the_centre", source=source, codes=listing(names), count=counted(len(names), noun))
+        other = Message("shapes_of_no_area", codes=rivals or spare, noun=noun) if spare else ""
+        advice = LEAVE_OUT_HINT if noun == "area" else None
+        raise refusal("no_shape", source=source, codes=names, others=other, advice=advice)
+    warn("placed_at_the_centre", source=source, codes=names, count=counted(len(names), noun))
     # A little apart from each other and from the rest, so that no distance is zero.
     nudge = 1e-4 * found.std().fillna(1.0).max() * (1 + codes.map({name: i for i, name in enumerate(names)}))
     placed = found.fillna(regional.transform("mean").add(nudge, axis=0))

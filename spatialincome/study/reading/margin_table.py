@@ -7,7 +7,6 @@ import pandas as pd
 
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import refusal
-from spatialincome.core.text.messages import listing
 from spatialincome.study.measures import Measure
 from spatialincome.study.reading.tables import Files, labelled, load
 from spatialincome.study.schema import MarginFile
@@ -49,9 +48,6 @@ def _by_size(labels: pd.Index, limits: list[float], source: str) -> list[str]:
         abs(start(label) - limit) <= 1 for label, limit in zip(ordered, wanted, strict=True)
     ):
         raise refusal(
-            "size_classes_differ",
-            source=source,
-            labels=listing(labels),
-            starts=listing(f"{limit:g}" for limit in wanted),
+            "size_classes_differ", source=source, labels=labels, starts=[f"{limit:g}" for limit in wanted]
         )
     return ordered

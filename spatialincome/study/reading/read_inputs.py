@@ -8,7 +8,6 @@ import pandas as pd
 from spatialincome.area_model import METHOD
 from spatialincome.core.codes import keys, mapped, respelled, restored_zeros, trusted_spelling
 from spatialincome.core.errors import refusal, warn
-from spatialincome.core.text.messages import listing, quoted
 from spatialincome.study.measures import INCOME, Measure, measures_of
 from spatialincome.study.problems import Problems
 from spatialincome.study.reading.area_assembly import GatheredAreas, gathered_areas
@@ -83,12 +82,8 @@ def _levels_of_income(
         (levels.survey_periods, settings.survey),
     ):
         if periods and other and settings.model.method != METHOD:
-            raise refusal(
-                "method_needs_regional_figures",
-                method=settings.model.method,
-                periods=listing(periods),
-                source=other.file,
-            )
+            method = settings.model.method
+            raise refusal("method_needs_regional_figures", method=method, periods=periods, source=other.file)
     return levels
 
 
@@ -106,7 +101,7 @@ def _warn_of_filtered_totals(settings: Settings) -> None:
     """`where` cannot tell a subtotal from a village, so it cannot keep a village's share of a total apart."""
     limited = [column for column, wanted in settings.areas.where.items() if isinstance(wanted, dict)]
     if limited and settings.regions and settings.regions.total:
-        warn("totals_of_filtered_areas", columns=quoted(limited))
+        warn("totals_of_filtered_areas", columns=limited)
 
 
 def _with_codes_reconciled(areas: Areas, tables: list[pd.DataFrame]) -> Areas:

@@ -10,7 +10,7 @@ from spatialincome.core.benchmarking import link_regions
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import InputError, refusal, warn_unused
 from spatialincome.core.frames import Rows
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 from spatialincome.study.measures import Measure
 from spatialincome.study.reading import locations
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_AREAS, people_by_region
@@ -133,11 +133,7 @@ def _own_indicators(
     """Read the regions' indicators: by name if they are named as the areas' are, else in the order listed."""
     columns = own.indicators or settings.areas.indicators
     if len(columns) != len(indicators):
-        raise refusal(
-            "regional_indicators_differ",
-            of_regions=listing(columns),
-            of_areas=listing(settings.areas.indicators),
-        )
+        raise refusal("regional_indicators_differ", of_regions=columns, of_areas=settings.areas.indicators)
     if set(columns) == set(settings.areas.indicators):
         columns = settings.areas.indicators
     return {

@@ -12,7 +12,7 @@ import pandas as pd
 
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import InputError, recorded_warnings, warn
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 from spatialincome.study.measures import measures_of
 from spatialincome.study.reading.tables import Files, load
 from spatialincome.study.schema import CodedFile, Settings
@@ -33,7 +33,7 @@ def with_creations(links: pd.DataFrame, files: Files, settings: Settings) -> pd.
         if (old, new) not in created and any(old in own for own in rosters)
     ]
     if transfers and settings.crosswalk:
-        warn("transfer_between_existing_areas", source=settings.crosswalk.file, links=listing(transfers))
+        warn("transfer_between_existing_areas", source=settings.crosswalk.file, links=transfers)
     return links.assign(creates=[pair in created for pair in zip(links["old"], links["new"], strict=True)])
 
 

@@ -149,13 +149,8 @@ def load(
     repeated = keys[keys.duplicated()].drop_duplicates()
     if len(repeated):
         cells = listing(" in ".join(map(str, row)) for row in repeated.to_numpy())
-        raise refusal(
-            "repeated_codes",
-            source=sheet.source,
-            noun=noun,
-            rows=cells,
-            advice=narrowing_advice(sheet, key_columns),
-        )
+        advice = narrowing_advice(sheet, key_columns)
+        raise refusal("repeated_codes", source=sheet.source, noun=noun, rows=cells, advice=advice)
     if sheet.name and (name is None or not sheet.has(name)):
         name = sheet.name
     if name is not None and (sheet.has(name) or not (isinstance(settings, AreasFile) and settings.geometry)):
@@ -180,7 +175,7 @@ def _without_uncoded(sheet: Sheet, *, drop: bool) -> Sheet:
         return sheet
     lines = sheet.cells.index[is_blank].unique()
     names = f" ({listing(filter(None, sheet.labels(sheet.name)[is_blank].unique()))})" if sheet.name else ""
-    warn("uncoded_lines_unused", source=sheet.source, lines=listing(lines), names=names)
+    warn("uncoded_lines_unused", source=sheet.source, lines=lines, names=names)
     return sheet.with_cells(sheet.cells[~is_blank])
 
 
@@ -189,9 +184,7 @@ def _refuse_blanks(sheet: Sheet, columns: list[str]) -> None:
         lines = sheet.cells.index[(sheet.labels(column) == "").to_numpy()]
         hint = LEAVE_OUT_HINT if column == sheet.code else None
         if len(lines):
-            raise refusal(
-                "blank_lines", source=sheet.source, column=column, lines=listing(lines), advice=hint
-            )
+            raise refusal("blank_lines", source=sheet.source, column=column, lines=lines, advice=hint)
 
 
 def respell(labels: pd.Series, known: Collection[str], sheet: Sheet) -> pd.Series:

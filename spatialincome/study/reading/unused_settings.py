@@ -2,7 +2,7 @@
 
 from spatialincome.core.errors import warn_unused
 from spatialincome.core.names import match_name
-from spatialincome.core.text.messages import Message, quoted
+from spatialincome.core.text.messages import Message
 from spatialincome.study.schema import Settings
 
 _WEIGHT_KEYS = {"distance": ("power", "cutoff", "min_distance"), "nearest": ("neighbours",)}
@@ -46,7 +46,7 @@ def _warn_of_columns(settings: Settings) -> None:
         warn_unused("[areas] counts", Message("no_crosswalk"))
     elif stray := [name for name in settings.areas.counts if name not in wanted]:
         warn_unused(
-            Message("names_under_a_table", names=quoted(stray), table="[areas] counts"),
+            Message("names_under_a_table", names=stray, table="[areas] counts"),
             Message("no_such_column_used"),
         )
     for table, names in (
@@ -55,6 +55,6 @@ def _warn_of_columns(settings: Settings) -> None:
     ):
         if unused := [name for name in names if not match_name(name, wanted)]:
             warn_unused(
-                Message("names_under_a_table", names=quoted(unused), table=table),
+                Message("names_under_a_table", names=unused, table=table),
                 Message("not_among_the_indicators"),
             )

@@ -15,7 +15,6 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import InputError, check_seed, refusal, warn
-from spatialincome.core.text.messages import listing
 from spatialincome.sur.estimation.estimated import Estimated, Problem
 from spatialincome.sur.estimation.fit_stack import FitStack
 from spatialincome.sur.inference import diagnostic_tests as tests
@@ -98,12 +97,8 @@ def with_bootstrap(table: pd.DataFrame, estimated: Estimated, simulation: Simula
             simulated = replicated(world, [estimated.problem], partial(_p_values, wanted), simulation)
         except InputError as error:
             described = dict.fromkeys(f"{name.test} {name.term or ''}".strip() for name in wanted)
-            warn(
-                "test_without_bootstrap",
-                model=estimated.problem.spec.label,
-                tests=listing(described),
-                cause=error.message,
-            )
+            model = estimated.problem.spec.label
+            warn("test_without_bootstrap", model=model, tests=described, cause=error.message)
             continue
         p_values[positions] = list(map(bootstrap_p_value, asymptotic[positions], simulated.T))
     return table.assign(p_value=p_values, asymptotic_p_value=asymptotic)

@@ -14,7 +14,6 @@ import pandas as pd
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import check_level, check_number, check_seed, warn
 from spatialincome.core.formulas import INTERCEPT, Formula
-from spatialincome.core.text.messages import listing
 from spatialincome.sur.estimation.estimated import Estimated
 from spatialincome.sur.inference.simulation import draw_coefficients
 from spatialincome.sur.multiplier import propagate
@@ -64,7 +63,7 @@ def impacts_of_draws(estimated: Estimated, draws: Floats, limits: Callable[[Floa
 def _warn_of_shared_columns(formulas: list[Formula]) -> None:
     shared = {name: terms for formula in formulas for name, terms in formula.shared_columns().items()}
     for name, terms in shared.items():
-        warn("column_in_several_terms", column=name, terms=listing(terms))
+        warn("column_in_several_terms", column=name, terms=terms)
 
 
 def _spectral_means(lag: Floats, nodes: Any, shares: Floats) -> Floats:

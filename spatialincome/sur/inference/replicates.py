@@ -89,12 +89,8 @@ def replicated(
         raise refusal("most_replicates_failed")
     results = np.concatenate(batches)
     if len(results) < len(seeds):
-        warn(
-            "some_replicates_failed",
-            model=problems[-1].spec.label,
-            failed=len(seeds) - len(results),
-            count=len(seeds),
-        )
+        failed = len(seeds) - len(results)
+        warn("some_replicates_failed", model=problems[-1].spec.label, failed=failed, count=len(seeds))
     return results
 
 

@@ -11,7 +11,7 @@ from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import check_seed, refusal, suggestion
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows, require_columns
-from spatialincome.core.text.messages import Message, listing
+from spatialincome.core.text.messages import Message
 from spatialincome.sur.estimation.estimated import Estimated
 from spatialincome.sur.inference.replicates import World
 from spatialincome.sur.panel import build_panel
@@ -131,11 +131,8 @@ def _values(names: list[tuple[Any, str]], params: Any) -> Floats:
             raise refusal("unknown_parameter", name=name, suggestion=suggestion(name, terms))
     values = np.array([given.get(name, given.get(name[1], np.nan)) for name in wanted], dtype=float)
     if not np.isfinite(values).all():
-        lacking = listing(
-            Message("this_in_that", this=term, that=e)
-            for (e, term), v in zip(wanted, values, strict=True)
-            if not np.isfinite(v)
-        )
+        blank = [name for name, value in zip(wanted, values, strict=True) if not np.isfinite(value)]
+        lacking = [Message("this_in_that", this=term, that=equation) for equation, term in blank]
         raise refusal("missing_parameters", lacking=lacking)
     return values
 
@@ -159,5 +156,5 @@ def _covariance(sigma: Any, equations: list[Any]) -> Floats:
         or not np.allclose(matrix, matrix.T, atol=0)
         or np.linalg.eigvalsh(matrix)[0] <= 0
     ):
-        raise refusal("sigma_not_positive_definite", equations=listing(equations))
+        raise refusal("sigma_not_positive_definite", equations=equations)
     return matrix

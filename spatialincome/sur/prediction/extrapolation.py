@@ -49,12 +49,7 @@ class Extrapolation:
         self.random = np.random.default_rng(seed)
         unknown = sorted(set(rows.periods) - set(map(key, rule.equations))) if rule.dated else []
         if unknown:
-            raise refusal(
-                "periods_not_covered",
-                source=rows.source,
-                periods=listing(unknown),
-                covered=listing(rule.equations),
-            )
+            raise refusal("periods_not_covered", source=rows.source, periods=unknown, covered=rule.equations)
         self.row = np.full((len(self.codes), len(rule.equations)), -1)
         self.xs = [np.zeros((len(self.codes), len(formula.terms))) for formula in rule.formulas]
         for t, (equation, formula) in enumerate(zip(rule.equations, rule.formulas, strict=True)):
@@ -65,11 +60,9 @@ class Extrapolation:
         self.present: Bools = self.row >= 0
         self.given = self.present.any(axis=0)
         for t, s in np.argwhere(rule.lag.any(axis=2) & np.outer(self.given, ~self.given)):
+            period = rule.equations[t]
             raise refusal(
-                "earlier_period_needed",
-                period=rule.equations[t],
-                earlier=rule.equations[s],
-                source=rows.source,
+                "earlier_period_needed", period=period, earlier=rule.equations[s], source=rows.source
             )
 
     def on_block(self, members: Any, w: WeightMatrix | None) -> Floats:
@@ -95,12 +88,8 @@ class Extrapolation:
         for t in np.flatnonzero(self.given):
             for rho in (spatial[t, t].min(), spatial[t, t].max()):
                 if not w.admits(rho):
-                    raise refusal(
-                        "multiplier_outside_bounds",
-                        equation=self.rule.equations[t],
-                        rho=rho,
-                        lowest=w.bounds[0],
-                    )
+                    equation = self.rule.equations[t]
+                    raise refusal("multiplier_outside_bounds", equation=equation, rho=rho, lowest=w.bounds[0])
         return (
             propagate(w, spatial, shocks) if present.all() else propagate_uneven(w, spatial, shocks, present)
         )
@@ -140,7 +129,7 @@ def predict(
         if w is not None and rule.needs_weights:
             islands += list(first.codes[members[w.islands]])
     if islands:
-        warn("predictions_without_neighbours", areas=listing(islands))
+        warn("predictions_without_neighbours", areas=islands)
     area, equation = np.nonzero(first.present)
     order = np.argsort(first.row[area, equation], kind="stable")
     area, equation = area[order], equation[order]

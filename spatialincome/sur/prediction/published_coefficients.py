@@ -11,7 +11,6 @@ from spatialincome.core.errors import refusal
 from spatialincome.core.formulas import INTERCEPT, Formula
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.periods import timeline
-from spatialincome.core.text.messages import quoted
 from spatialincome.sur.panel import DURBIN
 from spatialincome.sur.prediction.extrapolation import Rule, check_time, predict
 
@@ -46,7 +45,7 @@ class Coefficients:
             lagged = [term for term in values if term.startswith(DURBIN)]
             stray += [term for term in lagged if term.removeprefix(DURBIN) not in plain]
             if stray:
-                raise refusal("meaningless_terms", source=source, terms=quoted(stray), model=name)
+                raise refusal("meaningless_terms", source=source, terms=stray, model=name)
             formulas.append(Formula.of_columns(plain[1:]))
             terms.append(plain + lagged)
             betas.append(np.array([[values[term]] for term in terms[-1]], dtype=float))

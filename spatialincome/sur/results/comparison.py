@@ -131,7 +131,7 @@ def compare(
         raise refusal("compare_needs_fits")
     names = [str(name) for name in given] if isinstance(given, Mapping) else [fit.label for fit in members]
     if len(set(names)) < len(names):
-        raise refusal("fits_of_one_name", names=listing(names))
+        raise refusal("fits_of_one_name", names=names)
     named = dict(zip(names, members, strict=True))
 
     def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -199,7 +199,7 @@ def _onto_one_scale(fits: dict[str, Fit]) -> tuple[list[Floats], list[str]]:
             "makes them comparable with the fits in levels. Coefficients and R² are not comparable."
         )
     if unlike:
-        caution = Message("fits_not_comparable", fits=listing(fits))
+        caution = Message("fits_not_comparable", fits=fits)
         notes.append(caution)
         warn_with(caution)
     return shifts, notes
