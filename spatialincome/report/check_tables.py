@@ -55,7 +55,7 @@ def _holdout(scores: pd.DataFrame) -> _Made:
 
 def _fit_checks(checks: pd.DataFrame) -> _Made:
     verdicts = np.where(checks["ok"], "passed", "failed")
-    return checks.assign(verdict=verdicts), ["check", "verdict"], {"value": 3}
+    return checks.assign(verdict=verdicts), ["check", "verdict"], {"value": 2}
 
 
 def _variances(terms: pd.DataFrame) -> _Made:

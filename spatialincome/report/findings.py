@@ -54,12 +54,11 @@ def _found_of(measure: MeasureContents, words: Language) -> Iterator[str]:
     )
     if measure.changes is not None and measure.change_spread is not None:
         first, second = measure.changes[["from", "to"]].iloc[-1]
-        changes = (
-            words.number(value, style.change_decimals(measure.values)) for value in measure.change_spread
-        )
-        yield words(
-            f"found_change_{style.kind}", first=first, last=second, **dict(zip(_SPREAD, changes, strict=True))
-        )
+        places = style.change_decimals(measure.values)
+        spread = {
+            name: words.number(one, places) for name, one in zip(_SPREAD, measure.change_spread, strict=True)
+        }
+        yield words(f"found_change_{style.kind}", name=style.title(words), first=first, last=second, **spread)
 
 
 def _last_period(table: pd.DataFrame) -> pd.DataFrame:
