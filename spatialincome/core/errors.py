@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from spatialincome.core.text.messages import Message, listing
 
 _PACKAGE = str(Path(__file__).parents[1])
 _CHOICES_NAMED = 25
+_held: ContextVar[list[Message] | None] = ContextVar("held warnings", default=None)
 
 
 class _Coded(Exception):
@@ -52,6 +54,9 @@ def warn(code: str, /, **fields: Any) -> None:
 
 def warn_with(message: Message) -> None:
     """Raise a `ResultWarning` that points at the user's own line."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
@@ -61,6 +66,24 @@ def warn_with(message: Message) -> None:
 def warn_unused(option: str, reason: Message) -> None:
     """Say that an option which was given changes nothing."""
     warn("no_effect", option=option, reason=reason)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[Message]]:
+    """Keep back the result warnings of this thread alone. Python's own filters are shared by all threads."""
+    messages: list[Message] = []
+    token = _held.set(messages)
+    try:
+        yield messages
+    finally:
+        _held.reset(token)
+
+
+def cause_of(error: Exception) -> Message:
+    """Say why a step failed that the work can go on without."""
+    if isinstance(error, InputError):
+        return error.message
+    return Message("out_of_memory") if isinstance(error, MemoryError) else Message("fault", cause=repr(error))
 
 
 @contextmanager

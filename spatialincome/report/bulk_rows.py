@@ -13,7 +13,11 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
 from xlsxwriter.utility import xl_col_to_name
+
+from spatialincome.core.arrays import Ints
 
 _ROW = re.compile(r'<row r="(\d+)".*?</row>', re.DOTALL)
 _DIMENSION = re.compile(r"<dimension [^>]*/>")
@@ -25,42 +29,44 @@ _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9a-fA-F]{4}_)
 class Block:
     """Rows that start in the first column."""
 
-    first_row: int  # counted from 0
+    rows: Ints  # counted from 0
     columns: list[pd.Series]
     number_formats: list[Any]  # one for each column, already used in the workbook
-    text_format: Any
+    text_formats: list[Any]  # likewise
 
-    def rows(self) -> list[tuple[int, str]]:
-        numbers = range(self.first_row + 1, self.first_row + 1 + len(self.columns[0]))
-        columns = [self._cells(j, numbers) for j in range(len(self.columns))]
-        return [
-            (row, f'<row r="{row}">{"".join(cells)}</row>')
-            for row, *cells in zip(numbers, *columns, strict=True)
-        ]
+    def xml(self) -> pa.Array:
+        numbers = _text(pa.array(self.rows + 1))
+        cells = (self._cells(j, numbers) for j in range(len(self.columns)))
+        return _joined('<row r="', numbers, '">', *(own.fill_null("") for own in cells), "</row>")
 
-    def _cells(self, j: int, numbers: range) -> list[str]:
-        column, letter, style = self.columns[j], xl_col_to_name(j), self.number_formats[j].xf_index or 0
+    def _cells(self, j: int, numbers: pa.Array) -> pa.Array:
+        """A blank is null."""
+        column, start = self.columns[j], f'<c r="{xl_col_to_name(j)}'
         if column.dtype.kind in "fiu":
             values = column.to_numpy(dtype=float, na_value=np.nan)
-            triples = zip(numbers, values.tolist(), np.isfinite(values).tolist(), strict=True)
-            return [
-                f'<c r="{letter}{row}" s="{style}"><v>{value:.16g}</v></c>' if given else ""
-                for row, value, given in triples
-            ]
+            digits = _text(pa.array(values, mask=~np.isfinite(values)))
+            return _joined(
+                start, numbers, f'" s="{self.number_formats[j].xf_index or 0}"><v>', digits, "</v></c>"
+            )
         position, distinct = pd.factorize(column)
-        endings = [self._ending(value, style) for value in distinct]
-        return [
-            f'<c r="{letter}{row}" {endings[i]}' if i >= 0 else ""
-            for row, i in zip(numbers, position.tolist(), strict=True)
-        ]
+        endings = pa.array([self._ending(value, j) for value in distinct], pa.large_string())
+        return _joined(start, numbers, '" ', endings.take(pa.array(position, mask=position < 0)))
 
-    def _ending(self, value: Any, style: int) -> str:
+    def _ending(self, value: Any, j: int) -> str:
         if isinstance(value, int | float | np.number):
-            return f's="{style}"><v>{value:.16g}</v></c>'
+            return f's="{self.number_formats[j].xf_index or 0}"><v>{value:.16g}</v></c>'
         text = escape(_UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value)))
-        return (
-            f's="{self.text_format.xf_index}" t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
-        )
+        return f's="{self.text_formats[j].xf_index}" t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
+
+
+def _text(numbers: pa.Array) -> pa.Array:
+    return numbers.cast(pa.large_string())
+
+
+def _joined(*parts: str | pa.Array) -> pa.Array:
+    """Join the parts row by row. A row with a null part is null."""
+    columns = (pa.scalar(part, pa.large_string()) if isinstance(part, str) else part for part in (*parts, ""))
+    return compute.binary_join_element_wise(*columns)
 
 
 def with_blocks(workbook: bytes, blocks: dict[int, list[Block]]) -> bytes:
@@ -79,8 +85,11 @@ def with_blocks(workbook: bytes, blocks: dict[int, list[Block]]) -> bytes:
 def _merged(sheet: str, blocks: list[Block]) -> str:
     head, rest = sheet.split("<sheetData>")
     body, tail = rest.split("</sheetData>")
-    rows = [(int(found[1]), found[0]) for found in _ROW.finditer(body)]
-    rows += [row for block in blocks for row in block.rows()]
-    last = xl_col_to_name(max(len(block.columns) for block in blocks) - 1) + str(max(rows)[0])
+    own = list(_ROW.finditer(body))
+    numbers = np.concatenate([[int(found[1]) - 1 for found in own], *(block.rows for block in blocks)])
+    rows = pa.concat_arrays(
+        [pa.array([found[0] for found in own], pa.large_string()), *(block.xml() for block in blocks)]
+    )
+    last = xl_col_to_name(max(len(block.columns) for block in blocks) - 1) + str(numbers.max() + 1)
     head = _DIMENSION.sub(f'<dimension ref="A1:{last}"/>', head)
-    return f"{head}<sheetData>{''.join(row for _, row in sorted(rows))}</sheetData>{tail}"
+    return f"{head}<sheetData>{''.join(rows.take(np.argsort(numbers)).to_pylist())}</sheetData>{tail}"

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
+from spatialincome.core.arrays import Ints
 from spatialincome.core.periods import UNDATED
 from spatialincome.core.text.language import OUR_COLUMNS, Language
 from spatialincome.report import findings
@@ -19,6 +20,7 @@ from spatialincome.report.html_pages import flattened
 from spatialincome.report.study_contents import MeasureContents, StudyContents, stacked
 
 _MOST_ROWS = 1_048_000
+_ROWS_AROUND_A_REGION = 4  # in Table 1: its title, its header, its deviations and a blank
 
 
 class _Book:
@@ -80,12 +82,18 @@ class _Book:
             columns.append(column.iloc[1:])
             styles.append(style)
             for value in column.iloc[:1].tolist():
-                self._cell(sheet, top + 1, j, value, style)
-        if len(frame) > 1:
-            self.blocks.setdefault(sheet.index, []).append(Block(top + 2, columns, styles, self.text))
+                self.cell(sheet, top + 1, j, value, style)
+        self.add_rows(sheet, top + 2 + np.arange(len(frame) - 1), columns, styles, [self.text] * len(styles))
         return top + len(frame) + 1
 
-    def _cell(self, sheet: Any, row: int, column: int, value: Any, style: Any) -> None:
+    def add_rows(
+        self, sheet: Any, rows: Ints, columns: list[pd.Series], numbers: list[Any], texts: list[Any]
+    ) -> None:
+        """Add rows in bulk. Their formats must be in some cell of the workbook already."""
+        if len(rows):
+            self.blocks.setdefault(sheet.index, []).append(Block(rows, columns, numbers, texts))
+
+    def cell(self, sheet: Any, row: int, column: int, value: Any, style: Any) -> None:
         if isinstance(value, str):
             sheet.write_string(row, column, value, self.text)
         elif pd.isna(value) or not np.isfinite(value):
@@ -198,14 +206,34 @@ def _table_1(book: _Book, study: StudyContents) -> None:
     ratios = study.deviations.pivot(index="region", columns=["method", "period"], values="ratio").reindex(
         index=wide["region"].unique(), columns=columns
     )
-    labels, row = study.regions.groupby("region")["name"].last(), 0
     for first, last, width in ((0, 0, 10), (1, 1, 34), (2, len(titles) + 1, 13)):
         sheet.set_column(first, last, width)
-    for region, block in wide.groupby("region"):
-        sheet.write_string(row, 0, " ".join(dict.fromkeys([region, labels.get(region, region)])), book.title)
-        row = book.table(sheet, row + 1, block.drop(columns="region"), book.money)
-        sheet.write_string(row, 1, words("deviation_row"), book.ratio)
-        for j, ratio in enumerate(ratios.loc[region], 2):
-            if ratio == ratio:
-                sheet.write_number(row, j, ratio, book.ratio)
-        row += 2
+    place, regions = pd.factorize(wide.pop("region"))
+    sizes = np.bincount(place)
+    tops = np.cumsum(sizes + _ROWS_AROUND_A_REGION) - sizes - _ROWS_AROUND_A_REGION
+    if tops[-1] + sizes[-1] + _ROWS_AROUND_A_REGION > _MOST_ROWS:
+        sheet.write_string(0, 0, words("too_many_rows"))
+        return
+    known = study.regions.groupby("region")["name"].last().to_dict()
+    labels = pd.Series([" ".join(dict.fromkeys([region, known.get(region, region)])) for region in regions])
+
+    # The first region's cells go through XlsxWriter, which gives their formats their numbers.
+    sheet.write_string(0, 0, labels[0], book.title)
+    end = book.table(sheet, 1, wide[place == 0], book.money)
+    sheet.write_string(end, 1, words("deviation_row"), book.ratio)
+    for j, ratio in enumerate(ratios.iloc[0], 2):
+        book.cell(sheet, end, j, ratio, book.ratio)
+
+    width, others, tops = wide.shape[1], wide[place > 0], tops[1:]
+    book.add_rows(sheet, tops, [labels[1:]], [book.title], [book.title])
+    headings = [book.heading[column.dtype.kind == "f"] for _, column in wide.items()]
+    book.add_rows(
+        sheet, tops + 1, [pd.Series([words.term(name)] * len(tops)) for name in wide], headings, headings
+    )
+    rows = np.flatnonzero(place > 0) + _ROWS_AROUND_A_REGION * place[place > 0] + 2
+    book.add_rows(
+        sheet, rows, [column for _, column in others.items()], [book.money] * width, [book.text] * width
+    )
+    foot = [pd.Series([text] * len(tops)) for text in (None, words("deviation_row"))]
+    foot += [column for _, column in ratios[1:].items()]
+    book.add_rows(sheet, tops + sizes[1:] + 2, foot, [book.ratio] * width, [book.ratio] * width)

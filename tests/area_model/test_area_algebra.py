@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize, sparse, stats
 
+from spatialincome.area_model.inference import block_algebra
 from spatialincome.area_model.inference.conditional import Conditional, Likelihood
 from spatialincome.area_model.inference.covariances import covariance_of
 from spatialincome.area_model.inference.heavy_tails import NormalPrior, matched_prior
 from spatialincome.area_model.inference.linear_model import Hyperprior, Model
-from spatialincome.area_model.inference.observations import Observations
+from spatialincome.area_model.inference.observations import Layout, Observations
 from spatialincome.area_model.inference.posterior import Posterior
 from spatialincome.area_model.inference.random_effects import Effect, drifting, passing
 from spatialincome.area_model.inference.slopes import Slopes
@@ -19,7 +20,21 @@ from spatialincome.area_model.inputs.spatial_field import Field
 GAPS, VARIANCES = np.array([1.0, 3.0]), np.array([0.5, 0.3, 0.2, 0.1, 0.05, 0.04])
 SLOPE_SCALES, N_AREAS = np.array([0.7, 0.2]), 40
 PRIOR = NormalPrior(np.diag(np.append(np.zeros(3), SLOPE_SCALES**-2)), np.zeros(5), np.zeros(0))
-DENSE_AND_LOW_RANK = pytest.mark.parametrize("n_known", [4, 30])
+
+
+@pytest.fixture(
+    params=[(0, False), (30, False), (0, True), (30, True)],
+    ids=lambda pair: "known {}, ragged {}".format(*pair),
+)
+def kind(request):
+    return request.param
+
+
+@pytest.fixture(params=["dense", "blocked"])
+def case(request, kind, monkeypatch):
+    monkeypatch.setattr(Observations, "is_few", request.param == "dense")
+    monkeypatch.setattr(block_algebra, "_ROWS_AT_ONCE", 10)
+    return problem(*kind)
 
 
 @dataclass
@@ -50,14 +65,17 @@ class Problem:
         return stats.multivariate_normal.logpdf(contrasts.T @ self.seen.y, cov=covariance)
 
 
-def problem(n_known):
+def problem(n_known, is_ragged):
+    """A ragged one lacks a figure, has a national one, and has an area that changes its region."""
     random, region, lasting = np.random.default_rng(0), np.arange(N_AREAS) % 4, np.ones((3, 1))
     knots, walk = random.random(3), drifting(GAPS)
     kernel = np.exp(-np.abs(knots[:, None] - knots))
     effects = [
-        Effect(lasting, sparse.csr_array(random.random((N_AREAS, 3))), {"field": kernel}),
+        Effect(
+            walk if is_ragged else lasting, sparse.csr_array(random.random((N_AREAS, 3))), {"field": kernel}
+        ),
         Effect(lasting, None, {"flat": np.ones(N_AREAS), "small": random.random(N_AREAS)}, tails=6),
-        Effect(walk, sparse.csr_array(np.eye(4)[region]), {"regions": np.ones(4)}),
+        Effect(walk - walk.mean(axis=0), sparse.csr_array(np.eye(4)[region]), {"regions": np.ones(4)}),
         Effect(walk - walk[-1], None, {"drift": np.ones(N_AREAS)}),
         Effect(passing(3), None, {"passing": 0.5 + random.random(N_AREAS)}),
     ]
@@ -67,20 +85,23 @@ def problem(n_known):
     ]
     pooled = (region == np.arange(4)[:, None]) * random.random(N_AREAS)
     singles = np.append(np.arange(n_known), np.arange(n_known // 2))
-    shares = np.vstack(
-        [np.tile(pooled / pooled.sum(axis=1, keepdims=True), (3, 1)), np.eye(N_AREAS)[singles]]
-    )
-    moment = np.repeat([0, 1, 2, 0, 2], [4, 4, 4, n_known, n_known // 2])
+    pooled = np.tile(pooled, (3, 1))
+    if is_ragged:
+        pooled[[0, 1], 36] = 0.0, 0.5
+        pooled[7] = random.random(N_AREAS)
+    shares = np.vstack([pooled / pooled.sum(axis=1, keepdims=True), np.eye(N_AREAS)[singles]])
+    period = np.repeat([0, 1, 2, 0, 2], [4, 4, 4, n_known, n_known // 2])
     seen = Observations(
-        y=random.normal(size=len(moment)),
-        intercepts=np.eye(3)[moment],
-        x=np.hstack([block.seen_through(sparse.csr_array(shares), moment) for block in slopes]),
+        y=random.normal(size=len(period)),
+        intercepts=np.eye(3)[period],
+        x=np.hstack([block.seen_through(sparse.csr_array(shares), period) for block in slopes]),
         effects=effects,
-        loadings=[effect.loadings(sparse.csr_array(shares), moment) for effect in effects],
-        error_variance=np.where(np.arange(len(moment)) % 5 == 0, 0.01, 0.0),
-        single_areas=singles,
+        shares=sparse.csr_array(shares),
+        period=period,
+        error_variance=np.where(np.arange(len(period)) % 5 == 0, 0.01, 0.0),
+        n_pooled=len(pooled),
+        layout=Layout(region, np.argsort(-region)),
     )
-    assert seen.is_few == (n_known == 4)
     parts = []
     for effect in effects:
         basis = np.eye(N_AREAS) if effect.basis is None else effect.basis.toarray()
@@ -90,7 +111,7 @@ def problem(n_known):
     return Problem(
         Model(np.zeros((3, N_AREAS)), slopes, effects, Hyperprior(np.log(VARIANCES), np.eye(6))),
         seen,
-        np.array([np.kron(np.eye(3)[when], row) for when, row in zip(moment, shares, strict=True)]),
+        np.array([np.kron(np.eye(3)[when], row) for when, row in zip(period, shares, strict=True)]),
         np.array(parts),
         np.column_stack([np.kron(np.arange(3.0), slopes[0].values[:, 0]), slopes[1].values.ravel()]),
     )
@@ -103,22 +124,18 @@ def test_the_patterns_over_time_have_their_stated_variances():
     np.testing.assert_allclose(noise @ noise.T, np.eye(3) - 1 / 3, atol=1e-12)
 
 
-@DENSE_AND_LOW_RANK
-def test_solves_and_traces_match_the_dense_covariance(n_known):
-    case = problem(n_known)
+def test_solves_and_traces_match_the_dense_covariance(case):
     kernels, identity = case.on_grid @ case.parts @ case.on_grid.T, np.eye(len(case.seen.y))
     dense = np.tensordot(VARIANCES, kernels, 1) + np.diag(case.seen.error_variance)
     ours = covariance_of(case.seen, VARIANCES)
     np.testing.assert_allclose(ours.solve(identity), np.linalg.inv(dense), atol=1e-8)
-    np.testing.assert_allclose(case.seen.images(identity), kernels, atol=1e-12)
+    np.testing.assert_allclose(list(case.seen.images(identity)), kernels, atol=1e-12)
     np.testing.assert_allclose(ours.traces(), [np.trace(np.linalg.solve(dense, one)) for one in kernels])
     assert ours.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
 
 
-@DENSE_AND_LOW_RANK
 @pytest.mark.parametrize("doubt", [0.0, 0.4])
-def test_means_and_draws_match_universal_kriging(n_known, doubt):
-    case = problem(n_known)
+def test_means_and_draws_match_universal_kriging(case, doubt):
     seen, prior = case.seen, case.prior_of_cells()
     system = np.block([[case.prior_of_figures(), seen.intercepts], [seen.intercepts.T, np.zeros((3, 3))]])
     links = np.hstack([prior @ case.on_grid.T, np.kron(np.eye(3), np.ones((N_AREAS, 1)))])
@@ -132,9 +149,8 @@ def test_means_and_draws_match_universal_kriging(n_known, doubt):
     np.testing.assert_allclose(many.T @ many / len(many), covariance, atol=0.04 * covariance.max())
 
 
-@DENSE_AND_LOW_RANK
-def test_the_likelihood_of_the_variances_and_its_gradient_are_the_restricted_ones(n_known):
-    case, point = problem(n_known), np.log(VARIANCES)
+def test_the_likelihood_of_the_variances_and_its_gradient_are_the_restricted_ones(case):
+    point = np.log(VARIANCES)
     here, there = (case.posterior(np.exp(at)).conditional for at in (point, point[::-1]))
     expected = case.restricted_log_likelihood(point) - case.restricted_log_likelihood(point[::-1])
     assert here.log_likelihood - there.log_likelihood == pytest.approx(expected)
@@ -142,9 +158,8 @@ def test_the_likelihood_of_the_variances_and_its_gradient_are_the_restricted_one
     np.testing.assert_allclose(here.score()[0], slope, atol=1e-3)
 
 
-@DENSE_AND_LOW_RANK
-def test_left_out_figures_equal_leaving_each_out_of_a_dense_gaussian(n_known):
-    case, figures = problem(n_known), np.array([1, 13, 17])
+def test_left_out_figures_equal_leaving_each_out_of_a_dense_gaussian(case):
+    figures = np.array([1, 7, len(case.seen.y) - 1])
     y, covariance = case.seen.y, case.prior_of_figures() + 1e6 * case.seen.intercepts @ case.seen.intercepts.T
     for figure, *ours in zip(figures, *case.posterior().left_out(figures), strict=True):
         others = np.arange(len(y)) != figure

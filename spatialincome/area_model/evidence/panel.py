@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +11,7 @@ from spatialincome.area_model.evidence.period import Period
 from spatialincome.area_model.inputs.spatial_field import compact_groups, normalised
 from spatialincome.area_model.links import Link
 from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix
+from spatialincome.core.caching import cached
 
 Made = TypeVar("Made")
 # The priors are stated for regions. Where a survey's areas have none, the map is cut into at least this many
@@ -71,16 +71,16 @@ class AreaPanel:
             latest[columns] = own
         return latest
 
-    @cached_property
+    @cached
     def log_people(self) -> Floats:
         return self.filled([np.log(period.territory.people) for period in self.periods])
 
-    @cached_property
+    @cached
     def people(self) -> Floats:
         """Each area's population in the reference period."""
         return np.exp(self.at_reference(self.log_people))
 
-    @cached_property
+    @cached
     def region(self) -> Ints:
         territories = [period.territory for period in self.periods]
         codes = self._most_recent(
@@ -90,7 +90,7 @@ class AreaPanel:
             return compact_groups(self.points, max(_AREAS_IN_A_DISTRICT, self.n_units // _DISTRICTS))
         return pd.factorize(codes, sort=True)[0]
 
-    @cached_property
+    @cached
     def margin_group(self) -> Ints | None:
         """Each area's group in the last period that has a second margin, if any has."""
         labels = np.full(self.n_units, "", dtype=object)
@@ -99,16 +99,16 @@ class AreaPanel:
                 labels[columns] = margin.labels[margin.group]
         return pd.factorize(labels, sort=True)[0] if (labels != "").any() else None
 
-    @cached_property
+    @cached
     def points(self) -> Floats:
         return normalised(self._most_recent([period.territory.places for period in self.periods]))
 
-    @cached_property
+    @cached
     def is_stand_in(self) -> Bools:
         territories = [period.territory for period in self.periods]
         return self._most_recent([np.arange(len(one.region)) >= one.n_areas for one in territories])
 
-    @cached_property
+    @cached
     def latest(self) -> int:
         """The last estimated period that has regional figures; failing that a survey; failing that, anything."""
 
@@ -120,7 +120,7 @@ class AreaPanel:
         has_regions = any(period.territory.has_regions for period in self.periods)
         return max(range(len(self.periods)), key=rank)
 
-    @cached_property
+    @cached
     def _reference(self) -> Floats:
         known = [period.complete.values if period.complete else period.fixed for period in self.periods]
         counts = np.array([np.count_nonzero(~np.isnan(figures)) for figures in known])

@@ -1,7 +1,6 @@
 """One period: its place in time, its areas, and every figure that is known of it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +10,7 @@ from spatialincome.area_model.evidence.figures import Exact, Figures, Pools, Sur
 from spatialincome.area_model.inputs.territory import Territory
 from spatialincome.area_model.links import Link
 from spatialincome.core.arrays import Floats
+from spatialincome.core.caching import cached
 from spatialincome.core.checks.plausibility import OTHER_PERIOD_UNIT, OTHER_TABLE_UNIT
 from spatialincome.core.codes import key
 
@@ -33,7 +33,7 @@ class Period:
     def is_estimated(self) -> bool:
         return self.nearest is None
 
-    @cached_property
+    @cached
     def _pools(self) -> list[Pools]:
         return [one for one in self.figures if isinstance(one, Pools)]
 
@@ -56,7 +56,7 @@ class Period:
     def complete(self) -> Exact | None:
         return _only([one for one in self.figures if isinstance(one, Exact) and one.is_complete])
 
-    @cached_property
+    @cached
     def fixed(self) -> Floats:
         """Each area's figure where that is met as it stands, and else NaN."""
         exact = _only([one for one in self.figures if _is_fixed(one)])

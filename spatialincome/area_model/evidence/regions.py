@@ -1,6 +1,5 @@
 """The regions' published figures: exact, or with sampling errors."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from spatialincome.area_model.evidence.period import Period
 from spatialincome.area_model.evidence.sources import Source
 from spatialincome.area_model.inputs.area_inputs import Inputs
 from spatialincome.core.arrays import Floats, sums_by
+from spatialincome.core.caching import cached
 from spatialincome.core.checks.sampling_errors import check_error_unit, standard_errors
 from spatialincome.core.codes import key
 from spatialincome.core.errors import warn
@@ -32,7 +32,7 @@ class Regions(Source):
         errors = self._errors[territory.region_rows] / (people if quantity.total else 1.0)
         return Pools(territory.region, quantity.of_groups(rows, people), period.link, errors, self.hold)
 
-    @cached_property
+    @cached
     def _errors(self) -> Floats:
         """The standard error of each figure as it is stated; zero where it is exact."""
         rows, quantity = self.rows, self.inputs.quantity

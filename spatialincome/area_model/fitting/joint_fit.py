@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from spatialincome.area_model.inputs.territory import Territory
 from spatialincome.area_model.prior.area_prior import Prior
 from spatialincome.area_model.prior.prior_table import PriorTable
 from spatialincome.core.arrays import Bools, Floats, Ints
+from spatialincome.core.caching import cached
 from spatialincome.core.threads import single_thread
 
 _FIGURES_FOR_THREADS = 1000  # with fewer, the matrices are too small to share out
@@ -33,23 +33,29 @@ class JointFit:
     table: PriorTable
     seed: int
     n_draws: int
-    withheld: pd.Index | None = None  # regions whose figures a check leaves out
+    # For the refits of a check:
+    withheld: pd.Index | None = None  # regions whose figures are left out
     tolerance: float = TOLERANCE
+    only: int | None = None  # the one estimated period that is wanted, by its position
 
     def with_fixed(self, values: list[Floats]) -> "JointFit":
         """Return the fit with other fixed figures in each of the panel's periods."""
         periods = [period.with_fixed(own) for period, own in zip(self.panel.periods, values, strict=True)]
         return replace(self, panel=AreaPanel.of([one for one in periods if one.is_estimated or one.figures]))
 
+    def release(self) -> None:
+        """Let the fit's memory go with its last user. Its periods refer back to it, which would delay that."""
+        vars(self).pop("periods", None)
+
     def complete(self) -> None:
         """Fit and draw now. Otherwise each step waits until it is needed."""
         _ = self.departures
 
-    @cached_property
+    @cached
     def prior(self) -> Prior:
         return Prior(self.panel, evidence_of(self.panel, self.withheld), self.slope_means, self.table)
 
-    @cached_property
+    @cached
     def fitted(self) -> Fitted:
         with self.threads():
             return fitted(self.prior, self.tolerance)
@@ -62,12 +68,13 @@ class JointFit:
     def parts(self) -> Parts:
         return self.posterior.mean
 
-    @cached_property
+    @cached
     def periods(self) -> list["PeriodFit"]:
         numbers = [number for number, period in enumerate(self.panel.periods) if period.is_estimated]
+        numbers = numbers if self.only is None else [numbers[self.only]]
         return [PeriodFit(self, number, position) for position, number in enumerate(numbers)]
 
-    @cached_property
+    @cached
     def departures(self) -> np.ndarray:
         """Independent joint draws of log income less its mean, (half the draws, estimated periods, areas).
 
@@ -103,11 +110,11 @@ class PeriodFit:
         """Return this period's areas from an array that starts with (periods, areas)."""
         return grid[self.number, self.fit.panel.columns[self.number]]
 
-    @cached_property
+    @cached
     def logs(self) -> Floats:
         return self.along(self.fit.parts.total)
 
-    @cached_property
+    @cached
     def settled(self) -> Period:
         """The period, with any complete figures scaled to the published means and then fixed."""
         given = self.given
@@ -124,7 +131,7 @@ class PeriodFit:
     def known(self) -> Bools:
         return ~np.isnan(self.settled.fixed)
 
-    @cached_property
+    @cached
     def estimate(self) -> Floats:
         return benchmarked(self.settled, self.logs[:, None])[:, 0]
 

@@ -6,8 +6,11 @@ from scipy import sparse
 from spatialincome.area_model.evidence.gathering import Evidence
 from spatialincome.area_model.evidence.panel import AreaPanel
 from spatialincome.area_model.inference.linear_model import Model
-from spatialincome.area_model.inference.observations import Observations
+from spatialincome.area_model.inference.observations import Layout, Observations
+from spatialincome.area_model.inputs.spatial_field import compact_groups
 from spatialincome.core.arrays import Floats
+
+_NEIGHBOURS = 8  # that may stand in any order
 
 
 def linearised(
@@ -35,7 +38,19 @@ def linearised(
         intercepts=evidence.intercepts,
         x=x,
         effects=model.effects,
-        loadings=[effect.loadings(shares, evidence.period) for effect in model.effects],
+        shares=shares,
+        period=evidence.period,
         error_variance=error**2,
-        single_areas=evidence.single_areas,
+        n_pooled=evidence.n_pooled,
+        layout=panel.kept("layout", lambda: _layout(panel)),
     )
+
+
+def _layout(panel: AreaPanel) -> Layout:
+    centres = panel.regional_means(panel.points)
+    ranks = (
+        compact_groups(panel.points, _NEIGHBOURS),
+        panel.region,
+        compact_groups(centres, 1)[panel.region],
+    )
+    return Layout(panel.region, np.lexsort(ranks))

@@ -17,6 +17,7 @@ from spatialincome.area_model.inference.observations import Observations
 from spatialincome.area_model.inference.posterior import Posterior
 from spatialincome.area_model.prior.area_prior import Prior
 from spatialincome.core.arrays import Floats
+from spatialincome.core.progress import steps
 
 TOLERANCE = 1e-3  # of any estimate's logarithm
 SETTLED_VARIANCES = 0.1  # posterior deviations from their mode
@@ -39,7 +40,7 @@ def fitted(prior: Prior, tolerance: float = TOLERANCE) -> Fitted:
     last, estimate = None, np.zeros(prior.panel.shape)
     model = prior.model(last, estimate)
     log_variances, moves, stride = model.hyperprior.mean, [np.inf], 1.0
-    for _ in range(_MOST_PASSES):
+    for _ in steps(range(_MOST_PASSES), "Passes of the fit", None):
         seen = linearised(model, prior.evidence, prior.panel, estimate, last.survey_gaps[0] if last else None)
         conditional = _conditional(model, seen, log_variances, last)
         gradient, curvature = _gradient_and_curvature(conditional, model, log_variances)

@@ -1,7 +1,6 @@
 """The posterior of the coefficients for one choice of variances, and what it says of those variances."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from spatialincome.area_model.inference.covariances import Covariance
 from spatialincome.area_model.inference.heavy_tails import NormalPrior
 from spatialincome.area_model.inference.observations import Observations
 from spatialincome.core.arrays import Floats
+from spatialincome.core.caching import cached
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Likelihood:
     seen: Observations
     covariance: Covariance
 
-    @cached_property
+    @cached
     def _solved(self) -> Floats:
         return self.covariance.solve(np.column_stack([self.seen.design, self.seen.y]))
 
@@ -30,11 +30,11 @@ class Likelihood:
     def solved_y(self) -> Floats:
         return self._solved[:, -1]
 
-    @cached_property
+    @cached
     def gram(self) -> Floats:
         return self.seen.design.T @ self.solved_design
 
-    @cached_property
+    @cached
     def cross(self) -> Floats:
         return self.seen.design.T @ self.solved_y
 
@@ -44,26 +44,26 @@ class Conditional:
     likelihood: Likelihood
     prior: NormalPrior
 
-    @cached_property
+    @cached
     def _precision(self) -> Floats:
         return self.likelihood.gram + self.prior.precision
 
-    @cached_property
+    @cached
     def coefficient_root(self) -> Floats:
         """A square root of the coefficients' posterior covariance."""
         return np.linalg.inv(np.linalg.cholesky(self._precision)).T
 
-    @cached_property
+    @cached
     def coefficients(self) -> Floats:
         root = self.coefficient_root
         return root @ (root.T @ (self.likelihood.cross + self.prior.shift))
 
-    @cached_property
+    @cached
     def weights(self) -> Floats:
         """C⁻¹ times the residuals. An effect's posterior mean is its covariance with the figures times these."""
         return self.likelihood.solved_y - self.likelihood.solved_design @ self.coefficients
 
-    @cached_property
+    @cached
     def absorbed(self) -> Floats:
         """V, (r, k), such that C⁻¹ − VV' is the figures' precision with the coefficients integrated out."""
         return self.likelihood.solved_design @ self.coefficient_root
@@ -82,9 +82,10 @@ class Conditional:
         This is restricted maximum likelihood as Gilmour, Thompson and Cullis (1995) compute it.
         """
         covariance, vectors = self.likelihood.covariance, np.column_stack([self.weights, self.absorbed])
-        images = self.likelihood.seen.images(vectors)
-        squares = np.einsum("jrk,rk->j", images, vectors)
+        squares, moves = [], np.empty((len(vectors), len(covariance.variances)))
+        for j, image in enumerate(self.likelihood.seen.images(vectors)):
+            squares.append(np.vdot(image, vectors))
+            moves[:, j] = image[:, 0] * covariance.variances[j]
         gradient = covariance.variances * (squares - covariance.traces()) / 2
-        moves = images[:, :, 0].T * covariance.variances
         projected = covariance.solve(moves) - self.absorbed @ (self.absorbed.T @ moves)
         return gradient, moves.T @ projected / 2

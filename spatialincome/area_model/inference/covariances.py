@@ -1,20 +1,28 @@
-"""The covariance C of the figures, for one choice of variances: dense, or as a low rank beside small blocks.
+"""The covariance C of the figures, for one choice of variances: dense, or as small blocks with a border.
 
 C = D + U K U', where K is the covariance of the values that areas share, and D holds the areas' own effects and
 the figures' errors.
 """
 
-from functools import cached_property
-from typing import Any, Protocol
+from itertools import pairwise
+from typing import NamedTuple, Protocol
 
 import numpy as np
-import pandas as pd
-from scipy import linalg, sparse
+from scipy import sparse
 
-from spatialincome.area_model.inference.observations import Observations
+from spatialincome.area_model.inference.block_algebra import (
+    Bordered,
+    Cholesky,
+    block_inverse,
+    chosen_products,
+    entries,
+    quadratic_forms,
+)
+from spatialincome.area_model.inference.loadings import Loadings, Matrix
+from spatialincome.area_model.inference.observations import Observations, side_by_side
+from spatialincome.area_model.inference.random_effects import Effect
 from spatialincome.core.arrays import Floats, Ints
-
-_PRODUCTS_AT_ONCE = 2_000_000  # bounds the memory that many quadratic forms need
+from spatialincome.core.caching import cached
 
 
 class Covariance(Protocol):
@@ -27,8 +35,8 @@ class Covariance(Protocol):
     def traces(self) -> Floats:
         """Return the trace of C⁻¹ times each variance's part of C, at a variance of 1."""
 
-    def remaining(self, shared: sparse.csr_array, links: sparse.csr_array) -> Floats:
-        """Return g'Kg − c'C⁻¹c for each row g of `shared` and l of `links`, where c = UKg + l.
+    def remaining(self, shared: list[Loadings], links: sparse.csr_array) -> Floats:
+        """Return g'Kg − c'C⁻¹c for each row g of the `shared` effects' loadings and l of `links`, with c = UKg + l.
 
         For a quantity that loads g on the shared values, and whose own part has covariance l with the
         figures, that plus its own variance is the variance that the figures leave.
@@ -36,31 +44,22 @@ class Covariance(Protocol):
 
 
 def covariance_of(seen: Observations, variances: Floats) -> Covariance:
-    return _Dense(seen, variances) if seen.is_few else _LowRank(seen, variances)
+    return Dense(seen, variances) if seen.is_few else Blocked(seen, variances)
 
 
-def _shared_layers(seen: Observations, variances: Floats) -> list[Floats]:
-    """Return the blocks of K. A block of independent values is given by its diagonal."""
-    return [
-        layer
-        for effect, sizes in zip(seen.effects, seen.split(variances), strict=True)
-        if effect.basis is not None
-        for layer in [effect.layer_covariance(sizes)] * effect.time.shape[1]
-    ]
+class Dense:
+    """The textbook form, whose time is cubic in the number of figures."""
 
-
-def _block_diagonal(layers: list[Floats]) -> Floats:
-    return linalg.block_diag(*(np.diag(layer) if layer.ndim == 1 else layer for layer in layers))
-
-
-class _Dense:
     def __init__(self, seen: Observations, variances: Floats) -> None:
         self.variances, self._seen = variances, seen
         self._kernels = [kernel for kernels in seen.kernels for kernel in kernels]
         matrix = np.diag(seen.error_variance)
         for variance, kernel in zip(variances, self._kernels, strict=True):
-            matrix += variance * (kernel if isinstance(kernel, np.ndarray) else kernel.toarray())
-        self._factor = _Cholesky(matrix)
+            if isinstance(kernel, np.ndarray):
+                matrix += variance * kernel
+            else:
+                matrix[_rows_of(kernel), kernel.indices] += variance * kernel.data
+        self._factor = Cholesky(matrix)
         self.log_determinant = self._factor.log_determinant
 
     def solve(self, rhs: Floats) -> Floats:
@@ -69,146 +68,157 @@ class _Dense:
     def traces(self) -> Floats:
         return np.array([(kernel * self._factor.inverse).sum() for kernel in self._kernels])
 
-    def remaining(self, shared: sparse.csr_array, links: sparse.csr_array) -> Floats:
-        return _quadratic_forms(sparse.hstack([shared, links], format="csr"), self._core)
+    def remaining(self, shared: list[Loadings], links: sparse.csr_array) -> Floats:
+        seen, sizes, roots = self._seen, self._seen.split(self.variances), self._roots
+        rows = side_by_side([*(own.matrix(own.time) for own in shared), links])
+        left = -quadratic_forms(rows, lambda own: roots[own] @ roots[own].T)
+        for j, own in zip(seen.shared, shared, strict=True):
+            left += own.variances(seen.effects[j].layer_covariance(sizes[j]))
+        return left
 
-    @cached_property
-    def _core(self) -> Floats:
-        prior = _block_diagonal(_shared_layers(self._seen, self.variances))
-        with_figures = self._seen.shared_loadings @ prior
-        solved = self._factor.inverse @ with_figures
-        return np.block([[prior - with_figures.T @ solved, -solved.T], [-solved, -self._factor.inverse]])
+    @cached
+    def _roots(self) -> Floats:
+        """A square root of [UK, I]' C⁻¹ [UK, I]."""
+        seen, sizes = self._seen, self._seen.split(self.variances)
+        loadings = ((j, seen.loadings[j].matrix(seen.effects[j].time).T.toarray()) for j in seen.shared)
+        with_figures = [seen.effects[j].covariance_times(u, sizes[j]) for j, u in loadings]
+        return self._factor.whitened(np.vstack([*with_figures, np.eye(len(seen.y))]).T).T
 
 
-class _LowRank:
-    """Woodbury's identity, after single areas are eliminated.
+class Blocked:
+    """Three eliminations in turn: of single areas, of each block's figures and values, and of the border.
 
-    D = [[E, B'], [B, A]]. Single areas are tied only to themselves in other periods, so A is in small blocks,
-    and what is left of the groups is R = E − B'A⁻¹B. Then C⁻¹ = A⁻¹ − Z N Z', with A⁻¹ padded by zeros, Z sparse,
-    and N dense but only as large as the shared values and the groups together.
+    D = [[E, B'], [B, A]]. Single areas are tied only to themselves in other periods, so A is in small blocks. With A⁻¹
+    padded by zeros, G = [I, −A⁻¹B] and Z = [A⁻¹U, G], Woodbury's identity gives C⁻¹ = A⁻¹ − Z M⁻¹ Z', where
+    M = [[K⁻¹ + U'A⁻¹U, U'G], [G'U, −G'DG]]. In M, only the fields and the figures of wide groups link regions.
     """
 
     def __init__(self, seen: Observations, variances: Floats) -> None:
-        self.variances, self._seen, self._u = variances, seen, seen.shared_loadings
-        own, groups = self._own_covariance(), seen.n_pooled
-        by_area, of_singles = _inverse_by_area(own[groups:, groups:], seen.single_areas)
-        self._singles = sparse.block_diag([sparse.csr_array((groups, groups)), by_area], format="csr")
-        # Each column is a group's figure, less what the single areas predict of it.
-        self._groups = sparse.eye_array(len(seen.y), groups, format="csr") - self._singles @ own[:, :groups]
-        self._rest = _Cholesky((own[:groups] @ self._groups).toarray())
-        self._singles_u = self._singles @ self._u
-        groups_u = self._groups.T @ self._u
-        self._groups_u = self._rest.solve(groups_u.toarray())
-        self._precisions, of_prior = self._shared_precisions()
-        gram = (self._u.T @ self._singles_u).toarray() + groups_u.T @ self._groups_u
-        self._shared = _Cholesky(_block_diagonal(self._precisions) + gram)
-        self.log_determinant = (
-            of_singles + self._rest.log_determinant + of_prior + self._shared.log_determinant
-        )
-
-    def _own_covariance(self) -> sparse.csr_array:
-        seen = self._seen
-        own = sparse.diags_array(seen.error_variance, format="csr")
-        for kernels, sizes in zip(seen.kernels, seen.split(self.variances), strict=True):
+        self.variances, self._seen = variances, seen
+        u, n_pooled = seen.shared_loadings, seen.n_pooled
+        self._own = sparse.diags_array(seen.error_variance, format="csr")
+        for kernels, sizes in zip(seen.kernels, seen.split(variances), strict=True):
             for size, kernel in zip(sizes, kernels, strict=False):  # a shared effect has none
-                own += size * kernel
-        return own
+                self._own += size * kernel
+        self._singles, of_singles = block_inverse(
+            self._own, np.append(np.full(n_pooled, -1), seen.single_areas)
+        )
+        # Each column is a group's figure, less what the single areas predict of it.
+        groups = (
+            sparse.eye_array(len(seen.y), n_pooled, format="csr") - self._singles @ self._own[:, :n_pooled]
+        )
+        self._outer = side_by_side([self._singles @ u, groups])
 
-    def _shared_precisions(self) -> tuple[list[Floats], float]:
-        """Return the blocks of K⁻¹, and the log determinant of K."""
-        precisions, log_determinant = [], 0.0
-        for effect, sizes in zip(self._seen.effects, self._seen.split(self.variances), strict=True):
-            if effect.basis is None:
-                continue
-            layer, count = effect.layer_covariance(sizes), effect.time.shape[1]
-            if layer.ndim == 1:
-                precisions += [1 / layer] * count
-                log_determinant += count * np.log(layer).sum()
-            else:
-                factor = _Cholesky(layer)
-                precisions += [factor.inverse] * count
-                log_determinant += count * factor.log_determinant
-        return precisions, log_determinant
+        self._priors = [_prior(seen.effects[j], seen.split(variances)[j].item()) for j in seen.shared]
+        ends = np.cumsum([seen.effects[j].size for j in seen.shared])
+        self._spans = [np.arange(start, end) for start, end in pairwise([0, *ends])]
+        of_values = sparse.csr_array(u.T) @ self._outer
+        of_groups = side_by_side(
+            [sparse.csr_array(of_values[:, ends[-1] :].T), -self._own[:n_pooled] @ groups]
+        )
+        independent, fields = self._laid_out_priors()
+        matrix = sparse.csr_array(sparse.vstack([of_values, of_groups], format="csr")) + independent
+        self._inner = Bordered(matrix, seen.blocks, fields)
+        of_priors = sum(prior.log_determinant for prior in self._priors)
+        self.log_determinant = of_singles + of_priors + self._inner.log_determinant
 
-    def _solve_own(self, rhs: Floats) -> Floats:
-        return self._singles @ rhs + self._groups @ self._rest.solve(self._groups.T @ rhs)
+    def _laid_out_priors(self) -> tuple[sparse.csr_array, Floats]:
+        """Return K⁻¹ in two parts: that of independent values, as large as M, and that of fields, on its border."""
+        border, n_pooled = np.flatnonzero(self._seen.blocks < 0), self._seen.n_pooled
+        independent, fields = [], np.zeros((len(border), len(border)))
+        for span, (precision, _) in zip(self._spans, self._priors, strict=True):
+            if isinstance(precision, np.ndarray):
+                fields[_square(border, span)] = precision
+            independent.append(precision if sparse.issparse(precision) else sparse.csr_array(precision.shape))
+        padded = sparse.block_diag([*independent, sparse.csr_array((n_pooled, n_pooled))], format="csr")
+        return sparse.csr_array(padded), fields
 
     def solve(self, rhs: Floats) -> Floats:
-        return self._solve_own(rhs - self._u @ self._shared.solve(self._u.T @ self._solve_own(rhs)))
-
-    @cached_property
-    def _outer(self) -> sparse.csr_array:
-        return sparse.hstack([self._singles_u, self._groups], format="csr")
-
-    @cached_property
-    def _core(self) -> Floats:
-        links = self._groups_u @ self._shared.inverse
-        return np.block(
-            [[self._shared.inverse, links.T], [links, links @ self._groups_u.T - self._rest.inverse]]
-        )
+        return self._singles @ rhs - self._outer @ self._inner.solve(self._outer.T @ rhs)
 
     def traces(self) -> Floats:
-        traces, start, precisions = [], 0, iter(self._precisions)
-        for effect, kernels in zip(self._seen.effects, self._seen.kernels, strict=True):
+        seen, traces = self._seen, []
+        shared, inverse = iter(zip(self._spans, self._priors, strict=True)), self._inverse_where_linked()
+        for effect, kernels, sizes in zip(
+            seen.effects, seen.kernels, seen.split(self.variances), strict=True
+        ):
             if effect.basis is None:
-                traces += [self._own_trace(kernel) for kernel in kernels]
-                continue
-            learnt: Any = 0.0  # the effect's blocks of U'C⁻¹U = K⁻¹ − K⁻¹ (posterior covariance) K⁻¹, summed
-            for _ in range(effect.time.shape[1]):
-                precision = next(precisions)
-                span = slice(start, start := start + len(precision))
-                posterior = self._shared.inverse[span, span]
-                if precision.ndim == 1:
-                    learnt += precision - precision**2 * np.diag(posterior)
-                else:
-                    learnt += precision - precision @ posterior @ precision
-            traces += [(kernel * learnt).sum() for kernel in effect.kernels.values()]
+                traces += [(inverse * kernel).sum() for kernel in kernels]
+            else:  # U'C⁻¹U = K⁻¹ − K⁻¹ (posterior covariance) K⁻¹
+                span, prior = next(shared)
+                traces.append((len(span) - self._posterior_trace(span, prior.precision)) / sizes.item())
         return np.array(traces)
 
-    def _own_trace(self, kernel: sparse.csr_array) -> float:
-        return (self._singles * kernel).sum() - ((self._outer.T @ (kernel @ self._outer)) * self._core).sum()
+    def _posterior_trace(self, span: Ints, precision: Matrix) -> float:
+        if isinstance(precision, np.ndarray):
+            return float((precision * self._inner.core[_square(self._inner.border, span)]).sum())
+        first, second, doubled = _each_pair_once(precision, self._rank_of_block[self._seen.blocks[span]])
+        weights = doubled * entries(precision, first, second)
+        return float(weights @ self._inner.inverse_at(span[first], span[second]))
 
-    def remaining(self, shared: sparse.csr_array, links: sparse.csr_array) -> Floats:
-        outer = sparse.hstack([links @ self._singles_u - shared, links @ self._groups], format="csr")
-        return _quadratic_forms(outer, self._core) - ((links @ self._singles) * links).sum(axis=1)
+    @cached
+    def _rank_of_block(self) -> Ints:
+        """Where each block starts in the order of the areas. The last entry serves the block -1, and is lowest."""
+        layout = self._seen.layout
+        return np.append(np.unique(layout.block[layout.order], return_index=True)[1], -1)
+
+    def _inverse_where_linked(self) -> sparse.csr_array:
+        """Return C⁻¹ for the pairs of figures that share an area: each pair once, and doubled if it is two figures."""
+        seen = self._seen
+        of_groups = self._rank_of_block[seen.blocks[len(seen.blocks) - seen.n_pooled :]]
+        rank = np.append(of_groups, np.argsort(seen.layout.order)[seen.single_areas])
+        first, second, doubled = _each_pair_once(seen.shares @ seen.shares.T, rank)
+        if len(seen.single_areas):
+            through_outer = chosen_products(self._outer, first, second, self._inner.inverse_among)
+        else:  # Z only picks the figures' own rows of M
+            offset = len(seen.blocks) - seen.n_pooled
+            through_outer = self._inner.inverse_at(offset + first, offset + second)
+        values = doubled * (entries(self._singles, first, second) - through_outer)
+        return sparse.csr_array((values, (first, second)), self._own.shape)
+
+    def remaining(self, shared: list[Loadings], links: sparse.csr_array) -> Floats:
+        effects = [self._seen.effects[j] for j in self._seen.shared]
+        parts = [own.matrix(effect.by_periods[0]) for own, effect in zip(shared, effects, strict=True)]
+        direct = side_by_side([*parts, sparse.csr_array((links.shape[0], self._seen.n_pooled))])
+        through_outer = quadratic_forms(links @ self._outer - direct, self._inner.inverse_among)
+        return through_outer - ((links @ self._singles) * links).sum(axis=1)
 
 
-class _Cholesky:
-    """A positive definite matrix, factorised. It may be empty."""
-
-    def __init__(self, matrix: Floats) -> None:
-        self._root = linalg.cholesky(matrix, check_finite=False) if len(matrix) else matrix
-        self.log_determinant = float(2 * np.log(np.diag(self._root)).sum())
-
-    def solve(self, rhs: Floats) -> Floats:
-        return linalg.cho_solve((self._root, False), rhs, check_finite=False) if len(self._root) else rhs
-
-    @cached_property
-    def inverse(self) -> Floats:
-        upper = linalg.lapack.dpotri(self._root)[0] if len(self._root) else self._root
-        return upper + np.triu(upper, 1).T
+class _SharedPrior(NamedTuple):
+    precision: Matrix  # sparse for independent values
+    log_determinant: float  # of the covariance
 
 
-def _inverse_by_area(matrix: sparse.csr_array, area: Ints) -> tuple[sparse.csr_array, float]:
-    """Return the inverse and log determinant of a matrix in which only rows of one area are linked."""
-    block = pd.factorize(area)[0]
-    place = pd.Series(block).groupby(block).cumcount().to_numpy()
-    blocks = np.tile(np.eye(place.max() + 1), (block.max() + 1, 1, 1))
-    entries = matrix.tocoo()
-    cells = (block[entries.row], place[entries.row], place[entries.col])
-    blocks[cells] = entries.data
-    inverse = sparse.csr_array((np.linalg.inv(blocks)[cells], (entries.row, entries.col)), matrix.shape)
-    return inverse, float(np.linalg.slogdet(blocks)[1].sum())
+def _prior(effect: Effect, variance: float) -> _SharedPrior:
+    (kernel,), in_time = effect.kernels.values(), effect.by_periods[1] / variance
+    if effect.is_independent:
+        precision = sparse.csr_array(sparse.kron(in_time, sparse.diags_array(1 / kernel), "csr"))
+        of_kernel = np.log(kernel).sum()
+    else:
+        precision, of_kernel = (
+            np.kron(in_time, effect.kernel_factor.inverse),
+            effect.kernel_factor.log_determinant,
+        )
+    return _SharedPrior(precision, len(in_time) * of_kernel - len(kernel) * np.linalg.slogdet(in_time)[1])
 
 
-def _quadratic_forms(rows: sparse.csr_array, core: Floats) -> Floats:
-    """Return h'·core·h for each sparse row h, from only the entries that it touches."""
-    forms, lengths = np.zeros(rows.shape[0]), np.diff(rows.indptr)
-    for length in np.unique(lengths[lengths > 0]):
-        alike = np.flatnonzero(lengths == length)
-        for block in np.array_split(alike, 1 + len(alike) * int(length) ** 2 // _PRODUCTS_AT_ONCE):
-            entries = rows.indptr[block, None] + np.arange(length)
-            columns, values = rows.indices[entries], rows.data[entries]
-            touched = core[columns[:, :, None], columns[:, None, :]]
-            forms[block] = ((touched @ values[:, :, None])[:, :, 0] * values).sum(axis=1)
-    return forms
+def _square(border: Ints, span: Ints) -> tuple[slice, slice]:
+    """Return where a run of rows and columns lies among those of the border."""
+    start = int(np.searchsorted(border, span[0]))
+    return (slice(start, start + len(span)),) * 2
+
+
+def _rows_of(matrix: sparse.csr_array) -> Ints:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def _each_pair_once(pattern: sparse.csr_array, rank: Ints) -> tuple[Ints, Ints, Floats]:
+    """Return a symmetric pattern's rows and columns in the order of `rank`, and how often each entry stands in it.
+
+    The row is the later of the two. So a row of low rank that is linked to many others is seldom a first row.
+    """
+    order = np.argsort(rank, kind="stable")
+    ordered = pattern[order]
+    first, second = _rows_of(ordered), np.argsort(order)[ordered.indices]
+    first, second = first[first >= second], second[first >= second]
+    return order[first], order[second], np.where(first == second, 1.0, 2.0)

@@ -1,6 +1,6 @@
 """A normal stand-in for the heavy-tailed priors of coefficients, which gives their exact posterior mean and covariance.
 
-Such a coefficient is normal given a scale of its own, and the scales are integrated out on a Sobol sequence. With few
+Such a coefficient is normal given a scale of its own, and the scales are integrated out on a lattice. With few
 regions, either of two indicators may explain them, and an approximation about one mode would be far too sure.
 """
 
@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import scipy  # loads scipy.stats, which is slow, only when a model is fitted
 from scipy import special
 
 from spatialincome.core.arrays import Floats
 
-_POINTS = 4096
+_POINTS, _MULTIPLIER = 4093, 1516  # of a Korobov lattice (L'Ecuyer and Lemieux 2000)
 # The points are moved to where the scales' posterior lies, until they are this near, in its prior deviations.
 _MOST_MOVES, _CENTRED = 10, 0.3
 # In units of the scales. It keeps the stand-in proper, so the posterior is never wider than under a flat prior.
@@ -63,17 +62,33 @@ def _moments(gram: Floats, cross: Floats, tails: Floats, centre: Floats) -> tupl
     """Return the coefficients' posterior mean and covariance, and the mean of their standardised log scales."""
     offsets = _normal_points(len(cross))
     points = centre + offsets
-    precisions = gram + np.exp(-2 * tails * points)[:, :, None] * np.eye(len(cross))
-    covariances = np.linalg.inv(precisions)
-    means = covariances @ cross
-    log_likelihood = (means @ cross - np.linalg.slogdet(precisions)[1]) / 2 - points @ tails
+    covariances, log_determinants = _inverses(gram, np.exp(-2 * tails * points))
+    means = np.tensordot(cross, covariances, 1).T
+    log_likelihood = (means @ cross - log_determinants) / 2 - points @ tails
     log_prior_over_density = -offsets @ centre
     weights = special.softmax(log_likelihood + log_prior_over_density)
     mean = weights @ means
     between = (weights * (means - mean).T) @ (means - mean)
-    return mean, np.tensordot(weights, covariances, 1) + between, weights @ points
+    return mean, covariances @ weights + between, weights @ points
+
+
+def _inverses(gram: Floats, diagonals: Floats) -> tuple[Floats, Floats]:
+    """Return the inverses, (k, k, points), and log determinants of the gram plus each diagonal.
+
+    Each grows by a row and a column at a time. For many small matrices that is several times as quick as LAPACK.
+    """
+    inverses, log_determinants = np.empty((*gram.shape, len(diagonals))), np.zeros(len(diagonals))
+    for j, diagonal in enumerate(diagonals.T):
+        solved = np.einsum("a,abp->bp", gram[j, :j], inverses[:j, :j])
+        pivot = gram[j, j] + diagonal - gram[j, :j] @ solved
+        inverses[j, :j] = inverses[:j, j] = -solved / pivot
+        inverses[:j, :j] -= solved[:, None] * inverses[j, :j]
+        inverses[j, j] = 1 / pivot
+        log_determinants += np.log(pivot)
+    return inverses, log_determinants
 
 
 @cache
 def _normal_points(dimensions: int) -> Floats:
-    return special.ndtri(scipy.stats.qmc.Sobol(dimensions, scramble=False).random(_POINTS) + 0.5 / _POINTS)
+    steps = np.array([pow(_MULTIPLIER, j, _POINTS) for j in range(dimensions)])
+    return special.ndtri((np.outer(np.arange(_POINTS), steps) % _POINTS + 0.5) / _POINTS)

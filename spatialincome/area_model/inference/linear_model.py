@@ -4,13 +4,13 @@ latent[t, i] = level[t] + offset[t, i] + Σ slopes + Σ effects
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from spatialincome.area_model.inference.random_effects import Effect
 from spatialincome.area_model.inference.slopes import Slopes
 from spatialincome.core.arrays import Floats
+from spatialincome.core.caching import cached
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,21 +38,21 @@ class Model:
     def variance_names(self) -> list[str]:
         return [name for effect in self.effects for name in effect.kernels]
 
-    @cached_property
+    @cached
     def slope_means(self) -> Floats:
         return np.concatenate([block.means for block in self.slopes])
 
-    @cached_property
+    @cached
     def slope_scales(self) -> Floats:
         return np.concatenate([block.scales for block in self.slopes])
 
-    @cached_property
+    @cached
     def slope_tails(self) -> Floats:
         return np.concatenate([np.full(len(block.means), block.tails) for block in self.slopes])
 
-    def regressors(self, moment: int) -> Floats:
+    def regressors(self, period: int) -> Floats:
         """Return every block's regressors in one period, (areas, k)."""
-        return np.hstack([block.at(moment) for block in self.slopes])
+        return np.hstack([block.at(period) for block in self.slopes])
 
     def by_block(self, coefficients: Floats) -> dict[str, Floats]:
         """Split an array whose first axis follows the coefficients."""

@@ -23,16 +23,16 @@ class Slopes:
     scales: Floats  # (k,)
     tails: float = 0.0
 
-    def at(self, moment: int) -> Floats:
-        return self.time[moment] * (self.values if self.values.ndim == 2 else self.values[moment])
+    def at(self, period: int) -> Floats:
+        return self.time[period] * (self.values if self.values.ndim == 2 else self.values[period])
 
-    def seen_through(self, shares: sparse.csr_array, moment: Ints) -> Floats:
+    def seen_through(self, shares: sparse.csr_array, period: Ints) -> Floats:
         """Return the regressors, (r, k), of some means of areas, each in its own period."""
         if self.values.ndim == 2:
-            return self.time[moment, None] * (shares @ self.values)
-        means = np.empty((len(moment), len(self.means)))
-        for number in np.unique(moment):
-            rows = np.flatnonzero(moment == number)
+            return self.time[period, None] * (shares @ self.values)
+        means = np.empty((len(period), len(self.means)))
+        for number in np.unique(period):
+            rows = np.flatnonzero(period == number)
             means[rows] = shares[rows] @ self.at(number)
         return means
 

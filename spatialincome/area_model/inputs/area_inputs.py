@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from spatialincome.area_model.inputs.territory import Territory
 from spatialincome.area_model.quantities import Quantity
 from spatialincome.core.arrays import Floats, Ints, sums_by
 from spatialincome.core.benchmarking import link_regions
+from spatialincome.core.caching import cached
 from spatialincome.core.checks.plausibility import (
     screened_indicators,
     warn_of_absent_areas,
@@ -49,7 +49,7 @@ class Inputs:
     quantity: Quantity
     impute: bool
 
-    @cached_property
+    @cached
     def people(self) -> Floats:
         return self.areas.numbers(self.columns.population, sign="non-negative")
 

@@ -1,7 +1,6 @@
 """One period's areas as arrays, ordered by code."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from spatialincome.area_model.inputs.imputation import Imputation, impute
 from spatialincome.area_model.inputs.spatial_field import normalised
 from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix
+from spatialincome.core.caching import cached
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,21 +36,21 @@ class Territory:
         """Whether regional figures are published."""
         return bool(len(self.region_rows))
 
-    @cached_property
+    @cached
     def units(self) -> pd.Index:
         """What each row is called across periods. A stand-in's name cannot be an area's, which is trimmed."""
         return self.codes.append(" " + self.region_codes[self.region[self.n_areas :]])
 
-    @cached_property
+    @cached
     def people(self) -> Floats:
         """The population for modelling: an empty area is as small as the smallest inhabited one."""
         return np.maximum(self.population, self.population[self.population > 0].min())
 
-    @cached_property
+    @cached
     def points(self) -> Floats:
         return normalised(self.places)
 
-    @cached_property
+    @cached
     def imputation(self) -> Imputation:
         return impute(self.indicators, self.people, self.points)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +16,7 @@ from spatialincome.area_model.inputs.spatial_field import Field
 from spatialincome.area_model.prior.patterns import Patterns, Scores, oddness_of_regions
 from spatialincome.area_model.prior.prior_table import Own, PriorTable, Regressor, Shared, Term, Time, Unit
 from spatialincome.core.arrays import Floats, Ints
+from spatialincome.core.caching import cached
 
 _USUAL_AREAS_PER_REGION = 30  # where the fineness is 1
 _LEVEL_KNOTS, _DRIFT_KNOTS = 512, 64
@@ -31,17 +31,17 @@ class Prior:
     slope_means: Mapping[int, float]  # by indicator, as multiples of the spread between regions
     table: PriorTable
 
-    @cached_property
+    @cached
     def scores(self) -> Scores:
         return self.panel.kept("scores", lambda: Scores.of(self.panel, self.table))
 
-    @cached_property
+    @cached
     def terms(self) -> dict[str, Term]:
         """The table's terms by name. One period has only the lasting ones."""
         has_change = len(self.panel.periods) > 1
         return {term.name: term for term in self.table.terms if has_change or term.time is Time.LASTING}
 
-    @cached_property
+    @cached
     def _units(self) -> dict[Unit, float]:
         table, areas = self.table, ~self.panel.is_stand_in
         # Regions that happen to be alike do not prove that their areas are.
@@ -87,7 +87,7 @@ class Prior:
             means[column] = mean * self._units[Unit.LEVELS]
         return Slopes(term.name, values, time, means, scales, self.table.slope_tails)
 
-    @cached_property
+    @cached
     def _shared_effects(self) -> list[Effect]:
         region = self.panel.region
         groups = {Shared.REGION: region, Shared.ODD_REGION: region, Shared.GROUP: self.panel.margin_group}

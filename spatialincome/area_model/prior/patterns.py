@@ -1,7 +1,6 @@
 """The shapes over the map that the prior's terms name. Some depend on what the last pass of the fit predicted."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from spatialincome.area_model.inference.posterior import Posterior
 from spatialincome.area_model.prior.indicator_scores import regressors_of
 from spatialincome.area_model.prior.prior_table import Own, PriorTable, Regressor
 from spatialincome.core.arrays import Floats, averaging_matrix, sums_by
+from spatialincome.core.caching import cached
 
 _NO_SPREAD = 1e-9  # of a score; less is floating-point error, and is not scaled up to a regressor
 _WITHIN_A_DEVIATION = 0.68  # the share of a normal
@@ -33,7 +33,7 @@ class Scores:
         }
         return cls(by_period, {name: panel.at_reference(values) for name, values in by_period.items()})
 
-    @cached_property
+    @cached
     def main(self) -> Floats:
         """The indicators' usual scores, then that of log population."""
         return np.hstack([self.usual[Regressor.INDICATORS], self.usual[Regressor.SIZE]])
@@ -59,7 +59,7 @@ class Patterns:
     last: Posterior | None  # of the last pass
     estimate: Floats  # (areas,) in the reference period
 
-    @cached_property
+    @cached
     def _slopes(self) -> list[tuple[Regressor, Floats]]:
         """The last pass's coefficients of the regressors that the data alone make."""
         return [
@@ -68,14 +68,14 @@ class Patterns:
             if self.last and isinstance(term.space, Regressor) and term.space in self.scores.usual
         ]
 
-    @cached_property
+    @cached
     def _predicted(self) -> Floats:
         """The level that each area's usual indicators predict."""
         return sum(
             (self.scores.usual[name] @ beta for name, beta in self._slopes), np.zeros(self.panel.n_units)
         )
 
-    @cached_property
+    @cached
     def offset(self) -> Floats:
         """The change, (periods, areas), that the indicators' moves are expected to bring.
 
@@ -85,11 +85,11 @@ class Patterns:
         moves = (self.scores.moves(name) @ beta for name, beta in self._slopes)
         return self.table.pass_through * sum(moves, np.zeros(self.panel.shape))
 
-    @cached_property
+    @cached
     def _weights(self) -> Floats:
         return self.panel.weights_in_a_mean(self.estimate)
 
-    @cached_property
+    @cached
     def _scores_inside(self) -> Floats:
         """Distances from the region's mean, weighted as its figure is, so that the figure cannot see them."""
         region, main = self.panel.region, self.scores.main

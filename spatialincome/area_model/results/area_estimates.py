@@ -13,8 +13,8 @@ from spatialincome.area_model.results.counts import Range, counts, spread_of_are
 from spatialincome.area_model.results.cross_validation import (
     FEWEST_REGIONS_TO_CHECK,
     CrossValidation,
+    fold_job,
     folds_of,
-    predict_fold,
 )
 from spatialincome.area_model.results.groups import Grouping, changes, grouped, pooled, positions
 from spatialincome.area_model.results.regional_tables import regional_deviations, regional_estimates
@@ -24,6 +24,7 @@ from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import check_level, check_number, refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.intervals import FAIR, GOOD, limits, reliability, spread
+from spatialincome.core.jobs import run_jobs
 from spatialincome.core.periods import in_period
 from spatialincome.core.progress import track
 from spatialincome.core.text.messages import counted, listing
@@ -393,9 +394,12 @@ class AreaEstimates(Printable):
         if one.given.complete or not plan:
             raise refusal("nothing_to_leave_out")
         codes = {"region": territory.region_codes, "anchor": territory.codes}
-        for kind, out in track(plan, "Leaving regions and anchors out", len(plan), self._progress):
+        jobs = [fold_job(one, fold, self._level) for fold in plan]
+        for (kind, out), found in zip(
+            plan, run_jobs(jobs, "Leaving regions and anchors out", self._progress), strict=True
+        ):
             labels = {"period": territory.period, "left_out": kind, "code": codes[kind][np.flatnonzero(out)]}
-            tables.append(pd.DataFrame(labels | predict_fold(one, (kind, out), self._level)))
+            tables.append(pd.DataFrame(labels | found))
         details = pd.concat(tables).sort_values(
             ["left_out", "code"], ascending=[False, True], ignore_index=True
         )

@@ -1,20 +1,21 @@
 """A check that needs no municipal truth: predict regions and anchors that the fit was not shown."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
-from spatialincome.area_model.fitting.joint_fit import PeriodFit
+from spatialincome.area_model.fitting.joint_fit import JointFit, PeriodFit
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix, sums_by
 from spatialincome.core.periods import in_period
 from spatialincome.core.text.tables import Page, Printable, Table
 
 _DRAWS = 400  # enough for a share of intervals that hold, though not for any one limit
 _TOLERANCE = 0.005  # of a refit. Its scores are means over many regions, in which such errors cancel.
-_REGION_DRAWS = 200  # a mean of many areas is normal, so these only have to measure its deviation
+_COLUMNS = ("official", "predicted", "lower", "upper", "baseline")
 FEWEST_REGIONS_TO_CHECK = 4  # a fit to two regions or fewer would only repeat the prior
 WHAT_REGIONS_TEST = (
     "Regions that are left out test only the relation between regions, not the estimates inside them."
@@ -88,51 +89,50 @@ def folds_of(period: PeriodFit, count: int) -> Iterator[Fold]:
         yield from (("anchor", fold == i) for i in np.unique(fold[fold >= 0]))
 
 
-def predict_fold(period: PeriodFit, fold: Fold, level: float) -> dict[str, Floats]:
-    """Fit without the fold, and return what the fit says of it.
+def fold_job(period: PeriodFit, fold: Fold, level: float) -> Callable[[], dict[str, Floats]]:
+    """Return a job that fits without the fold, and gives what that fit says of it. It holds none of this fit's draws.
 
     The fold is left out of every period but a base, or its other years would give it away.
     """
     kind, out = fold
-    official, predicted, draws, baseline = (_anchors if kind == "anchor" else _regions)(period, out)
-    lower, upper = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2], axis=1)
-    return {
-        "official": official,
-        "predicted": predicted,
-        "lower": lower,
-        "upper": upper,
-        "baseline": baseline,
-    }
+    fit = replace(period.fit, n_draws=_DRAWS, tolerance=_TOLERANCE, only=period.position)
+    return partial(_anchors if kind == "anchor" else _regions, fit, out, level)
 
 
-def _anchors(period: PeriodFit, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
-    fit, territory = replace(period.fit, n_draws=_DRAWS, tolerance=_TOLERANCE), period.territory
-    hidden = territory.units[out]
+def _anchors(fit: JointFit, out: Bools, level: float) -> dict[str, Floats]:
+    given = fit.periods[0].given
+    hidden = given.territory.units[out]
     others = [np.where(one.territory.units.isin(hidden), np.nan, one.fixed) for one in fit.panel.periods]
-    refit = fit.with_fixed(others).periods[period.position]
-    baseline = period.given.official.values[period.given.official.group[out]]
-    return period.given.fixed[out], refit.estimate[out], refit.draws()[out[: territory.n_areas]], baseline
+    refit = fit.with_fixed(others)
+    period = refit.periods[0]
+    draws = period.draws()[out[: given.territory.n_areas]]
+    lower, upper = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2], axis=1)
+    baseline = given.official.values[given.official.group[out]]
+    refit.release()
+    return dict(zip(_COLUMNS, (given.fixed[out], period.estimate[out], lower, upper, baseline), strict=True))
 
 
-def _regions(period: PeriodFit, out: Bools) -> tuple[Floats, Floats, Floats, Floats]:
-    territory, official = period.territory, period.given.official.values
-    fit = replace(
-        period.fit, n_draws=_REGION_DRAWS, withheld=territory.region_codes[out], tolerance=_TOLERANCE
+def _regions(fit: JointFit, out: Bools, level: float) -> dict[str, Floats]:
+    given = fit.periods[0].given
+    territory, official, link = given.territory, given.official.values, given.link
+    refit = replace(fit, withheld=territory.region_codes[out])
+    period = refit.periods[0]
+    values, on_grid = link.value(period.logs), sparse.eye_array(fit.panel.n_units, format="csr")
+    shares = averaging_matrix(territory.region, territory.people * link.slope(values), len(out))
+    variance = refit.posterior.variance_of_means(
+        shares[out] @ on_grid[fit.panel.columns[period.number]], period.number
     )
-    refit = fit.periods[period.position]
-    logs, link = refit.logs, period.given.link
-    shares = averaging_matrix(territory.region, territory.people * link.slope(link.value(logs)), len(out))
-    predicted = territory.regional_means(link.value(logs))
-    moves = shares @ (refit.log_draws(np.arange(_REGION_DRAWS)) - logs[:, None])
     # A surveyed figure lies off the truth too, and the interval is for that figure.
-    error = period.given.official.remainder_errors(territory.population, np.nan * logs)
-    deviation = np.hypot(error, moves.std(axis=1, ddof=1))
-    moves = np.outer(deviation, special.ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS))
-    draws = link.value(link.latent(predicted)[:, None] + moves)
-    start = link.latent(territory.regional_means(link.value(_nearest_base(refit))))
+    error = given.official.remainder_errors(territory.population, np.nan * values)[out]
+    margin = special.ndtri(0.5 + level / 2) * np.sqrt(np.maximum(variance, 0.0) + error**2)
+    predicted = territory.regional_means(values)[out]
+    lower, upper = link.value(link.latent(predicted) + np.outer([-1, 1], margin))
+
+    start = link.latent(territory.regional_means(link.value(_nearest_base(period))))
     published = link.as_evidence(official, sums_by(territory.region, territory.people))[0]
     baseline = link.value(start + (published - start)[~out].mean())
-    return official[out], predicted[out], draws[out], baseline[out]
+    refit.release()
+    return dict(zip(_COLUMNS, (official[out], predicted, lower, upper, baseline[out]), strict=True))
 
 
 def _nearest_base(period: PeriodFit) -> Floats:

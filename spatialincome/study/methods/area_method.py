@@ -1,6 +1,7 @@
 """The area-to-point model on a study's inputs: the same steps for every measure."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +17,9 @@ from spatialincome.area_model import (
     can_leave_regions_out,
     changes_by_code,
 )
+from spatialincome.core.text.messages import Message
 from spatialincome.study.measures import Measure
+from spatialincome.study.methods.attempts import optional
 from spatialincome.study.reading.study_inputs import MeasureInputs, StudyInputs
 from spatialincome.study.schema import ModelSettings, Rescalable, Settings
 
@@ -77,7 +80,11 @@ def outcome_of(
     joint = result if other_headline is None else None
     estimates = joint.estimates.copy() if joint else other_headline
     assert estimates is not None
-    check = joint.cross_validate(folds) if joint and folds and can_leave_regions_out(joint) else None
+    check = None
+    if joint and folds and can_leave_regions_out(joint):
+        check = optional(
+            Message("the_check_of", measure=inputs.measure.name), partial(joint.cross_validate, folds)
+        )
     return MeasureOutcome(
         inputs, estimates, result, bool(joint), _changes(inputs.measure, estimates, joint), check
     )

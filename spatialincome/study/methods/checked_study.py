@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from spatialincome.area_model import METHOD, AreaModel
-from spatialincome.core.errors import InputError, warn
+from spatialincome.core.errors import warn
+from spatialincome.core.text.messages import listing
 from spatialincome.study.measures import INCOME
 from spatialincome.study.methods.area_method import model_of
-from spatialincome.study.methods.paper_methods import PaperModels, attempt
+from spatialincome.study.methods.attempts import attempt, optional
+from spatialincome.study.methods.paper_methods import PaperModels
 from spatialincome.study.problems import Problems
 from spatialincome.study.reading.read_inputs import read_inputs
 from spatialincome.study.reading.study_inputs import LABELS, StudyInputs
@@ -58,12 +60,8 @@ def _beside_the_headline(inputs: StudyInputs, settings: Settings) -> AreaModel |
         warn("headline_ignores_evidence", method=headline)
     if "se" in inputs.regions:
         warn("headline_ignores_errors", method=headline)
-    try:
-        users = [name for name in settings.methods if name not in settings.paper_methods]
-        return model_of(inputs, inputs.income, settings) if users else None
-    except InputError as error:
-        warn("method_failed", method=users, when="", cause=error.message)
-        return None
+    users = listing(name for name in settings.methods if name not in settings.paper_methods)
+    return optional(users, partial(model_of, inputs, inputs.income, settings)) if users else None
 
 
 def _check_reference(inputs: StudyInputs, model: AreaModel) -> None:

@@ -1,9 +1,8 @@
 """The methods of Chasco and López (2004) on a study's inputs: factors, fit, multiplier, benchmark."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,12 @@ from spatialincome.area_model import filled_in
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix, group_members
 from spatialincome.core.benchmarking import adjust, link_regions, non_positive_message
 from spatialincome.core.checks.plausibility import screened_indicators
-from spatialincome.core.errors import InputError, refusal, warn, warn_with
+from spatialincome.core.errors import InputError, refusal, warn_with
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import read_places, to_columns
 from spatialincome.core.progress import track
 from spatialincome.core.text.messages import Message
+from spatialincome.study.methods.attempts import attempt, optional
 from spatialincome.study.methods.study_weights import StudyWeights
 from spatialincome.study.reading.study_inputs import StudyInputs
 from spatialincome.study.schema import ModelSettings, Settings
@@ -51,8 +51,6 @@ _MODELS = {
 }
 _WITH_A_MULTIPLIER = ("lag", "lag*", "sarar")
 
-Made = TypeVar("Made")
-
 
 @dataclass(eq=False)
 class PaperResults:
@@ -67,18 +65,6 @@ class PaperResults:
     imputed: Bools | None = None  # for each row of the areas
     comparison: Comparison | None = None
     search: Search | None = None
-
-
-def attempt(headline: str, affected: Sequence[str], step: Callable[[], Made]) -> Made | None:
-    """Take a step. Its failure stops the study only if it affects the headline; otherwise those columns stay empty."""
-    try:
-        return step()
-    except InputError as error:
-        if headline in affected:
-            raise
-        method = affected[0] if len(affected) == 1 else Message("the_papers_methods")
-        warn("method_failed", method=method, when="", cause=error.message)
-        return None
 
 
 class PaperModels:
@@ -132,7 +118,8 @@ class PaperModels:
             results.incomes[name] = np.full(len(self._has_regions), np.nan)
             results.incomes[name][self._has_regions] = values
         if results.fits:
-            results.comparison = compare(results.fits, bootstrap=model.bootstrap, seed=model.seed)
+            side_by_side = partial(compare, results.fits, bootstrap=model.bootstrap, seed=model.seed)
+            results.comparison = optional(Message("the_regional_models_table"), side_by_side)
         return results
 
     def _fitted(self, method: str, results: PaperResults) -> Fit:

@@ -1,7 +1,9 @@
 """Run a checked study: the area model of each measure, the other methods beside income's, and their scores."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +11,13 @@ import pandas as pd
 from spatialincome.area_model import METHOD, meeting_the_margin
 from spatialincome.core.errors import warn
 from spatialincome.core.intervals import reliability, spread
+from spatialincome.core.jobs import run_jobs
+from spatialincome.core.text.messages import Message
 from spatialincome.study.measures import INCOME
 from spatialincome.study.methods.area_method import MeasureOutcome, estimated, outcome_of
+from spatialincome.study.methods.attempts import attempt, optional
 from spatialincome.study.methods.checked_study import CheckedStudy
-from spatialincome.study.methods.paper_methods import PaperResults, attempt
+from spatialincome.study.methods.paper_methods import PaperResults
 from spatialincome.study.methods.survey_methods import run_survey_methods
 from spatialincome.study.reading.study_inputs import LABELS
 from spatialincome.validation import Validation, validate
@@ -35,18 +40,31 @@ class Outcome:
 
 def run_study(study: CheckedStudy) -> Outcome:
     settings, inputs, model = study.settings, study.inputs, study.settings.model
-    # The headline goes first, so that its failure costs no waiting.
-    paper = _paper(study) if model.method != METHOD else None
-    result = None
-    if study.income and METHOD in settings.methods:
-        result = attempt(
-            model.method, [METHOD], partial(estimated, study.income, inputs.income.measure, model)
+    jobs: list[Callable[[], Any]] = [
+        partial(estimated, area_model, own.measure, model)
+        for area_model, own in zip(study.others, inputs.measures[1:], strict=True)
+    ]
+    has_income, has_paper = study.income and METHOD in settings.methods, study.paper is not None
+    if study.paper:
+        jobs.append(partial(attempt, model.method, settings.paper_methods, study.paper.run))
+    if study.income and has_income:
+        jobs.insert(
+            0,
+            partial(
+                attempt,
+                model.method,
+                [METHOD],
+                partial(estimated, study.income, inputs.income.measure, model),
+            ),
         )
-    paper = paper or _paper(study)
+    results = run_jobs(jobs, "Fitting")
+    result = results.pop(0) if has_income else None
+    paper = _meeting_margins(study, (results.pop() if has_paper else None) or PaperResults())
     other_headline = None if model.method == METHOD else _paper_headline(study, paper)
     measures = [outcome_of(inputs.income, result, model.folds, other_headline)]
-    for own, area_model in zip(inputs.measures[1:], study.others, strict=True):
-        measures.append(outcome_of(own, estimated(area_model, own.measure, model), model.folds))
+    measures += [
+        outcome_of(own, one, model.folds) for own, one in zip(inputs.measures[1:], results, strict=True)
+    ]
 
     incomes, ratios = run_survey_methods(study.income, len(inputs.areas), settings)
     incomes, ratios = paper.incomes | incomes, [*paper.deviations, *ratios]
@@ -60,14 +78,14 @@ def run_study(study: CheckedStudy) -> Outcome:
     if inputs.reference is not None:
         scored = methods.join(measures[0].estimates[["population", "lower", "upper"]])
         scored["known"] = result.estimates["known"] if result else False
-        validation = validate(
-            scored, inputs.reference, methods=list(dict.fromkeys([model.method, *settings.methods]))
+        names = list(dict.fromkeys([model.method, *settings.methods]))
+        validation = optional(
+            Message("the_scores"), partial(validate, scored, inputs.reference, methods=names)
         )
     return Outcome(measures, methods, deviations, paper, validation)
 
 
-def _paper(study: CheckedStudy) -> PaperResults:
-    results = study.paper.run() if study.paper else PaperResults()
+def _meeting_margins(study: CheckedStudy, results: PaperResults) -> PaperResults:
     for period in (one for one in study.totals.periods if one.margin and one.territory.has_regions):
         rows = period.territory.rows
         for name, values in results.incomes.items():

@@ -1,14 +1,17 @@
 """The two methods that a survey offers by itself, to set beside the headline: its direct estimates, and Fay-Herriot."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from spatialincome.area_model import AreaModel, Period
 from spatialincome.core.arrays import Floats
-from spatialincome.core.errors import InputError, recorded_warnings, warn, warn_with
+from spatialincome.core.errors import held_warnings, warn_with
 from spatialincome.core.periods import in_period
 from spatialincome.core.text.messages import Message
 from spatialincome.fay_herriot_model import fay_herriot
+from spatialincome.study.methods.attempts import optional
 from spatialincome.study.schema import Settings
 
 DIRECT, FAY_HERRIOT = "direct", "fay-herriot"
@@ -47,11 +50,11 @@ def _fay_herriot(period: Period) -> Floats | None:
     data = pd.DataFrame(regressors).add_prefix("x")
     formula = f"direct ~ {' + '.join(data.columns)}"
     direct = pd.DataFrame({"direct": survey.direct, "se": survey.direct * survey.cv}, survey.position)
-    try:
-        with recorded_warnings() as messages:
-            fit = fay_herriot(formula, data.join(direct).assign(area=data.index), transform="log")
-    except InputError as error:
-        warn("method_failed", method=FAY_HERRIOT, when=in_period(period.label), cause=error.message)
+    job = partial(fay_herriot, formula, data.join(direct).assign(area=data.index), transform="log")
+    with held_warnings() as messages:
+        fit = optional(FAY_HERRIOT, job, in_period(period.label))
+    if fit is None:
+        warn_with(messages[-1])
         return None
     for message in messages:
         warn_with(message.about(Message("code_in_period", code=FAY_HERRIOT, when=in_period(period.label))))

@@ -1,0 +1,42 @@
+"""Independent jobs, through joblib: on threads, unless the user has chosen a backend such as a Dask cluster."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from spatialincome.core.errors import InputError, held_warnings, warn_with
+from spatialincome.core.progress import advance_outer_bar, bar, track
+from spatialincome.core.text.messages import Message
+from spatialincome.core.threads import single_thread
+
+Made = TypeVar("Made")
+MOST_THREADS = 4  # each job needs its own memory, and Python's lock lets few more run at once
+
+
+def run_jobs(jobs: Sequence[Callable[[], Made]], description: str, progress: bool = True) -> list[Made]:
+    """Return each job's result. Their warnings are raised here, in the jobs' order, wherever they ran."""
+    from joblib import Parallel, cpu_count, delayed
+    from joblib.parallel import get_active_backend
+
+    if len(jobs) < 2:
+        return [job() for job in track(jobs, description, len(jobs), progress)]
+    backend, n_jobs = get_active_backend(prefer="threads")
+    usual = min(cpu_count(), MOST_THREADS) if backend.uses_threads else -1
+    parallel = Parallel(n_jobs=n_jobs or usual, prefer="threads", batch_size=1)
+    with single_thread(), bar(description, len(jobs), progress):  # the jobs take the cores that algebra would
+        outcomes = parallel(delayed(_with_its_warnings)(job) for job in jobs)
+    for result, messages in outcomes:
+        for message in messages:
+            warn_with(message)
+        if isinstance(result, InputError):
+            raise result
+    return [result for result, _ in outcomes]
+
+
+def _with_its_warnings(job: Callable[[], Made]) -> tuple[Made | InputError, list[Message]]:
+    with held_warnings() as messages:
+        try:
+            return job(), messages
+        except InputError as error:  # so that the first job's is raised, whichever fails first
+            return error, messages
+        finally:
+            advance_outer_bar()
