@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import best_time, machine, measured, show
+from common import best_time, has_r_peers, machine, measured, show
 
 import spatialincome as si
 
@@ -96,8 +96,9 @@ if __name__ == "__main__":
     bootstrapped(sample, totals, 100 if "--alone" in sys.argv else 2)
     if "--alone" not in sys.argv:
         print(machine(), end="\n\n")
-        with tempfile.TemporaryDirectory() as scratch:
-            beside_r(sample, totals, Path(scratch))
+        if has_r_peers("sampling", "survey", "laeken"):
+            with tempfile.TemporaryDirectory() as scratch:
+                beside_r(sample, totals, Path(scratch))
         print(f"Peak memory with the bootstrap: {measured(__file__, '--alone')[1]:.2f} GB")
         small, large = (
             best_time(lambda pair=pair: si.calibrate(*pair), 2)[0]

@@ -1,7 +1,9 @@
 """What the benchmarks share: the data sets, a description of the machine, and measured child processes."""
 
+import importlib.util
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import time
@@ -23,6 +25,27 @@ def machine():
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, "
         f"NumPy {np.__version__}"
     )
+
+
+def has_peers(*packages):
+    """Tell whether these Python packages are installed, and name any that is not."""
+    missing = [name for name in packages if importlib.util.find_spec(name) is None]
+    if missing:
+        print(f"Skipped what needs {' and '.join(missing)}. To run it: pip install {' '.join(missing)}\n")
+    return not missing
+
+
+def has_r_peers(*packages):
+    """Likewise for R and its packages."""
+
+    def is_installed(name):
+        return not subprocess.run(["Rscript", "-e", f"library({name})"], capture_output=True).returncode
+
+    missing = [name for name in packages if not (shutil.which("Rscript") and is_installed(name))]
+    if missing:
+        debian = " ".join(f"r-cran-{name}" for name in missing)
+        print(f"Skipped what needs R's {' and '.join(missing)}. To run it: apt-get install {debian}\n")
+    return not missing
 
 
 def show(table, decimals=2):

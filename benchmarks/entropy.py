@@ -9,7 +9,7 @@ import io
 
 import numpy as np
 import pandas as pd
-from common import SHARED, best_time, machine, read_set, show
+from common import SHARED, best_time, has_peers, machine, read_set, show
 
 import spatialincome as si
 
@@ -90,7 +90,8 @@ def beside_ipfn():
 
 if __name__ == "__main__":
     print(machine(), end="\n\n")
-    beside_ipfn()
+    if has_peers("ipfn"):
+        beside_ipfn()
     if SHARED.is_dir():
         show(spain())
     show(

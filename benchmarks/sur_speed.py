@@ -16,6 +16,7 @@ from common import (
     ROOT,
     best_time,
     correlated,
+    has_peers,
     machine,
     measured,
     nearest_neighbours,
@@ -110,9 +111,10 @@ if __name__ == "__main__":
     print(machine(), end="\n\n")
     counties = pd.read_csv(ROOT / "data/us/areas.csv").query("year == 1990")[["x_km", "y_km"]].to_numpy()
     cases = [(points, kind) for points in (counties[::60], counties) for kind in ("6 nearest", "1/d²")]
-    show(pd.DataFrame([beside_spreg(*case) for case in cases[: 3 if "--quick" in sys.argv else 4]]), 3)
-    few = [(*case, model) for case in cases[:2] for model in ("error", "lag*")]
-    show(pd.DataFrame([bootstrap_beside_spreg(*case) for case in few]))
+    if has_peers("spreg", "libpysal"):
+        show(pd.DataFrame([beside_spreg(*case) for case in cases[: 3 if "--quick" in sys.argv else 4]]), 3)
+        few = [(*case, model) for case in cases[:2] for model in ("error", "lag*")]
+        show(pd.DataFrame([bootstrap_beside_spreg(*case) for case in few]))
     if "--quick" not in sys.argv:
         print("N = 100,000, six neighbours, T = 5, simulation included")
         rows = [(model, *measured(__file__, "--large", model)) for model in ("lag", "error", "lag*", "sarar")]
