@@ -1,10 +1,13 @@
 """Try distances in every area, and choose among them by the rule of Hortas-Rico and Onrubia (2014)."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from spatialincome.core.arrays import Floats, Ints
+from spatialincome.core.jobs import MOST_THREADS
 from spatialincome.microdata.calibration_solver import (
     CHI_SQUARED,
     DISTANCES,
@@ -17,6 +20,8 @@ from spatialincome.microdata.calibration_solver import (
 
 # Tried in turn where the logit distance has no solution within its first bounds.
 WIDER_BOUNDS = ((0.15, 4.0), (0.1, 5.0), (0.1, 6.0))
+_RECORDS_FOR_A_THREAD = 50_000  # fewer are solved before it has started
+_PARTS_FOR_A_THREAD = 4  # several, because areas differ so much in size
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,7 @@ class Design:
     starts: Ints
     targets: Floats  # (n_areas, k)
     counted: bool
+    threads: int = min(os.cpu_count() or 1, MOST_THREADS)
 
     @property
     def sizes(self) -> Ints:
@@ -37,9 +43,20 @@ class Design:
         self, areas: Ints, kind: int, bounds: tuple[float, float], out: Floats
     ) -> tuple[Ints, Floats, Floats, Ints]:
         """Solve some areas by one distance, writing their weights to `out`. See `solve_areas`."""
-        return solve_areas(
-            self.x, self.weights, self.starts, self.targets, self.counted, areas, kind, *bounds, out
-        )
+
+        def solved(some: Ints) -> tuple[Ints, Floats, Floats, Ints]:
+            given = (self.x, self.weights, self.starts, self.targets, self.counted)
+            return solve_areas(*given, some, kind, *bounds, out)
+
+        n_threads = min(self.threads, self.sizes[areas].sum() // _RECORDS_FOR_A_THREAD)
+        if n_threads < 2:
+            return solved(areas)
+        with ThreadPoolExecutor(n_threads) as pool:  # not joblib's workers, since all write to one array
+            parts = zip(
+                *pool.map(solved, np.array_split(areas, _PARTS_FOR_A_THREAD * n_threads)), strict=True
+            )
+        outcome, gaps, moved, negatives = map(np.concatenate, parts)
+        return outcome, gaps, moved, negatives
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +115,8 @@ def recalibrate(design: Design, first: Selection, distance: str, bounds: tuple[f
         if distance == "auto"
         else np.nan
     )
-    return np.where(np.repeat(failed, design.sizes), again, weights)
+    np.copyto(weights, again, where=np.repeat(failed, design.sizes))
+    return weights
 
 
 def _is_infeasible(design: Design, area: int, lower: float, upper: float) -> bool:

@@ -60,7 +60,8 @@ class Reweighting:
     def recalibrated(self, factors: Floats) -> Floats:
         """Calibrate again, with the design weights (grouped by area) multiplied by `factors`."""
         problem = self.problem
-        design = replace(problem.design, weights=problem.design.weights * factors)
+        # The replicates themselves run side by side.
+        design = replace(problem.design, weights=problem.design.weights * factors, threads=1)
         return recalibrate(design, self.selection, problem.distance, problem.bounds)
 
     def _effective_sizes(self) -> Floats:

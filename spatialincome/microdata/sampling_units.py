@@ -20,8 +20,9 @@ class SamplingUnits:
 
     def count_in_groups(self, sample: Sample) -> Ints:
         """Return how many units each of the sample's groups has records from."""
-        pairs = np.unique(sample.group * len(self.stratum) + self.of_record)
-        return np.bincount(pairs // max(len(self.stratum), 1), minlength=len(sample.labels))
+        pairs = np.sort(sample.group * len(self.stratum) + self.of_record)
+        distinct = pairs[np.diff(pairs, prepend=-1) > 0]  # `np.unique` hashes, which is far slower here
+        return np.bincount(distinct // max(len(self.stratum), 1), minlength=len(sample.labels))
 
 
 def sampling_units(sample: Sample, strata: By, cluster: By) -> SamplingUnits:

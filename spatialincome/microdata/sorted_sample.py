@@ -121,7 +121,7 @@ class Sample:
         """Return each group's line. Where the groups are of several periods, each period has its own median."""
         if line.amount is not None:
             return np.full(len(self.labels), float(line.amount))
-        medians = np.array([median(self.income[own], weights[own]) for own in self._records_by_period])
+        medians = np.array([median(incomes, weights[own]) for own, incomes in self._records_by_period])
         return line.share * medians[self.period_of_group]
 
     @cached_property
@@ -134,10 +134,11 @@ class Sample:
         )
 
     @cached_property
-    def _records_by_period(self) -> list[Ints]:
-        """Each period's records, by rising income."""
+    def _records_by_period(self) -> list[tuple[Ints, Floats]]:
+        """Each period's records and their incomes, by rising income."""
         period, rising = self.period_of_group, np.argsort(self.income, kind="stable")
-        return [rising[(period[self.group] == one)[rising]] for one in range(period.max(initial=0) + 1)]
+        by_period = (rising[(period[self.group] == one)[rising]] for one in range(period.max(initial=0) + 1))
+        return [(own, self.income[own]) for own in by_period]
 
     def poor_records(self, line: PovertyLine) -> Ints:
         return poverty(self.income, self.weights, self.starts, self.poverty_lines(line, self.weights))[1]

@@ -204,3 +204,12 @@ def test_densities_integrate_to_nearly_one_and_move_with_the_mean():
     mass = density[["before", "after"]] * density["income"].diff().mean()
     np.testing.assert_allclose(mass.sum(), 1, atol=0.02)
     np.testing.assert_allclose(density["income"] @ mass / mass.sum(), [100, 97], atol=0.6)
+
+
+def test_sharing_the_areas_among_threads_changes_no_weight(monkeypatch):
+    tables = si.example_tables()
+    alone = si.calibrate(tables["tax_records"], tables["tax_totals"])
+    monkeypatch.setattr("spatialincome.microdata.distance_choice._RECORDS_FOR_A_THREAD", 1)
+    shared = si.calibrate(tables["tax_records"], tables["tax_totals"])
+    np.testing.assert_array_equal(shared.weights, alone.weights)
+    pd.testing.assert_frame_equal(shared.areas, alone.areas)
