@@ -122,6 +122,18 @@ def test_a_studys_warning_names_the_file_and_heading_that_the_column_came_from(t
     assert (result.methods["ols"] / TRUTH["income_pc"] - 1).abs().max() < 0.4
 
 
+def test_among_thousands_of_small_regions_chance_sums_are_no_subtotals():
+    random, region = np.random.default_rng(0), np.repeat(np.arange(5000), 3)
+    people = random.integers(100, 1000, (5000, 3))
+    assert (2 * people.max(axis=1) == people.sum(axis=1)).sum() >= 5
+    areas = pd.DataFrame({"area": range(100_000, 115_000), "region": region, "population": people.ravel()})
+    regions = pd.DataFrame({"region": range(5000), "income_pc": 12_000.0})
+    si.benchmark(areas.assign(prediction=12_000.0), regions)  # a warning would be an error
+    people[:200, 0] = people[:200, 1:].sum(axis=1)
+    with pytest.warns(si.ResultWarning, match="sum of other rows"):
+        si.benchmark(areas.assign(prediction=12_000.0, population=people.ravel()), regions)
+
+
 def test_district_subtotals_and_a_national_row_are_found():
     districts = AREAS.assign(
         area=AREAS["region"] + (AREAS.index % 2 + 1).astype(str) + AREAS["area"].str[-2:]

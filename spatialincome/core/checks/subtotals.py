@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from spatialincome.core.arrays import Bools, Floats, Ints, sums_by
 from spatialincome.core.checks.plausibility import name_cells
@@ -11,6 +12,7 @@ from spatialincome.core.frames import Rows
 # A city can hold half its region by chance, so one row alone must match the others' sum very closely.
 _EXACT = 2e-5
 _FEWEST_PARTS = 2
+_AROUND, _LEAST_CHANCE = 0.2, 0.01  # rows this near the sum show how many would match it by chance
 # Where this share of the regions have a row that is nearly the sum, chance is ruled out. A subtotal may
 # fall short by rounding, and exceed the sum where small places are not listed.
 _MOST_GROUPS, _FEWEST_GROUPS = 0.6, 3
@@ -42,7 +44,14 @@ def _sums_of_their_group(sizes: Floats, group: Ints) -> Bools:
     nearly = (ratio > _NEARLY[0]) & (ratio < _NEARLY[1])
     n_groups = len(np.unique(group[~np.isnan(ratio)]))
     is_a_pattern = nearly.sum() >= max(_FEWEST_GROUPS, _MOST_GROUPS * n_groups)
-    return np.asarray(nearly if is_a_pattern else np.abs(ratio - 1) < _EXACT)
+    if is_a_pattern:
+        return np.asarray(nearly)
+    # Among thousands of small regions, some row equals the sum of the others by chance.
+    is_exact, is_around = np.abs(ratio - 1) < _EXACT, np.abs(ratio - 1) < _AROUND
+    if not is_exact.any():
+        return np.asarray(is_exact)
+    by_chance = (np.maximum(_EXACT, 0.5 / sizes[is_around & ~is_exact]) / _AROUND).sum()
+    return is_exact & (special.pdtrc(is_exact.sum() - 1, by_chance) < _LEAST_CHANCE)
 
 
 def _sums_of_longer_codes(codes: pd.Index, sizes: Floats) -> Bools:

@@ -140,7 +140,13 @@ def _possible_parents(code: str, widths: list[int]) -> list[str]:
 
 
 def _may_be_running_numbers(widths: list[int], codes: list[str]) -> bool:
-    """Tell 1, 2, ... 10, 11, of which 11 starts with 1, from levels. Those keep zeros, or skip a length."""
+    """Tell 1, 2, ... 10, 11, of which 11 starts with 1, from levels. Those keep zeros, or skip a length.
+
+    Numbers that outgrow their padding, as 01, ... 99, 100 do, keep zeros too, but leave no gaps.
+    """
+    numbers = {int(code) for code in codes if code.isdecimal() and len(code) <= widths[0] + _MIN_LEVEL_STEP}
+    if len(numbers) == len(codes) and max(numbers) - min(numbers) < len(numbers):
+        return True
     return bool(min(np.diff(widths)) < _MIN_LEVEL_STEP) and not any(code[0] == "0" for code in codes)
 
 
