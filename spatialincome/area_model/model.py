@@ -8,10 +8,12 @@ import numpy as np
 
 from spatialincome.area_model.evidence.adding_up import meeting_margin
 from spatialincome.area_model.evidence.figures import Exact
+from spatialincome.area_model.evidence.gathering import evidence_of
 from spatialincome.area_model.evidence.panel import AreaPanel
 from spatialincome.area_model.evidence.period import Period
 from spatialincome.area_model.evidence.sources import Source, periods_of
 from spatialincome.area_model.fitting.joint_fit import JointFit
+from spatialincome.area_model.fitting.limits import check_size
 from spatialincome.area_model.inputs.area_inputs import Inputs
 from spatialincome.area_model.prior.indicator_kinds import slope_means, turned_to
 from spatialincome.area_model.prior.prior_table import PRIOR_TABLE
@@ -50,8 +52,9 @@ class AreaModel:
         self._slope_means = turned_to(means, self._panel)
         self.periods = [period for period in self._panel.periods if period.is_estimated]
 
-    def check_enough(self) -> None:
-        """Check that there are figures enough for a fit."""
+    def check(self, draws: int) -> None:
+        """Check that there are figures enough for a fit, and that it is not too large."""
+        check_size(self._panel, evidence_of(self._panel), draws)
         if any(period.complete for period in self._panel.periods):
             return
         count = max(
@@ -66,7 +69,7 @@ class AreaModel:
             warn("few_regions", count=count)
 
     def estimated(self, result: type[Result], sampling: Sampling) -> Result:
-        self.check_enough()
+        self.check(sampling.draws)
         fit = JointFit(self._panel, self._slope_means, PRIOR_TABLE, int(sampling.seed), int(sampling.draws))
         for _ in track([fit], "Fitting the area-to-point model", 1, sampling.progress):
             given = (figures for period in self._panel.periods for figures in period.figures)

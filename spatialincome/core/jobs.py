@@ -20,7 +20,7 @@ def run_jobs(jobs: Sequence[Callable[[], Made]], description: str, progress: boo
     if len(jobs) < 2:
         return [job() for job in track(jobs, description, len(jobs), progress)]
     backend, n_jobs = get_active_backend(prefer="threads")
-    usual = min(cpu_count(), MOST_THREADS) if backend.uses_threads else -1
+    usual = min(cpu_count(), MOST_THREADS) if getattr(backend, "uses_threads", False) else -1
     parallel = Parallel(n_jobs=n_jobs or usual, prefer="threads", batch_size=1)
     with single_thread(), bar(description, len(jobs), progress):  # the jobs take the cores that algebra would
         outcomes = parallel(delayed(_with_its_warnings)(job) for job in jobs)

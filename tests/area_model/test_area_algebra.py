@@ -147,6 +147,10 @@ def test_means_and_draws_match_universal_kriging(case, doubt):
     few, many = (posterior.departures(n, np.arange(3), random).reshape(n, -1) for n in (10, 20_000))
     np.testing.assert_allclose((few**2).mean(axis=0), np.diag(covariance), atol=1e-6)
     np.testing.assert_allclose(many.T @ many / len(many), covariance, atol=0.04 * covariance.max())
+    means, last = random.random((5, N_AREAS)), covariance[-N_AREAS:, -N_AREAS:]
+    np.testing.assert_allclose(
+        posterior.variance_of_means(sparse.csr_array(means), 2), np.diag(means @ last @ means.T)
+    )
 
 
 def test_the_likelihood_of_the_variances_and_its_gradient_are_the_restricted_ones(case):

@@ -102,3 +102,9 @@ def test_settings_that_cannot_work_say_so(tmp_path):
         run(tmp_path, 'method = "lag"\ncutoff = 1\n')
     with pytest.warns(si.ResultWarning, match="neighbours has no effect"):
         run(tmp_path, 'method = "ols"\ncompare = []\nneighbours = 3\n')
+
+
+@pytest.mark.parametrize("method", EVERY)
+def test_every_model_has_intervals_as_the_only_method(tmp_path, method):
+    table = run(tmp_path, f'method = "{method}"\ntransform = "log"\ncompare = []\n').estimates
+    assert (table["lower"] < table["upper"]).all()

@@ -36,7 +36,6 @@ class JointFit:
     # For the refits of a check:
     withheld: pd.Index | None = None  # regions whose figures are left out
     tolerance: float = TOLERANCE
-    only: int | None = None  # the one estimated period that is wanted, by its position
 
     def with_fixed(self, values: list[Floats]) -> "JointFit":
         """Return the fit with other fixed figures in each of the panel's periods."""
@@ -71,7 +70,6 @@ class JointFit:
     @cached
     def periods(self) -> list["PeriodFit"]:
         numbers = [number for number, period in enumerate(self.panel.periods) if period.is_estimated]
-        numbers = numbers if self.only is None else [numbers[self.only]]
         return [PeriodFit(self, number, position) for position, number in enumerate(numbers)]
 
     @cached

@@ -42,8 +42,12 @@ def linearised(
         period=evidence.period,
         error_variance=error**2,
         n_pooled=evidence.n_pooled,
-        layout=panel.kept("layout", lambda: _layout(panel)),
+        layout=layout_of(panel),
     )
+
+
+def layout_of(panel: AreaPanel) -> Layout:
+    return panel.kept("layout", lambda: _layout(panel))
 
 
 def _layout(panel: AreaPanel) -> Layout:

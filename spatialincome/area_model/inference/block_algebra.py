@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.caching import cached
 
-_ROWS_AT_ONCE = 384  # few enough to share most of their columns, and enough for dense algebra to pay
+_ROWS_AT_ONCE = 768  # few enough to share most of their columns, and enough for dense algebra to pay
 
 Submatrix: TypeAlias = Callable[
     [Ints], Floats
@@ -69,7 +69,8 @@ class Bordered:
     def core(self) -> Floats:
         """The inverse's rows and columns of the border."""
         room = int(linalg.lapack.dgetri_lwork(len(self._scale))[0])
-        return linalg.lapack.dgetri(*self._factors, lwork=room)[0] * np.outer(self._scale, self._scale)
+        by_rows = linalg.lapack.dgetri(*self._factors, lwork=room)[0].T  # it is symmetric, and read by rows
+        return by_rows * np.outer(self._scale, self._scale)
 
     def inverse_among(self, rows: Ints) -> Floats:
         outer, touched = _dense_rows(self._outer, rows)

@@ -19,7 +19,7 @@ from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.caching import cached
 
 _USUAL_AREAS_PER_REGION = 30  # where the fineness is 1
-_LEVEL_KNOTS, _DRIFT_KNOTS = 512, 64
+LEVEL_KNOTS, DRIFT_KNOTS = 512, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class Prior:
         return effects
 
     def _field(self, term: Term) -> Effect:
-        panel, knots = self.panel, _LEVEL_KNOTS if term.time is Time.LASTING else _DRIFT_KNOTS
+        panel, knots = self.panel, LEVEL_KNOTS if term.time is Time.LASTING else DRIFT_KNOTS
         field = Field.over(panel.points, panel.is_stand_in, panel.region, knots)
         return Effect(
             self._shared_time(term.time), field.basis, {term.name: field.kernel(self.table.roughness)}

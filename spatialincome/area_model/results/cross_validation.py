@@ -13,7 +13,6 @@ from spatialincome.core.arrays import Bools, Floats, averaging_matrix, sums_by
 from spatialincome.core.periods import in_period
 from spatialincome.core.text.tables import Page, Printable, Table
 
-_DRAWS = 400  # enough for a share of intervals that hold, though not for any one limit
 _TOLERANCE = 0.005  # of a refit. Its scores are means over many regions, in which such errors cancel.
 _COLUMNS = ("official", "predicted", "lower", "upper", "baseline")
 FEWEST_REGIONS_TO_CHECK = 4  # a fit to two regions or fewer would only repeat the prior
@@ -95,44 +94,51 @@ def fold_job(period: PeriodFit, fold: Fold, level: float) -> Callable[[], dict[s
     The fold is left out of every period but a base, or its other years would give it away.
     """
     kind, out = fold
-    fit = replace(period.fit, n_draws=_DRAWS, tolerance=_TOLERANCE, only=period.position)
-    return partial(_anchors if kind == "anchor" else _regions, fit, out, level)
+    fit = replace(period.fit, tolerance=_TOLERANCE)
+    return partial(_anchors if kind == "anchor" else _regions, fit, period.position, out, level)
 
 
-def _anchors(fit: JointFit, out: Bools, level: float) -> dict[str, Floats]:
-    given = fit.periods[0].given
+def _anchors(fit: JointFit, position: int, out: Bools, level: float) -> dict[str, Floats]:
+    given = fit.periods[position].given
     hidden = given.territory.units[out]
     others = [np.where(one.territory.units.isin(hidden), np.nan, one.fixed) for one in fit.panel.periods]
     refit = fit.with_fixed(others)
-    period = refit.periods[0]
-    draws = period.draws()[out[: given.territory.n_areas]]
-    lower, upper = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2], axis=1)
+    period = refit.periods[position]
+    predicted, each = period.estimate[out], sparse.eye_array(len(out), format="csr")[out]
+    lower, upper = _limits(period, predicted, each, 0.0, level)
     baseline = given.official.values[given.official.group[out]]
     refit.release()
-    return dict(zip(_COLUMNS, (given.fixed[out], period.estimate[out], lower, upper, baseline), strict=True))
+    return dict(zip(_COLUMNS, (given.fixed[out], predicted, lower, upper, baseline), strict=True))
 
 
-def _regions(fit: JointFit, out: Bools, level: float) -> dict[str, Floats]:
-    given = fit.periods[0].given
+def _regions(fit: JointFit, position: int, out: Bools, level: float) -> dict[str, Floats]:
+    given = fit.periods[position].given
     territory, official, link = given.territory, given.official.values, given.link
     refit = replace(fit, withheld=territory.region_codes[out])
-    period = refit.periods[0]
-    values, on_grid = link.value(period.logs), sparse.eye_array(fit.panel.n_units, format="csr")
+    period = refit.periods[position]
+    values = link.value(period.logs)
     shares = averaging_matrix(territory.region, territory.people * link.slope(values), len(out))
-    variance = refit.posterior.variance_of_means(
-        shares[out] @ on_grid[fit.panel.columns[period.number]], period.number
-    )
     # A surveyed figure lies off the truth too, and the interval is for that figure.
     error = given.official.remainder_errors(territory.population, np.nan * values)[out]
-    margin = special.ndtri(0.5 + level / 2) * np.sqrt(np.maximum(variance, 0.0) + error**2)
     predicted = territory.regional_means(values)[out]
-    lower, upper = link.value(link.latent(predicted) + np.outer([-1, 1], margin))
+    lower, upper = _limits(period, predicted, shares[out], error, level)
 
     start = link.latent(territory.regional_means(link.value(_nearest_base(period))))
     published = link.as_evidence(official, sums_by(territory.region, territory.people))[0]
     baseline = link.value(start + (published - start)[~out].mean())
     refit.release()
     return dict(zip(_COLUMNS, (official[out], predicted, lower, upper, baseline[out]), strict=True))
+
+
+def _limits(
+    period: PeriodFit, predicted: Floats, shares: sparse.csr_array, error: Floats | float, level: float
+) -> Floats:
+    """Return the lower and upper limits of some means of the period's areas, each seen with this error."""
+    panel, link = period.fit.panel, period.given.link
+    on_grid = sparse.eye_array(panel.n_units, format="csr")[panel.columns[period.number]]
+    variance = period.fit.posterior.variance_of_means(shares @ on_grid, period.number)
+    margin = special.ndtri(0.5 + level / 2) * np.sqrt(np.maximum(variance, 0.0) + error**2)
+    return link.value(link.latent(predicted) + np.outer([-1, 1], margin))
 
 
 def _nearest_base(period: PeriodFit) -> Floats:

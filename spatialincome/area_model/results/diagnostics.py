@@ -50,7 +50,9 @@ def warn_of_failures(checks: pd.DataFrame, measure: str) -> None:
     failed = set(checks["check"][~checks["ok"]])
     if failed & {ESTIMATES, VARIANCES}:
         warn("fit_not_converged", measure=measure)
-    if SAMPLES in failed:
+    if checks["value"][checks["check"] == SAMPLES].isna().any():
+        warn("effective_samples_unknown", measure=measure)
+    elif SAMPLES in failed:
         warn("few_effective_samples", measure=measure)
     if SIMULATION in failed:
         warn("too_few_draws", measure=measure)
@@ -63,8 +65,11 @@ def _effective_share(fit: JointFit) -> float:
     normals = np.random.default_rng([fit.seed, 4]).standard_normal(
         (_WEIGHED_POINTS, len(fit.posterior.variance_root))
     )
-    with fit.threads():
-        weights = special.softmax([fit.posterior.log_weight(normal) for normal in normals])
+    try:
+        with fit.threads():
+            weights = special.softmax([fit.posterior.log_weight(normal) for normal in normals])
+    except (MemoryError, np.linalg.LinAlgError):  # the check then fails, but the fit is kept
+        return np.nan
     return float(1 / (weights @ weights) / len(weights))
 
 

@@ -12,7 +12,7 @@ from spatialincome.core.text.messages import listing
 from spatialincome.study.measures import INCOME
 from spatialincome.study.methods.area_method import model_of
 from spatialincome.study.methods.attempts import attempt, optional
-from spatialincome.study.methods.paper_methods import PaperModels
+from spatialincome.study.methods.paper_methods import MOST_REGIONS_UNASKED, PaperModels
 from spatialincome.study.problems import Problems
 from spatialincome.study.reading.read_inputs import read_inputs
 from spatialincome.study.reading.study_inputs import LABELS, StudyInputs
@@ -34,19 +34,26 @@ class CheckedStudy:
 
 def checked_study(folder: Path, settings: Settings) -> CheckedStudy:
     inputs, problems, headline = read_inputs(folder, settings), Problems(), settings.model.method
+    draws = settings.model.draws * len(inputs.measures)  # every measure's are kept
     income = totals = paper = None
     with problems.collected():
         totals = model_of(inputs, inputs.income, settings, totals_only=headline != METHOD)
         income = totals if headline == METHOD else _beside_the_headline(inputs, settings)
         if income and METHOD in settings.methods:
-            attempt(headline, [METHOD], income.check_enough)
-        if settings.paper_methods:
+            attempt(headline, [METHOD], partial(income.check, draws))
+        n_regions, is_unasked = (
+            inputs.regions["region"].nunique(),
+            headline == METHOD and settings.model.compare is None,
+        )
+        if is_unasked and n_regions > MOST_REGIONS_UNASKED:
+            warn("too_many_regions_to_compare", count=n_regions, methods=settings.paper_methods)
+        elif settings.paper_methods:
             paper = attempt(headline, settings.paper_methods, partial(PaperModels, inputs, settings))
     others = []
     for measure in inputs.measures[1:]:
         with problems.collected():
             others.append(model_of(inputs, measure, settings))
-            others[-1].check_enough()
+            others[-1].check(draws)
     if totals and inputs.reference is not None:
         problems.attempt(_check_reference, inputs, income or totals)
     if totals is None or problems.found:

@@ -11,7 +11,8 @@ from spatialincome.area_model import filled_in
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix, group_members
 from spatialincome.core.benchmarking import adjust, link_regions, non_positive_message
 from spatialincome.core.checks.plausibility import screened_indicators
-from spatialincome.core.errors import InputError, refusal, warn_with
+from spatialincome.core.codes import keys
+from spatialincome.core.errors import InputError, refusal, warn, warn_with
 from spatialincome.core.frames import Rows
 from spatialincome.core.places import read_places, to_columns
 from spatialincome.core.progress import track
@@ -49,6 +50,10 @@ _MODELS = {
     "ssur-sarar": ("sarar", True),
     "search": ("ols", False),  # where it starts
 }
+# The time of a joint fit grows as about the fourth power of its periods. Beyond the first number, a comparison
+# uses only the last few, and a headline links each period to just the one before.
+_MOST_PERIODS, _LAST_PERIODS = 8, 5
+MOST_REGIONS_UNASKED = 1000  # their weights are dense, so the time grows as the cube
 _WITH_A_MULTIPLIER = ("lag", "lag*", "sarar")
 
 
@@ -73,13 +78,25 @@ class PaperModels:
     def __init__(self, inputs: StudyInputs, settings: Settings) -> None:
         self._official, self._model, names = inputs.regions, settings.model, inputs.indicators
         self._attempt = partial(attempt, settings.model.method)
-        self._has_regions = inputs.income.has_regional_figure(inputs.areas)
-        given = Rows(inputs.areas[self._has_regions].reset_index(drop=True), "areas", "area", "period")
+        self._is_used = inputs.income.has_regional_figure(inputs.areas)
+        periods, self._lags = keys(inputs.regions["period"]).unique(), None
+        if len(periods) > _MOST_PERIODS and self._model.method in _MODELS:
+            self._lags = 1
+            if any(method.endswith("*") for method in settings.paper_methods):
+                warn("lags_restricted", count=len(periods))
+        elif len(periods) > _MOST_PERIODS:
+            warn("last_periods_compared", count=len(periods), periods=periods[-_LAST_PERIODS:])
+            self._is_used = keys(inputs.areas["period"]).isin(periods[-_LAST_PERIODS:])
+            is_kept = keys(inputs.regions["period"]).isin(periods[-_LAST_PERIODS:])
+            self._official = inputs.regions[is_kept].reset_index(drop=True)
+        given = Rows(inputs.areas[self._is_used].reset_index(drop=True), "areas", "area", "period")
         indicators = screened_indicators(
             given, names, given.matrix(names, blanks=True), given.numbers("population")
         )
         self._imputed = np.asarray(np.isnan(indicators).any(axis=1))
-        self._factors, self._areas, self._regions = _prepared(given, inputs, indicators, self._model)
+        self._factors, self._areas, self._regions = _prepared(
+            given, self._official, names, indicators, self._model
+        )
         self._formula = f"income_pc ~ {' + '.join(self._factors.loadings.columns)}"
         self._weights = StudyWeights(self._areas, self._regions, inputs.shapes, self._model)
         self._between = self._weights.between_regions()
@@ -94,8 +111,9 @@ class PaperModels:
     def _specified(self, method: str) -> Specification:
         kind, is_joint = _MODELS[method]
         kind = kind if self._regions["period"].nunique() > 1 else kind.removesuffix("*")
+        lags, transform = self._lags if kind.endswith("*") else None, self._model.transform
         return Specification(
-            self._formula, "region", "period", kind, is_joint, transform=self._model.transform
+            self._formula, "region", "period", kind, is_joint, lags=lags, transform=transform
         )
 
     def run(self) -> PaperResults:
@@ -109,14 +127,16 @@ class PaperModels:
             runs["draws"] = Extrapolation(
                 rule_of(results.fits[model.method], model.draws, model.seed), rows, model.seed
             )
+            if runs["draws"].rule.needs_weights:  # an error model's draws do, though its estimates do not
+                spatial.append(model.method)
         within = self._attempt(spatial, lambda: self._weights.within_regions) if spatial else None
         runs = {name: run for name, run in runs.items() if within is not None or not run.rule.needs_weights}
         _benchmark(
             results, _extrapolated(runs, within, self._areas, model.method), rows, self._official, model
         )
         for name, values in results.incomes.items():
-            results.incomes[name] = np.full(len(self._has_regions), np.nan)
-            results.incomes[name][self._has_regions] = values
+            results.incomes[name] = np.full(len(self._is_used), np.nan)
+            results.incomes[name][self._is_used] = values
         if results.fits:
             side_by_side = partial(compare, results.fits, bootstrap=model.bootstrap, seed=model.seed)
             results.comparison = optional(Message("the_regional_models_table"), side_by_side)
@@ -161,10 +181,10 @@ def _converged(fit: Fit) -> Fit:
 
 
 def _prepared(
-    rows: Rows, inputs: StudyInputs, indicators: Floats, model: ModelSettings
+    rows: Rows, official: pd.DataFrame, names: list[str], indicators: Floats, model: ModelSettings
 ) -> tuple[Factors, pd.DataFrame, pd.DataFrame]:
     """Return the factors, and the areas and regions with their scores."""
-    areas, regions, names = rows.frame.copy(), inputs.regions.copy(), inputs.indicators
+    areas, regions = rows.frame.copy(), official.copy()
     people = areas["population"].to_numpy()
     places, values = read_places(rows), indicators.copy()
     for members in group_members(pd.factorize(rows.periods)[0]):

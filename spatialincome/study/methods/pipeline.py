@@ -86,12 +86,12 @@ def run_study(study: CheckedStudy) -> Outcome:
 
 
 def _meeting_margins(study: CheckedStudy, results: PaperResults) -> PaperResults:
-    for period in (one for one in study.totals.periods if one.margin and one.territory.has_regions):
+    for period in (one for one in study.totals.periods if one.margin):
         rows = period.territory.rows
         for name, values in results.incomes.items():
             if np.isfinite(values[rows]).all():
                 values[rows] = meeting_the_margin(period, values[rows, None])[:, 0]
-            else:
+            elif np.isfinite(values[rows]).any():
                 warn("margin_not_met_by_method", method=name)
     return results
 

@@ -1,0 +1,48 @@
+"""Jobs that run side by side."""
+
+import threading
+from functools import partial
+
+import joblib
+import pytest
+from messages import refused
+
+import spatialincome as si
+from spatialincome.core.errors import refusal, warn
+from spatialincome.core.jobs import run_jobs
+
+
+def in_reverse(first, second):
+    """Run two jobs on threads, so that the second ends before the first begins its work."""
+    second_has_ended = threading.Event()
+
+    def waiting():
+        assert second_has_ended.wait(30)
+        return first()
+
+    def signalling():
+        try:
+            return second()
+        finally:
+            second_has_ended.set()
+
+    with joblib.parallel_config("threading", n_jobs=2):
+        return run_jobs([waiting, signalling], "Testing", progress=False)
+
+
+def test_results_and_warnings_come_in_the_order_of_the_jobs():
+    def job(count):
+        warn("few_regions", count=count)
+        return count
+
+    with pytest.warns(si.ResultWarning) as caught:
+        assert in_reverse(partial(job, 1), partial(job, 2)) == [1, 2]
+    assert [one.message.fields["count"] for one in caught] == [1, 2]
+
+
+def test_the_first_jobs_error_is_raised_though_another_fails_sooner():
+    def job(code):
+        raise refusal(code)
+
+    with refused("nothing_to_leave_out"):
+        in_reverse(partial(job, "nothing_to_leave_out"), partial(job, "group_without_people"))
