@@ -36,6 +36,7 @@ nav:
       - recipes/tax-records.md
       - recipes/poverty.md
       - recipes/next-year.md
+      - recipes/neighbourhoods.md
   - Your own study:
       - tutorial.md
       - files.md
@@ -43,6 +44,7 @@ nav:
       - checks.md
       - report.md
       - publishing.md
+      - large-jobs.md
   - Methods:
       - area-to-point.md
       - prior.md
