@@ -16,6 +16,7 @@ from spatialincome.core.intervals import limits
 from spatialincome.core.periods import in_period
 
 Grouping: TypeAlias = str | pd.Series | Mapping[Any, Any]  # a column of the areas, or a map from codes
+_ROWS_AT_ONCE = 256  # of the draws, so that no further copy of them all is made
 _NO_CHANGE = 1e-9  # per cent; less is floating-point error, and no rise
 
 
@@ -72,11 +73,14 @@ def changes(
     after, drawn_after = _incomes(areas, end, start, by)
     rows = np.flatnonzero(after.index.isin(before.index))
     earlier = before.index.get_indexer(after.index[rows])
-    link, drawn_before, drawn_after = end.given.link, drawn_before[earlier], drawn_after[rows]
+    link = end.given.link
     change = link.change(before.to_numpy()[earlier], after.to_numpy()[rows])
-    draws = link.change(drawn_before, drawn_after)
-    probability = (draws > _NO_CHANGE).mean(axis=1)
-    lower, upper = limits(change, draws, level)
+    lower, upper, probability = np.empty((3, len(rows)))
+    for start_row in range(0, len(rows), _ROWS_AT_ONCE):
+        own = slice(start_row, start_row + _ROWS_AT_ONCE)
+        draws = link.change(drawn_before[earlier[own]], drawn_after[rows[own]])
+        probability[own] = (draws > _NO_CHANGE).mean(axis=1)
+        lower[own], upper[own] = limits(change[own], draws, level)
     columns = {"change": change, "lower": lower, "upper": upper, "probability": probability}
     return pd.DataFrame(columns, after.index[rows]), before.index.symmetric_difference(after.index)
 
