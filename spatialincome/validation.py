@@ -7,7 +7,6 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
-import scipy  # loads scipy.stats, which is slow, only when a reference is scored
 
 from spatialincome.core.arrays import Floats, Ints, averaging_matrix, group_members
 from spatialincome.core.checks.plausibility import warn_of_other_unit, warn_of_unnamed_periods
@@ -32,6 +31,7 @@ MEASURES = [
 ]
 # Where a reference has no income per head, the first of these that it has is divided by population.
 TOTALS = ("income_total", "disposable_total", "gross_total")
+_ROUNDING = 1e-12  # relative
 
 
 @runtime_checkable
@@ -335,11 +335,21 @@ def _measures(estimate: Floats, truth: Floats, people: Floats) -> list[float]:
         np.sqrt(np.mean(error**2)),
         error.mean(),
         _correlation(estimate, truth),
-        _correlation(scipy.stats.rankdata(estimate), scipy.stats.rankdata(truth)),
+        _correlation(_ranks(estimate), _ranks(truth)),
     ]
 
 
+def _ranks(values: Floats) -> Floats:
+    """Values that differ only by floating-point error share their mean rank."""
+    order = np.argsort(values)
+    rising = values[order]
+    tie = np.append(0, np.cumsum(np.diff(rising) > _ROUNDING * np.abs(rising[1:])))
+    sizes, ranks = np.bincount(tie), np.empty(len(values))
+    ranks[order] = (np.cumsum(sizes) - (sizes - 1) / 2)[tie]
+    return ranks
+
+
 def _correlation(a: Floats, b: Floats) -> float:
-    if min(np.ptp(a) - 1e-12 * np.abs(a).max(), np.ptp(b) - 1e-12 * np.abs(b).max()) <= 0:
+    if min(np.ptp(a) - _ROUNDING * np.abs(a).max(), np.ptp(b) - _ROUNDING * np.abs(b).max()) <= 0:
         return np.nan
     return float(np.corrcoef(a, b)[0, 1])

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from countries import country
 from scipy import stats
 from sklearn.decomposition import PCA
 from statsmodels.multivariate.factor_rotation import rotate_factors
@@ -130,3 +131,11 @@ def test_a_tax_table_is_compared_per_head_and_relative_to_the_region():
         result = si.validate(ours, tax.drop(index=3))
     assert result.disagreements["area"][0] == "007"
     assert result.unmatched["area"].tolist() == ["003"]
+
+
+def test_rounding_errors_give_the_regions_mean_no_ranking_inside_regions():
+    areas, _, truth = country()
+    scores = si.validate(areas.merge(truth).rename(columns={"year": "period"}), truth).overall
+    is_baseline = scores["method"] == "region-mean"
+    assert scores.loc[is_baseline, "relative_spearman"].isna().tolist() == [True, True]
+    np.testing.assert_allclose(scores.loc[~is_baseline, "relative_spearman"], 1.0)
