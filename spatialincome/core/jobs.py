@@ -9,18 +9,24 @@ from spatialincome.core.text.messages import Message
 from spatialincome.core.threads import single_thread
 
 Made = TypeVar("Made")
-MOST_THREADS = 4  # each job needs its own memory, and Python's lock lets few more run at once
+_MOST_THREADS = 4  # each job needs its own memory, and Python's lock lets few more run at once
+
+
+def usual_threads() -> int:
+    from joblib import cpu_count
+
+    return int(min(cpu_count(), _MOST_THREADS))
 
 
 def run_jobs(jobs: Sequence[Callable[[], Made]], description: str, progress: bool = True) -> list[Made]:
     """Return each job's result. Their warnings are raised here, in the jobs' order, wherever they ran."""
-    from joblib import Parallel, cpu_count, delayed
-    from joblib.parallel import get_active_backend
-
     if len(jobs) < 2:
         return [job() for job in track(jobs, description, len(jobs), progress)]
+    from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
+
     backend, n_jobs = get_active_backend(prefer="threads")
-    usual = min(cpu_count(), MOST_THREADS) if getattr(backend, "uses_threads", False) else -1
+    usual = usual_threads() if getattr(backend, "uses_threads", False) else -1
     parallel = Parallel(n_jobs=n_jobs or usual, prefer="threads", batch_size=1)
     with single_thread(), bar(description, len(jobs), progress):  # the jobs take the cores that algebra would
         outcomes = parallel(delayed(_with_its_warnings)(job) for job in jobs)

@@ -1,13 +1,12 @@
 """Try distances in every area, and choose among them by the rule of Hortas-Rico and Onrubia (2014)."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from spatialincome.core.arrays import Floats, Ints
-from spatialincome.core.jobs import MOST_THREADS
+from spatialincome.core.jobs import usual_threads
 from spatialincome.microdata.calibration_solver import (
     CHI_SQUARED,
     DISTANCES,
@@ -33,7 +32,7 @@ class Design:
     starts: Ints
     targets: Floats  # (n_areas, k)
     counted: bool
-    threads: int = min(os.cpu_count() or 1, MOST_THREADS)
+    threads: int = field(default_factory=usual_threads)
 
     @property
     def sizes(self) -> Ints:

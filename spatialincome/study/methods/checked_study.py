@@ -41,10 +41,8 @@ def checked_study(folder: Path, settings: Settings) -> CheckedStudy:
         income = totals if headline == METHOD else _beside_the_headline(inputs, settings)
         if income and METHOD in settings.methods:
             attempt(headline, [METHOD], partial(income.check, draws))
-        n_regions, is_unasked = (
-            inputs.regions["region"].nunique(),
-            headline == METHOD and settings.model.compare is None,
-        )
+        n_regions = inputs.regions["region"].nunique()
+        is_unasked = headline == METHOD and settings.model.compare is None
         if is_unasked and n_regions > MOST_REGIONS_UNASKED:
             warn("too_many_regions_to_compare", count=n_regions, methods=settings.paper_methods)
         elif settings.paper_methods:

@@ -122,13 +122,14 @@ class PaperModels:
         for method in self._methods:
             if fit := self._attempt([method], partial(self._fitted, method, results)):
                 results.fits[method], runs[method] = fit, Extrapolation(rule_of(fit), rows)
-        spatial = [name for name, run in runs.items() if run.rule.needs_weights]
         if model.method in runs:
             runs["draws"] = Extrapolation(
                 rule_of(results.fits[model.method], model.draws, model.seed), rows, model.seed
             )
-            if runs["draws"].rule.needs_weights:  # an error model's draws do, though its estimates do not
-                spatial.append(model.method)
+        # The draws count as the headline's. An error model's need weights, though its estimates do not.
+        spatial = [
+            model.method if name == "draws" else name for name, run in runs.items() if run.rule.needs_weights
+        ]
         within = self._attempt(spatial, lambda: self._weights.within_regions) if spatial else None
         runs = {name: run for name, run in runs.items() if within is not None or not run.rule.needs_weights}
         _benchmark(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model import METHOD, meeting_the_margin
+from spatialincome.area_model import METHOD, AreaEstimates, meeting_the_margin
 from spatialincome.core.errors import warn
 from spatialincome.core.intervals import reliability, spread
 from spatialincome.core.jobs import run_jobs
@@ -40,30 +40,12 @@ class Outcome:
 
 def run_study(study: CheckedStudy) -> Outcome:
     settings, inputs, model = study.settings, study.inputs, study.settings.model
-    jobs: list[Callable[[], Any]] = [
-        partial(estimated, area_model, own.measure, model)
-        for area_model, own in zip(study.others, inputs.measures[1:], strict=True)
-    ]
-    has_income, has_paper = study.income and METHOD in settings.methods, study.paper is not None
-    if study.paper:
-        jobs.append(partial(attempt, model.method, settings.paper_methods, study.paper.run))
-    if study.income and has_income:
-        jobs.insert(
-            0,
-            partial(
-                attempt,
-                model.method,
-                [METHOD],
-                partial(estimated, study.income, inputs.income.measure, model),
-            ),
-        )
-    results = run_jobs(jobs, "Fitting")
-    result = results.pop(0) if has_income else None
-    paper = _meeting_margins(study, (results.pop() if has_paper else None) or PaperResults())
+    result, others, paper = _fitted(study)
+    paper = _meeting_margins(study, paper or PaperResults())
     other_headline = None if model.method == METHOD else _paper_headline(study, paper)
     measures = [outcome_of(inputs.income, result, model.folds, other_headline)]
     measures += [
-        outcome_of(own, one, model.folds) for own, one in zip(inputs.measures[1:], results, strict=True)
+        outcome_of(own, one, model.folds) for own, one in zip(inputs.measures[1:], others, strict=True)
     ]
 
     incomes, ratios = run_survey_methods(study.income, len(inputs.areas), settings)
@@ -83,6 +65,22 @@ def run_study(study: CheckedStudy) -> Outcome:
             Message("the_scores"), partial(validate, scored, inputs.reference, methods=names)
         )
     return Outcome(measures, methods, deviations, paper, validation)
+
+
+def _fitted(study: CheckedStudy) -> tuple[AreaEstimates | None, list[AreaEstimates], PaperResults | None]:
+    """Fit income's area model, those of the other measures, and the paper's methods, side by side."""
+    settings, inputs, model = study.settings, study.inputs, study.settings.model
+    jobs: dict[str | int, Callable[[], Any]] = {}  # the other measures go by their positions
+    if study.income and METHOD in settings.methods:
+        fit_income = partial(estimated, study.income, inputs.income.measure, model)
+        jobs["income"] = partial(attempt, model.method, [METHOD], fit_income)
+    for position, (area_model, own) in enumerate(zip(study.others, inputs.measures[1:], strict=True)):
+        jobs[position] = partial(estimated, area_model, own.measure, model)
+    if study.paper:
+        jobs["paper"] = partial(attempt, model.method, settings.paper_methods, study.paper.run)
+    results = dict(zip(jobs, run_jobs(list(jobs.values()), "Fitting"), strict=True))
+    others = [results[position] for position in range(len(study.others))]
+    return results.get("income"), others, results.get("paper")
 
 
 def _meeting_margins(study: CheckedStudy, results: PaperResults) -> PaperResults:
