@@ -89,8 +89,8 @@ def test_a_wild_figure_does_not_keep_the_estimates_swinging(factor):
 
 
 def test_draws_of_the_variances_that_miss_their_posterior_are_named(monkeypatch):
-    def ten_times_too_wide(prior, tolerance):
-        sound = fitting_passes.fitted(prior, tolerance)
+    def ten_times_too_wide(*arguments):
+        sound = fitting_passes.fitted(*arguments)
         return replace(
             sound, posterior=replace(sound.posterior, variance_root=10 * sound.posterior.variance_root)
         )
@@ -151,3 +151,21 @@ def test_a_study_writes_and_shows_them_for_every_measure(tmp_path, language, wor
         assert table["measure"].unique().tolist() == ["income_pc", "Poor"]
         pd.testing.assert_frame_equal(table[: len(own)].drop(columns="measure"), own)
     assert (tmp_path / "out/report.html").read_text("utf-8").count(words) == 2
+
+
+def test_a_refit_finds_the_same_estimates_from_any_start_and_sooner_from_a_near_one(monkeypatch):
+    areas, regions, truth = country(side=4)
+    fit = si.area_to_point(areas, regions, INDICATORS, base=truth.query("year == 2016"), draws=100)._fit
+    found = fit.variances_of_the_base
+    counts, linearised = [], fitting_passes.linearised
+
+    def counted(*arguments):
+        counts[-1] += 1
+        return linearised(*arguments)
+
+    monkeypatch.setattr(fitting_passes, "linearised", counted)
+    for start in (found, {name: 20 * variance for name, variance in found.items()}):
+        counts.append(0)
+        again = fitting_passes.fitted(fit.prior, start=start).posterior.mean.total
+        np.testing.assert_allclose(again, fit.parts.total, atol=2 * fitting_passes.TOLERANCE)
+    assert counts[0] < counts[1]

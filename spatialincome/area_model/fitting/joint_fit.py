@@ -36,6 +36,7 @@ class JointFit:
     # For the refits of a check:
     withheld: pd.Index | None = None  # regions whose figures are left out
     tolerance: float = TOLERANCE
+    start: Mapping[str, float] | None = None  # variances near those that the fit will find
 
     def with_fixed(self, values: list[Floats]) -> "JointFit":
         """Return the fit with other fixed figures in each of the panel's periods."""
@@ -57,7 +58,17 @@ class JointFit:
     @cached
     def fitted(self) -> Fitted:
         with self.threads():
-            return fitted(self.prior, self.tolerance)
+            return fitted(self.prior, self.tolerance, self.start)
+
+    @cached
+    def variances_of_the_base(self) -> dict[str, float] | None:
+        """A start for a check's refits. It saves most of their passes, and has seen nothing that they predict."""
+        periods = self.panel.periods
+        if not any(period.complete for period in periods):
+            return None
+        every_region = pd.Index([code for period in periods for code in period.territory.region_codes])
+        posterior = replace(self, withheld=every_region, tolerance=np.inf).posterior
+        return dict(zip(posterior.model.variance_names, posterior.covariance.variances, strict=True))
 
     @property
     def posterior(self) -> Posterior:

@@ -4,6 +4,7 @@ Each pass linearises the figures at the last estimates, matches the slopes' heav
 towards the mode of the variances.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,8 +24,8 @@ TOLERANCE = 1e-3  # of any estimate's logarithm
 SETTLED_VARIANCES = 0.1  # posterior deviations from their mode
 _MOST_PASSES = 100
 _LONGEST_STEP = 1.5  # of a log variance
-# A wild figure can make the estimates swing to and fro. If after the first passes a move is hardly smaller than the
-# last, the estimates go only part of the way from then on.
+# A wild figure can make the estimates swing to and fro. If after the first passes a move goes back, and is
+# hardly smaller than the last, the estimates go only part of the way from then on.
 _FREE_PASSES, _STALLED, _SHORTEST_STRIDE = 5, 0.9, 0.25
 _SLOWEST_RATE = 0.95  # the share of the error that a pass is taken to leave, at most
 
@@ -36,24 +37,29 @@ class Fitted:
     variance_error: float  # likewise for the variances, in posterior deviations
 
 
-def fitted(prior: Prior, tolerance: float = TOLERANCE) -> Fitted:
+def fitted(prior: Prior, tolerance: float = TOLERANCE, start: Mapping[str, float] | None = None) -> Fitted:
+    """The search for the variances begins at those that `start` names, and else at the prior's."""
     last, estimate = None, np.zeros(prior.panel.shape)
     model = prior.model(last, estimate)
-    log_variances, moves, stride = model.hyperprior.mean, [np.inf], 1.0
+    usual = zip(model.variance_names, np.exp(model.hyperprior.mean), strict=True)
+    log_variances = np.log([(start or {}).get(name, variance) for name, variance in usual])
+    moves, stride, earlier_move = [np.inf], 1.0, np.zeros(estimate.shape)
     for _ in steps(range(_MOST_PASSES), "Passes of the fit", None):
         seen = linearised(model, prior.evidence, prior.panel, estimate, last.survey_gaps[0] if last else None)
         conditional = _conditional(model, seen, log_variances, last)
         gradient, curvature = _gradient_and_curvature(conditional, model, log_variances)
         step = np.linalg.solve(curvature, gradient)
         posterior = Posterior(model, conditional, np.linalg.inv(np.linalg.cholesky(curvature)).T)
-        moves.append(np.abs(posterior.mean.total - estimate).max() if last else np.inf)
+        move = posterior.mean.total - estimate
+        moves.append(np.abs(move).max() if last else np.inf)
         result = Fitted(posterior, _remaining(moves[-1], moves[-2]), float(np.sqrt(step @ gradient)))
         if result.estimate_error < tolerance and result.variance_error < SETTLED_VARIANCES:
             break
-        if len(moves) > _FREE_PASSES and moves[-1] > _STALLED * moves[-2]:
+        has_stalled = len(moves) > _FREE_PASSES and moves[-1] > _STALLED * moves[-2]
+        if has_stalled and np.vdot(move, earlier_move) < 0:
             stride = max(stride / 2, _SHORTEST_STRIDE)
         log_variances = log_variances + step / max(1.0, np.abs(step).max() / _LONGEST_STEP)
-        last, estimate = posterior, estimate + stride * (posterior.mean.total - estimate)
+        last, estimate, earlier_move = posterior, estimate + stride * move, move
         model = prior.model(last, estimate)
     return result
 

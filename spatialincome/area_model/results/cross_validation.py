@@ -94,7 +94,7 @@ def fold_job(period: PeriodFit, fold: Fold, level: float) -> Callable[[], dict[s
     The fold is left out of every period but a base, or its other years would give it away.
     """
     kind, out = fold
-    fit = replace(period.fit, tolerance=_TOLERANCE)
+    fit = replace(period.fit, tolerance=_TOLERANCE, start=period.fit.variances_of_the_base)
     return partial(_anchors if kind == "anchor" else _regions, fit, period.position, out, level)
 
 
