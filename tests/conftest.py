@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from spatialincome import ResultWarning
+from spatialincome import ResultWarning, read_table
 from spatialincome.cli import app
 from spatialincome.core.text.messages import ENGLISH, Listing, Message, catalogue
 
@@ -36,6 +36,17 @@ def command():
         return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
 
     return run
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Write a file, and read it as a table."""
+
+    def written(content, name="table.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_table(tmp_path / name, **options)
+
+    return written
 
 
 @pytest.fixture

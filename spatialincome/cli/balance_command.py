@@ -11,6 +11,7 @@ from spatialincome.cli.input_tables import header_holding, read_grid
 from spatialincome.cli.invocation import Invocation
 from spatialincome.core.codes import respelled
 from spatialincome.core.errors import refusal
+from spatialincome.core.names import respelled_names
 from spatialincome.io.codes.code_cells import is_total
 
 
@@ -57,6 +58,10 @@ def _margin(path: Path, decimal: str | None) -> pd.Series:
 
 def _cells(path: Path, decimal: str | None, rows: pd.Index, columns: pd.Index) -> pd.DataFrame:
     """Read a table under the margins' labels. Those may be numbers, so the header is the row that holds them."""
-    table = read_grid(path, decimal, header_holding(path, set(columns)))
+    table = read_grid(path, decimal, header_holding(path, set(columns)), keep=columns)
     table = table.drop(columns=[name for name in table if is_total(name)])
-    return table.rename(index=respelled(table.index, rows), columns=respelled(table.columns, columns))
+    return table.rename(index=_spelled_as(table.index, rows), columns=_spelled_as(table.columns, columns))
+
+
+def _spelled_as(labels: pd.Index, wanted: pd.Index) -> dict[str, str]:
+    return respelled_names(labels, wanted) | respelled(labels, wanted)

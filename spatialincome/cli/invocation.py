@@ -10,6 +10,7 @@ import typer
 
 from spatialincome.core.errors import InputError, recorded_warnings
 from spatialincome.core.text.messages import Message
+from spatialincome.io.writing.safe_writing import undo_unfinished_write
 
 BAD_INPUT = 2  # the exit status, the same as for a mistyped option
 
@@ -33,6 +34,8 @@ def invoked(context: typer.Context, inputs: Sequence[Path | None] = ()) -> Itera
     # Other libraries' warnings are for those who program with them.
     with recorded_warnings(show_others=False) as warnings:
         try:
+            if out := context.params.get("out"):
+                undo_unfinished_write(Path(out))
             yield Invocation(str(context.info_name), _settings(context), files, warnings)
         except InputError as error:
             typer.echo(f"Error: {error}", err=True)

@@ -14,9 +14,9 @@ from spatialincome.core.text.messages import Message, joined
 # Up to this many whole numbers, converting each is quicker than finding the distinct ones first.
 _FEW_LABELS = 100_000
 # Offices add a check digit to codes of five digits or more; a shorter code would match too easily.
-_SHORTEST_CHECKED_CODE = 6
+SHORTEST_CHECKED_CODE = 6
 # The share of codes that must join before their last digit is taken for a check digit.
-_CHECK_DIGIT_MATCHES = 0.8
+CHECK_DIGIT_MATCHES = 0.8
 # The share of areas whose codes must start with their region's to show that code's lost zeros.
 _PREFIX_MATCHES = 0.99
 _USUAL_REGION_WIDTHS = (2, 3)
@@ -115,7 +115,7 @@ def _by_check_digit(ours: set[str], theirs: set[str], spelling: Mapping[str, str
     """Join two sets of codes of which one, either ours or theirs, has a last digit more."""
 
     def stems(codes: set[str]) -> dict[str, str]:
-        return {code: without_zeros(code[:-1]) for code in codes if len(code) >= _SHORTEST_CHECKED_CODE}
+        return {code: without_zeros(code[:-1]) for code in codes if len(code) >= SHORTEST_CHECKED_CODE}
 
     guesses = [{code: spelling.get(stem) for code, stem in stems(ours).items()}]
     their_stems = {stem: code for code, stem in stems(theirs).items()}
@@ -124,7 +124,7 @@ def _by_check_digit(ours: set[str], theirs: set[str], spelling: Mapping[str, str
     for guess in guesses:
         matches = {code: other for code, other in guess.items() if other}
         is_one_to_one = len(set(matches.values())) == len(matches)
-        if is_one_to_one and len(matches) >= _CHECK_DIGIT_MATCHES * min(len(ours), len(theirs)):
+        if is_one_to_one and len(matches) >= CHECK_DIGIT_MATCHES * min(len(ours), len(theirs)):
             return matches
     return {}
 

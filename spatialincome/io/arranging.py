@@ -10,6 +10,7 @@ from spatialincome.io.codes.code_cells import is_total, split_names
 from spatialincome.io.codes.code_column import with_codes
 from spatialincome.io.codes.code_guessing import guess_id
 from spatialincome.io.layout import reshaping
+from spatialincome.io.layout.footnote_marks import without_footnote_marks
 from spatialincome.io.layout.period_cells import guess_period
 from spatialincome.io.layout.row_filters import select
 from spatialincome.io.sheet import Sheet
@@ -44,9 +45,10 @@ def arrange(
     sheet = with_period(sheet, period)
     if not isinstance(where, Mapping | None):
         raise refusal("where_is_no_mapping", where=where)
+    sheet = without_footnote_marks(sheet, spared=str(where))
     # A filter on a column that reading makes, such as the code or a pivoted indicator, has to wait for it.
     later = {column: wanted for column, wanted in (where or {}).items() if not sheet.has(column)}
-    columns = _code_columns(sheet, list(id))
+    columns = _code_columns(sheet, list(id), pivot)
     sheet = select(sheet, {column: wanted for column, wanted in (where or {}).items() if column not in later})
     if rows == "groups":
         sheet = _with_labels(sheet, columns[0])
@@ -60,11 +62,11 @@ def arrange(
     return select(sheet, later)
 
 
-def _code_columns(sheet: Sheet, given: list[str]) -> list[str]:
+def _code_columns(sheet: Sheet, given: list[str], pivot: str | None) -> list[str]:
     """Guess the columns if none is given, or if they are called "code", as reading calls a code that it makes."""
     if given and (given != [_MADE_CODE] or sheet.has(_MADE_CODE)):
         return given
-    guessed = guess_id(sheet)
+    guessed = guess_id(sheet, pivot)
     if not given:
         return guessed
     is_made = len(guessed) > 1 or (guessed and split_names(sheet.labels(guessed[0])))

@@ -27,6 +27,8 @@ MULTIPLIER = (
 PROVES_POINT = r"\.([0-9]{1,2}|[0-9]{4,})\b|(^|[ -])(0|[0-9]{4,})\."
 COMMENT_MARK = "# "  # with its space, since "#" alone may head a column
 
+# Spreadsheets keep a code's zeros, or stop text from running as a formula, by writing '01001 or ="01001".
+_GUARD = re.compile(r"""^'(?=[-+=@\d])|^="(.*)"$""")
 _MISSING = re.compile(MISSING)
 _DECORATION = re.compile(f"{CURRENCY}|{FLAG}")
 _TRAILER = re.compile(TRAILER)
@@ -53,6 +55,10 @@ def text_of(cell: Any) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.replace(_BYTE_ORDER_MARK, "").replace(_ZERO_WIDTH_SPACE, ""))
     return " ".join(text.split())
+
+
+def unguarded(text: str) -> str:
+    return _GUARD.sub(r"\1", text)
 
 
 def is_missing(text: str) -> bool:

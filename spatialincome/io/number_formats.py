@@ -1,5 +1,6 @@
 """Read numbers in any office's convention, deciding the decimal mark from evidence and never by guessing."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from spatialincome.io.cells import (
     PROVES_POINT,
     TRAILER,
     WITHHELD,
+    text_of,
 )
 
 OTHER = {".": ",", ",": "."}  # the thousands mark that goes with each decimal mark
@@ -30,10 +32,12 @@ _CLEANING_STEPS = (
     ("[−–]", "-"),  # a typeset minus
     ("’", "'"),  # the Swiss thousands mark, typeset
     (r"^[ ']+| +$", ""),  # the spaces left so far, and the apostrophe with which a spreadsheet guards text
-    (r"^\( ?(.*?) ?\)$", r"-\1"),  # an accountant's negative, "(8,5)"
-    (r"^([0-9.,]+)-$", r"-\1"),  # a trailing minus, "8,5-"
+    (r"([0-9])[.,](--?|—)$", r"\1"),  # whole euros or francs, "120,-"
     (r"^([-+]) +", r"\1"),  # "- 8,5"
 )
+_IN_BRACKETS, _TRAILING_MINUS = r"^\( ?(.*?) ?\)$", r"^([0-9.,]+)-$"  # "(8,5)" and "8,5-"
+# What the US Census writes in place of an estimate or a margin that it could not make.
+_STAND_INS = [-111_111_111 * digit for digit in (2, 3, 5, 6, 8, 9)]
 
 _FOUR_DIGITS = "[0-9]{4}"  # a column that holds "1234" does not mark its thousands
 _UNDER_A_THOUSAND = "^[1-9][0-9]{0,2}$"
@@ -65,6 +69,9 @@ class Reading:
     hint: str | None = None  # the mark that the pattern suggests, too weakly to decide
     marks: dict[str, int] = field(default_factory=dict)  # how many cells hold each mark of a withheld value
     trailers: list[str] = field(default_factory=list)  # the cells that lost a footnote's mark or a unit
+    # The cells whose sign is in doubt. Those in brackets are still positive here.
+    bracketed: Bools | None = None
+    with_trailing_minus: Bools | None = None
 
     def invalid(self, decimal: str) -> Bools:
         return np.isnan(self.values[decimal]) & ~self.missing
@@ -78,6 +85,24 @@ class Reading:
 
 def read_column(cells: pd.Series) -> Reading:
     """Read text, numbers, or a spreadsheet's mixture of the two."""
+    reading = _as_written(cells)
+    if not any(map(may_hold_stand_ins, reading.values.values())):
+        return reading
+    numbers = np.fmin(*reading.values.values())
+    is_stand_in = np.isin(numbers, _STAND_INS)
+    return replace(
+        reading,
+        values={mark: np.where(is_stand_in, np.nan, values) for mark, values in reading.values.items()},
+        missing=reading.missing | is_stand_in,
+        marks=reading.marks | Counter(map(text_of, numbers[is_stand_in].tolist())),
+    )
+
+
+def may_hold_stand_ins(values: Floats) -> bool:
+    return bool((values <= max(_STAND_INS)).any())
+
+
+def _as_written(cells: pd.Series) -> Reading:
     if pd.api.types.is_numeric_dtype(cells):
         values = cells.to_numpy(dtype=float, na_value=np.nan)
         return Reading(
@@ -111,6 +136,10 @@ def _read_text(text: Any) -> Reading:
     withheld |= _is_bottom_code(trimmed)
     missing = withheld | _matches(trimmed, f"^{PLAINLY_MISSING}$")
     clean, readable = _cleaned(trimmed), ~missing & ~_matches(trimmed, MULTIPLIER)
+    bracketed, trailing = (_matches(clean, mark) & readable for mark in (_IN_BRACKETS, _TRAILING_MINUS))
+    clean = pc.replace_substring_regex(
+        pc.replace_substring_regex(clean, _IN_BRACKETS, r"\1"), _TRAILING_MINUS, r"-\1"
+    )
     valid = {decimal: _matches(clean, _grammar(decimal)) & readable for decimal in OTHER}
     values = {decimal: _parsed(clean, valid[decimal], decimal)[position] for decimal in OTHER}
     # A cell that is valid with only one decimal mark proves it.
@@ -121,9 +150,19 @@ def _read_text(text: Any) -> Reading:
     counts = np.bincount(position, minlength=len(distinct))
     marks = dict(zip(trimmed.filter(pa.array(withheld)).to_pylist(), counts[withheld].tolist(), strict=True))
     trailed = _matches(trimmed, TRAILER) & ~_matches(trimmed, FLAG) & (valid["."] | valid[","])
+    trailers = trimmed.filter(pa.array(trailed)).to_pylist()
     return Reading(
-        values, missing[position], evidence, hint, marks, trimmed.filter(pa.array(trailed)).to_pylist()
+        values, missing[position], evidence, hint, marks, trailers, bracketed[position], trailing[position]
     )
+
+
+def brackets_mean_negative(values: Floats, bracketed: Bools, *, is_continental: bool) -> bool:
+    """Accountants put a loss in brackets, but German and Swiss offices an uncertain figure."""
+    others = values[~bracketed & ~np.isnan(values)]
+    if (others < 0).any():
+        return True
+    is_out_of_reach = len(others) > 1 and others.min() + values[bracketed].min() > np.ptp(others)
+    return not (is_continental or is_out_of_reach)
 
 
 def _is_bottom_code(cells: Any) -> Bools:

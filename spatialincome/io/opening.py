@@ -9,10 +9,10 @@ import pandas as pd
 from spatialincome.core.errors import check_choice, refusal, warn, warn_unused
 from spatialincome.core.text.messages import Message
 from spatialincome.io.account import Account
-from spatialincome.io.cells import text_of
+from spatialincome.io.cells import text_of, unguarded
 from spatialincome.io.formats.containers import Content, open_content
 from spatialincome.io.formats.delimited import read_delimited
-from spatialincome.io.formats.dialects import in_plain_form
+from spatialincome.io.formats.dialects import in_plain_form, without_annotated_values
 from spatialincome.io.formats.json_tables import read_json_table
 from spatialincome.io.formats.pcaxis import declared_encoding, read_pcaxis
 from spatialincome.io.formats.spreadsheets import read_workbook
@@ -21,6 +21,7 @@ from spatialincome.io.formats.typed_formats import read_typed
 from spatialincome.io.layout.table_layout import Header
 from spatialincome.io.layout.table_notes import without_notes
 from spatialincome.io.sheet import Sheet
+from spatialincome.io.writing.renames import Renames
 
 _OPTIONS_BY_FORMAT = {
     "text": ("encoding", "separator", "header"),
@@ -50,6 +51,8 @@ def open_sheet(
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     content = open_content(path, member)
+    if Renames.unfinished(path.parent):
+        warn("read_from_unfinished_write", source=content.name)
     source, rows = content.name, [header] if isinstance(header, int) else header
     account = Account(content.format)
     given = {"sheet": sheet, "encoding": encoding, "separator": separator, "header": header}
@@ -95,7 +98,7 @@ def open_sheet(
     opened = Sheet(
         source, cells, account, "." if content.format == "json" and not decimal else decimal, private
     )
-    return in_plain_form(opened) if content.format in ("text", "json") else opened
+    return in_plain_form(opened) if content.format in ("text", "json") else without_annotated_values(opened)
 
 
 def _warn_of_unused_options(content: Content, options: dict[str, object]) -> None:
@@ -116,7 +119,7 @@ def _named(body: pd.DataFrame, header: Header, account: Account) -> pd.DataFrame
         for j, labels in enumerate(header.parts[: body.shape[1]])
         if labels or any(map(text_of, body.iloc[:, j]))
     ]
-    names = {j: " ".join(header.parts[j]) or f"column {j + 1}" for j in kept}
+    names = {j: unguarded(" ".join(header.parts[j])) or f"column {j + 1}" for j in kept}
     account.repeated_names = {name for name, count in Counter(names.values()).items() if count > 1}
     for j, name in names.items():
         while name in account.repeated_names or name in parts:

@@ -14,12 +14,8 @@ from spatialincome.core.errors import refusal, warn
 from spatialincome.core.names import find_name, match_name
 from spatialincome.core.text.messages import Message, listing, quoted
 from spatialincome.io.account import Account
-from spatialincome.io.cells import is_missing, is_numeric, text_of
-from spatialincome.io.number_formats import OTHER, Reading, read_column
-
-# Spreadsheets keep a code's zeros, or stop text from running as a formula, by writing '01001 or ="01001".
-_GUARD = re.compile(r"""^'(?=[-+=@\d])|^="(.*)"$""")
-
+from spatialincome.io.cells import is_missing, is_numeric, text_of, unguarded
+from spatialincome.io.number_formats import OTHER, Reading, brackets_mean_negative, read_column
 
 _NAMED = 4
 _CELLS_SAMPLED = 200  # to tell numbers from words, however long the column
@@ -93,7 +89,7 @@ class Sheet:
             clean = [
                 cell
                 if isinstance(cell, str) and cell.isalnum()
-                else _GUARD.sub(r"\1", text_of(None if pd.isna(cell) else cell))
+                else unguarded(text_of(None if pd.isna(cell) else cell))
                 for cell in raw
             ]
             is_clean = isinstance(self.cells[name].dtype, pd.StringDtype) and clean == raw
@@ -114,6 +110,9 @@ class Sheet:
             self._readings[name] = read_column(self.cells[name])
         return self._readings[name]
 
+    def was_read(self, name: str) -> bool:
+        return name in self._readings
+
     def numbers(self, column: Any) -> Floats:
         """Return a column as numbers, with NaN for a missing mark. Anything else is an error."""
         name = self.name_of(column)
@@ -125,7 +124,24 @@ class Sheet:
             reason = with_mark if other else Message("is_not_a_number")
             more = Message("so_are_others", more_cells=len(wrong) - 1) if len(wrong) > 1 else ""
             raise refusal("not_a_number", cell=self.describe(name, wrong[0]), reason=reason, more=more)
-        return reading.values[decimal]
+        return self._signed(name, decimal)
+
+    def _signed(self, name: str, decimal: str) -> Floats:
+        """Settle the signs that rest on brackets or a trailing minus, and say how."""
+        reading = self.reading(name)
+        values, bracketed, negative = reading.values[decimal], reading.bracketed, reading.with_trailing_minus
+        if bracketed is None or negative is None:
+            return values
+        if bracketed.any():
+            is_continental = decimal == "," or self.account.separator == ";"
+            if brackets_mean_negative(values, bracketed, is_continental=is_continental):
+                values, negative = np.where(bracketed, -np.abs(values), values), negative | bracketed
+            else:
+                cell = self.describe(name, bracketed.argmax())
+                warn("brackets_read_as_uncertain", cell=cell, values=bracketed.sum())
+        if negative.any():
+            warn("marks_read_as_negative", cell=self.describe(name, negative.argmax()), values=negative.sum())
+        return values
 
     def warn_of_marks(self, columns: Iterable[Any]) -> None:
         """Count the cells of these columns whose value was withheld, and those that lost a mark or a unit."""

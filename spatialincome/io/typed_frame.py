@@ -12,7 +12,7 @@ from spatialincome.core.names import plain
 from spatialincome.io.cells import is_numeric, text_of
 from spatialincome.io.codes import code_cells
 from spatialincome.io.layout.period_cells import period_labels
-from spatialincome.io.number_formats import as_text
+from spatialincome.io.number_formats import as_text, may_hold_stand_ins
 from spatialincome.io.sheet import Sheet
 
 # The first cells usually settle a column's type, which saves a pass over a long one.
@@ -34,13 +34,8 @@ def typed_frame(sheet: Sheet) -> pd.DataFrame:
     if sheet.code and _has_check_digit(frame[sheet.code]):
         frame[sheet.code] = frame[sheet.code].str[:_INE_DIGITS]
         sheet.note(f"The sixth digit of {sheet.code!r} is INE's check digit, and was removed.")
-    sheet.warn_of_marks(
-        name
-        for name in frame
-        if name != sheet.period
-        and frame[name].dtype.kind in "fi"
-        and sheet.cells[name].dtype.kind not in "fi"
-    )
+    figures = [name for name in frame if name != sheet.period and frame[name].dtype.kind in "fi"]
+    sheet.warn_of_marks(filter(sheet.was_read, figures))
     if sheet.code and (uncoded := sheet.cells.index[np.asarray(frame[sheet.code] == "")]).size:
         warn("uncoded_lines_kept", source=sheet.source, lines=uncoded.unique())
     reading = sheet.account.lines(sheet.decimal, list(sheet.code_sources), sheet.period)
@@ -70,10 +65,10 @@ def _column(sheet: Sheet, name: str) -> Any:
 
 
 def _is_named_as_a_code(name: str, cells: pd.Series) -> bool:
-    if not code_cells.CODE_NAME.search(plain(name)):
+    if not code_cells.names_a_code(name):
         return False
     texts = [text for text in map(text_of, cells.iloc[:_FIRST_CELLS]) if text]
-    # Only a heading that says "code" outright makes 1.10 one: "paid" and "inequality" match by chance.
+    # Only a heading that says "code" outright makes 1.10 one.
     may_be_dotted = _PLAINLY_A_CODE.search(plain(name)) and cells.dtype != float
     return all(text.isdecimal() or (may_be_dotted and _DOTTED.fullmatch(text)) for text in texts)
 
@@ -97,17 +92,16 @@ def _holds_decimals(cells: pd.Series) -> bool:
     if cells.dtype != float:
         return False
     values = cells.to_numpy()
-    return bool((values[:_FIRST_CELLS] % 1 > 0).any() and not np.isinf(values).any())
+    return bool(
+        (values[:_FIRST_CELLS] % 1 > 0).any()
+        and not np.isinf(values).any()
+        and not may_hold_stand_ins(values)
+    )
 
 
 def _labels(sheet: Sheet, name: str) -> pd.Series:
     labels = sheet.labels(name)
-    width = (
-        code_cells.lost_width(list(filter(None, labels.unique().tolist())))
-        if labels.iloc[0].isdecimal() and not sheet.is_typed_as_text(name)
-        else None
-    )
-    return (labels.str.zfill(width) if width else labels).mask(labels == "")
+    return labels.mask(labels == "")
 
 
 def _numbers(sheet: Sheet, name: str) -> Any:

@@ -23,6 +23,15 @@ _ROW = re.compile(r'<row r="(\d+)".*?</row>', re.DOTALL)
 _DIMENSION = re.compile(r"<dimension [^>]*/>")
 # XML cannot hold these characters, so Excel writes them as _x001B_. Text that looks like that is escaped too.
 _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9a-fA-F]{4}_)")
+_LONGEST_TEXT = 32_767  # in a cell, counted in UTF-16
+
+
+def fitting_a_cell(text: str) -> str:
+    """Cut text that Excel would refuse, and show by an ellipsis that it is cut."""
+    units = text.encode("utf-16-le", "surrogatepass")
+    if len(units) <= 2 * _LONGEST_TEXT:
+        return text
+    return units[: 2 * (_LONGEST_TEXT - 1)].decode("utf-16-le", "ignore") + "…"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +64,7 @@ class Block:
     def _ending(self, value: Any, j: int) -> str:
         if isinstance(value, int | float | np.number):
             return f's="{self.number_formats[j].xf_index or 0}"><v>{value:.16g}</v></c>'
-        text = escape(_UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value)))
+        text = escape(_UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", fitting_a_cell(str(value))))
         return f's="{self.text_formats[j].xf_index}" t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
 
 

@@ -14,7 +14,7 @@ from spatialincome.core.arrays import Ints
 from spatialincome.core.periods import UNDATED
 from spatialincome.core.text.language import OUR_COLUMNS, Language
 from spatialincome.report import findings
-from spatialincome.report.bulk_rows import Block, with_blocks
+from spatialincome.report.bulk_rows import Block, fitting_a_cell, with_blocks
 from spatialincome.report.check_tables import check_frames
 from spatialincome.report.html_pages import flattened
 from spatialincome.report.study_contents import MeasureContents, StudyContents, stacked
@@ -95,7 +95,7 @@ class _Book:
 
     def cell(self, sheet: Any, row: int, column: int, value: Any, style: Any) -> None:
         if isinstance(value, str):
-            sheet.write_string(row, column, value, self.text)
+            sheet.write_string(row, column, fitting_a_cell(value), self.text)
         elif pd.isna(value) or not np.isfinite(value):
             sheet.write_blank(row, column, None, style)
         else:

@@ -73,15 +73,6 @@ def matcher(pattern):
     return lambda code: bool(re.fullmatch(pattern, code))
 
 
-@pytest.fixture
-def read(tmp_path):
-    def written(content, name="table.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return si.read_table(tmp_path / name, **options)
-
-    return written
-
-
 def cells(table):
     return table.astype(object).where(table.notna(), None).to_numpy().tolist()
 

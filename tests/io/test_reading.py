@@ -12,7 +12,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 import xlsxwriter
-from messages import refused
+from messages import refused, warned
 
 import spatialincome as si
 from spatialincome.io import size_limits
@@ -24,15 +24,6 @@ TABLE = pd.DataFrame(
         "value": [1234.5, np.nan, -7.25],
     }
 )
-
-
-@pytest.fixture
-def read(tmp_path):
-    def written(content, name="table.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return si.read_table(tmp_path / name, **options)
-
-    return written
 
 
 def same(ours, theirs=TABLE):
@@ -115,9 +106,9 @@ def test_signs_and_marks(read):
         "7,5 p": 7.5,
         " 4 ": 4,
     }
-    assert read("code;v\n" + "".join(f"0{i}1;{cell}\n" for i, cell in enumerate(cells)))[
-        "v"
-    ].tolist() == list(cells.values())
+    with warned("marks_read_as_negative"):
+        table = read("code;v\n" + "".join(f"0{i}1;{cell}\n" for i, cell in enumerate(cells)))
+    assert table["v"].tolist() == list(cells.values())
 
 
 @pytest.mark.parametrize("seed", range(120))

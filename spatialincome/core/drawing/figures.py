@@ -79,7 +79,7 @@ def choropleth(areas: pd.DataFrame, boundaries: Any, values: Floats, column: str
         for colour, (a, b) in zip(palette, pairwise(limits), strict=True)
     ]
     entries += [Patch(facecolor=MISSING, edgecolor="grey", label="No figure")] * bool(np.isnan(values).any())
-    ax.legend(
+    legend = ax.legend(
         handles=entries,
         title=Language("en").term(column),
         loc="center left",
@@ -87,6 +87,7 @@ def choropleth(areas: pd.DataFrame, boundaries: Any, values: Floats, column: str
         frameon=False,
         alignment="left",
     )
+    legend.get_title().set_parse_math(False)  # the user's name may hold dollar signs
     ax.set_aspect("equal")
     ax.set_axis_off()
     return ax

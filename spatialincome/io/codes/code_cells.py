@@ -6,13 +6,17 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.names import plain
+from spatialincome.core.codes import CHECK_DIGIT_MATCHES, SHORTEST_CHECKED_CODE
+from spatialincome.core.names import plain, words_of
 from spatialincome.io.cells import is_numeric, period_of
 
-# Headings, as `plain` leaves them, of a column of codes and of a column of areas.
-CODE_NAME = re.compile(
-    r"^(cod|kod|cve|cpro|cmun|ine|fips|geoid|nuts|lau|ags|ibge|istat|insee|zip)|(code\d*|codi|codigo|fips|fp|id)$"
+# A heading of codes, as small words. Short ones count only whole: "mid", "paid" and "inequality" are no codes.
+_CODE_HEADING = re.compile(
+    r"^(cod|kod|cve|cpro|cmun|fips|geo ?id|nuts|ibge|istat|insee)|^(ine|lau|ags|zip)\d*\b"
+    r"|(code ?\d*|codi|codigo|fips|fp)$|\b[fg]?id$"
+    r"|(object|geo|area|muni?|county|state|region|district|tract|zone|kreis|unit|hh|household|person|cluster|psu)id$"
 )
+# A heading of areas, as `plain` leaves it.
 AREA_NAME = re.compile(
     r"^(area|region|provinc|munic|county|state|comun|commun|district|territor|geo$|refarea|entidad|mun$)"
 )
@@ -27,6 +31,7 @@ _TOTAL = re.compile(
 _LONGEST_LABEL = 200  # longer text, such as a boundary, holds no code and would be slow to search
 _HAS_DIGIT = re.compile(r"\d")
 _HAS_LETTER = re.compile(r"[^\W\d]")
+_LONGEST_AMOUNT = 3  # digits
 _SPLIT_SHARE = 0.5  # of a column's distinct labels; the rest may be totals, which have no code
 
 # A spreadsheet's ways of showing the code 01001 once it has taken it for a number.
@@ -58,7 +63,7 @@ def split_names(labels: pd.Series) -> tuple[pd.Series, pd.Series] | None:
             parts[label] = (match[1], match[2])
         elif match := _NAME_FIRST.fullmatch(label):
             parts[label] = (match[2], match[1])
-    if len(parts) <= _SPLIT_SHARE * len(distinct):
+    if len(parts) <= _SPLIT_SHARE * len(distinct) or _are_amounts(parts.values()):
         return None
     for label in distinct:
         if label not in parts:
@@ -68,12 +73,22 @@ def split_names(labels: pd.Series) -> tuple[pd.Series, pd.Series] | None:
     return labels.map(codes), labels.map(names)
 
 
+def _are_amounts(parts: Collection[tuple[str, str]]) -> bool:
+    """Tell "20 years" and "21 years", short numbers that share their word, from codes and names."""
+    are_short = all(code.isdecimal() and len(code) <= _LONGEST_AMOUNT for code, _ in parts)
+    return are_short and 2 * len({name for _, name in parts}) <= len(parts)
+
+
 def is_total(text: str) -> bool:
     return bool(_TOTAL.search(text))
 
 
+def names_a_code(heading: str) -> bool:
+    return bool(_CODE_HEADING.search(words_of(heading)))
+
+
 def looks_like_code_column(name: str) -> bool:
-    return bool(CODE_NAME.search(plain(name)) or AREA_NAME.search(plain(name)))
+    return bool(names_a_code(name) or AREA_NAME.search(plain(name)))
 
 
 def composed(parts: list[pd.Series], digits: int | None) -> pd.Series:
@@ -148,6 +163,18 @@ def _may_be_running_numbers(widths: list[int], codes: list[str]) -> bool:
     if len(numbers) == len(codes) and max(numbers) - min(numbers) < len(numbers):
         return True
     return bool(min(np.diff(widths)) < _MIN_LEVEL_STEP) and not any(code[0] == "0" for code in codes)
+
+
+def without_passing_check_digit(codes: Collection[str]) -> dict[str, str]:
+    """Map codes to their starts, where the same areas are also listed without their last digit."""
+    width = max(map(len, codes), default=0)
+    short = {code for code in codes if len(code) == width - 1 and code.isdecimal()}
+    if not short or width < SHORTEST_CHECKED_CODE:
+        return {}
+    stems = {code: code[:-1] for code in codes if len(code) == width and code.isdecimal()}
+    distinct = set(stems.values())
+    are_the_same = len(short & distinct) >= CHECK_DIGIT_MATCHES * min(len(short), len(distinct)) > 0
+    return stems if are_the_same and len(distinct) == len(stems) else {}
 
 
 def has_spanish_check_digit(codes: Collection[str]) -> bool:

@@ -39,7 +39,17 @@ def with_codes(sheet: Sheet, columns: Sequence[str], digits: int | None, known: 
     keep = ~total_rows(sheet, values.rename(names[0]), codes.distinct)
     distinct = list(filter(None, codes.distinct if keep.all() else values[keep].unique().tolist()))
 
+    if stems := code_cells.without_passing_check_digit(distinct):
+        values, distinct = mapped(values, stems), list(dict.fromkeys(map(stems.get, distinct, distinct)))
+        ours, theirs = min(stems.items())
+        warn("check_digit_assumed", source=sheet.source, ours=ours, theirs=theirs)
+        digits = len(theirs) if digits == len(ours) else digits
     levels = code_cells.levels(distinct)
+    if digits and not levels and any(len(code) == digits for code in distinct):
+        # A finer level need not start with its parent's code, as Berlin's boroughs do not.
+        keep = _without_longer_codes(sheet, values, keep, digits)
+        distinct = [code for code in distinct if len(code) <= digits]
+        levels = code_cells.levels(distinct)
     may_have_lost_zeros = len(names) > 1 or not sheet.is_typed_as_text(names[0])
     width = (
         digits if digits and not levels else code_cells.lost_width(distinct) if may_have_lost_zeros else None
@@ -97,6 +107,13 @@ def _plain(sheet: Sheet, name: str) -> _Codes:
 
 def _unused(name: str, cells: pd.DataFrame) -> str:
     return name if name not in cells else f"{name}_{sum(column.startswith(name) for column in cells)}"
+
+
+def _without_longer_codes(sheet: Sheet, codes: pd.Series, keep: Bools, digits: int) -> Bools:
+    is_longer = keep & ((codes.str.len() > digits) & codes.str.contains(r"\d")).to_numpy()
+    if is_longer.any():
+        sheet.note(f"Codes of more than {digits} digits were set aside: {counted(is_longer.sum(), 'row')}.")
+    return keep & ~is_longer
 
 
 def _at_one_level(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.codes import mapped, without_zeros
-from spatialincome.core.names import plain
+from spatialincome.core.names import plain, words_of
 from spatialincome.core.periods import is_period_name
 from spatialincome.io.cells import period_of
 from spatialincome.io.codes import code_cells
@@ -16,6 +16,7 @@ from spatialincome.io.sheet import Sheet
 _SAMPLE_ROWS = 1000  # taken from the whole file, since one sorted by area starts with few of them
 _SEARCHED_COLUMNS = 12  # offices put the codes before the values
 _LEADING_COLUMNS = 4  # only these, or one named for areas, may hold a code and a name in one cell
+_MOST_LENGTHS = 2  # of one level's codes, where some lost a zero
 _NEARLY_AS_FINE = 0.98
 _REPEATED_NAMES = 0.05  # of the rows; a country has some towns of one name
 _CODED_SHARE = 0.6  # of a column's cells; the rest may be totals and blanks
@@ -28,20 +29,19 @@ _DOTTED_CODE = r"\d+([.-]\d+)+"  # "1.10", "11.01.02"
 _COUNTING_NUMBER = r"0|[1-9]\d{0,8}"
 _COUNTER_HEADING = re.compile(r"(row|object|f)?id|index|column\d+")
 _LEADING_ZERO = r"0\d"  # a code may start so, but not a count
-_AGE_HEADING = re.compile("edad|^age|edat")  # "25 años" would pass for a code and a name
 # The headings of a code's two parts in Spain, the United States and Mexico.
 _REGION_HEADING = re.compile("cpro|statefp|state$|cveent|entidad$")
 _LOCAL_HEADING = re.compile("cmun|countyfp|county$|cvemun|mun$")
 _INE_LOCAL_HEADING = "cmun"  # it goes with CPRO only, not with the CODAUTO that INE lists before both
 
 
-def guess_id(sheet: Sheet) -> list[str]:
+def guess_id(sheet: Sheet, pivot: str | None = None) -> list[str]:
     """Return the column that most finely identifies areas, the pair that does, or nothing."""
     if sheet.account.declared_code in sheet.cells:
         return [str(sheet.account.declared_code)]
     candidates = code_candidates(sheet)
     if not candidates:
-        return _naming_column(sheet)
+        return _naming_column(sheet, pivot and sheet.name_of(pivot))
     most = max(codes.nunique() for codes in candidates.values())
     finest = max(candidates, key=lambda name: _merit(candidates[name], most))
     for region, local in permutations(candidates, 2):
@@ -57,7 +57,7 @@ def code_candidates(sheet: Sheet) -> dict[str, pd.Series]:
     names = [
         name
         for position, name in enumerate(sheet.cells)
-        if (position < _SEARCHED_COLUMNS or code_cells.CODE_NAME.search(plain(name))) and name != sheet.period
+        if (position < _SEARCHED_COLUMNS or code_cells.names_a_code(name)) and name != sheet.period
     ]
     sample = sheet.with_cells(_sampled(sheet.cells[names]))
     candidates = {}
@@ -65,10 +65,20 @@ def code_candidates(sheet: Sheet) -> dict[str, pd.Series]:
         codes = _codes_in(name, sample.labels(name), is_leading=position < _LEADING_COLUMNS)
         if codes is not None and not is_period_name(name):
             candidates[name] = codes
+    # "Area (km²)" and "County population" start like headings of areas, and are none beside a plain code.
+    if any(map(code_cells.names_a_code, candidates)):
+        candidates = {name: codes for name, codes in candidates.items() if not _is_a_figure(name, codes)}
     real = {
         name: codes for name, codes in candidates.items() if not _numbers_the_rows(sheet, name, candidates)
     }
     return real or candidates
+
+
+def _is_a_figure(name: str, codes: pd.Series) -> bool:
+    if code_cells.names_a_code(name) or " " not in words_of(name):
+        return False
+    are_numbers = codes.str.fullmatch(_COUNTING_NUMBER).mean() > _CODED_SHARE
+    return bool(are_numbers and codes[codes != ""].str.len().nunique() > _MOST_LENGTHS)
 
 
 def _sampled(cells: pd.DataFrame) -> pd.DataFrame:
@@ -104,12 +114,12 @@ def _numbers_the_rows(sheet: Sheet, name: str, candidates: dict[str, pd.Series])
     )
 
 
-def _naming_column(sheet: Sheet) -> list[str]:
-    """Return the first column of text that tells the rows of a period apart, where there are no codes."""
+def _naming_column(sheet: Sheet, pivot: str | None) -> list[str]:
+    """Return the first column of text that tells the rows of a period and indicator apart, where there are no codes."""
     for name in sheet.cells.columns[:_LEADING_COLUMNS]:
-        if name != sheet.period and not sheet.looks_numeric(name) and len(sheet) > 1:
+        if name not in (sheet.period, pivot) and not sheet.looks_numeric(name) and len(sheet) > 1:
             top = sheet.with_cells(sheet.cells.iloc[:_SAMPLE_ROWS])
-            labels = pd.DataFrame({key: top.labels(key) for key in filter(None, [name, sheet.period])})
+            labels = pd.DataFrame({key: top.labels(key) for key in filter(None, [name, sheet.period, pivot])})
             if labels.duplicated().mean() <= _REPEATED_NAMES and labels[name].nunique() > 1:
                 return [name]
     return []
@@ -118,15 +128,11 @@ def _naming_column(sheet: Sheet) -> list[str]:
 def _codes_in(name: str, labels: pd.Series, *, is_leading: bool) -> pd.Series | None:
     """Return a column's codes, whether they stand alone or beside names; or None if it holds none."""
     is_named_so = code_cells.looks_like_code_column(name)
-    if code_cells.CODE_NAME.search(plain(name)):
+    if code_cells.names_a_code(name):
         labels = mapped(labels, code_cells.undecorated(labels.unique().tolist()))
         if labels.str.fullmatch(_DOTTED_CODE).mean() > _CODED_SHARE and not plain(name).endswith("id"):
             return labels
-    if (
-        (is_leading or is_named_so)
-        and not _AGE_HEADING.search(plain(name))
-        and (split := code_cells.split_names(labels))
-    ):
+    if (is_leading or is_named_so) and (split := code_cells.split_names(labels)):
         codes, _names = split
         return codes
     if labels.str.fullmatch(_BARE_CODE).mean() <= _CODED_SHARE:

@@ -1,9 +1,13 @@
 """Boundaries from GeoPackage, Shapefile, GeoJSON or TopoJSON, joined to areas by code."""
 
 import codecs
+import os
+import tempfile
 import warnings
-from collections.abc import Collection
-from pathlib import Path
+import zipfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pandas as pd
@@ -14,13 +18,16 @@ from spatialincome.core.names import find_name
 from spatialincome.core.places import WGS84, could_be_degrees
 from spatialincome.core.text.messages import Message, listing
 from spatialincome.io.cells import text_of
-from spatialincome.io.formats.containers import Content, open_content
+from spatialincome.io.formats.containers import UNPACKING_ERRORS, Content, open_content
 from spatialincome.io.formats.geojson_features import from_geojson
 from spatialincome.io.formats.json_tables import parse_json
 from spatialincome.io.formats.text_encodings import to_utf8
 
 _SHAPEFILE = b"\x00\x00\x27\x0a"
-_KNOWN_STARTS = (b"{", b"SQLite format", _SHAPEFILE, b"fgb")  # JSON, GeoPackage, Shapefile, FlatGeobuf
+_GEOPACKAGE = b"SQLite format"
+_KNOWN_STARTS = (b"{", _GEOPACKAGE, _SHAPEFILE, b"fgb")  # the first is JSON's, and the last FlatGeobuf's
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_ROW_NUMBERS = ("fid", "ogc_fid", "objectid")
 _NEARLY_AS_MANY = 0.9  # of the codes that the best layer has; a layer of polygons may lack a few islands
 
 
@@ -59,25 +66,79 @@ def _layers(content: Content, path: Path, wanted: str | None, encoding: str | No
     """Return the `wanted` layer, or every layer that has shapes."""
     import pyogrio
 
-    source: bytes | str | Path = content.data
     is_shapefile = content.data.startswith(_SHAPEFILE)
-    if is_shapefile:  # its attributes are in other files beside it
-        source = f"/vsizip/{path.resolve()}/{content.member}" if content.member else path.resolve()
     try:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        with (
+            warnings.catch_warnings(action="ignore", category=RuntimeWarning),
+            _for_gdal(content, path) as source,
+        ):
             # A layer is read by its number, since one without a name gets a new one at each reading.
             numbers = {name: i for i, (name, kind) in enumerate(pyogrio.list_layers(source)) if kind}
+            if is_shapefile:
+                numbers = (
+                    dict.fromkeys([PurePosixPath(content.member or path.name).stem], 0) if numbers else {}
+                )
             names = list(numbers) if wanted is None else [find_name(wanted, numbers, content.name, "layer")]
-            options = {"encoding": encoding if is_shapefile else None, "on_invalid": "ignore"}
-            layers = [pyogrio.read_dataframe(source, layer=numbers[name], **options) for name in names]
+            layers = [_layer(source, numbers[name], encoding if is_shapefile else None) for name in names]
     except InputError:
         raise
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError):
+    except (
+        pyogrio.errors.DataSourceError,
+        pyogrio.errors.DataLayerError,
+        ValueError,
+        OSError,
+        *UNPACKING_ERRORS,
+    ):
         layers = []
     if not layers:
         fix = Message("shapefile_needs_its_files") if is_shapefile else Message("download_again")
         raise refusal("unreadable_boundaries", source=content.name, advice=fix)
     return layers
+
+
+@contextmanager
+def _for_gdal(content: Content, path: Path) -> Iterator[bytes | Path]:
+    """Give GDAL a copy under a plain name, with the files that belong to it. It takes some names for addresses."""
+    if content.data.startswith(_SHAPEFILE):
+        name, companions = "layer.shp", _beside(content, path, _SHAPEFILE_PARTS)
+    elif content.data.startswith(_GEOPACKAGE):
+        name, companions = "layer.gpkg", {}
+        # An editor that has it open keeps the saved changes in a log.
+        if not content.member and (log := path.with_name(f"{path.name}-wal")).is_file():
+            companions = {".gpkg-wal": log.read_bytes()}
+    else:
+        yield content.data
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        for suffix, data in companions.items():
+            Path(folder, name).with_suffix(suffix).write_bytes(data)
+        Path(folder, name).write_bytes(content.data)
+        yield Path(folder, name)
+
+
+def _beside(content: Content, path: Path, suffixes: Collection[str]) -> dict[str, bytes]:
+    """Return the files that have the same name as this one, but for one of these suffixes."""
+
+    def suffix_of(other: str) -> str | None:
+        stem, suffix = os.path.splitext(other)
+        is_wanted = stem == os.path.splitext(content.member or path.name)[0] and suffix.lower() in suffixes
+        return suffix.lower() if is_wanted else None
+
+    if not content.member:
+        return {suffix: one.read_bytes() for one in path.parent.iterdir() if (suffix := suffix_of(one.name))}
+    with zipfile.ZipFile(path) as archive:
+        return {suffix: archive.read(name) for name in archive.namelist() if (suffix := suffix_of(name))}
+
+
+def _layer(source: bytes | Path, number: int, encoding: str | None) -> Any:
+    """A GeoPackage's primary key is no field of its layer, but may be the code."""
+    import pyogrio
+
+    key = pyogrio.read_info(source, layer=number)["fid_column"]
+    has_own_key = bool(key) and key.lower() not in _ROW_NUMBERS
+    options = {"encoding": encoding, "on_invalid": "ignore", "fid_as_index": has_own_key}
+    shapes = pyogrio.read_dataframe(source, layer=number, **options)
+    return shapes.rename_axis(key).reset_index(drop=key in shapes) if has_own_key else shapes
 
 
 def _layer_of_areas(layers: list[Any], known: Collection[str]) -> Any:

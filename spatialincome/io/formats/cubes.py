@@ -13,7 +13,7 @@ import pandas as pd
 from spatialincome.core.names import plain
 from spatialincome.io.account import Account
 from spatialincome.io.cells import period_of
-from spatialincome.io.codes.code_cells import AREA_NAME
+from spatialincome.io.codes.code_cells import AREA_NAME, split_names
 from spatialincome.io.layout.table_layout import Header
 
 # Words for areas in the countries that publish cubes, beyond those that any table may have.
@@ -37,7 +37,14 @@ def likely_areas(dimensions: Sequence[Dimension]) -> Dimension | None:
     named = [
         one for one in dimensions if AREA_NAME.search(plain(one.name)) or _AREA_WORD.search(plain(one.name))
     ]
-    return max(named or filter(_is_like_areas, dimensions), key=lambda one: len(one.codes), default=None)
+    alike = [one for one in dimensions if _is_like_areas(one) or codes_in_labels(one)]
+    return max(named or alike, key=lambda one: len(one.codes), default=None)
+
+
+def codes_in_labels(dimension: Dimension) -> bool:
+    """Tell whether the labels are such as "42001 Abejar"."""
+    parts = split_names(pd.Series(dimension.labels))
+    return parts is not None and parts[0].str.fullmatch(_AREA_CODE.pattern).mean() > _AREA_SHARE
 
 
 def _is_like_areas(dimension: Dimension) -> bool:

@@ -16,10 +16,13 @@ _AFTER_THE_VALUE = r"^\s*(\S+)\s.*$"  # its flags follow a space: "872 km", ": @
 _SDMX_AREAS = ("geo", "ref_area", "itter107", "cities", "metroreg", "region")
 _SDMX_LABELLED = re.compile(r"([\w.@$-]+): ?(.*)")  # "AT11: Burgenland", when labels were asked for
 _CENSUS_CODES = ("GEO_ID", "GEO.id")
+_CENSUS_ANNOTATION = re.compile(r"([A-Z]+\d\w*_(?:\d+P?)?[EM])A(\d*)")  # B19013_001EA or B19013_EA001
+_NO_ANNOTATION = "(?i:|null|none|na|nan)"
 
 
 def in_plain_form(sheet: Sheet) -> Sheet:
     """Return the sheet with any such convention undone, and the columns that it declares noted."""
+    sheet = without_annotated_values(sheet)
     first = sheet.cells.columns[0]
     if packed := _PACKED_KEYS.fullmatch(first):
         return _unpacked(sheet, first, packed[1].split(","))
@@ -79,6 +82,24 @@ def _are_labelled(labels: pd.Series) -> bool:
     return bool(distinct) and all(
         _SDMX_LABELLED.fullmatch(label) and not period_of(label) for label in distinct
     )
+
+
+def without_annotated_values(sheet: Sheet) -> Sheet:
+    """Where the Census annotates a figure, as with "250,000+", the number beside that only stands in."""
+    cells, notes = sheet.cells.copy(deep=False), {}
+    for name in sheet.cells:
+        if (match := _CENSUS_ANNOTATION.fullmatch(name)) and (annotated := "".join(match.groups())) in cells:
+            labels = sheet.labels(name)
+            if (is_noted := ~labels.str.fullmatch(_NO_ANNOTATION).to_numpy()).any():
+                cells[annotated], notes[annotated] = (
+                    cells[annotated].mask(is_noted),
+                    labels[is_noted].tolist(),
+                )
+    if not notes:
+        return sheet
+    count, example = sum(map(len, notes.values())), next(iter(notes.values()))[0]
+    warn("census_annotations", source=sheet.source, count=count, columns=notes, example=example)
+    return Sheet(sheet.source, cells, sheet.account, sheet.decimal, sheet.private)
 
 
 def _from_census(sheet: Sheet, column: str) -> Sheet:

@@ -62,7 +62,20 @@ def _geometry(written: dict[str, Any] | None) -> Any:
     """A feature may have no geometry."""
     import shapely.geometry
 
-    return None if written is None else shapely.geometry.shape(written)
+    if written is None:
+        return None
+    try:
+        return shapely.geometry.shape(written)
+    except (ValueError, shapely.errors.ShapelyError):  # perhaps only some positions have a height
+        return shapely.geometry.shape(_flat(written))
+
+
+def _flat(part: Any) -> Any:
+    if isinstance(part, dict):
+        return {name: _flat(value) for name, value in part.items()}
+    if not isinstance(part, list):
+        return part
+    return part[:2] if part and isinstance(part[0], int | float) else list(map(_flat, part))
 
 
 def _crs(document: dict[str, Any], source: str) -> int:

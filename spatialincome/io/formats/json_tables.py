@@ -10,13 +10,11 @@ import pandas as pd
 from spatialincome.core.errors import InputError, refusal, warn
 from spatialincome.core.names import find_name
 from spatialincome.io.account import Account
-from spatialincome.io.cells import text_of
+from spatialincome.io.cells import is_code, period_of, text_of
+from spatialincome.io.codes.code_cells import split_names
 from spatialincome.io.formats.cubes import Dimension, cube_table, likely_areas
 from spatialincome.io.layout.table_layout import Header
 from spatialincome.io.size_limits import check_shape
-
-# What the Census's API writes in place of an estimate that it could not make.
-_CENSUS_ANNOTATIONS = {f"-{str(digit) * 9}{end}" for digit in (2, 3, 5, 6, 8, 9) for end in ("", ".0")}
 
 
 def parse_json(data: bytes, source: str) -> Any:
@@ -53,11 +51,8 @@ def _from_rows(rows: list[Any], source: str) -> tuple[Header, pd.DataFrame]:
     body = body.map(
         lambda cell: cell if cell is None or isinstance(cell, str | int | float) else json.dumps(cell)
     )
-    annotated = body.map(text_of).isin(_CENSUS_ANNOTATIONS)
-    if annotated.any(axis=None):
-        warn("census_annotations", source=source, count=annotated.sum().sum())
     header = Header([], [(text_of(name),) for name in body], [], [])
-    return header, body.mask(annotated).set_axis(range(1, len(body) + 1))
+    return header, body.set_axis(range(1, len(body) + 1))
 
 
 def _dataset(document: dict[str, Any], source: str, wanted: str | None) -> dict[str, Any]:
@@ -95,25 +90,50 @@ def _from_json_stat(dataset: dict[str, Any], account: Account, source: str) -> t
         )
 
     metric, time = in_role("metric"), in_role("time")
-    others = [one for one in dimensions if one not in (metric, time)]
+    areas = in_role("geo") or likely_areas([one for one in dimensions if one not in (metric, time)])
+    if areas:
+        dimensions[dimensions.index(areas)] = areas = _with_codes_from_labels(areas, source)
     account.descriptions |= dict(zip(metric.codes, metric.labels, strict=True)) if metric else {}
     account.declared_period = time.name if time else None
     return cube_table(
-        dimensions,
+        [one if one in (metric, areas) else _with_periods_from_labels(one) for one in dimensions],
         _values(dataset["value"], math.prod(sizes), source),
         account,
         across=[metric] if metric else [],
-        areas=in_role("geo") or likely_areas(others),
+        areas=areas,
         titles=[text_of(dataset["label"])] if dataset.get("label") else [],
         by_code=True,
     )
+
+
+def _only_counts(dimension: Dimension, first: int) -> bool:
+    """PxWeb numbers the categories of a cube that has no codes of its own."""
+    return dimension.codes == list(map(str, range(first, first + len(dimension.codes))))
+
+
+def _with_codes_from_labels(areas: Dimension, source: str) -> Dimension:
+    if not (_only_counts(areas, 0) or _only_counts(areas, 1)):
+        return areas
+    if parts := split_names(pd.Series(areas.labels)):
+        return Dimension(areas.name, parts[0].tolist(), areas.labels)
+    if all(map(is_code, areas.labels)):
+        return Dimension(areas.name, areas.labels, areas.labels)
+    if _only_counts(areas, 0):
+        warn("positions_as_codes", source=source, column=areas.name)
+    return areas
+
+
+def _with_periods_from_labels(dimension: Dimension) -> Dimension:
+    if (_only_counts(dimension, 0) or _only_counts(dimension, 1)) and all(map(period_of, dimension.labels)):
+        return Dimension(dimension.name, dimension.labels, dimension.labels)
+    return dimension
 
 
 def _dimension(name: str, category: dict[str, Any]) -> Dimension:
     """The index is a list of codes, or gives each code's position. A lone category may have only its label."""
     labels = category.get("label") or {}
     index = category.get("index", list(labels))
-    codes = sorted(index, key=lambda code: index[code]) if isinstance(index, dict) else index
+    codes = sorted(index, key=lambda code: int(index[code])) if isinstance(index, dict) else index
     return Dimension(
         text_of(name), [text_of(code) for code in codes], [text_of(labels.get(code, code)) for code in codes]
     )

@@ -10,8 +10,8 @@ import pandas as pd
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import refusal
 from spatialincome.io.account import Account
-from spatialincome.io.cells import is_code, period_of, text_of
-from spatialincome.io.formats.cubes import Dimension, cube_table, likely_areas
+from spatialincome.io.cells import period_of, text_of
+from spatialincome.io.formats.cubes import Dimension, codes_in_labels, cube_table, likely_areas
 from spatialincome.io.formats.text_encodings import is_unicode
 from spatialincome.io.layout.table_layout import Header
 from spatialincome.io.size_limits import check_shape
@@ -29,10 +29,6 @@ _DATA_KEYWORD = re.compile(r";\s*DATA\s*=")
 _DATA_CELL = re.compile(r'"[^"]*"|[^\s,;"]+')
 _MISSING_MARK = re.compile(r'"?[.\-:]*"?')  # such as ".."
 _NIL = '"-"'  # the format's own sign for zero
-
-_CODE_AND_NAME = re.compile(r"[A-Z]{0,3}\d{2,}[ \-]+[^\W\d]")  # "42001 Abejar"
-_AGE_UNIT = re.compile(r"(?i)\b(años?|years?)\b")  # "25 años" would pass for a code and a name
-_AREA_SHARE = 0.8  # of a variable's values; the rest may be totals with no code
 
 _CODEPAGE = re.compile(rb'CODEPAGE\s*=\s*"([\w.-]+)"')
 _HEAD_BYTES = 4000  # CODEPAGE is among the first statements
@@ -80,9 +76,7 @@ def read_pcaxis(text: str, account: Account, source: str) -> tuple[Header, pd.Da
     else:
         raise refusal("cube_cells_differ", source=source, declared=n_rows * n_columns, held=len(cells))
 
-    in_labels = [one for one in stub + heading if _holds_areas(one.labels)]  # "42001 Abejar", split later
-    areas = None if in_labels else _coded_areas(statements, stub + heading)
-    has_areas_across = any(one in heading for one in (*in_labels, areas))
+    areas = _areas(statements, stub + heading)
     account.declared_period = next(
         (one.name for one in stub + heading if ("TIMEVAL", one.name) in statements), None
     )
@@ -90,8 +84,8 @@ def read_pcaxis(text: str, account: Account, source: str) -> tuple[Header, pd.Da
         stub + heading,
         values,
         account,
-        across=[] if has_areas_across else heading,
-        areas=areas,
+        across=[] if areas in heading else heading,
+        areas=None if areas is None or codes_in_labels(areas) else areas,  # "42001 Abejar" is split later
         titles=statements.get(("TITLE", ""), []),
         by_code=False,
     )
@@ -137,10 +131,12 @@ def _dimension(statements: _Statements, name: str, source: str) -> Dimension:
     return Dimension(name, codes if len(codes) == len(labels) else labels, labels)
 
 
-def _coded_areas(statements: _Statements, dimensions: list[Dimension]) -> Dimension | None:
-    """Return the variable of areas, if it has CODES. A MAP, or the type G, marks it where the office says."""
+def _areas(statements: _Statements, dimensions: list[Dimension]) -> Dimension | None:
+    """Return the variable of areas, if it has codes. A MAP, or the type G, marks it where the office says."""
     coded = [
-        one for one in dimensions if one.codes is not one.labels and ("TIMEVAL", one.name) not in statements
+        one
+        for one in dimensions
+        if (one.codes is not one.labels or codes_in_labels(one)) and ("TIMEVAL", one.name) not in statements
     ]
     marked = [
         one
@@ -186,8 +182,3 @@ def _sparse_values(
         -1, n_columns
     )
     return values.ravel()
-
-
-def _holds_areas(values: list[str]) -> bool:
-    coded = [value for value in values if _CODE_AND_NAME.match(value) and is_code(value.split()[0])]
-    return len(coded) > _AREA_SHARE * len(values) and not any(map(_AGE_UNIT.search, coded))

@@ -9,7 +9,7 @@ from spatialincome.core.calendar_spans import readings
 from spatialincome.core.names import plain
 from spatialincome.core.periods import is_period_name, period_heading
 from spatialincome.io.cells import period_of
-from spatialincome.io.codes.code_cells import CODE_NAME
+from spatialincome.io.codes.code_cells import names_a_code
 from spatialincome.io.sheet import Sheet
 
 _YEAR = re.compile(r"(?<![\dA-Za-z])(?:19|20)\d\d(?!\d)")  # not the 1901 of table S1901
@@ -49,7 +49,7 @@ def guess_period(sheet: Sheet) -> str | None:
 
 
 def _holds_periods(sheet: Sheet, name: str) -> bool:
-    if CODE_NAME.search(plain(name)) or sheet.account.descriptions.get(name):
+    if names_a_code(name) or sheet.account.descriptions.get(name):
         return False
     top = sheet.with_cells(sheet.cells[[name]].iloc[:_FIRST_CELLS])
     return all(all(map(period_of, part.distinct_labels(name)[1])) for part in (top, sheet))

@@ -2,10 +2,13 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spatialincome.core.arrays import Ints
 from spatialincome.core.errors import refusal
 from spatialincome.core.names import plain
 from spatialincome.core.periods import in_time_order
@@ -36,7 +39,10 @@ def years_to_rows(sheet: Sheet, *, wanted: bool = False) -> Sheet:
     if not dated or guess_period(sheet):
         return _sections_to_rows(sheet)
     if len(set(dated.values())) < len(dated):
-        raise refusal("repeated_indicator_and_year", source=sheet.source)
+        if _is_a_series(dated.values()):
+            raise refusal("repeated_indicator_and_year", source=sheet.source)
+        _describe_by_indicator(sheet, dated)  # each indicator has a year of its own
+        return sheet
     fixed, blocks = sheet.cells.drop(columns=list(dated)), []
     check_shape(sheet.source, len(sheet) * len({when for when, _ in dated.values()}), fixed.shape[1] + 1)
     for period in in_time_order(pd.Series([when for when, _ in dated.values()])):
@@ -52,7 +58,19 @@ def describe_without_date(sheet: Sheet) -> None:
     """Where every dated heading has the same period, let its indicator alone name the column too."""
     dated = _dated_columns(sheet, wanted=False)
     if len({period for period, _ in dated.values()}) == 1:
-        for name, (_, indicator) in dated.items():
+        _describe_by_indicator(sheet, dated)
+
+
+def _is_a_series(columns: Collection[tuple[str, str]]) -> bool:
+    """Tell whether most indicators come in several periods."""
+    counts = Counter(indicator for _, indicator in set(columns))
+    return 2 * sum(count > 1 for count in counts.values()) >= len(counts)
+
+
+def _describe_by_indicator(sheet: Sheet, dated: dict[str, tuple[str, str]]) -> None:
+    counts = Counter(indicator for _, indicator in dated.values())
+    for name, (_, indicator) in dated.items():
+        if counts[indicator] == 1:
             sheet.account.descriptions.setdefault(name, indicator)
 
 
@@ -107,6 +125,9 @@ def rows_to_columns(sheet: Sheet, pivot: str, keys: list[str]) -> Sheet:
     first = np.unique(group, return_index=True)[1]
     wide = sheet.cells.iloc[first].drop(columns=[name, measures[0]])
     check_shape(sheet.source, len(first), wide.shape[1] + long[name].nunique())
+    for other in wide.columns.drop(keys):
+        if (texts := _of_every_indicator(sheet, other, group, sheet.distinct_labels(name)[0])) is not None:
+            wide[other] = texts
     columns = {}
     for indicator, at in long.groupby(name, sort=False).indices.items():
         column = np.full(len(first), np.nan)
@@ -115,6 +136,20 @@ def rows_to_columns(sheet: Sheet, pivot: str, keys: list[str]) -> Sheet:
     wide = pd.concat([wide, pd.DataFrame(columns, wide.index)], axis=1)
     sheet.note(f"The values of {name!r} are now columns.")
     return sheet.with_cells(wide)
+
+
+def _of_every_indicator(sheet: Sheet, column: str, group: Ints, indicator: Ints) -> Any:
+    """Return a column such as the unit with all its values in each new row, or None if each row has only one."""
+    position, labels = sheet.distinct_labels(column)
+    grid = np.full((group.max() + 1, indicator.max() + 1), -1)
+    grid[group, indicator] = position
+    if (grid.max(axis=1)[group] == position).all():
+        return None
+    patterns, row = np.unique(grid, axis=0, return_inverse=True)
+    texts = [
+        "; ".join(dict.fromkeys(labels[i] for i in own if i >= 0 and labels[i])) for own in patterns.tolist()
+    ]
+    return np.array(texts, dtype=object)[row.ravel()]
 
 
 def _measures(sheet: Sheet, pivot: str, keys: list[str]) -> list[str]:

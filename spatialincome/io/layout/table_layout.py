@@ -19,6 +19,8 @@ _YEAR_SHARE = 0.8  # of a column's values; a few counts between 1900 and 2099 do
 # From this width, a header may leave one cell blank, as over the codes in ",2020,2021,2022".
 # In a narrower table, a title of two cells would then pass for the header.
 _MIN_WIDTH_FOR_BLANK_NAME = 4
+_YEARS = re.compile(r"(19|20)\d\d( ?[-–/] ?\d{2,4})*")  # "2019", "2014-2019" or "1979/85"
+_FEWEST_AGES = 10
 _CENSUS_HEADINGS = ("GEO_ID", "GEO.id")  # the US Census puts a row of descriptions under the names
 # "Source:", "Notas :", "© Insee", or GENESIS's line of underscores.
 NOTE_OPENING = re.compile(
@@ -59,6 +61,7 @@ def find_header(grid: Sequence[Sequence[Any]], source: str, given: Sequence[int]
         return Header([0, 1], _labels(head.rows[:1]), [], head.numeric, descriptions=tuple(head.rows[1]))
     if given:
         name_rows, unit_rows = _given_rows(head, given, source), list[int]()
+        unit_rows += [name_rows[-1] + 1] if _gives_dates(head, name_rows[-1] + 1) else []
     else:
         name_rows, unit_rows = _names_and_units(head, _guessed_rows(head, source))
     titles = [" ".join(filter(None, row)) for row in head.rows[: name_rows[0]] if any(row)]
@@ -151,11 +154,24 @@ def _is_data(head: _Head, row: list[str]) -> bool:
     with_number = [j for j in head.numeric if is_numeric(row[j])]
     if not with_number:  # still data if it is an area whose values are all marked missing: "01001;..;.."
         marks = [row[j] for j in head.numeric]
-        return any(marks) and all(map(is_missing, marks)) and is_code(row[0])
+        is_an_area = is_code(row[0]) or (
+            bool(row[0]) and not any(map(str.isalpha, marks))
+        )  # x or n may be headings
+        return any(marks) and all(map(is_missing, marks)) and is_an_area
+    if _heads_single_years_of_age(head, row):
+        return False
     only_year_headings = all(period_of(row[j]) and j not in head.dated for j in with_number)
     if only_year_headings:
         return is_code(row[0]) and not period_of(row[0]) and _is_like_the_codes(head, row[0])
     return True
+
+
+def _heads_single_years_of_age(head: _Head, row: list[str]) -> bool:
+    """Tell "Code, All ages, 0, 1, 2, ..." from data: it counts up, and has a word over a column of numbers."""
+    cells = [row[j] for j in head.numeric if row[j]]
+    numbers = [int(cell) for cell in cells if re.fullmatch("[0-9]{1,3}", cell)]
+    counts_up = len(numbers) >= _FEWEST_AGES and all(b == a + 1 for a, b in pairwise(numbers))
+    return counts_up and not all(is_numeric(cell) or is_missing(cell) for cell in cells)
 
 
 def _is_like_the_codes(head: _Head, label: str) -> bool:
@@ -218,6 +234,12 @@ def _gives_units(head: _Head, i: int) -> bool:
     names = [above[j] for j in head.used]
     names_suffice = all(names) and len(set(names)) == len(names)
     return names_suffice and any(row) and is_missing(row[0]) and not re.search(r"\d", "".join(row))
+
+
+def _gives_dates(head: _Head, i: int) -> bool:
+    """Tell a row that has no label, and under each heading only the year or years of that column."""
+    cells = list(filter(None, head.rows[i])) if i < len(head.rows) and not head.rows[i][0] else []
+    return len(cells) > 1 and all(map(_YEARS.fullmatch, cells))
 
 
 def _labels(rows: list[list[str]]) -> list[tuple[str, ...]]:

@@ -13,6 +13,7 @@ from spatialincome.io.number_formats import as_text
 
 # The last rows are always read in full, since a footnote may end in a digit: "Fuente: INE, 2022".
 _FOOT_ROWS = 30
+_WORDS_IN_A_SENTENCE = 4  # no mark for a missing value is this long
 
 
 def without_notes(body: pd.DataFrame, header: Header) -> tuple[pd.DataFrame, list[str]]:
@@ -51,11 +52,22 @@ def _start_of_foot(body: pd.DataFrame, doubtful: Ints, numeric: set[int], first_
         row = [text_of(cell) for cell in body.iloc[i]]
         values = [row[j] for j in value_columns if j < len(row) and row[j]]
         is_an_area = shape_of(row[0]) in shapes and any(row[1:])
-        if i != expected or is_an_area or any(is_numeric(cell) or is_missing(cell) for cell in values):
+        # A legend explains the marks for missing values, so those alone make a row data, and not beside words.
+        is_all_marks = bool(values) and all(map(is_missing, filter(None, row[min(value_columns) :])))
+        if (
+            i != expected
+            or (is_an_area and not _has_prose(values))
+            or is_all_marks
+            or any(map(is_numeric, values))
+        ):
             break
         if not any(row) or NOTE_OPENING.match(row[0]):
             start = int(i)
     return start
+
+
+def _has_prose(cells: list[str]) -> bool:
+    return any(len(cell.split()) >= _WORDS_IN_A_SENTENCE and not is_numeric(cell) for cell in cells)
 
 
 def _plainly_data(body: pd.DataFrame, names: list[str], numeric: set[int]) -> Bools:
@@ -82,6 +94,9 @@ def _is_note(row: list[str], numeric: set[int], *, below_data: bool, in_foot: bo
     filled = [j for j, cell in enumerate(row) if cell]
     first = row[filled[0]]
     if first.startswith(COMMENT_MARK) or (below_data and NOTE_OPENING.match(first)):
+        return True
+    values = [row[j] for j in filled[1:] if j in numeric]
+    if below_data and in_foot and _has_prose(values) and not any(map(is_numeric, values)):
         return True
     if is_code(first):
         return False

@@ -7,8 +7,7 @@ import platform
 import re
 from collections.abc import Iterable, Mapping
 from importlib import metadata
-from itertools import count
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,11 +17,14 @@ from spatialincome.core.errors import refusal, warn
 from spatialincome.core.text.messages import Message, listing
 from spatialincome.core.version import __version__
 from spatialincome.io.downloads import sha256
-from spatialincome.io.writing.safe_writing import write_folder
+from spatialincome.io.writing.renames import USERS_LABEL, free_name
+from spatialincome.io.writing.safe_writing import write_folder, writing
 
 RECORD = "run.json"
 _KEPT_RECORDS = "run.*.json"  # those of other commands that wrote to the same folder
-_USERS_LABEL = "kept"
+_ARCHIVE = "first-release"
+_SECONDS_TO_WRITE = 2
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _RESULT_NAME = re.compile(r"(inputs/)?[\w-]+\.\w+")  # so that no record can point outside its folder
 
 
@@ -33,13 +35,13 @@ def csv_text(table: pd.DataFrame) -> str:
         if table[name].dtype == np.float64:  # Python prints the same digits as NumPy, in a third of the time
             table[name] = table[name].astype(object)
         elif not pd.api.types.is_numeric_dtype(table[name]):
-            risky = {
-                cell: f"'{cell}"
-                for cell in table[name].unique()
-                if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-            }
+            risky = _guarded(table[name].unique())
             table[name] = table[name].replace(risky) if risky else table[name]
-    return table.to_csv(index=False, lineterminator="\n")
+    return table.rename(columns=_guarded(table.columns)).to_csv(index=False, lineterminator="\n")
+
+
+def _guarded(cells: Iterable[Any]) -> dict[str, str]:
+    return {cell: f"'{cell}" for cell in cells if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS)}
 
 
 def write_results(
@@ -59,24 +61,34 @@ def write_results(
     for name in (name for name in contents if (folder / name).resolve() in sources):
         raise refusal("output_is_an_input", path=folder / name)
 
-    authors, command = _authors(folder), record["command"]
-    own = [
-        name
-        for name, author in authors.items()
-        if author == command and (folder / name).resolve() not in sources
-    ]
-    in_the_way = [name for name in contents if name not in own and _differs(folder / name, contents[name])]
-    keep_as = {name: _free_name(folder, name, authors.get(name, _USERS_LABEL)) for name in in_the_way}
-    write_folder(folder, contents, own, keep_as)
+    with writing(folder):
+        authors, unhashed = _authors(folder)
+        own = [
+            name
+            for name, author in authors.items()
+            if author == record["command"] and (folder / name).resolve() not in sources
+        ]
+        in_the_way = [
+            name for name in contents if name not in own and _differs(folder / name, contents[name])
+        ]
+        keep_as = {name: free_name(folder, name, authors.get(name, USERS_LABEL)) for name in in_the_way}
+        write_folder(folder, contents, own, keep_as | _archived(folder, unhashed.intersection(own)))
     _warn_of_kept(folder, keep_as)
 
 
 def write_beside(path: Path, text: str) -> None:
     """Write one file, and keep any other of that name under a new one."""
-    is_taken = _differs(path, text.encode())
-    keep_as = {path.name: _free_name(path.parent, path.name, _USERS_LABEL)} if is_taken else {}
-    write_folder(path.parent, {path.name: text}, keep_as=keep_as)
+    with writing(path.parent):
+        is_taken = _differs(path, text.encode())
+        keep_as = {path.name: free_name(path.parent, path.name, USERS_LABEL)} if is_taken else {}
+        write_folder(path.parent, {path.name: text}, keep_as=keep_as)
     _warn_of_kept(path.parent, keep_as)
+
+
+def _archived(folder: Path, names: Iterable[str]) -> dict[str, str]:
+    """Return a place for files that seem unchanged but have no hash to prove it."""
+    archive = _ARCHIVE if not os.path.lexists(folder / _ARCHIVE) else free_name(folder, _ARCHIVE, USERS_LABEL)
+    return {name: f"{archive}/{name}" for name in names}
 
 
 def _warn_of_kept(folder: Path, keep_as: Mapping[str, str]) -> None:
@@ -87,21 +99,32 @@ def _warn_of_kept(folder: Path, keep_as: Mapping[str, str]) -> None:
         warn("files_kept", folder=folder, moves=moves)
 
 
-def _authors(folder: Path) -> dict[str, str]:
-    """Return the command that wrote each file, for those that are still as a record in the folder says."""
-    authors: dict[str, str] = {}
+def _authors(folder: Path) -> tuple[dict[str, str], set[str]]:
+    """Return the command that wrote each file that is still as a record in the folder says.
+
+    The first release took no hashes, so its files are judged by their dates, and are also returned apart.
+    """
+    authors, unhashed = dict[str, str](), set[str]()
     for path in [folder / RECORD, *sorted(folder.glob(_KEPT_RECORDS))]:
         try:
             record = json.loads(path.read_text(encoding="utf-8"))
             command, hashes = record["command"], record.get("file_hashes")
             names = [name for name in record["files"] if _RESULT_NAME.fullmatch(name)]
-            # The first release took no hashes, so its word is taken for the files that no later record claims.
-            intact = [name for name in names if hashes is None or _has_hash(folder / name, hashes[name])]
+            if hashes is None:
+                intact = [name for name in names if _is_no_later(folder / name, path)]
+            else:
+                intact = [name for name in names if _has_hash(folder / name, hashes[name])]
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             continue
         if isinstance(command, str) and command.isalpha():
-            authors = dict.fromkeys([*intact, *([RECORD] if path.name == RECORD else [])], command) | authors
-    return authors
+            claimed = {*intact, *([RECORD] if path.name == RECORD else [])} - set(authors)
+            authors |= dict.fromkeys(sorted(claimed), command)
+            unhashed |= claimed if hashes is None else set()
+    return authors, unhashed
+
+
+def _is_no_later(path: Path, record: Path) -> bool:
+    return path.is_file() and path.stat().st_mtime < record.stat().st_mtime + _SECONDS_TO_WRITE
 
 
 def _has_hash(path: Path, expected: str) -> bool:
@@ -113,13 +136,6 @@ def _differs(path: Path, content: bytes) -> bool:
         return path.is_file() and sha256(path) != hashlib.sha256(content).hexdigest()
     except OSError:  # it cannot be read, so it may be anything
         return True
-
-
-def _free_name(folder: Path, name: str, label: str) -> str:
-    """Return report.run.html for report.html, or report.run-2.html if that is taken."""
-    path = PurePosixPath(name)
-    candidates = (path.with_suffix(f".{label}{f'-{i}' if i > 1 else ''}{path.suffix}") for i in count(1))
-    return str(next(one for one in candidates if not os.path.lexists(folder / one)))
 
 
 def run_record(

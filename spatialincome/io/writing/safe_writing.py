@@ -3,17 +3,64 @@
 import contextlib
 import os
 import shutil
-import tempfile
-from collections.abc import Iterable, Mapping
+import signal
+import threading
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from spatialincome.core.errors import refusal
-from spatialincome.core.text.messages import listing
+from spatialincome.core.errors import refusal, warn
+from spatialincome.io.writing.folder_lock import locked
+from spatialincome.io.writing.renames import STAGE, Renames
+
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGHUP", "SIGTERM") if hasattr(signal, name)]
 
 
 def write_file(path: Path, text: str) -> None:
     """Replace one file in a single step."""
-    write_folder(path.parent, {path.name: text})
+    with writing(path.parent):
+        write_folder(path.parent, {path.name: text})
+
+
+@contextlib.contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    """Have a folder to ourselves, after undoing any write to it that was cut off."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with _signals_put_off(), locked(folder):
+            if renames := Renames.unfinished(folder):
+                renames.undo(folder)
+                warn("unfinished_write_undone", folder=folder)
+            shutil.rmtree(folder / STAGE, ignore_errors=True)
+            try:
+                yield
+            finally:
+                if not Renames.unfinished(folder):
+                    shutil.rmtree(folder / STAGE, ignore_errors=True)
+    except OSError as error:
+        raise refusal("cannot_write", folder=folder, cause=error.strerror or error) from None
+
+
+def undo_unfinished_write(folder: Path) -> None:
+    if Renames.unfinished(folder):
+        with writing(folder):
+            pass
+
+
+@contextlib.contextmanager
+def _signals_put_off() -> Iterator[None]:
+    """A closed terminal would end the process on the spot. Let it do so after this block."""
+    is_main = threading.current_thread() is threading.main_thread()  # no other may handle signals
+    abrupt = [number for number in _ENDING_SIGNALS if is_main and signal.getsignal(number) == signal.SIG_DFL]
+    received: list[int] = []
+    for number in abrupt:
+        signal.signal(number, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        for number in abrupt:
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(received[0])
 
 
 def write_folder(
@@ -22,27 +69,26 @@ def write_folder(
     remove: Iterable[str] = (),
     keep_as: Mapping[str, str] | None = None,
 ) -> None:
-    """Write `files` and delete `remove`; on any failure the folder is left as it was.
+    """Inside `writing`, write `files` and delete `remove`; on any failure the folder is left as it was.
 
-    `keep_as` gives a new name to each earlier file that must not be replaced. Everything is written to a
-    hidden folder first. Only renames touch the earlier files, and those are undone if one fails or the
-    user interrupts.
+    `keep_as` gives a new name to each earlier file that must not be lost. Everything is written to a hidden
+    folder first, and only renames touch the earlier files.
     """
+    # Python's temporary folders are private on Windows, and their files would stay so.
+    (folder / STAGE).mkdir()
+    _prepare(folder, folder / STAGE, files)
+    stale = [name for name in remove if name not in files and (folder / name).is_file()]
+    if len(files) == 1 and not stale and not keep_as:
+        (name,) = files
+        os.replace(folder / STAGE / name, folder / name)
+        return
+    renames = Renames.planned(folder, files, stale, keep_as or {})
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
-        try:
-            _prepare(folder, stage, files)
-            stale = [name for name in remove if name not in files and (folder / name).is_file()]
-            if len(files) == 1 and not stale and not keep_as:
-                (name,) = files
-                os.replace(stage / name, folder / name)
-            else:
-                _swap(folder, stage, list(files), stale, keep_as or {})
-        finally:
-            shutil.rmtree(stage, ignore_errors=True)
-    except OSError as error:
-        raise refusal("cannot_write", folder=folder, cause=error.strerror or error) from None
+        renames.make(folder)
+    except BaseException:
+        renames.undo(folder)
+        raise
+    shutil.rmtree(folder / renames.earlier, ignore_errors=True)
 
 
 def _prepare(folder: Path, stage: Path, files: Mapping[str, str | bytes]) -> None:
@@ -58,43 +104,3 @@ def _prepare(folder: Path, stage: Path, files: Mapping[str, str | bytes]) -> Non
             if hasattr(os, "chown"):  # the group's permissions are meant for that group
                 with contextlib.suppress(PermissionError):
                     os.chown(staged, -1, target.stat().st_gid)
-
-
-def _swap(folder: Path, stage: Path, names: list[str], stale: list[str], keep_as: Mapping[str, str]) -> None:
-    # Earlier files wait under their own names in a visible folder, which is removed only when all went well.
-    earlier = Path(tempfile.mkdtemp(prefix="earlier-files-", dir=folder))
-    aside = {
-        name: folder / keep_as[name] if name in keep_as else earlier / name
-        for name in [*names, *stale]
-        if os.path.lexists(folder / name)
-    }
-    try:
-        for name in [*names, *stale]:
-            if name in aside:
-                aside[name].parent.mkdir(exist_ok=True)
-                os.replace(folder / name, aside[name])
-            if name in names:
-                (folder / name).parent.mkdir(exist_ok=True)
-                os.replace(stage / name, folder / name)
-    except BaseException:
-        _undo(folder, stage, names, aside)
-        shutil.rmtree(earlier, ignore_errors=True)
-        raise
-    shutil.rmtree(earlier, ignore_errors=True)
-
-
-def _undo(folder: Path, stage: Path, names: list[str], aside: Mapping[str, Path]) -> None:
-    """Put the earlier files back, or raise an error that says where those are that could not be."""
-    with contextlib.suppress(KeyboardInterrupt, SystemExit):
-        for name, path in aside.items():
-            with contextlib.suppress(OSError):  # one locked file must not strand the others
-                if os.path.lexists(path):
-                    os.replace(path, folder / name)
-        for name in names:
-            with contextlib.suppress(OSError):
-                if name not in aside and not (stage / name).exists():
-                    (folder / name).unlink()
-    if stranded := [path for path in aside.values() if os.path.lexists(path)]:
-        raise refusal(
-            "earlier_files_stranded", folder=folder, paths=listing(stranded, len(stranded))
-        ) from None

@@ -4,21 +4,8 @@ A heading only ever proposes. Where the values can confirm or refute it, `init` 
 """
 
 import re
-import unicodedata
-from functools import cache
 
-
-@cache
-def words_of(heading: str) -> str:
-    """Return a heading as small unaccented words with a space between them: "tot p p" for Tot_P_P."""
-    letters = (
-        unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
-        .casefold()
-        .replace("ł", "l")
-    )
-    return " ".join(
-        re.findall(r"[^\W_]+|%", "".join(one for one in letters if not unicodedata.combining(one)))
-    )
+from spatialincome.core.names import words_of
 
 
 class Meaning:
@@ -49,7 +36,10 @@ is_a_count_of_payers = Meaning(
     r"freq|numero|number|nombre de|anzahl|aantal|count\b|contribuent|declar|filers|returns|taxpayers|foyers"
     r"|steuerpflichtige"
 )
-is_an_error_margin = Meaning(r"margin of error|moe\b|std err|standard error|marges?\b")
+is_an_error_margin = Meaning(
+    r"margin of error|moe\b|std err|standard error|marges?\b|se$|cv$|coef\w* of variation|confiden|confian|konfidenz"
+    r"|(lower|upper) (limit|bound|ci\b|\d)|(lower|upper)$|[lu]c[il]\b|(limite?|borne) (inf|sup)|(unter|ober)e? ?grenze"
+)
 is_per_head = Meaning(
     r"pc\b|capita|head|pers(on|ona|onal)?\b|prsnl|habitante?\b|abitante|einwohner|inwoner|eur hab|pps hab"
 )

@@ -15,6 +15,7 @@ _MOST_BLANKS = 0.3  # of the areas; with more, an indicator would be mostly fill
 _REDUNDANT = 0.85  # the correlation between areas at which a second indicator adds little
 _SUBJECT_BONUS = (0.6, 0.4, 0.3)  # added to the correlation with regional income, for each telling subject
 _PER_SUBJECT = 2
+_MOST_COMPARED, _HALFWAY = 8, (0.42, 0.52)  # an interval made in logarithms is a little longer above
 _FEWEST_REGIONS = 5  # for a correlation to mean anything
 _LARGEST_PER_HEAD = 1e6  # where the values cannot show whether income is a total
 
@@ -77,7 +78,18 @@ def income_columns(file: DraftFile) -> list[str]:
         return meanings.is_income(file.heading(name)) and not is_other and not is_people
 
     amounts = list(filter(is_an_amount, file.numbers))
-    return [name for name in amounts if meanings.is_per_head(file.heading(name))] or amounts
+    per_head = [name for name in amounts if meanings.is_per_head(file.heading(name))]
+    return _without_limits(file.table, per_head or amounts)
+
+
+def _without_limits(table: pd.DataFrame, amounts: list[str]) -> list[str]:
+    """Leave out two columns between which a third always lies halfway, whatever they are called."""
+    for three in combinations(amounts[:_MOST_COMPARED], 3):
+        lower, middle, upper = sorted(three, key=lambda name: table[name].sum())
+        place = ((table[middle] - table[lower]) / (table[upper] - table[lower])).dropna()
+        if len(place) >= _FEWEST_REGIONS and place.between(*_HALFWAY).all():
+            return [name for name in amounts if name not in (lower, upper)]
+    return amounts
 
 
 def choose_income(

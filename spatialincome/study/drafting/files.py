@@ -166,9 +166,7 @@ class DraftFile:
 
 
 def _is_a_label(name: str) -> bool:
-    return (
-        is_period_name(name) or bool(code_cells.CODE_NAME.search(plain(name))) or plain(name) in _NOT_MEASURES
-    )
+    return is_period_name(name) or code_cells.names_a_code(name) or plain(name) in _NOT_MEASURES
 
 
 def _likeliest_first(rows: pd.DataFrame, names: list[str]) -> list[str]:
