@@ -9,6 +9,10 @@ from typing import Any
 
 from spatialincome.core.errors import refusal, suggestion
 
+_PLACE_NAME = re.compile(
+    r"^(area|region|provinc|munic|county|state|comun|commun|district|territor|geo$|refarea|entidad|mun$)"
+)
+
 
 def plain(name: Any) -> str:
     """Reduce a name to what matters for matching: no case, accents, spacing or punctuation."""
@@ -22,6 +26,10 @@ def words_of(heading: str) -> str:
     """Return a heading as small unaccented words with a space between them: "tot p p" for Tot_P_P."""
     letters = _without_accents(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).replace("ł", "l")
     return " ".join(re.findall(r"[^\W_]+|%", letters))
+
+
+def is_a_place_name(heading: Any) -> bool:
+    return bool(_PLACE_NAME.search(plain(heading)))
 
 
 def match_name(wanted: Any, names: Iterable[str]) -> str | None:

@@ -12,7 +12,7 @@ from spatialincome.core.text.messages import Message, listing
 from spatialincome.microdata.measure_table import labelled
 from spatialincome.microdata.record_warnings import warn_of_coded_amounts, warn_of_pooled_periods
 from spatialincome.microdata.records import Records
-from spatialincome.microdata.sampling_units import collapsed
+from spatialincome.microdata.sampling_units import collapsed, warn_of_restarting_clusters
 from spatialincome.microdata.secrecy import FEWEST_RECORDS_IN_A_FIGURE, SecrecyRules
 from spatialincome.microdata.sorted_sample import By, dominance
 
@@ -82,7 +82,7 @@ def direct_estimates(
     people = sums_by(group, weights, count)
     people[people == 0] = np.nan
     mean = sums_by(group, weights * values, count) / people
-    unit, stratum = _design(records, strata, cluster)
+    unit, stratum = _design(records, strata, cluster, list(labels))
     influence = weights * (values - mean[group]) / people[group]
     se, clusters = _standard_errors(influence[is_used], group[is_used], unit[is_used], stratum, count)
 
@@ -99,7 +99,7 @@ def direct_estimates(
     return labelled(labels, table.assign(n=n, clusters=clusters, withheld=withheld))
 
 
-def _design(records: Records, strata: By, cluster: By) -> tuple[Ints, Ints]:
+def _design(records: Records, strata: By, cluster: By, by: list[Any]) -> tuple[Ints, Ints]:
     """Return each record's sampling unit, and each unit's stratum. Clusters are told apart within strata."""
     stratum, labels = records.groups([] if strata is None else strata)
     unit = np.arange(len(stratum))
@@ -107,6 +107,7 @@ def _design(records: Records, strata: By, cluster: By) -> tuple[Ints, Ints]:
         label, distinct = records.groups(cluster)
         _, first, unit = np.unique(stratum * len(distinct) + label, return_index=True, return_inverse=True)
         stratum = stratum[first]
+        warn_of_restarting_clusters(records, cluster, by, np.arange(len(unit)), unit, stratum)
     if strata is not None:
         stratum = collapsed(stratum, labels, "record" if cluster is None else "cluster", records.source)
     return unit, stratum

@@ -10,7 +10,7 @@ from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.text.messages import Message
 from spatialincome.microdata.inequality_measures import NEGATIVE_WEIGHT, REASONS, TOP_SHARES
-from spatialincome.microdata.poverty_measures import PovertyLine
+from spatialincome.microdata.poverty_measures import POVERTY, PovertyLine
 from spatialincome.microdata.resampling import BootstrapPlan, replicates
 from spatialincome.microdata.sampling_units import sampling_units
 from spatialincome.microdata.shrinkage import Shrunken, shrunken
@@ -21,6 +21,9 @@ FEW_RECORDS, FEW_AT_THE_TOP = 100, 30
 # Where a smaller share of replicates could be calibrated, those that could are no longer a fair sample.
 _ENOUGH_REPLICATES = 0.9
 _LOWEST_LINE, _HIGHEST_LINE = 0.1, 5  # times the median. A monthly line is about 0.05 of a yearly median.
+_NO_DIFFERENCE, _NEGLIGIBLE_RATE = 1e-7, 0.002
+# A figure that owes nothing to the sample, and is as good as the direct one, lies this far from it in variance.
+_TWICE_THE_NOISE, _BY_CHANCE = 2, 0.05
 SHOWN_BOTH_WAYS = ("gini", "top_1", "poverty_rate")  # with shrinkage, the direct figure stays beside these
 _FRACTIONS = ("gini", "atkinson_0.5", "atkinson_1", *TOP_SHARES, "poverty_rate", "poverty_gap")
 
@@ -52,7 +55,13 @@ def measured(sample: Sample, measures: Measures, plan: BootstrapPlan, shrink: bo
             columns |= dict(zip(interval_columns(name), interval, strict=True))
         if shrink:
             found = shrunken(sample, measures, units, values[:, 0], columns["mean_se"])
-            columns |= _shrunken_columns(found, names, columns, plan.level)
+            shrunk = [name for name in names if name not in POVERTY]
+            rates = found.values[:, names.index(POVERTY[0])]
+            if _fit_the_records(rates, columns[POVERTY[0]], columns[f"{POVERTY[0]}_se"], plan.replicates):
+                shrunk = names
+            else:
+                warn("poverty_not_shrunken")
+            columns |= _shrunken_columns(found, names, shrunk, columns, plan.level)
         is_thin = (n_units < FEW_RECORDS) | (calibrated < _ENOUGH_REPLICATES * plan.replicates)
         columns |= {
             "replicates": calibrated,
@@ -73,12 +82,33 @@ def _warn_of_line(sample: Sample, amount: float | None, lines: Floats) -> None:
         warn("odd_poverty_line", amount=amount)
 
 
+def _fit_the_records(rates: Floats, direct: Floats, errors: Floats, replicates: int) -> bool:
+    """Tell whether shrunken rates lie as near the direct ones as sampling explains. If not, those are the better."""
+    used = ~np.isnan(rates + direct + errors)
+    gaps, variance = (rates - direct)[used], max(float(np.sum(errors[used] ** 2)), _NO_DIFFERENCE**2)
+    if not used.any() or np.abs(gaps).mean() < _NEGLIGIBLE_RATE:
+        return True
+    count = np.sum(errors[used] ** 2) ** 2 / max(float(np.sum(errors[used] ** 4)), _NO_DIFFERENCE**4) or 1.0
+    tests = (
+        (count, gaps @ gaps / variance / _TWICE_THE_NOISE),
+        (1, gaps.sum() ** 2 / variance / _TWICE_THE_NOISE),
+    )
+    return all(
+        special.fdtrc(freedom, count * (replicates - 1), ratio) > _BY_CHANCE for freedom, ratio in tests
+    )
+
+
 def _shrunken_columns(
-    found: Shrunken, names: list[str], direct: dict[str, Any], level: float
+    found: Shrunken, names: list[str], shrunk: list[str], direct: dict[str, Any], level: float
 ) -> dict[str, Any]:
     """Return the columns that replace the direct ones, but for the mean's, and those that stand beside them."""
     columns: dict[str, Any] = {f"{name}_direct": direct[name] for name in SHOWN_BOTH_WAYS}
     for name, value, error in list(zip(names, found.values.T, found.errors.T, strict=True))[1:]:
+        if name not in shrunk:
+            continue
+        # What the calibration settles stays settled.
+        is_known = (direct[f"{name}_se"] < _NO_DIFFERENCE) & (np.abs(value - direct[name]) < _NO_DIFFERENCE)
+        error = np.where(is_known, 0.0, error)
         margin = special.ndtri(0.5 + level / 2) * error
         limits = value + np.array([-margin, margin])
         if (

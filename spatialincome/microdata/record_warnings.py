@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spatialincome.core.arrays import Floats
+from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.checks.plausibility import warn_of_other_unit
 from spatialincome.core.checks.subtotals import warn_of_subtotals
 from spatialincome.core.checks.wild_values import looks_like_a_code
@@ -20,8 +20,11 @@ from spatialincome.microdata.records import Records, period_columns
 # Codes among amounts have at least three digits. Losses and small incomes pass through all shorter ones.
 _COMMON_CODES = np.array([sign * (10.0**digits - 1) for digits in range(3, 11) for sign in (-1, 1)])
 _SHORTEST_CODE = 999
+_NEXT_HIGHEST, _TIMES_AS_MANY = 10, 2  # amounts under a top code, and its records against any of theirs
 _RECORDS_IN_A_MEAN = 30  # the mean of fewer would tell too much about them
 _HEAPED_SHARE, _FEWEST_HEAPED = 0.005, 5  # of the records; no true amount ending in nines is that common
+_NEAR, _FEW_NEIGHBOURS = 3.0, 0.05  # a factor; and the other records within it, for each one in the heap
+_FEWEST_AMOUNTS, _RECORDS_SAMPLED = 20, 10_000  # a column with fewer distinct values holds classes
 
 
 def warn_of_pooled_periods(
@@ -51,18 +54,46 @@ def warn_of_pooled_periods(
 
 
 def warn_of_coded_amounts(records: Records, column: Any, values: Floats) -> None:
-    """Warn of a code such as -999 or 9999999 that is the column's extreme, or that many records share."""
+    """Warn of a code such as -999 or 9999999 that is the column's extreme, and of any heap apart from the rest."""
     given = values[~np.isnan(values)]
     if not len(given):
         return
-    heaped, counts = np.unique(given[np.isin(given, _COMMON_CODES)], return_counts=True)
-    suspects = {given.min(), given.max(), *heaped[counts >= max(_FEWEST_HEAPED, _HEAPED_SHARE * len(given))]}
-    for code in sorted(
-        value for value in suspects if abs(value) >= _SHORTEST_CODE and looks_like_a_code(value)
-    ):
+    heaps, counts = _heaps(given)
+    suspects = {given.min(), given.max(), *heaps[np.isin(heaps, _COMMON_CODES)]}
+    codes = {value for value in suspects if abs(value) >= _SHORTEST_CODE and looks_like_a_code(value)}
+    others = given[~np.isin(given, [0, *heaps, *codes])] if len(heaps) else given
+    if len(heaps) and len(np.unique(others[:_RECORDS_SAMPLED])) >= _FEWEST_AMOUNTS:
+        codes |= {heap for heap, count in zip(heaps, counts, strict=True) if _lies_apart(heap, count, others)}
+        if heaps[-1] == given.max() and heaps[-1] not in codes and _outnumbers_the_next(counts[-1], given):
+            warn(
+                "top_coded_amounts", source=records.source, column=column, value=heaps[-1], records=counts[-1]
+            )
+    for code in sorted(codes):
         marked = values == code
         row, source = np.argmax(marked) + 1, records.source
         warn("code_among_amounts", source=source, column=column, value=code, records=marked.sum(), row=row)
+
+
+def _heaps(amounts: Floats) -> tuple[Floats, Ints]:
+    """Return the amounts, but for zero, that too many records share for chance, and how many do."""
+    ordered, least = np.sort(amounts), max(_FEWEST_HEAPED, int(_HEAPED_SHARE * len(amounts)))
+    heaps = np.unique(
+        ordered[least - 1 :][ordered[least - 1 :] == ordered[: max(len(ordered) - least + 1, 0)]]
+    )
+    heaps = heaps[heaps != 0]
+    return heaps, np.searchsorted(ordered, heaps, side="right") - np.searchsorted(ordered, heaps)
+
+
+def _outnumbers_the_next(count: int, amounts: Floats) -> bool:
+    """In a file of persons, every household's income is repeated, and the highest too."""
+    next_highest = np.unique(amounts, return_counts=True)[1][-_NEXT_HIGHEST - 1 : -1]
+    return bool(count > _TIMES_AS_MANY * next_highest.max())
+
+
+def _lies_apart(heap: float, count: int, others: Floats) -> bool:
+    """A flat pension lies among other incomes, or at their edge. A code has hardly any near it."""
+    ratios = others / heap
+    return bool(np.count_nonzero((ratios > 1 / _NEAR) & (ratios < _NEAR)) < _FEW_NEIGHBOURS * count)
 
 
 def warn_of_totals(

@@ -80,11 +80,4 @@ def replicates(sample: Sample, measures: Measures, plan: BootstrapPlan, units: S
 def _replicate(
     sample: Sample, measures: Measures, resampler: Resampler, seed: np.random.SeedSequence
 ) -> Floats:
-    factors = resampler.factors(np.random.default_rng(seed))
-    if sample.calibration is None:
-        return sample.statistics(measures, sample.weights * factors)[0]
-    in_design_order = np.zeros(len(sample.calibration.weights))
-    in_design_order[sample.design_position] = factors
-    return sample.statistics(
-        measures, sample.calibration.recalibrated(in_design_order)[sample.design_position]
-    )[0]
+    return sample.statistics(measures, sample.resampled(resampler.factors(np.random.default_rng(seed))))[0]

@@ -57,6 +57,17 @@ class Reweighting:
         """Return the same records and areas under their design weights."""
         return replace(self, selection=replace(self.selection, weights=self.problem.design.weights))
 
+    def to_only(self, is_kept: Bools) -> "Reweighting":
+        """Return the calibration to some of its totals. An area that has no such solution keeps its weights."""
+        design = self.problem.design
+        design = replace(
+            design, x=design.x[is_kept], targets=np.ascontiguousarray(design.targets[:, is_kept])
+        )
+        fewer = replace(self, problem=replace(self.problem, design=design))
+        weights = fewer.recalibrated(np.ones(len(design.weights)))
+        weights = np.where(np.isnan(weights), self.selection.weights, weights)
+        return replace(fewer, selection=replace(self.selection, weights=weights))
+
     def recalibrated(self, factors: Floats) -> Floats:
         """Calibrate again, with the design weights (grouped by area) multiplied by `factors`."""
         problem = self.problem

@@ -1,14 +1,20 @@
 """Which records were drawn together, and from which stratum."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Ints
 from spatialincome.core.errors import warn
+from spatialincome.core.names import is_a_place_name
 from spatialincome.core.text.messages import listing
+from spatialincome.microdata.records import Records, period_columns
 from spatialincome.microdata.sorted_sample import By, Sample
+
+_NEARLY_EVERY, _SEVERAL = 0.8, 1.5
+_MANY_GROUPS, _FEW_CLUSTERS = 5, 30  # where a column's name does not show that it holds places
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +47,34 @@ def sampling_units(sample: Sample, strata: By, cluster: By) -> SamplingUnits:
             stratum * len(distinct) + label[sample.order], return_index=True, return_inverse=True
         )
         stratum = stratum[first]
+        warn_of_restarting_clusters(sample.records, cluster, list(sample.labels), sample.order, unit, stratum)
     if strata is not None:
         stratum = collapsed(
             stratum, labels, "record" if cluster is None else "cluster", sample.records.source
         )
     return SamplingUnits(unit, stratum)
+
+
+def warn_of_restarting_clusters(
+    records: Records, cluster: By, by: list[Any], rows: Ints, unit: Ints, stratum: Ints
+) -> None:
+    """Numbers that start again in each area make a few clusters of many. `unit` is that of each of the `rows`."""
+    places = [name for name in records.frame if is_a_place_name(name)]
+    for name in dict.fromkeys([*places, *by]):
+        if name in period_columns([name]) or records.frame[name].isna().any():
+            continue
+        area = pd.factorize(records.frame[name].to_numpy()[rows])[0]
+        pairs = pd.DataFrame({"unit": unit, "area": area, "stratum": stratum[unit]}).drop_duplicates()
+        by_stratum, spans = pairs.groupby("stratum"), pairs.groupby(["stratum", "unit"]).size()
+        n_areas, n_units = by_stratum["area"].nunique(), by_stratum["unit"].nunique()
+        # One number is then in nearly every area, and areas have several. Real clusters may cross sexes or ages.
+        crosses = (spans.groupby("stratum").max() >= _NEARLY_EVERY * n_areas) & (n_areas > 1)
+        crosses &= by_stratum.size() >= _SEVERAL * n_areas
+        is_telling = name in places or (n_areas.max() >= _MANY_GROUPS and n_units.max() < _FEW_CLUSTERS)
+        if is_telling and n_areas[crosses].sum() > max(n_areas.sum() / 2, 2):
+            named = [name, *([cluster] if isinstance(cluster, str) else cluster or [])]
+            warn("cluster_numbers_restart", source=records.source, column=name, columns=named)
+            return
 
 
 def collapsed(stratum: Ints, labels: pd.DataFrame, noun: str, source: str) -> Ints:

@@ -3,7 +3,7 @@
 A group's quantile function, relative to its mean, becomes a weighted mean of its own and the common one. The
 result is one distribution, whose Gini and shares are the same weighted mean of the two. So the weight is that
 of Fay and Herriot (1979) for the Gini: τ² ÷ (τ² + D), where τ² is how far the groups truly differ, and D
-is the group's sampling variance. Own shapes use the design weights, since calibration bends the tail.
+is the group's sampling variance. `income_cells.py` has what the blend must leave alone.
 """
 
 from dataclasses import dataclass, replace
@@ -12,19 +12,15 @@ import numpy as np
 
 from spatialincome.core.arrays import Floats, Ints, group_members
 from spatialincome.core.errors import refusal
-from spatialincome.microdata.inequality_measures import CUTS, INDICES
+from spatialincome.microdata.borrowing import FEWEST_GROUPS, between_variance, widened
+from spatialincome.microdata.inequality_measures import INDICES
 from spatialincome.microdata.resampling import SHRINKING_REPLICATES, Resampler
 from spatialincome.microdata.sampling_units import SamplingUnits
+from spatialincome.microdata.shrunken_records import shrunken_records
 from spatialincome.microdata.sorted_sample import Measures, Sample
 
-FEWEST_GROUPS = 5  # with fewer, how far groups differ cannot be told from noise
 _TINY = 1e-30  # stands in for zero as a divisor
-_FEWEST_WIDENED = 5  # a smaller sample is widened no more than one of this size, since it hardly counts
 _GINI = INDICES.index("gini")
-# The common shape is constant between these shares of the population, which are closer towards the top.
-_GRID = np.unique(np.concatenate([np.linspace(0, 1, 501), 1 - np.logspace(-5, -2, 40), CUTS]).round(12))
-# τ is averaged over these shares of its largest plausible value, which is this many times the groups' spread.
-_ON_THE_GRID, _WIDEST = np.linspace(0, 1, 401)[1:], 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,42 +35,35 @@ def shrunken(
     sample: Sample, measures: Measures, units: SamplingUnits, means: Floats, mean_errors: Floats
 ) -> Shrunken:
     """Return the measures of each group's shrunken distribution, which has the mean in `means`."""
-    design, lines = _by_design(sample), sample.poverty_lines(measures.line, sample.weights)
-    sizes = _effective_sizes(design, units)
-    design = _widened(design, sizes)
-    own = _at_means(design, measures, design.weights, means, lines)
+    shapes, lines = _own_shapes(sample), sample.poverty_lines(measures.line, sample.weights)
+    sizes = _effective_sizes(shapes, units)
+    wide = widened(shapes, sizes)
+    own = _at_means(wide, measures, wide.weights, means, lines)
     usable = ~np.isnan(own[:, _GINI])
     # These replicates have their own seed, so that the estimates do not depend on the user's.
     resampler, random = Resampler(units), np.random.default_rng(0)
-    draws = np.array(
-        [
-            _at_means(design, measures, design.weights * resampler.factors(random), means, lines)
-            for _ in range(SHRINKING_REPLICATES)
-        ]
-    )
-    weight, errors = np.full(len(own), np.nan), np.full(own.shape, np.nan)
-    shapes = np.full((len(own), len(_GRID) - 1), np.nan)
+    resampled = (wide.resampled(resampler.factors(random)) for _ in range(SHRINKING_REPLICATES))
+    draws = np.array([_at_means(wide, measures, weights, means, lines) for weights in resampled])
+    (weight, precision), errors = np.full((2, len(own)), np.nan), np.full(own.shape, np.nan)
     is_amount = np.isin(measures.names, measures.quantile_names)
     scale = np.where(is_amount, means[:, None], 1.0)
-    lorenz = design.summarised(_GRID)[1]
     for period in group_members(sample.period_of_group):
         members = period[usable[period]]
         _check_enough(len(members))
         sampling = _sampling_variances(draws[:, members] / scale[members], sizes[members])
         between = np.array(
-            [_between_variance(*pair) for pair in zip((own / scale)[members].T, sampling.T, strict=True)]
+            [between_variance(*pair) for pair in zip((own / scale)[members].T, sampling.T, strict=True)]
         )
-        weight[members] = between[_GINI] / (between[_GINI] + sampling[:, _GINI])
-        precision = 1 / (between[_GINI] + sampling[:, _GINI])
-        share = precision / precision.sum()
-        shapes[members] = share @ np.diff(lorenz[members]) / np.diff(_GRID)
-        w = weight[members, None]
+        precision[members] = 1 / (between[_GINI] + sampling[:, _GINI])
+        weight[members] = between[_GINI] * precision[members]
+        share, w = precision[members] / precision[members].sum(), weight[members, None]
         of_common = np.nansum(share[:, None] ** 2 * (between + sampling), axis=0)
         errors[members] = np.sqrt(w**2 * sampling + (1 - w) ** 2 * (between + of_common)) * scale[members]
-    values, reason = _blended(design, shapes, weight, means).statistics(measures, lines=lines)
-    errors = np.hypot(
-        errors, is_amount * values * np.nan_to_num(mean_errors / np.where(means > 0, means, np.nan))[:, None]
+    values, reason = shrunken_records(sample, shapes, sizes, weight, precision).statistics(
+        measures, lines=lines
     )
+    of_means = np.nan_to_num(mean_errors / np.where(means > 0, means, np.nan))[:, None]
+    errors = np.hypot(errors, is_amount * values * of_means)
     return Shrunken(values, np.where(np.isnan(values), np.nan, errors), reason, weight)
 
 
@@ -83,21 +72,16 @@ def _check_enough(count: int) -> None:
         raise refusal("too_few_to_shrink", needed=FEWEST_GROUPS, count=count)
 
 
-def _by_design(sample: Sample) -> Sample:
+def _own_shapes(sample: Sample) -> Sample:
+    """Return the sample under weights that meet every total but that of income, which bends the tail."""
     if sample.calibration is None:
         return sample
-    return replace(sample, weights=sample.calibration.problem.design.weights[sample.design_position])
-
-
-def _widened(design: Sample, sizes: Floats) -> Sample:
-    """Undo the narrowness of small samples, whose Gini is too low by about one part in their size.
-
-    Raising incomes to the power n ÷ (n - 1) does so, and keeps their order and signs.
-    """
-    power = (1 + 1 / np.maximum(sizes - 1, _FEWEST_WIDENED - 1))[design.group]
-    typical = design.sums(np.abs(design.income))[design.group] / np.diff(design.starts)[design.group]
-    relative = design.income / np.where(typical > 0, typical, 1.0)
-    return replace(design, income=np.sign(relative) * np.abs(relative) ** power)
+    is_kept = np.asarray(~np.isclose(sample.totalled(), sample.income).all(axis=1))
+    design = sample.calibration.problem.design
+    if is_kept.sum() <= design.counted:
+        return replace(sample, calibration=None, weights=design.weights[sample.design_position])
+    calibration = sample.calibration.to_only(is_kept)
+    return replace(sample, calibration=calibration, weights=calibration.weights[sample.order])
 
 
 def _at_means(design: Sample, measures: Measures, weights: Floats, means: Floats, lines: Floats) -> Floats:
@@ -131,40 +115,3 @@ def _sampling_variances(draws: Floats, sizes: Floats) -> Floats:
     evidence = np.where(count > len(draws) / 2, sizes[:, None] - 1, 0.0)
     for_one = (evidence * variances * sizes[:, None]).sum(axis=0) / np.maximum(evidence.sum(axis=0), _TINY)
     return np.maximum(for_one, _TINY) / sizes[:, None]
-
-
-def _between_variance(values: Floats, sampling: Floats) -> float:
-    """Return τ², as its mean under the restricted likelihood with a flat prior on τ, so never quite zero."""
-    given = ~np.isnan(values)
-    if given.sum() < FEWEST_GROUPS:
-        return np.nan
-    values, sampling = values[given], sampling[given]
-    candidates = (_ON_THE_GRID * _WIDEST * np.sqrt(values.var() + sampling.min())) ** 2
-    precision = 1 / (candidates[:, None] + sampling)
-    mean = precision @ values / precision.sum(axis=1)
-    misfit = (precision * (values - mean[:, None]) ** 2).sum(axis=1)
-    height = (np.log(precision).sum(axis=1) - np.log(precision.sum(axis=1)) - misfit) / 2
-    return float(np.average(candidates, weights=np.exp(height - height.max())))
-
-
-def _blended(design: Sample, shapes: Floats, weight: Floats, means: Floats) -> Sample:
-    """Return records that trace each group's blended quantile function. A group with no weight has none."""
-    incomes, weights, sizes = [], [], np.zeros(len(weight), dtype=np.intp)
-    for g in np.flatnonzero(~np.isnan(weight)):
-        own = slice(design.starts[g], design.starts[g + 1])
-        ends = design.weights[own].cumsum() / design.weights[own].sum()
-        ends[-1] = 1.0
-        cuts = np.union1d(ends, _GRID)
-        middles = (cuts[1:] + cuts[:-1]) / 2
-        relative = design.income[own] / np.average(design.income[own], weights=design.weights[own])
-        common = shapes[g, np.minimum(np.searchsorted(_GRID, middles), len(_GRID) - 1) - 1]
-        blend = weight[g] * relative[np.searchsorted(ends, middles)] + (1 - weight[g]) * common
-        incomes.append(means[g] * np.maximum.accumulate(blend))  # it rises already, but for rounding
-        weights.append(np.diff(cuts))
-        sizes[g] = len(middles)
-    return replace(
-        design,
-        starts=np.append(0, sizes.cumsum()),
-        income=np.concatenate(incomes),
-        weights=np.concatenate(weights),
-    )

@@ -89,6 +89,20 @@ class Sample:
         assert self.calibration is not None
         return self.calibration.problem.position[self.order]
 
+    def totalled(self) -> Floats:
+        """Return what each of the calibration's totals adds up, (k, records)."""
+        if self.calibration is None:
+            return np.empty((0, len(self.income)))
+        return self.calibration.problem.design.x[:, self.design_position]
+
+    def resampled(self, factors: Floats) -> Floats:
+        """Return the weights of a replicate that multiplies the design's by `factors`, calibrated again."""
+        if self.calibration is None:
+            return self.weights * factors
+        in_design_order = np.zeros(len(self.calibration.weights))
+        in_design_order[self.design_position] = factors
+        return self.calibration.recalibrated(in_design_order)[self.design_position]
+
     def sums(self, values: Floats) -> Floats:
         return sums_by(self.group, values, len(self.labels))
 

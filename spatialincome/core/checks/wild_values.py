@@ -9,6 +9,8 @@ from spatialincome.core.arrays import Bools, Floats, standardised
 # Offices write -9, -999, 9999, 99998, 999.9 or -666666666 where a figure is missing, and sometimes -1.
 _MISSING_CODE = re.compile(r"-[1-9]|-?([1-9])\1+[6-9]?|-?9+\.9+")
 _SMALLEST_POSITIVE_CODE = 99
+_LIMIT = re.compile(r"[1-9][0-9]?(00+1|[49]99+)|999+")  # a top or bottom code: 250001 or 2499
+_FEWEST_IN_A_HEAP, _TIMES_THE_USUAL = 3, 2.5  # cells that share one value, and that against any other value's
 # With fewer distinct values a column may be a class or a score, where any value can stand alone.
 _FEWEST_DISTINCT = 8
 # A value is wild beyond a gap this many times as wide as the range of all nearer values. On nine countries'
@@ -19,6 +21,7 @@ _CODE_GAP = 1.0  # a value that looks like a code needs less
 # The only negative values of a column are codes if they are this few, look like codes, and lie this many
 # times further from the lowest other values than those lie from each other.
 _MOST_CODES, _STEPS_APART = 6, 8
+_FAR_BELOW = 3.0
 _TRIMMED_SHARE = 0.01  # of the distinct values at each end, when the range of the ordinary ones is measured
 
 
@@ -26,29 +29,38 @@ def looks_like_a_code(value: float) -> bool:
     return (value < 0 or value >= _SMALLEST_POSITIVE_CODE) and bool(_MISSING_CODE.fullmatch(f"{value:.12g}"))
 
 
+def looks_like_a_limit(value: float) -> bool:
+    return bool(_LIMIT.fullmatch(f"{value:.12g}"))
+
+
 def wild_cells(values: Floats, *, codes_only: bool = False) -> Bools:
     """Mark the values that stand far apart from all others. Blanks are ignored.
 
     Each distinct value counts once, so a code that fills many cells is found as easily as one.
     """
-    distinct = np.unique(values[~np.isnan(values)])
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     if len(distinct) < _FEWEST_DISTINCT:
         return np.zeros(len(values), dtype=bool)
-    lowest, highest = _ordinary_range(distinct, np.inf if codes_only else _WILD_GAP)
+    is_heaped = counts >= max(_FEWEST_IN_A_HEAP, _TIMES_THE_USUAL * np.median(counts))
+    lowest, highest = _ordinary_range(distinct, is_heaped, np.inf if codes_only else _WILD_GAP)
     wild = (values < lowest) | (values > highest)
+    if distinct[0] > 0 and (
+        looks_like_a_limit(distinct[0]) or is_heaped[0]
+    ):  # a floor is far only by its ratio
+        wild |= (values == distinct[0]) & (distinct[1] / distinct[0] > max(highest / distinct[1], _FAR_BELOW))
     if _negatives_are_codes(distinct):
         wild |= values < 0
     return wild
 
 
-def _ordinary_range(distinct: Floats, wild_gap: float) -> tuple[float, float]:
+def _ordinary_range(distinct: Floats, is_heaped: Bools, wild_gap: float) -> tuple[float, float]:
     """Grow the middle half of the sorted values outwards, until a gap at each end is too wide to cross."""
     gaps = np.diff(distinct)
     low, high = len(distinct) // 4, len(distinct) - 1 - len(distinct) // 4
 
     def can_cross(gap: int, to: int) -> bool:
         width = gaps[gap] / (distinct[high] - distinct[low])
-        if looks_like_a_code(distinct[to]):
+        if looks_like_a_code(distinct[to]) or looks_like_a_limit(distinct[to]) or is_heaped[to]:
             return bool(width <= _CODE_GAP)
         return bool(
             width <= wild_gap
