@@ -8,13 +8,14 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.arrays import Floats, Ints, averaging_matrix, group_members
+from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix, group_members, sums_by
+from spatialincome.core.checks.earlier_estimates import own_estimates
 from spatialincome.core.checks.plausibility import warn_of_other_unit, warn_of_unnamed_periods
-from spatialincome.core.codes import key, respelled, unmatched
+from spatialincome.core.codes import key, keys, respelled, unmatched
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import UNDATED
-from spatialincome.core.text.messages import Message
+from spatialincome.core.text.messages import Message, counted
 from spatialincome.core.text.tables import Page, Printable, Table, fixed, number
 
 BASELINE = "region-mean"
@@ -32,6 +33,7 @@ MEASURES = [
 # Where a reference has no income per head, the first of these that it has is divided by population.
 TOTALS = ("income_total", "disposable_total", "gross_total")
 _ROUNDING = 1e-12  # relative
+_NARROW = 0.02  # an interval's width, relative to its limit
 
 
 @runtime_checkable
@@ -49,7 +51,7 @@ class Validation(Printable):
     population), `rmse` and `bias` (in the unit of income; bias is estimate minus reference), and the
     `pearson` and `spearman` correlations. `relative_mape` and `relative_spearman` first divide each side by
     its own regional mean, so they hold across concepts of income. `coverage` is the per cent of intervals
-    that hold the reference.
+    that hold the reference. `overall` also counts the areas that were `copied` from the input, and so not scored.
 
     Attributes
     ----------
@@ -107,10 +109,17 @@ class Validation(Printable):
                 2,
             ),
         ]
-        return Page([], tables, ["Relative errors compare each area with its region, on both sides."])
+        relative = "Relative errors compare each area with its region, on both sides."
+        return Page([], tables, [relative, *copies_in_words(self.overall)])
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def copies_in_words(overall: pd.DataFrame) -> list[str]:
+    """Say how many areas of the last period are not scored, if any."""
+    count = int(overall["copied"].iloc[-1]) if len(overall) else 0
+    return [f"Not scored, because the input gives their figure: {counted(count, 'area')}."] if count else []
 
 
 def validate(
@@ -133,7 +142,7 @@ def validate(
     estimates
         A result, or a frame of every area of each region with its region, population and `income`. The
         baseline is their population-weighted mean. Rows marked true in a column `known` were given, not
-        estimated, and are not scored.
+        estimated, and are not scored; nor is the only other area of a region.
     reference
         Area, period and `income`; or the result of `calibrate`, its table, or a published tax table. Areas
         that it lacks or leaves blank are listed in `unmatched`.
@@ -180,11 +189,10 @@ def validate(
     cell = pd.factorize(pd.MultiIndex.from_arrays([ours.labels(region), ours.periods]))[0]
     columns[BASELINE] = _regional_means(ours, cell, people, list(columns.values()))
     truth, left_out = _join(ours, theirs, income, total, population, columns[BASELINE])
-    scored = ~np.isnan(truth)
-    if "known" in ours.frame:
-        scored &= ~ours.flags("known")
-        if not scored.any():
-            warn("nothing_scored", estimates=ours.source, reference=theirs.source)
+    is_copied = ~np.isnan(truth) & _copied(ours, cell, people)
+    scored = ~np.isnan(truth) & ~is_copied
+    if not scored.any():
+        warn("nothing_scored", estimates=ours.source, reference=theirs.source)
     labels = pd.DataFrame(
         {
             "period": ours.frame[ours.time].to_numpy() if ours.time else None,
@@ -235,9 +243,27 @@ def validate(
     worst = each.sort_values(
         "relative_error", key=lambda error: -error.abs(), kind="stable", ignore_index=True
     )
-    return Validation(
-        table(["period"]), table(["period", "region"]), table(["period", "size"]), worst, left_out
+    overall = table(["period"])
+    copied = (
+        keys(overall["period"]).map(ours.periods[is_copied].value_counts()) if ours.time else is_copied.sum()
     )
+    overall["copied"] = np.nan_to_num(copied).astype(int)
+    return Validation(overall, table(["period", "region"]), table(["period", "size"]), worst, left_out)
+
+
+def _copied(rows: Rows, cell: Ints, people: Floats) -> Bools:
+    """Mark the areas whose figure was given, or follows from their region's because no other is unknown there."""
+    known = rows.flags("known") if "known" in rows.frame else np.zeros(len(rows), dtype=bool)
+    is_open = ~known & (people > 0)
+    follows = is_open & (sums_by(cell, is_open)[cell] == 1)
+    if (
+        "lower" in rows.frame and "upper" in rows.frame
+    ):  # an interval shows that the region left it open after all
+        lower, upper = rows.matrix(["lower", "upper"], blanks=True).T
+        follows &= ~(upper - lower > _NARROW * upper)
+    elif (follows == is_open).all():  # the frame is a choice of areas, such as the capitals
+        return known
+    return known | follows
 
 
 def _method_columns(rows: Rows, methods: Sequence[str] | None, income: str) -> dict[str, Floats]:
@@ -268,6 +294,8 @@ def _join(
         if len(offered) > 1:
             warn("reference_divided_by_population", source=theirs.source, total=total)
     values = theirs.numbers(total or income, sign="positive", blanks=True)
+    if own_estimates(theirs.frame, values).any():
+        warn("reference_is_our_own", source=theirs.source)
     spelled = respelled(theirs.codes, ours.codes)
     codes = pd.Index([spelled.get(code, code) for code in theirs.codes], dtype=object)
     are_dated = [rows.time and set(rows.periods) != {UNDATED} for rows in (ours, theirs)]

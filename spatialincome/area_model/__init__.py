@@ -5,11 +5,13 @@ Other packages use only the names below.
 
 from spatialincome.area_model.entrance import area_model
 from spatialincome.area_model.evidence.anchors import TAX_COLUMNS
+from spatialincome.area_model.evidence.measured import measured_rows
 from spatialincome.area_model.evidence.period import Period
+from spatialincome.area_model.evidence.precision import OUTSIDERS, ROUNDING, rounding_in
 from spatialincome.area_model.inputs.area_inputs import ONE_REGION, ColumnNames
 from spatialincome.area_model.inputs.imputation import filled_in
 from spatialincome.area_model.links import LogitLink
-from spatialincome.area_model.model import AreaModel, Sampling, meeting_the_margin
+from spatialincome.area_model.model import AreaModel, Sampling, meeting_the_margin, with_doubt_of_totals
 from spatialincome.area_model.quantities import Income, Quantity, Rate
 from spatialincome.area_model.results.area_estimates import (
     METHOD,

@@ -3,11 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.evidence.anchors import Anchors
 from spatialincome.area_model.evidence.base import Base
 from spatialincome.area_model.evidence.margin import Margin
+from spatialincome.area_model.evidence.measured import measured_rows
 from spatialincome.area_model.evidence.nation import Nation
 from spatialincome.area_model.evidence.regions import Regions
 from spatialincome.area_model.evidence.survey import Survey
@@ -268,6 +270,8 @@ def area_model(
         raise refusal("margin_needs_groups")
     if not (names := check_indicators(indicators)):
         raise refusal("no_indicators", measure=quantity.noun)
+    by_area = {"anchors": anchors, "base": base, "survey": survey}
+    anchors, base, survey = (_measured(frame, role, quantity, columns) for role, frame in by_area.items())
     if regions is None and survey is None:
         raise refusal("no_regions_or_survey")
 
@@ -285,3 +289,13 @@ def area_model(
         None if survey is None else Survey(inputs, survey),
     ]
     return AreaModel(inputs, [source for source in sources if source], kinds)
+
+
+def _measured(frame: Any, role: str, quantity: Quantity, columns: ColumnNames) -> Rows | None:
+    if frame is None:
+        return None
+    rows = Rows.dated(frame, role, columns.area, columns.period)
+    is_used = measured_rows(
+        rows.frame, rows.numbers(quantity.column, blanks=True), rows.periods, rows.source, role
+    )
+    return rows.take(np.flatnonzero(is_used)) if is_used.any() else None

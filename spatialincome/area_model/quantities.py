@@ -112,7 +112,7 @@ class Rate:
         warn_of_linked_populations(areas, regions, group, population)
         warn_of_share_as_denominator(areas, population, self.population)
         self.check_meaning(regions)
-        warn_of_odd_rates(regions, self.column, self.read(regions, blanks=True))
+        warn_of_odd_rates(regions, self.column, self.read(regions, blanks=True), self.link.most)
 
     def check_meaning(self, rows: Rows) -> None:
         """Check the table that sets the rate's level."""
@@ -126,7 +126,7 @@ class Rate:
             warn("rate_looks_like_a_fraction", cited=cited, highest=highest, per=self.link.most)
 
     def check_unit(self, rows: Rows, values: Floats, expected: Floats, against: str, factor: float) -> None:
-        warn_of_odd_rates(rows, self.column, values)
+        warn_of_odd_rates(rows, self.column, values, self.link.most)
         both = ~np.isnan(values) & ~np.isnan(expected)
         if not (both.any() and values[both].any() and expected[both].any()):
             return

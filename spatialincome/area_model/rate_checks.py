@@ -22,7 +22,7 @@ _UNIT_GAP, _FEWEST_OTHERS = 10, 5
 _LEAST_ELASTICITY = 0.3  # of a denominator to the population; even farms or pensioners have more
 
 
-def warn_of_odd_rates(rows: Rows, column: str, rates: Floats) -> None:
+def warn_of_odd_rates(rows: Rows, column: str, rates: Floats, most: float) -> None:
     """Name a period or a cell in another unit than the rest, and codes such as 99."""
     by_period = pd.Series(rates).groupby(rows.periods.to_numpy())
     warn_of_unit_between_periods(rows, column, by_period.mean(), OTHER_RATE_UNIT)
@@ -31,7 +31,10 @@ def warn_of_odd_rates(rows: Rows, column: str, rates: Floats) -> None:
     )
     if fractions.any():
         warn("fractions_among_per_cents", cells=name_cells(rows, column, rates, fractions))
-    warn_of_wild_cells(rows, column, rates, Message("used_as_it_stands"), codes_only=True)
+    inside = np.where(
+        (rates > 0) & (rates < most), rates, np.nan
+    )  # many places may have no case, or only cases
+    warn_of_wild_cells(rows, column, inside, Message("used_as_it_stands"), codes_only=True)
 
 
 def _fractions_among_per_cents(rates: Floats) -> Bools:

@@ -37,7 +37,7 @@ class Benchmarked:
     Attributes
     ----------
     estimates
-        The rows given, with `income_pc` and `income_total` added.
+        The rows given, with `income_pc` and `income_total` added. Any `lower` and `upper` move with their prediction.
     deviations
         For each region and period, `ratio`: the predicted total before benchmarking ÷ the official total.
     """
@@ -125,9 +125,15 @@ def benchmark(
             raise InputError(problem)
         warn_with(problem.advising(Message("regions_left_empty")))
         values[np.isin(group, group[bad])] = np.nan
+    limits = {}
+    if {"lower", "upper"} <= set(areas.frame):
+        for name, limit in zip(
+            ("lower", "upper"), areas.matrix(["lower", "upper"], blanks=True).T, strict=True
+        ):
+            limits[name] = limit * values / positive if method == "ratio" else limit + values - predicted
     labels = [region, official.time] if official.time else [region]
     return Benchmarked(
-        predictions.assign(income_pc=values, income_total=values * people),
+        predictions.assign(income_pc=values, income_total=values * people, **limits),
         official.frame[labels].assign(ratio=ratio).reset_index(drop=True),
     )
 

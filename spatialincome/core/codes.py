@@ -21,6 +21,7 @@ CHECK_DIGIT_MATCHES = 0.8
 _PREFIX_MATCHES = 0.99
 _USUAL_REGION_WIDTHS = (2, 3)
 _CENSUS_CODE = re.compile(r"[0-9A-Z]{7}US([0-9A-Z]+)")
+_LEVEL_FIRST = re.compile(r"[A-Z]\d{8}")
 _MIDNIGHT = " 00:00:00"
 
 
@@ -65,13 +66,39 @@ def advice_on_codes(stray: Iterable[str], known: Iterable[str]) -> Message:
     )
 
 
+def are_unlike(codes: Iterable[str], others: Iterable[str]) -> list[bool]:
+    """Mark the codes whose form none of the `others` has, as is usual for another level of geography."""
+    forms, codes = set(map(_form, set(others))), list(codes)
+    is_regular = "" not in forms and len({form[:2] for form in forms}) == 1
+    return [is_regular and _form(code) not in forms for code in codes]
+
+
+def _form(code: str) -> str:
+    """Return a code's length, and any start that names its level, as in the United Kingdom; "" for a name."""
+    return (
+        f"{len(code):02}{code[:3] * bool(_LEVEL_FIRST.fullmatch(code))}"
+        if code.isupper() or code.isdigit()
+        else ""
+    )
+
+
 def unmatched(left: Iterable[str], right: Iterable[str], left_name: str, right_name: str) -> Message | None:
     """Describe the codes that only one side has; None when both have the same."""
     ours, theirs = set(left), set(right)
     pairs = ((left_name, right_name, ours - theirs), (right_name, left_name, theirs - ours))
-    sides = [Message("only_in", here=a, there=b, codes=sorted(codes)) for a, b, codes in pairs if codes]
+    sides = [
+        Message(
+            "only_in", here=here, there=there, codes=_likeliest_losses_first(sorted(codes), ours & theirs)
+        )
+        for here, there, codes in pairs
+        if codes
+    ]
     advice = Message("differ_in_zeros") if differ_in_zeros(ours, theirs) else None
     return Message("unmatched_codes", sides=joined(sides), advice=advice) if sides else None
+
+
+def _likeliest_losses_first(codes: list[str], joining: set[str]) -> list[str]:
+    return [code for _, code in sorted(zip(are_unlike(codes, joining), codes, strict=True))]
 
 
 def respelled(codes: Iterable[str], known: Iterable[str]) -> dict[str, str]:

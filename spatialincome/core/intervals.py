@@ -22,15 +22,15 @@ def limits(estimate: Floats, draws: Floats, level: float) -> tuple[Floats, Float
 def spread(estimate: Floats, draws: Floats, level: float) -> tuple[Floats, Floats, Floats]:
     """Return the limits and the coefficient of variation. `draws` is overwritten."""
     lower, upper = limits(estimate, draws, level)
-    draws -= draws.mean(axis=1, keepdims=True)
+    mean = draws.mean(axis=1)
+    draws -= mean[:, None]
     cv = np.sqrt(np.einsum("ij,ij->i", draws, draws) / (draws.shape[1] - 1))
-    cv /= np.where(estimate != 0, estimate, 1.0)  # an estimate of zero is exact
+    cv /= np.select([estimate != 0, mean != 0], [estimate, mean], 1.0)  # a rate of zero may be in doubt too
     return lower, upper, np.where(cv < 1e-12, 0.0, cv)
 
 
-def reliability(cv: Floats, known: Bools, doubtful: Bools, grades: tuple[float, float] = (GOOD, FAIR)) -> Any:
+def reliability(cv: Floats, doubtful: Bools, grades: tuple[float, float] = (GOOD, FAIR)) -> Any:
     """Grade each estimate. A doubtful one, imputed or outlying, is never better than fair."""
-    exact = known | (cv == 0)
     return np.select(
-        [exact, (cv <= grades[0]) & ~doubtful, cv <= grades[1]], ["exact", "good", "fair"], "poor"
+        [cv == 0, (cv <= grades[0]) & ~doubtful, cv <= grades[1]], ["exact", "good", "fair"], "poor"
     )

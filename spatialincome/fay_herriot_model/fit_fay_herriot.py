@@ -8,11 +8,12 @@ import pandas as pd
 from scipy import special
 
 from spatialincome.core.arrays import Bools, Floats
-from spatialincome.core.checks.plausibility import warn_of_wild_columns
+from spatialincome.core.checks.plausibility import warn_of_wild_cells, warn_of_wild_columns
 from spatialincome.core.checks.sampling_errors import check_error_unit, negligible_errors, standard_errors
 from spatialincome.core.errors import check_choice, check_level, refusal, warn, warn_with
 from spatialincome.core.formulas import Formula, dependent_columns
 from spatialincome.core.frames import Rows
+from spatialincome.core.text.messages import Message
 from spatialincome.fay_herriot_model.fay_herriot_result import ZERO_VARIANCE, FayHerriot
 from spatialincome.fay_herriot_model.independent_areas import Prediction, fit_independent
 from spatialincome.fay_herriot_model.linked_areas import MOST_RHO, fit_linked
@@ -21,6 +22,7 @@ from spatialincome.weights.labelled_weights import Weights, as_weights, check_co
 _MOST_LINKED_AREAS = 10_000  # the spatial mean squared error holds about a dozen square matrices: 10 GB
 _AT_THE_BOUND = 0.999  # of the way to it
 # Of the usual standard error. The model takes errors as given, and real ones can differ a thousandfold.
+_WHOLES = (1, 100)  # of a fraction and of a per cent
 _ROUNDING_ERROR = 1e-5
 
 
@@ -99,6 +101,7 @@ def fitted(
     if transform == "log":
         estimate = np.exp(found.estimate + (found.known_variance if method == "ml" else found.mse) / 2)
         mse, limits = estimate**2 * found.mse, np.exp(limits)
+    _warn_of_impossible_estimates(rows, direct, estimate)
     table = pd.DataFrame(
         {"area": rows.frame[rows.unit].to_numpy(), "direct": direct, "estimate": estimate, "mse": mse}
     )
@@ -127,14 +130,26 @@ def _direct_estimates(formula: Formula, rows: Rows, se: str, transform: str) -> 
     direct = rows.numbers(
         formula.outcome.strip("`"), sign="positive" if transform == "log" else "any", blanks=True
     )
-    errors = standard_errors(rows, direct, se)
+    errors = standard_errors(rows, direct, se, may_be_blank=False)
     if len(blank := np.flatnonzero(np.isnan(errors) & ~np.isnan(direct))):
         raise refusal("blank_standard_error", cited=rows.cite(se), rows=rows.describe(blank))
+    warn_of_wild_cells(
+        rows, formula.outcome.strip("`"), direct, Message("used_as_it_stands"), codes_only=True
+    )
     if not (direct <= 0).any():  # figures about zero may have errors of any relative size
         check_error_unit(rows, se, direct, errors)
     if len(false := np.flatnonzero(negligible_errors(errors, np.abs(direct), _ROUNDING_ERROR))):
         warn("direct_estimate_taken_as_exact", cited=rows.cite(se), rows=rows.describe(false))
     return direct, errors
+
+
+def _warn_of_impossible_estimates(rows: Rows, direct: Floats, estimate: Floats) -> None:
+    """A linear model knows no bounds, though figures that are never negative, or are shares, have some."""
+    if np.nanmin(direct) < 0:
+        return
+    most = next((most for most in _WHOLES if np.nanmax(direct) <= most), np.inf)
+    if len(beyond := np.flatnonzero((estimate < 0) | (estimate > most))):
+        warn("estimates_beyond_bounds", count=len(beyond), rows=rows.describe(beyond))
 
 
 def _check_identified(formula: Formula, rows: Rows, x: Floats, sampled: Bools) -> None:

@@ -114,7 +114,7 @@ def _reference_verdict(study: StudyContents, overall: pd.DataFrame, words: Langu
         return words("plain_untested")
     last = _last_period(overall)
     headline, baseline = last.iloc[0], last.iloc[-1]
-    return words(
+    verdict = words(
         "plain_checked",
         count=words.number(headline["n"]),
         error=words.number(headline["mape"], 1),
@@ -122,6 +122,9 @@ def _reference_verdict(study: StudyContents, overall: pd.DataFrame, words: Langu
         level=level_of(study),
         covered=words.number(headline["coverage"]),
     )
+    if headline["copied"]:
+        verdict += f" {words('plain_copied', count=words.number(headline['copied']))}"
+    return verdict
 
 
 def models_help(models: RegionalModels, words: Language) -> str:

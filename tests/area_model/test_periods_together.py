@@ -122,7 +122,7 @@ def test_a_year_with_only_a_national_figure(plain):
 
 def test_a_national_figure_is_checked():
     early = REGIONS.query("year < 2021")
-    with warned("table_in_another_unit"):
+    with warned("break_in_regional_income"), warned("table_in_another_unit"):
         estimate(regions=early, national=NATION.tail(1).eval("income_pc = income_pc / 1000"))
     with warned("national_differs_from_regions"):
         estimate(regions=early, national=NATION.eval("income_pc = income_pc * 1.1"))

@@ -1,16 +1,14 @@
 """Anchors: the published figures of single areas, which come back exactly."""
 
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
 from spatialincome.area_model.evidence.figures import Exact
 from spatialincome.area_model.evidence.period import Period
-from spatialincome.area_model.evidence.sources import Source
+from spatialincome.area_model.evidence.precision import rounding_of
+from spatialincome.area_model.evidence.sources import Source, along
 from spatialincome.area_model.inputs.area_inputs import Inputs
 from spatialincome.core.arrays import Bools, sums_by
-from spatialincome.core.benchmarking import NEGLIGIBLE_GAP, ROUNDING_ALLOWANCE
+from spatialincome.core.benchmarking import NEGLIGIBLE_GAP
 from spatialincome.core.checks.plausibility import OTHER_TABLE_UNIT, warn_of_populations
 from spatialincome.core.codes import advice_on_codes
 from spatialincome.core.errors import refusal, warn
@@ -26,8 +24,8 @@ TAX_COLUMNS = ("filers", "returns")  # which only a table made from tax returns 
 class Anchors(Source):
     """With `rescale`, they are another concept, so their unit and their sums are of no account."""
 
-    def __init__(self, inputs: Inputs, frame: Any, rescale: bool) -> None:
-        super().__init__(inputs, inputs.by_area(frame, "anchors"))
+    def __init__(self, inputs: Inputs, rows: Rows, rescale: bool) -> None:
+        super().__init__(inputs, rows)
         self.rescale, self.values = rescale, inputs.quantity.read(self.rows, blanks=True)
         if np.isnan(self.values).all():
             raise refusal("column_is_blank", source=self.rows.source, column=inputs.quantity.column)
@@ -49,8 +47,10 @@ class Anchors(Source):
         if len(stray):
             then, when = in_period(territory.period), in_period(period.label)
             warn("stray_anchors", source=rows.source, areas=rows.codes[stray], when=when, then=then)
-        given = pd.Series(values, rows.codes).reindex(territory.units).to_numpy()
-        return None if np.isnan(given).all() else Exact(given, rows.source, is_relative=self.rescale)
+        given, rounding = (along(territory, rows, own) for own in (values, rounding_of(rows, quantity)))
+        if np.isnan(given).all():
+            return None
+        return Exact(given, rows.source, is_relative=self.rescale, rounding=rounding * (not self.rescale))
 
     def check(self, periods: list[Period]) -> None:
         estimated = [period for period in periods if period.is_estimated]
@@ -87,6 +87,7 @@ class Anchors(Source):
         mean /= np.maximum(sums_by(pools.group, weights), np.finfo(float).tiny)
         gap = np.abs(mean - pools.values) / period.link.size(pools.values)
         gap[(people > 0) | ~pools.is_exact] = 0.0
+        allowance = pools.allowance(np.nanmedian(period.anchors.rounding)) / period.link.size(pools.values)
         is_impossible = ~np.isnan(rest) & ~period.link.admits(rest)
 
         def described(group: int) -> Message:
@@ -105,12 +106,14 @@ class Anchors(Source):
             return listing(map(described, np.flatnonzero(marked).tolist()))
 
         source, advice = self.rows.source, Message("anchors_must_agree")
-        if (wrong := (is_impossible & pools.must_be_met) | (gap > ROUNDING_ALLOWANCE)).any():
+        if (wrong := (is_impossible & pools.must_be_met) | (gap > allowance)).any():
             raise refusal("anchors_cannot_add_up", source=source, regions=named(wrong), advice=advice)
-        if is_impossible.any():
+        if (is_impossible := is_impossible & ~pools.is_exact).any():
             warn("figure_not_used_for_anchors", source=source, regions=named(is_impossible), advice=advice)
         if (gap > NEGLIGIBLE_GAP).any():
             warn("anchors_miss_the_figure", source=source, gap=gap.max(), regions=named(gap > NEGLIGIBLE_GAP))
+        if np.any(pools.is_loose):
+            warn("remainder_left_to_the_model", source=source, regions=named(np.asarray(pools.is_loose)))
         odd = self.inputs.quantity.odd_remainders(np.where(pools.must_be_met, rest, np.nan), pools.values)
         if odd.any():
             warn("anchors_leave_odd_income", source=source, regions=named(odd), advice=advice)

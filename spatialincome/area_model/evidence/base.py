@@ -5,20 +5,20 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.area_model.evidence.figures import Exact
+from spatialincome.area_model.evidence.measured import LEAST_COVER
 from spatialincome.area_model.evidence.period import Period
-from spatialincome.area_model.evidence.sources import UNDATED_SOURCE, Source
+from spatialincome.area_model.evidence.precision import rounding_of
+from spatialincome.area_model.evidence.sources import UNDATED_SOURCE, Source, along
 from spatialincome.area_model.inputs.area_inputs import Inputs
 from spatialincome.core.codes import unmatched
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.text.messages import Message
 
-_LEAST_COVER = 0.5  # of the areas; fewer are better used as anchors
-
 
 class Base(Source):
-    def __init__(self, inputs: Inputs, frame: Any) -> None:
-        super().__init__(inputs, inputs.by_area(frame, "base"))
+    def __init__(self, inputs: Inputs, rows: Rows) -> None:
+        super().__init__(inputs, rows)
 
     def periods(self) -> dict[str, Any]:
         """Where it or the areas have no dates, it is of an earlier period."""
@@ -37,10 +37,11 @@ class Base(Source):
         given = pd.Series(values, rows.codes).dropna()
         count = territory.codes.isin(given.index).sum()
         problem = unmatched(territory.codes, given.index, Message("the_areas"), rows.source)
-        if count < max(_LEAST_COVER * territory.n_areas, 2):
+        if count < max(LEAST_COVER * territory.n_areas, 2):
             raise refusal(
                 "base_too_small", source=rows.source, count=count, areas=territory.n_areas, unmatched=problem
             )
         if problem:
             warn("base_does_not_match", unmatched=problem)
-        return Exact(given.reindex(territory.units).to_numpy(), rows.source, is_complete=True)
+        values, rounding = (along(territory, rows, own) for own in (values, rounding_of(rows, quantity)))
+        return Exact(values, rows.source, is_complete=True, rounding=rounding)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spatialincome.area_model.evidence.figures import Pools
+from spatialincome.area_model.evidence.figures import OTHER_AREAS, Pools
 from spatialincome.area_model.evidence.panel import AreaPanel
 from spatialincome.area_model.evidence.regional_spreads import regional_figures, spreads
 from spatialincome.area_model.links import Link
@@ -148,6 +148,10 @@ def _remainders(
     territory = panel.periods[number].territory
     people, rest = pools.remainders(territory.population, known)
     link, is_used = pools.link, pools.link.admits(rest)
+    # A remainder that is mostly error says nothing, and is far from normal on the latent scale.
+    is_used &= ~(
+        pools.is_loose & (pools.doubt > OTHER_AREAS * np.fmin(link.slope(rest), link.slope(pools.values)))
+    )
     is_used[pools.group[~is_shown]] = False
     areas = np.flatnonzero(is_used[pools.group] & np.isnan(known))
     cells = ((np.cumsum(is_used) - 1)[pools.group[areas]], panel.columns[number][areas])

@@ -6,16 +6,18 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.evidence.adding_up import benchmarked
-from spatialincome.area_model.evidence.figures import Pools
+from spatialincome.area_model.evidence.figures import OTHER_AREAS, Pools
 from spatialincome.area_model.evidence.period import Period
+from spatialincome.area_model.evidence.precision import outsiders_of, rounding_of
 from spatialincome.area_model.evidence.sources import Source
 from spatialincome.area_model.inputs.area_inputs import Inputs
-from spatialincome.core.arrays import sums_by
-from spatialincome.core.benchmarking import NEGLIGIBLE_GAP, ROUNDING_ALLOWANCE
+from spatialincome.core.arrays import Floats, sums_by
+from spatialincome.core.benchmarking import NEGLIGIBLE_GAP
 from spatialincome.core.codes import unmatched
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import in_period
+from spatialincome.core.rounding import UNIFORM
 from spatialincome.core.text.messages import Message
 
 
@@ -50,19 +52,50 @@ class Margin(Source):
 
         ours, theirs = people @ values, population @ official.values[official.group[: territory.n_areas]]
         gap = (ours - theirs) / (people.sum() * period.link.size(theirs / people.sum()))
-        if abs(gap) > ROUNDING_ALLOWANCE:
+        rounding = rounding_of(rows, self.inputs.quantity, people)
+        allowance = official.allowance(np.average(rounding, weights=people))[
+            official.group[: territory.n_areas]
+        ]
+        if abs(ours - theirs) > population @ allowance:
             raise refusal(
                 "margin_does_not_add_up", source=rows.source, when=when, groups=ours, regions=theirs
             )
         if abs(gap) > NEGLIGIBLE_GAP:
             change = 1 - ours / theirs
             warn("margin_scaled", source=rows.source, when=when, groups=ours, regions=theirs, gap=change)
+        outsiders = outsiders_of(rows, self.inputs.columns.population, people)
         scaled = values * (theirs / ours) if ours else values
         # Regions that have no areas form one more group, of which nothing is known.
         group = np.append(group, np.full(len(territory.region) - territory.n_areas, len(rows)))
-        return Pools(group, np.append(scaled, np.nan), period.link, labels=rows.codes.append(pd.Index([""])))
+        scaled, rounding, outsiders = (np.append(own, np.nan) for own in (scaled, rounding, outsiders))
+        labels = rows.codes.append(pd.Index([""]))
+        return Pools(group, scaled, period.link, labels=labels, rounding=rounding, outsiders=outsiders)
 
     def check(self, periods: list[Period]) -> None:
         """Whether both groupings can be met does not depend on the estimates, so any will show it."""
-        for period in (one for one in periods if one.margin):
-            benchmarked(period, np.zeros((len(period.territory.region), 1)))
+        for given in periods:
+            # Relative anchors have no level yet, and will take whichever fits.
+            period = given.with_fixed(given.fixed * np.nan) if given.anchors.is_relative else given
+            if (margin := period.margin) is None or margin.labels is None:
+                continue
+            official, population = period.official, period.territory.population
+            regional = period.link.as_evidence(official.values, np.ones(len(official.values)))[0]
+            figures = benchmarked(period, regional[official.group, None])[:, 0]
+            misses = np.abs(margin.averaging(population, np.nan * figures) @ figures - margin.values)
+            when = in_period(period.label)
+            if (is_far := misses > _allowance(period, margin)).any():
+                raise refusal("margin_cannot_be_met", when=when, groups=margin.labels[is_far])
+            if (is_missed := misses > NEGLIGIBLE_GAP * period.link.size(margin.values)).any():
+                warn("margin_missed", source=self.rows.source, when=when, groups=margin.labels[is_missed])
+
+
+def _allowance(period: Period, margin: Pools) -> Floats:
+    """Return how far the figures' own errors, and the areas left to the model, may keep each group from its figure."""
+    official, population = period.official, period.territory.population
+    of_areas = official.own_doubt[official.group] + np.nan_to_num(period.anchors.rounding)
+    for pools in (official, margin):
+        of_areas += np.nan_to_num(pools.is_loose * OTHER_AREAS * period.link.slope(pools.values))[pools.group]
+    of_groups = margin.averaging(population, np.nan * of_areas) @ of_areas
+    if np.isnan(period.fixed).all():
+        return UNIFORM * (of_groups + margin.own_doubt) + NEGLIGIBLE_GAP * period.link.size(margin.values)
+    return margin.allowance(of_groups)

@@ -6,6 +6,7 @@ import numpy as np
 
 from spatialincome.area_model.evidence.figures import Pools
 from spatialincome.area_model.evidence.period import Period
+from spatialincome.area_model.evidence.precision import rounding_of
 from spatialincome.area_model.evidence.sources import Source
 from spatialincome.area_model.inputs.area_inputs import Inputs
 from spatialincome.core.benchmarking import ROUNDING_ALLOWANCE
@@ -41,9 +42,10 @@ class Nation(Source):
         return {period: period for period in self.without_regions}
 
     def figures(self, rows: Rows, period: Period) -> Pools:
-        territory = period.territory
-        figure = self.inputs.quantity.of_other_groups(rows, territory.population.sum(keepdims=True))
-        return Pools(np.zeros_like(territory.region), figure, period.link)
+        territory, quantity = period.territory, self.inputs.quantity
+        people = territory.population.sum(keepdims=True)
+        figure, rounding = quantity.of_other_groups(rows, people), rounding_of(rows, quantity, people)
+        return Pools(np.zeros_like(territory.region), figure, period.link, rounding=rounding)
 
     def check(self, periods: list[Period]) -> None:
         """Check that the nation is the sum of the regions."""

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.area_model.evidence.figures import Exact, Figures, Pools, Surveyed
+from spatialincome.area_model.evidence.remainders import with_doubts
 from spatialincome.area_model.inputs.territory import Territory
 from spatialincome.area_model.links import Link
-from spatialincome.core.arrays import Floats
+from spatialincome.core.arrays import Floats, sums_by
 from spatialincome.core.caching import cached
 from spatialincome.core.checks.plausibility import OTHER_PERIOD_UNIT, OTHER_TABLE_UNIT
 from spatialincome.core.codes import key
@@ -35,7 +36,12 @@ class Period:
 
     @cached
     def _pools(self) -> list[Pools]:
-        return [one for one in self.figures if isinstance(one, Pools)]
+        given, population = [one for one in self.figures if isinstance(one, Pools)], self.territory.population
+        alone = [sums_by(one.group, population > 0)[one.group] == 1 for one in given]
+        return [
+            with_doubts(pools, population, self.anchors, np.sum(alone, axis=0) > own)
+            for pools, own in zip(given, alone, strict=True)
+        ]
 
     @property
     def official(self) -> Pools:
@@ -57,14 +63,25 @@ class Period:
         return _only([one for one in self.figures if isinstance(one, Exact) and one.is_complete])
 
     @cached
-    def fixed(self) -> Floats:
-        """Each area's figure where that is met as it stands, and else NaN."""
+    def anchors(self) -> Exact:
+        """The figures of single areas that are not complete, which may be none."""
         exact = _only([one for one in self.figures if _is_fixed(one)])
-        return exact.values if isinstance(exact, Exact) else np.full(len(self.territory.region), np.nan)
+        return exact if isinstance(exact, Exact) else Exact(np.full(len(self.territory.region), np.nan))
 
-    def with_fixed(self, values: Floats) -> "Period":
+    @property
+    def fixed(self) -> Floats:
+        return self.anchors.values
+
+    def with_fixed(self, values: Floats, rounding: Floats | float | None = None) -> "Period":
         others = tuple(one for one in self.figures if not _is_fixed(one))
-        return replace(self, figures=others if np.isnan(values).all() else (*others, Exact(values)))
+        exact = replace(
+            self.anchors, values=values, rounding=self.anchors.rounding if rounding is None else rounding
+        )
+        return replace(self, figures=others if np.isnan(values).all() else (*others, exact))
+
+    def without_margin(self) -> "Period":
+        margin = [one for one in self.figures if isinstance(one, Pools)][1:]
+        return replace(self, figures=tuple(one for one in self.figures if one not in margin))
 
     def official_of(self, codes: pd.Index) -> Floats:
         """Return the figure of each of these areas' region or nation, now or else in the nearest period."""

@@ -22,7 +22,7 @@ def regional_figures(period: Period) -> pd.DataFrame:
     values, errors = np.full(len(territory.region_codes), np.nan), np.zeros(len(territory.region_codes))
     if period.is_estimated and territory.has_regions:
         values = period.official.values
-        errors = period.official.remainder_errors(territory.population, np.nan * period.fixed)
+        errors = period.official.sampling_errors
     elif period.complete:
         covered = territory.regional_means(1.0 * ~np.isnan(period.complete.values))
         values = territory.regional_means(np.nan_to_num(period.complete.values)) / np.where(

@@ -11,7 +11,9 @@ import pandas as pd
 from spatialincome.area_model.evidence.figures import Figures
 from spatialincome.area_model.evidence.period import Period
 from spatialincome.area_model.inputs.area_inputs import Inputs, territories
-from spatialincome.core.checks.plausibility import warn_of_unnamed_periods
+from spatialincome.area_model.inputs.territory import Territory
+from spatialincome.core.arrays import Floats
+from spatialincome.core.checks.plausibility import breaks_in, warn_of_unnamed_periods
 from spatialincome.core.codes import key
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
@@ -53,6 +55,11 @@ class Source(ABC):
         return bool(areas.time and rows.time) and (UNDATED in areas.periods) == (UNDATED in rows.periods)
 
 
+def along(territory: Territory, rows: Rows, values: Floats) -> Floats:
+    """Return the values of rows by area in the order of a territory, with NaN for the areas that they lack."""
+    return pd.Series(values, rows.codes).reindex(territory.units).to_numpy()
+
+
 def periods_of(inputs: Inputs, sources: Sequence[Source]) -> list[Period]:
     """Return every period that is estimated or has figures, in time order."""
     without_regions = {period for source in sources for period in source.without_regions}
@@ -85,7 +92,35 @@ def periods_of(inputs: Inputs, sources: Sequence[Source]) -> list[Period]:
         source.check(periods)
     if unknown := [period.label for period in periods if not period.figures]:
         raise refusal("level_unknown", source=inputs.areas.source, when=in_period(unknown[0]))
+    if link.is_income:
+        _warn_of_breaks_in_level([period for period in periods if period.is_estimated], sources)
     return periods
+
+
+def _warn_of_breaks_in_level(periods: list[Period], sources: Sequence[Source]) -> None:
+    """Compare each level that the nation or a survey sets with the next period's. The regions' are checked apart."""
+    levels = np.array([_level(period) for period in periods])
+    periods, levels = (
+        [one for one, level in zip(periods, levels, strict=True) if level > 0],
+        levels[levels > 0],
+    )
+    for step in breaks_in(levels, np.array([period.time for period in periods])):
+        first, second = periods[step : step + 2]
+        if setters := [period for period in (second, first) if not period.territory.has_regions]:
+            label = key(setters[0].label)
+            source = next((one for one in sources if label in one.without_regions), sources[-1]).rows
+            cited = source.cite(sources[0].inputs.quantity.column)
+            (before, after), then, now = levels[step : step + 2], first.label, second.label
+            warn("break_in_regional_income", cited=cited, before=before, then=then, after=after, now=now)
+
+
+def _level(period: Period) -> float:
+    population, by_area = period.territory.population, period.official.values[period.official.group]
+    if np.isnan(by_area).any() and period.sample:
+        return float(
+            np.average(period.sample.direct, weights=period.territory.people[period.sample.position])
+        )
+    return float(np.average(by_area, weights=population))
 
 
 def _times(inputs: Inputs, others: dict[str, Any], source: str) -> dict[str, float]:

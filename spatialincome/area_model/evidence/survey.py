@@ -1,8 +1,7 @@
 """Direct estimates from a survey: read and checked, with their variances smoothed, on the latent scale."""
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
 
 from spatialincome.area_model.evidence.figures import Surveyed
 from spatialincome.area_model.evidence.period import Period
@@ -13,26 +12,30 @@ from spatialincome.area_model.inputs.area_inputs import Inputs
 from spatialincome.area_model.inputs.territory import Territory
 from spatialincome.area_model.links import Link
 from spatialincome.area_model.quantities import Quantity
-from spatialincome.core.arrays import Floats, Ints
+from spatialincome.core.arrays import Bools, Floats, Ints
+from spatialincome.core.checks.plausibility import name_cells
 from spatialincome.core.checks.sampling_errors import (
     ERROR_KINDS,
     check_error_unit,
     negligible_errors,
     standard_errors,
+    warn_of_errors_beyond_the_scatter,
 )
+from spatialincome.core.checks.wild_values import looks_like_a_limit
 from spatialincome.core.codes import advice_on_codes
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
 
 # One record's coefficient of variation is about 0.7 for income, and 1 for a rate on its own scale. It is never this.
 _LEAST_RECORD_CV = 0.1
+_FAR, _FEW_RECORDS = 2, 30  # the former is a factor beyond the furthest figure that has an error
 _SMALL_SAMPLE = 0.1  # of an area's people
 _NEGLIGIBLE = 0.01  # of the usual error, which would take ten thousand times the usual sample
 
 
 class Survey(Source):
-    def __init__(self, inputs: Inputs, frame: Any) -> None:
-        super().__init__(inputs, inputs.by_area(frame, "survey"))
+    def __init__(self, inputs: Inputs, rows: Rows) -> None:
+        super().__init__(inputs, rows)
         if inputs.regions is None:
             inputs.quantity.check_meaning(self.rows)
         elif inputs.areas.periods.isin(inputs.regions.periods).any():
@@ -42,6 +45,7 @@ class Survey(Source):
         """A blank figure is no figure."""
         territory, quantity = period.territory, self.inputs.quantity
         direct = quantity.read(rows, blanks=True)
+        direct = np.where(_stand_ins(rows, direct, quantity), np.nan, direct)
         quantity.check_survey_unit(rows, direct, period.official_of(rows.codes), period.other_unit)
         position = territory.codes.get_indexer(rows.codes)
         if len(stray := np.flatnonzero(~np.isnan(direct) & (position < 0))):
@@ -64,6 +68,24 @@ class Survey(Source):
             raise refusal("survey_matches_nothing", source=self.rows.source, areas=self.inputs.areas.source)
 
 
+def _stand_ins(rows: Rows, direct: Floats, quantity: Quantity) -> Bools:
+    """Mark and name the top and bottom codes: figures with no error, beyond all that have one, that look like codes."""
+    kind = next((kind for kind in ERROR_KINDS if kind in rows.frame), None)
+    has_error = rows.numbers(kind, blanks=True) > 0 if kind else np.zeros(len(direct), dtype=bool)
+    measured = direct[has_error & ~np.isnan(direct)]
+    if not len(measured):
+        return np.zeros(len(direct), dtype=bool)
+    marked = ((direct < measured.min()) | (direct > measured.max())) & (quantity.link.slope(direct) > 0)
+    is_shared = quantity.link.is_income & pd.Series(direct).duplicated(keep=False).to_numpy()
+    is_far = quantity.link.is_income & ((direct > _FAR * measured.max()) | (_FAR * direct < measured.min()))
+    # A sample of a few records may lie anywhere, and is then trusted no more than their number warrants.
+    is_unexplained = is_far & (rows.numbers("n", blanks=True) > _FEW_RECORDS if "n" in rows.frame else True)
+    marked &= is_shared | is_unexplained | np.isin(direct, list(filter(looks_like_a_limit, direct[marked])))
+    if marked.any():
+        warn("survey_codes_not_used", cells=name_cells(rows, quantity.column, direct, marked))
+    return marked
+
+
 def _sample(rows: Rows, position: Ints, territory: Territory, quantity: Quantity) -> Surveyed:
     link, direct = quantity.link, quantity.read(rows)
     se = _errors(rows, direct, quantity)
@@ -72,6 +94,10 @@ def _sample(rows: Rows, position: Ints, territory: Territory, quantity: Quantity
     variances = _relative_variances(rows, direct, se, link)
     if has_records:
         _warn_of_understatement(rows, variances, sizes, territory.people[position])
+    elif (
+        np.nanmedian(np.nan_to_num(variances * sizes, nan=np.inf)) < _LEAST_RECORD_CV**2
+    ):  # as if all were asked
+        warn("errors_below_a_census", source=rows.source)
     # An error that is stated for a rate of 0 or 100% is no sample's variance, and has no noise to take off.
     is_stated = (link.slope(direct) == 0) & ~np.isnan(variances)
     steadied = smoothed(np.where(is_stated, np.nan, variances), sizes, are_records=has_records)
@@ -88,7 +114,8 @@ def _errors(rows: Rows, direct: Floats, quantity: Quantity) -> Floats:
         raise refusal("no_sampling_errors", source=rows.source)
     level = rows.numbers("moe_level") if kind == "moe" and "moe_level" in rows.frame else None
     se = standard_errors(rows, direct, kind, kind, level, may_be_zero=quantity.link.slope(direct) == 0)
-    check_error_unit(rows, kind, direct, se, most_cv=quantity.most_cv)
+    if check_error_unit(rows, kind, direct, se, most_cv=quantity.most_cv):
+        warn_of_errors_beyond_the_scatter(rows, kind, direct, se)
     return se
 
 

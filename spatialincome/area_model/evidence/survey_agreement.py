@@ -6,16 +6,13 @@ Area by area, noise hides a disagreement, and the model takes what is left for l
 import numpy as np
 from scipy import special
 
-from spatialincome.area_model.evidence.figures import Surveyed
+from spatialincome.area_model.evidence.figures import OTHER_AREAS, OTHER_CONCEPT, Surveyed
 from spatialincome.area_model.evidence.period import Period
 from spatialincome.area_model.links import Link
 from spatialincome.core.arrays import Floats, Ints, sums_by
 from spatialincome.core.errors import warn
 from spatialincome.core.periods import in_period
 
-# Deviations on the latent scale, on the wide side: of a region's surveyed areas from its others, and of the
-# gap between two honest concepts of income from region to region.
-_OTHER_AREAS, _OTHER_CONCEPT = 0.25, 0.05
 _TOO_FAR = 4  # deviations; chance takes one region in 15,000 further
 _FEWEST_REGIONS = 5  # to tell the survey's common gap from one region's
 _NEGLIGIBLE = 0.02  # a deviation on the latent scale, so that a huge sample does not fail over a trifle
@@ -37,7 +34,7 @@ def warn_of_disagreement(source: str, survey: Surveyed, period: Period) -> None:
     variances = sums_by(region, (people * error) ** 2, len(surveyed))[used] / surveyed[used] ** 2
     published, errors = official.values[used], np.broadcast_to(official.se, len(surveyed))[used]
     unsurveyed = 1 - surveyed[used] / sums_by(territory.region, territory.population)[used]
-    variances += (errors / link.slope(published)) ** 2 + (unsurveyed * _OTHER_AREAS) ** 2 + _OTHER_CONCEPT**2
+    variances += (errors / link.slope(published)) ** 2 + (unsurveyed * OTHER_AREAS) ** 2 + OTHER_CONCEPT**2
     gaps = means - link.latent(published)
     distance = np.abs(gaps - np.average(gaps, weights=1 / variances)) / np.sqrt(variances)
     if len(far := used[distance > _TOO_FAR]):

@@ -1,5 +1,6 @@
 """The fitted model, and each period's estimates and draws, made to add up to what is published."""
 
+import zlib
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -13,16 +14,17 @@ from spatialincome.area_model.evidence.gathering import evidence_of
 from spatialincome.area_model.evidence.panel import AreaPanel
 from spatialincome.area_model.evidence.period import Period
 from spatialincome.area_model.fitting.passes import TOLERANCE, Fitted, fitted
+from spatialincome.area_model.fitting.settling import Settled, settled
 from spatialincome.area_model.inference.posterior import Parts, Posterior
 from spatialincome.area_model.inputs.territory import Territory
 from spatialincome.area_model.prior.area_prior import Prior
 from spatialincome.area_model.prior.prior_table import PriorTable
-from spatialincome.core.arrays import Bools, Floats, Ints
+from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix
 from spatialincome.core.caching import cached
 from spatialincome.core.threads import single_thread
 
 _FIGURES_FOR_THREADS = 1000  # with fewer, the matrices are too small to share out
-_BOUND_DECIMALS = 8  # a rate of 0 or 100 in a base comes back from its log odds a hair off
+_DECIMALS_COMPARED = 8  # so that figures which are equal stay so in another unit
 _CELLS_AT_ONCE = 2_000_000  # areas × draws, which bounds the memory that benchmarking needs
 
 
@@ -33,6 +35,7 @@ class JointFit:
     table: PriorTable
     seed: int
     n_draws: int
+    levels_from: "JointFit | None" = None  # the fit that gave relative anchors their levels
     # For the refits of a check:
     withheld: pd.Index | None = None  # regions whose figures are left out
     tolerance: float = TOLERANCE
@@ -91,9 +94,38 @@ class JointFit:
         """
         numbers = np.array([period.number for period in self.periods])
         with self.threads():
-            return self.posterior.departures(
-                -(-self.n_draws // 2), numbers, np.random.default_rng([self.seed, 1])
-            )
+            departures = self.posterior.departures(-(-self.n_draws // 2), numbers, self.random(1))
+        if self.levels_from is not None:
+            self._add_doubt_of_levels(departures, self.levels_from)
+        # What sets two concepts apart in an area lasts, and so is carried to every period.
+        doubt = np.zeros(self.panel.n_units)
+        for period in self.periods:
+            np.maximum.at(doubt, self.panel.columns[period.number], period.settled.concept_doubt)
+        doubted = np.flatnonzero(doubt)
+        gaps = doubt[doubted, None] * _standard_normals(self.random(5), len(doubted), len(departures))
+        departures[:, :, doubted] += gaps.T[:, None]
+        return departures
+
+    def _add_doubt_of_levels(self, departures: np.ndarray, other: "JointFit") -> None:
+        """Relative anchors leave as much doubt of their mean in a region, and of its other areas', as there was."""
+        panel = self.panel
+        is_anchor = ~np.isnan(panel.gridded([period.fixed for period in panel.periods])).all(axis=0)
+        cell = np.unique(2 * panel.region + is_anchor, return_inverse=True)[1]
+        averaging = averaging_matrix(cell, panel.people, cell.max() + 1)
+        has_anchors = np.isin(panel.region, panel.region[is_anchor])
+        for position in range(len(self.periods)):
+            means = averaging @ other.departures[:, position].T
+            departures[:, position, has_anchors] += means[cell[has_anchors]].T
+
+    def random(self, *purpose: int) -> np.random.Generator:
+        """A rate's numbers are its own, or its draws would follow income's and other rates'.
+
+        Its figures' order tells it from those, whatever its name and unit.
+        """
+        if self.panel.link.is_income:
+            return np.random.default_rng([self.seed, *purpose])
+        order = np.argsort(self.prior.evidence.latent.round(_DECIMALS_COMPARED), kind="stable")
+        return np.random.default_rng([self.seed, *purpose, zlib.crc32(order.astype("<i8").tobytes())])
 
     def threads(self) -> AbstractContextManager[Any]:
         return single_thread() if len(self.prior.evidence.latent) < _FIGURES_FOR_THREADS else nullcontext()
@@ -124,31 +156,25 @@ class PeriodFit:
         return self.along(self.fit.parts.total)
 
     @cached
-    def settled(self) -> Period:
-        """The period, with any complete figures scaled to the published means and then fixed."""
-        given = self.given
-        if given.complete is None:
-            return given
-        values = given.complete.values
-        latent = np.where(np.isnan(values), self.logs, given.link.latent(values))
-        scaled = benchmarked(given, latent[:, None])[:, 0]
-        is_at_a_bound = given.link.slope(values) == 0
-        scaled[is_at_a_bound] = scaled[is_at_a_bound].round(_BOUND_DECIMALS)
-        return given.with_fixed(np.where(np.isnan(values) & np.isnan(given.fixed), np.nan, scaled))
+    def settled(self) -> Settled:
+        return settled(self.given, self.logs)
 
     @property
     def known(self) -> Bools:
-        return ~np.isnan(self.settled.fixed)
+        return self.settled.is_known
 
     @cached
     def estimate(self) -> Floats:
-        return benchmarked(self.settled, self.logs[:, None])[:, 0]
+        return benchmarked(self.settled.period, self.settled.latent[:, None])[:, 0]
 
     def log_draws(self, which: Ints) -> Floats:
         """Return these draws of log income before benchmarking, (n, len(which))."""
         is_mirrored, independent = np.divmod(which, len(self.fit.departures))
         departures = np.ascontiguousarray(self.fit.departures[independent, self.position].T)
-        return departures[self.fit.panel.columns[self.number]] * (1.0 - 2 * is_mirrored) + self.logs[:, None]
+        return (
+            departures[self.fit.panel.columns[self.number]] * (1.0 - 2 * is_mirrored)
+            + self.settled.latent[:, None]
+        )
 
     def draws(self, most: int | None = None, *, with_stand_ins: bool = False) -> Floats:
         """Return incomes, (n_areas, draws). Each column adds up, and is the same draw in every period."""
@@ -158,14 +184,18 @@ class PeriodFit:
         for start in range(0, n_draws, step):
             block = slice(start, start + step)
             logs = self.log_draws(np.arange(n_draws)[block])
-            values[:, block] = benchmarked(self.settled, logs, self.logs[:, None], shocks[:, block])[
-                : len(values)
-            ]
+            met = benchmarked(self.settled.period, logs, self.settled.latent[:, None], shocks[:, block])
+            values[:, block] = met[: len(values)]
         return values
 
     def _shocks(self) -> Floats:
-        """Return standard normals for the published figures' sampling errors, scaled and mirrored like the draws."""
-        random = np.random.default_rng([self.fit.seed, 3, self.position])
-        shocks = random.standard_normal((len(self.given.official.values), len(self.fit.departures)))
-        shocks /= np.sqrt((shocks**2).mean(axis=1, keepdims=True))
+        """Return standard normals for the published figures' errors, scaled and mirrored like the draws."""
+        count = sum(len(pools.values) for pools in (self.given.official, self.given.margin) if pools)
+        shocks = _standard_normals(self.fit.random(3, self.position), count, len(self.fit.departures))
         return np.hstack([shocks, -shocks])
+
+
+def _standard_normals(random: np.random.Generator, n_rows: int, n_draws: int) -> Floats:
+    """Each row has a mean square of exactly 1."""
+    normals = random.standard_normal((n_rows, n_draws))
+    return normals / np.sqrt((normals**2).mean(axis=1, keepdims=True))

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,9 +51,6 @@ class Inputs:
     @cached
     def people(self) -> Floats:
         return self.areas.numbers(self.columns.population, sign="non-negative")
-
-    def by_area(self, frame: Any, source: str) -> Rows:
-        return Rows.dated(frame, source, self.columns.area, self.columns.period)
 
     def region_labels(self, rows: Ints) -> pd.Index:
         if self.regions is None and self.columns.region not in self.areas.frame:

@@ -9,7 +9,9 @@ from spatialincome.core.arrays import Floats, averaging_matrix
 from spatialincome.core.checks.wild_values import fences, softened_scores
 
 # The smallest of this many classes of areas by population is compared with the two above the middle.
-_SIZE_CLASSES, _FEWEST_IN_A_CLASS = 5, 20
+_SIZE_CLASSES = 5
+# Areas in a class. Between these the comparison counts in part, so that one area more or fewer changes little.
+_TOO_FEW_IN_A_CLASS, _ENOUGH_IN_A_CLASS = 10, 20
 
 
 def regressors_of(territory: Territory, table: PriorTable) -> dict[Regressor, Floats]:
@@ -71,7 +73,8 @@ def _steadied(scores: Floats, people: Floats, points: Floats, table: PriorTable)
     the median size or more stay as they are.
     """
     smallest, _, *middling, _ = np.array_split(np.argsort(people, kind="stable"), _SIZE_CLASSES)
-    if len(smallest) < _FEWEST_IN_A_CLASS:
+    trust = np.interp(len(people) / _SIZE_CLASSES, [_TOO_FEW_IN_A_CLASS, _ENOUGH_IN_A_CLASS], [0, 1])
+    if not trust:
         return scores
     size = (people / np.median(people))[:, None]
     nearby = _neighbourhood_means(scores, np.minimum(size[:, 0], 1.0), points, table.neighbours)
@@ -79,7 +82,8 @@ def _steadied(scores: Floats, people: Floats, points: Floats, table: PriorTable)
     usual = np.median(scatter[np.concatenate(middling)], axis=0)
     ratio = np.median(scatter[smallest], axis=0) / (usual + 1e-12)
     chance = np.maximum(ratio - table.real_scatter, 0) * np.median(size[smallest])
-    return nearby + (scores - nearby) * np.minimum(1, (1 + chance) * size / (size + chance))
+    kept = np.minimum(1, (1 + chance) * size / (size + chance))
+    return scores + trust * (1 - kept) * (nearby - scores)
 
 
 def _neighbourhood_means(values: Floats, weights: Floats, points: Floats, count: int) -> Floats:

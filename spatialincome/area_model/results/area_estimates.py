@@ -81,7 +81,7 @@ class AreaEstimates(Printable):
                 "outlying": explanation.outlying(territory, period.known),
             }
             table = self._labels(period).assign(**self._figures(estimate, lower, upper, people))
-            grade = reliability(cv, flags["known"], flags["imputed"] | flags["outlying"], self._GRADES)
+            grade = reliability(cv, flags["imputed"] | flags["outlying"], self._GRADES)
             tables.append(table.assign(cv=cv, reliability=grade, **flags))
         return pd.concat(tables, ignore_index=True)
 
@@ -501,8 +501,10 @@ def can_leave_regions_out(estimates: AreaEstimates) -> bool:
 
 
 def tested_areas(estimates: AreaEstimates) -> int:
-    """Count the areas whose own figure the fit has seen, published or surveyed, in any period."""
-    return len(np.unique(estimates._fit.prior.evidence.single_areas))
+    """Count the areas whose own figure the fit has seen, but for those that are a whole region."""
+    fit = estimates._fit
+    region = fit.panel.region[np.unique(fit.prior.evidence.single_areas)]
+    return int((np.bincount(fit.panel.region)[region] > 1).sum())
 
 
 def testing_in_words(n_tested: int) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from spatialincome.area_model.evidence.period import Period
 from spatialincome.area_model.fitting.joint_fit import JointFit, PeriodFit
 from spatialincome.core.arrays import Bools, Floats, averaging_matrix, sums_by
 from spatialincome.core.periods import in_period
@@ -82,10 +83,20 @@ def folds_of(period: PeriodFit, count: int) -> Iterator[Fold]:
     if n_regions >= FEWEST_REGIONS_TO_CHECK:
         fold = random.permutation(n_regions) % count
         yield from (("region", fold == i) for i in np.unique(fold))
-    if period.known.sum() >= 2:
+    if (
+        period.known.sum() >= 2 and not period.given.anchors.is_relative
+    ):  # the model itself set those ones' level
         fold = np.full(len(period.known), -1)
         fold[period.known] = random.permutation(period.known.sum()) % count
-        yield from (("anchor", fold == i) for i in np.unique(fold[fold >= 0]))
+        outs = [_not_given_away(period.given, fold == i) for i in np.unique(fold[fold >= 0])]
+        yield from (("anchor", out) for out in outs if out.any())
+
+
+def _not_given_away(period: Period, out: Bools) -> Bools:
+    """Subtraction finds an anchor that is the only unknown area of its region, which tests nothing."""
+    pools = period.official
+    is_unknown = (out | np.isnan(period.fixed)) & (period.territory.population > 0)
+    return out & ~(pools.is_exact & (sums_by(pools.group, is_unknown, len(pools.values)) == 1))[pools.group]
 
 
 def fold_job(period: PeriodFit, fold: Fold, level: float) -> Callable[[], dict[str, Floats]]:
@@ -94,7 +105,7 @@ def fold_job(period: PeriodFit, fold: Fold, level: float) -> Callable[[], dict[s
     The fold is left out of every period but a base, or its other years would give it away.
     """
     kind, out = fold
-    fit = replace(period.fit, tolerance=_TOLERANCE, start=period.fit.variances_of_the_base)
+    fit = replace(period.fit, tolerance=_TOLERANCE, start=period.fit.variances_of_the_base, levels_from=None)
     return partial(_anchors if kind == "anchor" else _regions, fit, period.position, out, level)
 
 
@@ -119,7 +130,7 @@ def _regions(fit: JointFit, position: int, out: Bools, level: float) -> dict[str
     values = link.value(period.logs)
     shares = averaging_matrix(territory.region, territory.people * link.slope(values), len(out))
     # A surveyed figure lies off the truth too, and the interval is for that figure.
-    error = given.official.remainder_errors(territory.population, np.nan * values)[out]
+    error = given.official.sampling_errors[out]
     predicted = territory.regional_means(values)[out]
     lower, upper = _limits(period, predicted, shares[out], error, level)
 

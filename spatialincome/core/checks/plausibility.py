@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.arrays import Bools, Floats, Ints
 from spatialincome.core.checks.wild_values import looks_like_a_code, wild_cells
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import warn
@@ -27,8 +27,12 @@ _OTHER_UNIT = 24
 # well above the gap between a tax table and income per head, and well below the 12 of months in a year.
 OTHER_TABLE_UNIT = 5
 OTHER_PERIOD_UNIT = 8  # the same across periods, which leaves room for decades of inflation
+# A country's income per head does not fall by this factor, nor rise by it on top of this growth in logs a year.
+_SUDDEN_CHANGE, _STEEP_GROWTH = 1.35, 0.12
+_STEPS_FOR_A_TREND, _OVER_THE_TREND = 3, 1.5
+_LONG_STEP = 10.0  # years, where the periods' labels do not tell
 _SMALLEST_YEARLY_INCOME = 100  # in any currency
-_POPULATION_DISAGREEMENT = 0.02  # more than a year's change, or a census against a register
+POPULATION_DISAGREEMENT = 0.02  # more than a year's change, or a census against a register
 
 # A figure that grows with population by this elasticity is a count or a total, not a rate or a mean.
 _COUNT_ELASTICITY, _TOTAL_ELASTICITY = 0.6, 0.7
@@ -178,10 +182,24 @@ def warn_of_regional_incomes(regions: Rows, column: str, income: Floats, people:
 
 def _warn_of_breaks(regions: Rows, column: str, income: Floats) -> None:
     medians = pd.Series(income).groupby(regions.periods.to_numpy()).median()[keys(regions.period_labels())]
-    for step in np.flatnonzero(np.abs(np.diff(np.log(medians))) > np.log(OTHER_PERIOD_UNIT)):
+    line, years = regions.timeline(), _LONG_STEP * np.arange(len(medians), dtype=float)
+    if line.in_years and line.times is not None:
+        years = line.times
+    for step in breaks_in(medians.to_numpy(), years):
         (then, before), (now, after) = medians.iloc[step : step + 2].items()
         cited = regions.cite(column)
         warn("break_in_regional_income", cited=cited, before=before, then=then, after=after, now=now)
+
+
+def breaks_in(income: Floats, years: Floats) -> Ints:
+    """Return the steps of a country's income that look like a change of currency or unit, and not like growth."""
+    steps, spans = np.diff(np.log(income)), np.diff(years)
+    # Where most steps are that steep, it is inflation.
+    usual = np.median(steps / spans) if len(steps) >= _STEPS_FOR_A_TREND else 0.0
+    most = np.log(_SUDDEN_CHANGE) + spans * max(_STEEP_GROWTH, _OVER_THE_TREND * usual)
+    return np.flatnonzero(
+        (steps > np.minimum(most, np.log(OTHER_PERIOD_UNIT))) | (steps < -np.log(_SUDDEN_CHANGE))
+    )
 
 
 def in_another_unit(ratios: Floats, factor: float) -> Bools:
@@ -217,7 +235,7 @@ def warn_of_other_unit(
 def warn_of_populations(rows: Rows, stated: Floats, own: Floats, there: str) -> None:
     """Compare the populations that a table states with the areas' own, which are in `there`."""
     gap = np.abs(stated - own) / np.where(np.maximum(stated, own) > 0, np.maximum(stated, own), np.nan)
-    apart = np.flatnonzero(gap > _POPULATION_DISAGREEMENT)
+    apart = np.flatnonzero(gap > POPULATION_DISAGREEMENT)
     if len(apart):
         worst = int(np.nanargmax(gap))
         apart = apart[np.argsort(-gap[apart], kind="stable")]
@@ -228,7 +246,7 @@ def warn_of_populations(rows: Rows, stated: Floats, own: Floats, there: str) -> 
             "populations_differ",
             source=rows.source,
             other=there,
-            allowed=_POPULATION_DISAGREEMENT,
+            allowed=POPULATION_DISAGREEMENT,
             areas=listing(cells, _CELLS_NAMED),
             stated=stated[worst],
             own=own[worst],
