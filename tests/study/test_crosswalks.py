@@ -58,7 +58,7 @@ def test_a_merged_survey_figure_has_the_error_of_a_weighted_mean(tmp_path, new, 
 @pytest.mark.parametrize("role", ROLES)
 @pytest.mark.parametrize("links", ["01001>01900 01002>01900", "01002>01001"])
 def test_one_part_of_a_merger_does_not_stand_for_the_whole(tmp_path, role, links):
-    known = {"area": ["01002", "02001"], "income_pc": [9e3, 11e3], "se": 500}
+    known = {"area": ["01002", "02001"], "income_pc": [9e3, 11e3], "se": 500 * (role == "survey")}
     inputs, messages = read(tmp_path, links, f"[{role}]\n{KNOWN}", known)
     assert figures(table_of(inputs, role)) == {"02001": 11e3}
     assert len(messages) == 1
@@ -101,7 +101,7 @@ def test_a_code_that_outlived_a_merger_may_mean_the_area_before_or_after(tmp_pat
 @pytest.mark.parametrize("role", ROLES)
 @pytest.mark.parametrize(("share", "kept"), [(0.7, {}), (0.995, {"01901": 9e3})])
 def test_a_split_areas_figure_is_not_that_of_its_parts(tmp_path, role, share, kept):
-    known = {"area": ["01001", "02001"], "income_pc": [9e3, 11e3], "se": 500}
+    known = {"area": ["01001", "02001"], "income_pc": [9e3, 11e3], "se": 500 * (role == "survey")}
     links = f"01001>01901:{share} 01001>01902:{1 - share:.3f}"
     inputs, messages = read(tmp_path, links, f"[{role}]\n{KNOWN}", known)
     assert figures(table_of(inputs, role)) == {"02001": 11e3} | kept

@@ -23,7 +23,7 @@ def changed(column, value, code):
 
 
 INCOMPLETE = {
-    "no inhabitants": ({"areas": changed("population", np.nan, "03002")}, ""),
+    "no population figure": ({"areas": changed("population", np.nan, "03002")}, ""),
     "no place": ({"areas": changed("x", np.nan, "03002")}, ""),
     "no region": ({"areas": changed("region", "", "03002")}, ""),
     "no income for its region": ({"areas": changed("region", "77", "03002")}, ""),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.codes import CHECK_DIGIT_MATCHES, SHORTEST_CHECKED_CODE
-from spatialincome.core.names import plain, words_of
+from spatialincome.core.names import is_a_place_name, words_of
 from spatialincome.io.cells import is_numeric, period_of
 
 # A heading of codes, as small words. Short ones count only whole: "mid", "paid" and "inequality" are no codes.
@@ -15,10 +15,6 @@ _CODE_HEADING = re.compile(
     r"^(cod|kod|cve|cpro|cmun|fips|geo ?id|nuts|ibge|istat|insee)|^(ine|lau|ags|zip)\d*\b"
     r"|(code ?\d*|codi|codigo|fips|fp)$|\b[fg]?id$"
     r"|(object|geo|area|muni?|county|state|region|district|tract|zone|kreis|unit|hh|household|person|cluster|psu)id$"
-)
-# A heading of areas, as `plain` leaves it.
-AREA_NAME = re.compile(
-    r"^(area|region|provinc|munic|county|state|comun|commun|district|territor|geo$|refarea|entidad|mun$)"
 )
 # "28001 Acebeda, La", "ES30: Madrid", "01.- Álava"; and the other way round, "Madrid (28079)".
 _WITH_NAME = re.compile(r"([A-Z]{0,4}\d[\dA-Z]*)(?: ?[-–:|] ?| |\.- ?)(?=\D)(.*[^\W\d].*)")
@@ -88,7 +84,7 @@ def names_a_code(heading: str) -> bool:
 
 
 def looks_like_code_column(name: str) -> bool:
-    return bool(names_a_code(name) or AREA_NAME.search(plain(name)))
+    return bool(names_a_code(name) or is_a_place_name(name))
 
 
 def composed(parts: list[pd.Series], digits: int | None) -> pd.Series:

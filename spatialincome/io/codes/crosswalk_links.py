@@ -27,7 +27,9 @@ def checked_links(old: pd.Series, new: pd.Series, shares: np.ndarray | None, sou
     links = pd.DataFrame({"old": keys(old), "new": keys(new), "share": np.nan if shares is None else shares})
     if old.isna().any() or new.isna().any() or (links[["old", "new"]] == "").any(axis=None):
         raise refusal("blank_crosswalk_code", source=source)
-    links = links.drop_duplicates()
+    # Equal rows are a repeat, unless they are equal pieces that the shares need to add up.
+    are_pieces = (links.groupby("old")["share"].transform("sum") - 1).abs() < _SHARE_ROUNDING
+    links = links[are_pieces | ~links.duplicated()].copy()
     links.loc[~links["old"].duplicated(keep=False) & links["share"].isna(), "share"] = 1.0
     totals = links.groupby("old")["share"].agg(lambda values: values.to_numpy().sum())
     wrong = sorted(
@@ -35,4 +37,5 @@ def checked_links(old: pd.Series, new: pd.Series, shares: np.ndarray | None, sou
     )
     if wrong:
         raise refusal("shares_do_not_add_up", source=source, codes=wrong)
-    return links.assign(share=links["share"] / links["old"].map(totals)).reset_index(drop=True)
+    links = links[links["share"] > 0].groupby(["old", "new"], as_index=False, sort=False).sum()
+    return links.assign(share=links["share"] / links["old"].map(totals))

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.names import plain
+from spatialincome.core.names import is_a_place_name, plain
 from spatialincome.io.account import Account
 from spatialincome.io.cells import period_of
-from spatialincome.io.codes.code_cells import AREA_NAME, split_names
+from spatialincome.io.codes.code_cells import split_names
 from spatialincome.io.layout.table_layout import Header
 
 # Words for areas in the countries that publish cubes, beyond those that any table may have.
@@ -34,9 +34,7 @@ class Dimension:
 
 def likely_areas(dimensions: Sequence[Dimension]) -> Dimension | None:
     """Return the largest dimension that is named for areas, or else that has codes and names like areas'."""
-    named = [
-        one for one in dimensions if AREA_NAME.search(plain(one.name)) or _AREA_WORD.search(plain(one.name))
-    ]
+    named = [one for one in dimensions if is_a_place_name(one.name) or _AREA_WORD.search(plain(one.name))]
     alike = [one for one in dimensions if _is_like_areas(one) or codes_in_labels(one)]
     return max(named or alike, key=lambda one: len(one.codes), default=None)
 

@@ -27,6 +27,9 @@ class _Overlap:
     is_cut: bool  # its figure comes from an area that was split
     lacks: list[str]  # the parts that its figure leaves out, if they matter
     may_lack: list[str]  # those that it leaves out unless the table dates from after they joined
+    covered: (
+        float  # the share of its people in the parts that it has, where that matters and is known; else 1
+    )
 
     @property
     def is_whole(self) -> bool:
@@ -46,13 +49,20 @@ def whole_areas(moves: Moves, crosswalk: Crosswalk) -> Moves:
     return replace(moves, new_areas=whole)
 
 
-def warn_of_missing_parts(moves: Moves, crosswalk: Crosswalk) -> None:
-    """Name the new areas whose indicators come from only some of their parts."""
+def standing_for_the_whole(moves: Moves, crosswalk: Crosswalk) -> Moves:
+    """Name the new areas whose indicators come from only some of their parts, and scale up those parts' counts.
+
+    Otherwise a count of some parts would be divided by another file's count of them all.
+    """
     overlaps = list(_overlaps(moves, crosswalk))
     if partial := [one for one in overlaps if one.lacks]:
         parts, areas = _once(one.lacks for one in partial), [one.label for one in partial]
         warn("parts_stand_for_the_whole", source=moves.table.source, areas=areas, parts=parts)
     _warn_of_doubt(moves.table.source, crosswalk, [one for one in overlaps if not one.lacks])
+    pairs = zip(moves.new_areas, overlaps, strict=True)
+    return replace(
+        moves, new_areas=[parts.assign(share=parts["share"] / one.covered) for parts, one in pairs]
+    )
 
 
 def _warn_of_doubt(source: str, crosswalk: Crosswalk, overlaps: list[_Overlap]) -> None:
@@ -119,6 +129,6 @@ def _overlap(
         matter = held < _SAME_PEOPLE * (held + sum(absent[old] for old in codes))
         return [old for old in codes if absent[old] > 0] if matter else []
 
-    return _Overlap(
-        label, unsplit < _SAME_PEOPLE * held, if_they_matter(outside), if_they_matter(perhaps_inside)
-    )
+    lacks = if_they_matter(outside)
+    covered = held / (held + sum(absent[old] for old in lacks)) if sizes is not None and held else 1.0
+    return _Overlap(label, unsplit < _SAME_PEOPLE * held, lacks, if_they_matter(perhaps_inside), covered)

@@ -72,6 +72,8 @@ def _without_finished_splits(parts: pd.DataFrame) -> pd.DataFrame:
 
 def existing(table: AreaColumns, counts: Collection[str], weight: pd.Series | Floats | None) -> Bools:
     """Mark the rows of areas that existed. Offices list one with blanks or zeros in years when it did not."""
+    if table.values.columns.empty and table.people is None:
+        return np.ones(len(table.labels), dtype=bool)
     figures = [table.values[name] for name in table.values if name in counts]
     figures += [] if table.people is None else [table.people]
     has_something = np.nan_to_num(np.column_stack(figures) if figures else table.values).any(axis=1)
@@ -100,13 +102,14 @@ def recoded(moves: Moves, counts: Collection[str], errors: Collection[str] = ())
 
 
 def can_average(parts: pd.DataFrame) -> bool:
-    return len(parts) == 1 or bool(parts["weight"].to_numpy().sum() > 0)
+    return len(parts) == 1 or bool(parts["weight"].notna().all())
 
 
 def _values_of(
     table: AreaColumns, parts: pd.DataFrame, counts: Collection[str], errors: Collection[str]
 ) -> dict[str, object]:
     weights, merged = parts["weight"].to_numpy(), dict[str, object]()
+    weights = weights if weights.any() else np.ones(len(weights))  # uninhabited parts count alike
     for name in table.values:
         if name in counts:
             factors = parts["share"].to_numpy()

@@ -60,7 +60,7 @@ def model_of(
         se="se" if has_errors else None,
         hold_regions=has_errors and bool(measure.regions and measure.regions.hold),
         margin_by="group" if "margin" in tables else None,
-        rescale_anchors=not totals_only and isinstance(anchors, Rescalable) and bool(anchors.rescale),
+        rescale_anchors="anchors" in tables and isinstance(anchors, Rescalable) and bool(anchors.rescale),
         kinds={labels[name]: kind for name, kind in settings.areas.kinds.items()},
         missing=settings.model.missing,
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model import METHOD, AreaEstimates, meeting_the_margin
+from spatialincome.area_model import METHOD, AreaEstimates, meeting_the_margin, with_doubt_of_totals
 from spatialincome.core.errors import warn
 from spatialincome.core.intervals import reliability, spread
 from spatialincome.core.jobs import run_jobs
@@ -104,6 +104,9 @@ def _paper_headline(study: CheckedStudy, paper: PaperResults) -> pd.DataFrame:
         rows = period.territory.rows
         positive = np.maximum(np.nan_to_num(draws[rows]), _LEAST_DRAW * values[rows, None])
         draws[rows] = meeting_the_margin(period, positive)
+    random = np.random.default_rng(settings.model.seed)
+    for period in study.totals.periods:
+        draws[period.territory.rows] = with_doubt_of_totals(period, draws[period.territory.rows], random)
     lower, upper, cv = spread(values, draws, settings.model.level)
     if not (lower > 0).all():
         warn("interval_below_zero", rows=(~(lower > 0)).sum())
@@ -113,6 +116,6 @@ def _paper_headline(study: CheckedStudy, paper: PaperResults) -> pd.DataFrame:
     table = table.assign(population=areas["population"], income_total=values * areas["population"], cv=cv)
     outlying = study.totals.outlying()
     known = np.zeros(len(areas), dtype=bool)  # these methods use no area's own income
-    grade = reliability(cv, known, outlying | paper.imputed)
+    grade = reliability(cv, outlying | paper.imputed)
     table = table.assign(interval=f"conditional on {method}", imputed=paper.imputed)
     return table.assign(reliability=grade, known=known, outlying=outlying)

@@ -70,7 +70,7 @@ def _paper_tables(paper: PaperResults) -> dict[str, pd.DataFrame]:
 
 
 def _validation_tables(scores: Validation) -> dict[str, pd.DataFrame]:
-    measures = scores.overall.columns.drop(["method", "period"])
+    measures = scores.overall.columns.drop(["method", "period", "copied"])
     details = pd.concat([scores.overall, scores.by_size, scores.by_region], ignore_index=True)
     return {
         "validation": last_scores(scores),

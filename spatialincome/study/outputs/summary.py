@@ -12,6 +12,7 @@ from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.methods.pipeline import Outcome
 from spatialincome.study.outputs.reference_scores import last_scores, weak_methods
 from spatialincome.study.reading.study_inputs import MeasureInputs
+from spatialincome.validation import copies_in_words
 
 _TABLE_1_AREAS = 60  # one region's areas are printed in full up to this many
 
@@ -64,6 +65,7 @@ def study_page(study: CompletedStudy) -> Page:
         ]
         header = ["method", "areas", "error %", "weighted %", "relative %", "rank corr.", "covered %"]
         tables.append(Table(f"Against the reference{in_period(scores['period'].iloc[0])}", header, rows))
+        notes += copies_in_words(scores)
         if weak := weak_methods(result.validation):
             notes.append(
                 f"Hardly better, or worse, than giving each area its region's mean: {listing(weak)}."

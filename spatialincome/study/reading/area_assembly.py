@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.area_model import ONE_REGION
-from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import padded_as_prefixes
 from spatialincome.core.errors import refusal, suggestion
 from spatialincome.core.names import match_name
@@ -16,8 +15,9 @@ from spatialincome.io.codes.crosswalk_links import read_links
 from spatialincome.io.layout.row_filters import select
 from spatialincome.study.crosswalk.crosswalk import Crosswalk
 from spatialincome.study.crosswalk.merger_chains import followed
-from spatialincome.study.crosswalk.overlaps import warn_of_missing_parts
+from spatialincome.study.crosswalk.overlaps import standing_for_the_whole
 from spatialincome.study.crosswalk.recoding import AreaColumns, Moves, existing, moves_of, recoded
+from spatialincome.study.crosswalk.transfers import parts_of, warn_of_changed_regions
 from spatialincome.study.problems import Problems
 from spatialincome.study.reading.area_table import AreaTable
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_REGION
@@ -51,27 +51,25 @@ def _assembled(
     """Gather every column that the study uses. One that cannot be had is left out, and noted in `problems`."""
     population, counts = settings.areas.population, settings.count_columns()
     as_filed = current = _own_columns(own, settings, problems)
+    extras, parts = _extra_files(files, settings, as_filed, crosswalk, problems), pd.DataFrame()
     if crosswalk:
-        crosswalk.remember(as_filed, counts)
+        for one in (as_filed, *extras):  # any of them may hold the populations that weigh the others
+            crosswalk.remember(one, counts)
         with problems.collected():
-            current = recoded(_moves(as_filed, crosswalk, counts, as_filed.values.get(population)), counts)
-    table = AreaTable(own.source, current.labels, current.values, dict.fromkeys(current.values, own.source))
-
+            moves = _own_moves(as_filed, crosswalk, settings)
+            current, parts = recoded(moves, counts), parts_of(moves, crosswalk, settings.denominators)
+            warn_of_changed_regions(parts, crosswalk.source)
+    origins = dict.fromkeys(current.values, own.source)
+    table = AreaTable(own.source, current.labels, current.values, origins, parts=parts)
     if "region" in table.labels:
         table.mark(table.labels["region"] == "", NO_REGION, own.source)
-    for extra in settings.indicators:
+    for added in extras:
         with problems.collected():
-            known = {*as_filed.labels["code"], *current.labels["code"]}
-            loaded = load(files, extra, known=known, drop_uncoded=settings.leaves_out)
-            added = _extra_columns(loaded, extra, settings, table, problems)
             if crosswalk:
-                crosswalk.remember(added, counts)
-                weight = added.people if extra.population else crosswalk.weights(added)
-                moves = _moves(added, crosswalk, counts, weight)
-                warn_of_missing_parts(moves, crosswalk)
-                added = recoded(moves, counts)
+                weight = crosswalk.weights(added) if added.people is None else added.people
+                moves = moves_of(added, crosswalk.links, weight, existing(added, counts, weight))
+                added = recoded(standing_for_the_whole(moves, crosswalk), counts)
             table.join(added, impute=settings.model.missing == "impute", leave_out=settings.leaves_out)
-
     if settings.leaves_out:  # before a logarithm can trip on an area that is going anyway
         table.remove_marked(population)
     _add_derived(table, settings, problems)
@@ -120,8 +118,22 @@ def _regions_of(own: Loaded, settings: AreasFile) -> pd.Series:
     return padded_as_prefixes(labels[~is_blank], codes[~is_blank]).reindex(labels.index, fill_value="")
 
 
+def _extra_files(
+    files: Files, settings: Settings, own: AreaColumns, crosswalk: Crosswalk | None, problems: Problems
+) -> list[AreaColumns]:
+    known, origins, extras = set(own.labels["code"]), dict.fromkeys(own.values, own.source), []
+    if crosswalk:
+        known |= set(crosswalk.links["new"][crosswalk.links["old"].isin(known)])
+    for extra in settings.indicators:
+        with problems.collected():
+            loaded = load(files, extra, known=known, drop_uncoded=settings.leaves_out)
+            extras.append(_extra_columns(loaded, extra, settings, origins, problems))
+            origins |= dict.fromkeys(extras[-1].values, loaded.source)
+    return extras
+
+
 def _extra_columns(
-    loaded: Loaded, extra: IndicatorsFile, settings: Settings, table: AreaTable, problems: Problems
+    loaded: Loaded, extra: IndicatorsFile, settings: Settings, origins: dict[str, str], problems: Problems
 ) -> AreaColumns:
     """Read those columns of an `[[indicators]]` file that the study uses."""
     values, offered = {}, settings.offered_columns()
@@ -129,10 +141,8 @@ def _extra_columns(
         offered_as = match_name(name, offered)
         if offered_as not in extra.headings:
             continue
-        if name in table.origins:
-            raise refusal(
-                "column_from_two_files", column=name, first=table.origins[name], second=loaded.source
-            )
+        if name in origins:
+            raise refusal("column_from_two_files", column=name, first=origins[name], second=loaded.source)
         with problems.collected():
             values[name] = loaded.numbers(extra.headings[offered_as])
     people = loaded.numbers(extra.population, sign="non-negative") if extra.population else None
@@ -140,10 +150,17 @@ def _extra_columns(
     return AreaColumns(loaded.source, labels, pd.DataFrame(values, labels.index), people)
 
 
-def _moves(
-    table: AreaColumns, crosswalk: Crosswalk, counts: set[str], weight: pd.Series | Floats | None
-) -> Moves:
-    return moves_of(table, crosswalk.links, weight, existing(table, counts, weight))
+def _own_moves(table: AreaColumns, crosswalk: Crosswalk, settings: Settings) -> Moves:
+    """A row that shows no sign of its area is dropped only where another takes its place."""
+    weight = crosswalk.weights(table)
+    exists = existing(table, settings.count_columns(), weight).copy()
+    moves = moves_of(table, crosswalk.links, weight, exists)
+    if exists[moves.touched].all():
+        return moves
+    made = {(parts["code"].iloc[0], parts["when"].iloc[0]) for parts in moves.new_areas}
+    for parts in moves_of(table, crosswalk.links, weight, ~exists).new_areas:
+        exists[parts["row"]] |= (parts["code"].iloc[0], parts["when"].iloc[0]) not in made
+    return moves_of(table, crosswalk.links, weight, exists)
 
 
 def _add_derived(table: AreaTable, settings: Settings, problems: Problems) -> None:

@@ -13,7 +13,13 @@ from spatialincome.core.frames import Rows, Sign
 from spatialincome.core.periods import UNDATED
 from spatialincome.core.text.messages import Message, listing
 from spatialincome.study.crosswalk.recoding import AreaColumns
-from spatialincome.study.reading.left_out import COLUMNS, LEAVE_OUT_HINT, NO_INHABITANTS, NO_MATCH
+from spatialincome.study.reading.left_out import (
+    COLUMNS,
+    LEAVE_OUT_HINT,
+    NO_INHABITANTS,
+    NO_MATCH,
+    NO_POPULATION,
+)
 from spatialincome.study.schema import Step
 
 KEYS = ["code", "period"]
@@ -29,6 +35,7 @@ class AreaTable:
     # Where incomplete areas are left out: the first reason found for each row, and those already removed.
     marks: dict[int, tuple[str, str]] = field(default_factory=dict)
     left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
+    parts: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the areas that a crosswalk made
 
     @property
     def is_dated(self) -> bool:
@@ -50,7 +57,10 @@ class AreaTable:
         people = self.values.get(population, pd.Series(np.nan, self.labels.index))
         if population in self.values:  # an empty area often lacks all else too, so that reason comes first
             for row in np.flatnonzero(people.fillna(0) == 0).tolist():
-                self.marks[row] = (NO_INHABITANTS, self.origins[population])
+                self.marks[row] = (
+                    NO_INHABITANTS if people[row] == 0 else NO_POPULATION,
+                    self.origins[population],
+                )
         rows = sorted(self.marks)
         if not rows:
             return

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model import TAX_COLUMNS
+from spatialincome.area_model import ROUNDING, TAX_COLUMNS, measured_rows
 from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.checks.earlier_estimates import own_estimates
 from spatialincome.core.checks.plausibility import warn_of_populations
 from spatialincome.core.codes import keys, trusted_spelling
 from spatialincome.core.errors import warn
@@ -28,12 +29,23 @@ def read_by_area(
     measure: Measure,
     areas: Areas | None,
     crosswalk: Crosswalk | None,
+    role: str,
 ) -> pd.DataFrame:
     """Return `area`, `period` if the file has any, and the figures per head, under today's codes.
 
-    Where the `areas` themselves could not be read, the file is only checked.
+    Where the `areas` themselves could not be read, the file is only checked. One of our own estimates has no rows.
     """
     loaded = _load(files, settings, areas, crosswalk)
+    values = loaded.numbers(measure.column_in(settings))
+    if role != "reference":
+        periods = keys(loaded.keys.get("period", np.zeros(len(values))))
+        if not (
+            is_used := measured_rows(loaded.telling_columns(), values, periods, loaded.source, role)
+        ).any():
+            return pd.DataFrame(columns=["area"])
+        loaded = loaded.take(is_used)
+    elif own_estimates(loaded.telling_columns(), values).any():
+        warn("reference_is_our_own", source=loaded.source)
     figures = loaded.figures(settings, measure, blanks=True)
     if (
         isinstance(settings, AnchorsFile)
@@ -58,7 +70,7 @@ def read_by_area(
         has_figure = figures[measure.quantity.name].notna().to_numpy()
         moves = whole_areas(moves_of(table, crosswalk.links, weight, has_figure), crosswalk)
         moves = moves if isinstance(settings, IncomeColumns) else _without_unweighted(moves)
-        table = recoded(moves, [*totals, *_SAMPLE_SIZES], errors=["se"])
+        table = recoded(moves, [*totals, *_SAMPLE_SIZES], errors=["se", ROUNDING])
     if totals:
         own = _population_of(table.labels, areas.frame)
         table.values[totals] = table.values[totals].div(own.where(own > 0), axis=0)

@@ -48,7 +48,7 @@ def finished_areas(
         warn_of_populations(
             stated, people, frame["population"].to_numpy(), table.origins[settings.areas.population]
         )
-    return Areas(frame, indicators, shapes, table.left_out)
+    return Areas(frame, indicators, shapes, table.left_out, table.parts)
 
 
 def _boundaries(folder: Path, settings: Settings, gathered: GatheredAreas) -> Any:

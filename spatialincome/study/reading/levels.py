@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from spatialincome.area_model import ROUNDING
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import refusal, warn, warn_unused
 from spatialincome.core.frames import WHOLE
@@ -68,13 +69,13 @@ def _load_national(files: Files, settings: NationFile) -> Loaded:
 def national_table(national: Loaded, settings: FigureFile, measure: Measure, areas: Areas) -> pd.DataFrame:
     """Return `period` and the figure per head, for the periods that have areas."""
     national = national.take(keys(national.keys["period"]).isin(keys(areas.frame["period"])))
-    figures, column = national.figures(settings, measure, blanks=False), measure.quantity.name
+    figures, amounts = national.figures(settings, measure, blanks=False), [measure.quantity.name, ROUNDING]
     if settings.total and settings.population:
-        figures[column] /= national.numbers(settings.population, sign="positive", blanks=False)
+        figures[amounts] /= national.numbers(settings.population, sign="positive", blanks=False)[:, None]
     elif settings.total:
         everyone = pd.concat([areas.frame, areas.left_out])
         people = everyone["population"].astype(float).groupby(keys(everyone["period"]).to_numpy()).sum()
-        figures[column] /= people[keys(national.keys["period"])].to_numpy()
+        figures[amounts] /= people[keys(national.keys["period"])].to_numpy()[:, None]
     elif settings.population:
         national.sheet.name_of(settings.population)  # a column that is not there is a mistake even so
         warn_unused("[national] population", Message("income_is_per_head"))

@@ -1,38 +1,58 @@
 """Read a second margin, and give each area its group."""
 
 import re
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatialincome.core.codes import keys
 from spatialincome.core.errors import refusal
+from spatialincome.study.crosswalk.transfers import Transfers
 from spatialincome.study.measures import Measure
+from spatialincome.study.reading.left_out import people_by, share_left_out
+from spatialincome.study.reading.study_inputs import Areas
 from spatialincome.study.reading.tables import Files, labelled, load
 from spatialincome.study.schema import MarginFile
 
 
-def read_margin(files: Files, settings: MarginFile, measure: Measure, areas: pd.DataFrame) -> pd.DataFrame:
-    """Return `group`, `period` if the file has any, and the figure per head. Size classes are added to `areas`."""
+def read_margin(files: Files, settings: MarginFile, measure: Measure, areas: Areas) -> pd.DataFrame:
+    """Return `group`, `period` if the file has any, and the figure per head. Size classes are added to the areas."""
     loaded = load(files, settings, "group")
-    table = labelled(
-        loaded.keys.rename(columns={"code": "group"}), loaded.figures(settings, measure, blanks=False)
+    figures, labels = (
+        loaded.figures(settings, measure, blanks=False),
+        loaded.keys.rename(columns={"code": "group"}),
     )
-    if settings.size_classes is not None:
-        areas["group"] = ""
-    for period in keys(areas["period"]).unique():
-        rows = keys(areas["period"]) == period
-        own = keys(table["period"]) == period if loaded.dated else np.ones(len(table), dtype=bool)
-        people, labels = areas["population"][rows], table["group"][own]
-        if own.any() and settings.size_classes is not None:
-            classes = np.array(_by_size(keys(labels), settings.size_classes, loaded.source), dtype=object)
-            areas.loc[rows, "group"] = classes[
-                np.searchsorted(sorted(settings.size_classes), people, side="right")
-            ]
-        if settings.total:  # a group without people is left for the model to refuse
-            by_group = labels.map(people.groupby(keys(areas["group"][rows]).to_numpy()).sum())
-            table.loc[own, measure.quantity.name] /= by_group.where(by_group > 0, 1.0)
-    return table
+    groups = labels if loaded.dated else labels.assign(period=areas.frame["period"].iloc[0])
+    kept, gone, parts = areas.frame, areas.left_out, areas.parts
+    if (limits := settings.size_classes) is not None:
+        is_used = keys(groups["period"]).isin(keys(kept["period"]))
+        classes = partial(_size_classes, groups[is_used], limits, loaded.source)
+        kept["group"], gone = classes(kept, "population"), gone.assign(group=classes(gone, "population"))
+        if len(parts):
+            parts = parts.assign(group=classes(parts, "size"), former_group=classes(parts, "former_size"))
+    people = people_by(kept, groups, "group") + people_by(gone, groups, "group")
+    transfers = Transfers.of(parts, "group", groups)
+    if settings.total:  # a group without people is left for the model to refuse
+        covered = transfers.before(people)
+        figures = figures.div(np.where(covered > 0, covered, 1.0), axis=0)
+    left_out = share_left_out(gone, kept, groups, "group")
+    return labelled(labels, transfers.carried(figures, measure.quantity.name, people, left_out))
+
+
+def _size_classes(
+    groups: pd.DataFrame, limits: list[float], source: str, areas: pd.DataFrame, size: str
+) -> Any:
+    """Return each area's class, or "" in a period that has no `groups`."""
+    found = np.full(len(areas), "", dtype=object)
+    for period, labels in groups["group"].groupby(keys(groups["period"]).to_numpy()):
+        rows, classes = (
+            keys(areas["period"]) == period,
+            np.array(_by_size(keys(labels), limits, source), dtype=object),
+        )
+        found[rows] = classes[np.searchsorted(sorted(limits), areas[size][rows].fillna(0.0), side="right")]
+    return found
 
 
 def _by_size(labels: pd.Index, limits: list[float], source: str) -> list[str]:

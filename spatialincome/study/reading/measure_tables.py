@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from spatialincome.area_model import OUTSIDERS, ROUNDING
 from spatialincome.core.codes import keys, trusted_spelling
 from spatialincome.core.errors import refusal
 from spatialincome.study.crosswalk.crosswalk import Crosswalk
+from spatialincome.study.crosswalk.transfers import Transfers
 from spatialincome.study.measures import INCOME, Measure
 from spatialincome.study.problems import Problems
 from spatialincome.study.reading.figures_by_area import read_by_area
+from spatialincome.study.reading.left_out import people_by, share_left_out
 from spatialincome.study.reading.levels import Levels, in_periods_of, national_table, read_levels
 from spatialincome.study.reading.margin_table import read_margin
 from spatialincome.study.reading.study_inputs import Areas, MeasureInputs
@@ -36,10 +39,12 @@ class MeasureReader:
                 national_table, levels.national, measure.national, measure, self.areas
             )
         for role, settings in measure.by_area.items():
-            tables[role] = attempt(read_by_area, self.files, settings, measure, self.areas, self.crosswalk)
+            tables[role] = attempt(
+                read_by_area, self.files, settings, measure, self.areas, self.crosswalk, role
+            )
         if measure.margin and (measure.margin.size_classes or "group" in self.areas.frame):
-            tables["margin"] = attempt(read_margin, self.files, measure.margin, measure, self.areas.frame)
-        read = {role: table for role, table in tables.items() if table is not None}
+            tables["margin"] = attempt(read_margin, self.files, measure.margin, measure, self.areas)
+        read = {role: table for role, table in tables.items() if table is not None and len(table)}
         return MeasureInputs(measure, read, levels.national_periods, levels.survey_periods)
 
     def beside(self, measure: Measure, regions: pd.DataFrame, left_out: Collection[str]) -> MeasureInputs:
@@ -49,14 +54,33 @@ class MeasureReader:
             official = self._published(measure, measure.regions, regions, left_out)
             own = official.keys.rename(columns={"code": "region"})[_KEYS]
             figures = official.figures(measure.regions, measure, blanks=False)
+            own, figures = self._of_todays_regions(own, figures, measure)
             if (
                 self.areas.indicators[0] in regions
             ):  # regions without areas bring their own indicators and places
-                unwanted = [INCOME, "se", *(["population"] if measure.denominator else [])]
+                unwanted = [
+                    INCOME,
+                    "se",
+                    ROUNDING,
+                    OUTSIDERS,
+                    *(["population"] if measure.denominator else []),
+                ]
                 own = own.merge(regions.drop(columns=unwanted, errors="ignore"), how="left", on=_KEYS)
             own = labelled(own, figures)
         levels = read_levels(self.files, measure, official, keys(self.areas.frame["period"]).unique())
         return self.inputs(measure, levels, own)
+
+    def _of_todays_regions(
+        self, regions: pd.DataFrame, figures: pd.DataFrame, measure: Measure
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Allow for the people whom a crosswalk moves between regions, and for those who are left out."""
+        areas = self.areas
+        transfers = Transfers.of(areas.parts, "region", regions, measure.population)
+        counted = people_by(areas.frame.assign(population=areas.frame[measure.population]), regions)
+        left_out = share_left_out(areas.left_out, areas.frame, regions)
+        figures = transfers.carried(figures, measure.quantity.name, counted, left_out)
+        stays = (counted > 0) | (transfers.leaving == 0)
+        return regions[stays].reset_index(drop=True), figures[stays].reset_index(drop=True)
 
     def _published(
         self,

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from spatialincome.area_model import METHOD
+from spatialincome.core.checks.earlier_estimates import warn_of_estimated_regions
 from spatialincome.core.codes import keys, mapped, respelled, restored_zeros, trusted_spelling
 from spatialincome.core.errors import refusal, warn
 from spatialincome.study.measures import INCOME, Measure, measures_of
@@ -36,12 +37,14 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
     crosswalk = gathered.crosswalk if gathered else None
     reference = None
     if settings.reference:
-        reference = problems.attempt(read_by_area, files, settings.reference, income, areas, crosswalk)
+        reference = problems.attempt(
+            read_by_area, files, settings.reference, income, areas, crosswalk, "reference"
+        )
     if areas is None or levels is None:
         for file in files_in(settings):
             problems.attempt(files.opened, file)
-        for table in income.by_area.values():
-            problems.attempt(read_by_area, files, table, income, areas, crosswalk)
+        for role, table in income.by_area.items():
+            problems.attempt(read_by_area, files, table, income, areas, crosswalk, role)
         raise problems.error()
 
     regions = pd.DataFrame(columns=["region", "name", "period", INCOME])
@@ -60,9 +63,9 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
             measures.append(reader.beside(measure, regions, left_out["region"]))
     problems.stop_if_any()
 
-    warn_of_left_out(left_out, from_totals=bool(settings.regions and settings.regions.total))
+    warn_of_left_out(left_out, areas.frame, from_totals=bool(settings.regions and settings.regions.total))
     _warn_of_filtered_totals(settings)
-    by_area = [one.tables[role] for one in measures for role in one.measure.by_area]
+    by_area = [one.tables[role] for one in measures for role in one.measure.by_area if role in one.tables]
     areas = _with_codes_reconciled(areas, by_area if reference is None else [*by_area, reference])
     return StudyInputs(
         ordered(areas.frame, "area"), areas.indicators, areas.shapes, left_out, regions, measures, reference
@@ -91,9 +94,13 @@ def _load_regions(files: Files, settings: RegionsFile, table: AreaTable | None, 
     """Read the regions' file, and spell their codes the same way there and among the areas."""
     spelling = trusted_spelling(set(table.labels.get("region", ())) - {""}) if table else set()
     official = load(files, settings, "region", spelling, settings.name, drop_uncoded=leaves_out)
+    if not settings.error_column:
+        warn_of_estimated_regions(official.telling_columns(), official.source)
     if table and "region" in table.labels:
-        for part in (table.labels, table.left_out):
-            part["region"] = respell(part["region"], set(official.keys["code"]), official.sheet)
+        codes = set(official.keys["code"])
+        for part in (table.labels, table.left_out, table.parts):
+            for column in part.columns.intersection(["region", "former_region"]):
+                part[column] = respell(part[column], codes, official.sheet)
     return official
 
 

@@ -11,9 +11,10 @@ from spatialincome.core.codes import keys
 from spatialincome.core.errors import InputError, refusal, warn_unused
 from spatialincome.core.frames import Rows
 from spatialincome.core.text.messages import Message
-from spatialincome.study.measures import Measure
+from spatialincome.study.crosswalk.transfers import Transfers
+from spatialincome.study.measures import INCOME, Measure
 from spatialincome.study.reading import locations
-from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_AREAS, people_by_region
+from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_AREAS, people_by, share_left_out
 from spatialincome.study.reading.levels import Levels, in_periods_of
 from spatialincome.study.reading.study_inputs import Areas
 from spatialincome.study.reading.tables import Loaded
@@ -69,29 +70,39 @@ def region_table(
     regions["name"] = regions.get("name", regions["region"])
 
     # A region without areas can still inform the fit, if it has indicators and a place of its own.
-    some_lack_areas = not set(regions["region"]) <= set(areas["region"])
+    some_lack_areas = not set(regions["region"]) <= {*areas["region"], *given.parts.get("former_region", ())}
     has_own_data = all(map(official.sheet.has, settings.areas.indicators))
     if settings.leaves_out:
         has_own_data &= bool(own.axes or own.geometry)
     stand_in = bool(own.indicators) or (some_lack_areas and has_own_data)
+    is_emptied = (Transfers.of(given.parts, "region", regions).leaving > 0) & (people_by(areas, regions) == 0)
     kept = np.ones(len(regions), dtype=bool)
     if settings.leaves_out:
-        kept = _has_income(current, own) if stand_in else people_by_region(areas, regions) > 0
+        kept = _has_income(current, own) if stand_in else people_by(areas, regions) > 0
+        kept |= is_emptied & _has_income(current, own)
     left_out = regions[~kept].assign(reason=NO_AREAS, file=official.source)
-    current, regions = current.take(kept), regions[kept].reset_index(drop=True)
+    current, regions, stays = current.take(kept), regions[kept].reset_index(drop=True), ~is_emptied[kept]
     regions.attrs["source"] = official.source
 
-    gone = people_by_region(given.left_out, regions)
-    people = gone + _people_in_areas(regions, areas, some_lack_areas=some_lack_areas, stand_in=stand_in)
+    gone, transfers = people_by(given.left_out, regions), Transfers.of(given.parts, "region", regions)
+    people = gone.copy()
+    people[stays] += _people_in_areas(
+        regions[stays], areas, some_lack_areas=some_lack_areas, stand_in=stand_in
+    )
+    covered = transfers.before(people)  # by the published figures
     if own.population or official.sheet.has(settings.areas.population):
         stated = current.numbers(own.population or settings.areas.population, sign="positive", blanks=False)
-        regions["population"] = stated - gone
-        people = np.where(people > 0, people, stated)
-    elif own.total and not people.all():
+        regions["population"] = stated - gone + people - covered
+        covered = np.where(covered > 0, covered, stated)
+    elif own.total and not covered.all():
         raise refusal("total_needs_population")
     fix = Message("fill_in_the_value", advice=LEAVE_OUT_HINT)
     figures = current.figures(own, income, blanks=False, fix=fix)
-    regions = regions.join(figures.div(people, axis=0) if own.total else figures)
+    per_head = figures.div(covered, axis=0) if own.total else figures
+    regions = regions.join(
+        transfers.carried(per_head, INCOME, people, share_left_out(given.left_out, areas, regions))
+    )
+    current, regions = current.take(stays), regions[stays].reset_index(drop=True)
     if stand_in:
         regions = regions.assign(**_own_indicators(current, own, settings, indicators))
         regions = regions.join(_own_places(folder, own, settings, official, current))

@@ -21,6 +21,7 @@ class Areas:
     indicators: list[str]
     shapes: Any  # a GeoSeries indexed by area code, or None
     left_out: pd.DataFrame
+    parts: pd.DataFrame  # of the areas that a crosswalk made
 
 
 @dataclass(frozen=True, eq=False)

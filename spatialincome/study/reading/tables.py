@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatialincome.area_model import ROUNDING, rounding_in
 from spatialincome.core.arrays import Bools, Floats
+from spatialincome.core.checks.earlier_estimates import telling_columns
 from spatialincome.core.checks.sampling_errors import standard_errors
 from spatialincome.core.codes import mapped, respelled, without_census_prefix, without_zeros
 from spatialincome.core.errors import refusal, warn
@@ -89,21 +91,28 @@ class Loaded:
         return self.rows({}).checked(pd.Series(values, name=name), sign=sign, blanks=blanks, fix=fix)
 
     def figures(self, settings: FigureFile, measure: Measure, *, blanks: bool, fix: str = "") -> pd.DataFrame:
-        """Return the measure's column as the file gives it, per head or in total, and `se` if it has errors."""
+        """Return the measure's column as the file gives it, per head or in total, with its errors."""
         quantity, column = measure.quantity, measure.column_in(settings)
         values = self.numbers(column, sign=quantity.sign, blanks=blanks, fix=fix)
-        table, headings = pd.DataFrame({quantity.name: values}), {quantity.name: column}
+        table = pd.DataFrame({quantity.name: values, ROUNDING: rounding_in(values, quantity)})
+        headings = {quantity.name: column}
         if isinstance(settings, SamplingError) and (settings.error_column or isinstance(settings, Sampled)):
             kind, headings["se"] = settings.error_column or ("se", "se")
             name, at_a_bound = self.sheet.name_of(headings["se"]), quantity.link.slope(values) == 0
             rows = self.rows({name: self.numbers(name)})
+            in_per_cent = kind == "cv" and bool(self.sheet.labels(name).str.contains("%").any())
             table["se"] = standard_errors(
-                rows, values, name, kind, settings.moe_level, may_be_zero=at_a_bound
+                rows, values, name, kind, settings.moe_level, may_be_zero=at_a_bound, in_per_cent=in_per_cent
             )
         table *= settings.multiply
         origins = {name: (self.source, self.sheet.name_of(heading)) for name, heading in headings.items()}
         table.attrs = {"source": self.source, "origins": origins}
         return table
+
+    def telling_columns(self) -> pd.DataFrame:
+        """Return the columns that may show its figures to be estimates."""
+        headings = telling_columns(self.sheet.cells).values()
+        return pd.DataFrame({name: self.sheet.labels(name).array for name in headings}, self.keys.index)
 
     def take(self, kept: Bools) -> "Loaded":
         return Loaded(
