@@ -51,8 +51,10 @@ def _patterns(*texts: str) -> list[re.Pattern[str]]:
 
 
 _WHOLE_YEAR = _patterns(
-    rf"(?:fy|cy|y|x|yr|year|ano|any|anno|annee|jahr)? ?{_YEAR}(?:jj00|年|年度|년|-a1| ?г\.?)?{_FLAG}"
+    rf"(?:fy|cy|y|x|v|yr|year|ano|any|anno|annee|jahr)? ?{_YEAR}(?:jj00|年|年度|년|-a1| ?г\.?)?{_FLAG}"
 )
+# A start and a duration, as in ISO 8601: 2023-01-01/P1Y.
+_INTERVAL = re.compile(rf"{_YEAR}-(?P<month>\d\d)-\d\d{_TIME_OF_DAY}/p(?P<count>[1-9]\d?)(?P<unit>[ym])")
 _SEVERAL_YEARS = _patterns(rf"(?:fy)? ?{_YEAR} ?[-–/_] ?(?P<last>\d\d|\d{{4}})")
 _PART_OF_A_YEAR = {
     count: _patterns(
@@ -109,6 +111,9 @@ def _settled(text: str) -> Span | None:
     """Read a label that can mean only one thing."""
     if match := _matched(_WHOLE_YEAR, text):
         return Span(int(match["year"]), 1.0)
+    if match := _INTERVAL.fullmatch(text):
+        start = int(match["year"]) + (int(match["month"]) - 1) / len(_MONTHS)
+        return Span(start, int(match["count"]) / (1 if match["unit"] == "y" else len(_MONTHS)))
     for count, patterns in _PART_OF_A_YEAR.items():
         if match := _matched(patterns, text):
             return _part(int(match["year"]), int(match["part"]), count)

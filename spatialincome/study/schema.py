@@ -64,7 +64,11 @@ class File(TomlTable):
     where: dict[str, Annotated[Any, BeforeValidator(_checked_filter)]] = {}
 
 
-class CodedFile(File):
+class Aliased(File):
+    aliases: dict[str, str] = {}  # from this file's spelling to the others'
+
+
+class CodedFile(Aliased):
     id: Names
     period: str | int | None = None
     pivot: str | None = None
@@ -275,7 +279,7 @@ class Step(TomlTable):
         return self.sum or self.ratio or [self.log or ""]
 
 
-class CrosswalkFile(File):
+class CrosswalkFile(Aliased):
     old: str = Field(alias="from")
     new: str = Field(alias="to")
     share: str | None = None
@@ -392,6 +396,12 @@ class Settings(TomlTable):
                 [areas.population, *areas.indicators, *areas.axes.values(), *inputs, *self.denominators]
             )
         )
+
+    def wanted_labels(self) -> dict[str, str]:
+        """Return the columns of text that the areas need, by the name that each has among their labels."""
+        named = {"region": self.areas.region, "name": self.areas.name}
+        named["group"] = self.margin.column if self.margin else None
+        return {label: column for label, column in named.items() if column}
 
     @property
     def denominators(self) -> list[str]:

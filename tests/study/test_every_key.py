@@ -63,6 +63,7 @@ IN_ANY_TABLE = {
     "decimal": ",",
     "header": 3,
     "where": {"absent": "row"},
+    "aliases": {"absent": "row"},
     "digits": 1,
     "multiply": 0.7,
     "moe_level": 0.99,

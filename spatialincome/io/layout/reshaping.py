@@ -22,8 +22,9 @@ from spatialincome.io.size_limits import check_shape
 PERIOD = "period"  # the column that years move to
 # gdp_2020 or "Renta (2020)", but not the table number S1901.
 _NAME_THEN_YEAR = re.compile(r"(?![A-Z]\d{4}$)(.{0,200}[^\W\d_])[ _.(-]*((?:19|20)\d\d)\)?")
+_NUMBERED_VARIABLE = re.compile(r"[Vv]\d+")  # V2021 is a year, but not beside a questionnaire's V1028
 _VALUES_NAMED = 4
-_VALUE_HEADINGS = ("value", "obsvalue")
+_VALUE_HEADINGS = ("value", "obsvalue", "observation")
 
 
 def has_years_as_columns(sheet: Sheet) -> bool:
@@ -91,7 +92,10 @@ def _dated_columns(sheet: Sheet, *, wanted: bool) -> dict[str, tuple[str, str]]:
             by_suffix += [] if periods else [name]
     # One column such as "census_2011" is an indicator with that name; only a series of them is a panel.
     counts = Counter(indicator for _, indicator in dated.values())
-    return {name: pair for name, pair in dated.items() if name not in by_suffix or counts[pair[1]] > 1}
+    dated = {name: pair for name, pair in dated.items() if name not in by_suffix or counts[pair[1]] > 1}
+    numbered = [name for name in sheet.cells if _NUMBERED_VARIABLE.fullmatch(name)]
+    are_years = all(name in dated for name in numbered) and (wanted or len(numbered) > 1)
+    return {name: pair for name, pair in dated.items() if are_years or name not in numbered}
 
 
 def _sections_to_rows(sheet: Sheet) -> Sheet:

@@ -37,6 +37,17 @@ def parts_of(moves: Moves, crosswalk: Crosswalk, denominators: list[str]) -> pd.
     return table
 
 
+def relabelled(parts: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:
+    """Give each part the region and group that its new area ends up with. One that had none has not moved."""
+    if parts.empty:
+        return parts
+    now = parts[["code", "period"]].merge(labels, how="left")
+    for name in parts.columns.intersection(_GROUPINGS):
+        former = parts[f"former_{name}"]
+        parts = parts.assign(**{name: now[name], f"former_{name}": former.mask(former == "", now[name])})
+    return parts
+
+
 def warn_of_changed_regions(parts: pd.DataFrame, source: str) -> None:
     if "region" in parts and len(moved := parts[parts["region"] != parts["former_region"]]):
         described = [

@@ -14,6 +14,7 @@ from spatialincome.study.methods.area_method import model_of
 from spatialincome.study.methods.attempts import attempt, optional
 from spatialincome.study.methods.paper_methods import MOST_REGIONS_UNASKED, PaperModels
 from spatialincome.study.problems import Problems
+from spatialincome.study.reading.aliases import advising
 from spatialincome.study.reading.read_inputs import read_inputs
 from spatialincome.study.reading.study_inputs import LABELS, StudyInputs
 from spatialincome.study.schema import Settings
@@ -33,7 +34,13 @@ class CheckedStudy:
 
 
 def checked_study(folder: Path, settings: Settings) -> CheckedStudy:
-    inputs, problems, headline = read_inputs(folder, settings), Problems(), settings.model.method
+    inputs = read_inputs(folder, settings)
+    with advising(inputs.proposals):
+        return _checked(inputs, settings)
+
+
+def _checked(inputs: StudyInputs, settings: Settings) -> CheckedStudy:
+    problems, headline = Problems(), settings.model.method
     draws = settings.model.draws * len(inputs.measures)  # every measure's are kept
     income = totals = paper = None
     with problems.collected():

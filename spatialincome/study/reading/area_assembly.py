@@ -1,29 +1,30 @@
 """Assemble a study's table of areas from its files, crosswalk and derived columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from spatialincome.area_model import ONE_REGION
-from spatialincome.core.codes import padded_as_prefixes
-from spatialincome.core.errors import refusal, suggestion
+from spatialincome.core.errors import refusal, suggestion, warn
+from spatialincome.core.frames import Rows
 from spatialincome.core.names import match_name
 from spatialincome.core.periods import UNDATED
-from spatialincome.io.codes.code_cells import split_names
 from spatialincome.io.codes.crosswalk_links import read_links
 from spatialincome.io.layout.row_filters import select
 from spatialincome.study.crosswalk.crosswalk import Crosswalk
 from spatialincome.study.crosswalk.merger_chains import followed
 from spatialincome.study.crosswalk.overlaps import standing_for_the_whole
 from spatialincome.study.crosswalk.recoding import AreaColumns, Moves, existing, moves_of, recoded
-from spatialincome.study.crosswalk.transfers import parts_of, warn_of_changed_regions
+from spatialincome.study.crosswalk.transfers import parts_of, relabelled, warn_of_changed_regions
 from spatialincome.study.problems import Problems
+from spatialincome.study.reading.aliases import aliased, warn_of_unused_aliases
 from spatialincome.study.reading.area_table import AreaTable
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_REGION
+from spatialincome.study.reading.lookups import Lookup, labels_in, labels_offered, looked_up, own_labels
 from spatialincome.study.reading.splits import with_creations
 from spatialincome.study.reading.tables import Files, Loaded, load
-from spatialincome.study.schema import AreasFile, IndicatorsFile, Settings
+from spatialincome.study.schema import IndicatorsFile, Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,10 @@ def gathered_areas(files: Files, settings: Settings, problems: Problems) -> Gath
     links, crosswalk = None, None
     if walk := settings.crosswalk:
         with problems.collected():
-            links = read_links(select(files.opened(walk), walk.where), walk.old, walk.new, walk.share)
-    own = load(files, settings.areas, name=settings.areas.name, drop_uncoded=settings.leaves_out)
+            sheet, unused = aliased(files.opened(walk), walk.aliases, [walk.old, walk.new])
+            warn_of_unused_aliases(unused, sheet.source)
+            links = read_links(select(sheet, walk.where), walk.old, walk.new, walk.share)
+    own = load(files, settings.areas, name=own_labels(settings).get("name"), drop_uncoded=settings.leaves_out)
     if walk and links is not None:
         links = with_creations(followed(links, own.keys, walk.file), files, settings)
         crosswalk = Crosswalk(walk.file, links, settings.areas.population)
@@ -50,19 +53,22 @@ def _assembled(
 ) -> AreaTable:
     """Gather every column that the study uses. One that cannot be had is left out, and noted in `problems`."""
     population, counts = settings.areas.population, settings.count_columns()
-    as_filed = current = _own_columns(own, settings, problems)
-    extras, parts = _extra_files(files, settings, as_filed, crosswalk, problems), pd.DataFrame()
+    as_filed, extras, lookups = _with_other_files(
+        files, settings, _own_columns(own, settings, problems), crosswalk, problems
+    )
+    current, parts = as_filed, pd.DataFrame()
     if crosswalk:
         for one in (as_filed, *extras):  # any of them may hold the populations that weigh the others
             crosswalk.remember(one, counts)
         with problems.collected():
             moves = _own_moves(as_filed, crosswalk, settings)
             current, parts = recoded(moves, counts), parts_of(moves, crosswalk, settings.denominators)
+            current = replace(current, labels=looked_up(current.labels, lookups, settings))
+            parts = relabelled(parts, current.labels)
             warn_of_changed_regions(parts, crosswalk.source)
     origins = dict.fromkeys(current.values, own.source)
     table = AreaTable(own.source, current.labels, current.values, origins, parts=parts)
-    if "region" in table.labels:
-        table.mark(table.labels["region"] == "", NO_REGION, own.source)
+    problems.attempt(_check_labels, table, lookups, settings)
     for added in extras:
         with problems.collected():
             if crosswalk:
@@ -81,11 +87,13 @@ def _own_columns(own: Loaded, settings: Settings, problems: Problems) -> AreaCol
     labels = own.keys.assign(
         period=own.keys.get("period", UNDATED), name=own.keys.get("name", own.keys["code"])
     )
-    with problems.collected():
-        labels["region"] = _regions_of(own, settings.areas)
-    if settings.margin and settings.margin.column:
-        with problems.collected():
-            labels["group"] = own.sheet.labels(settings.margin.column).array
+    if settings.areas.region is None:
+        digits = settings.areas.region_digits
+        labels["region"] = labels["code"].str[:digits] if digits else ONE_REGION
+    for label, column in own_labels(settings).items():
+        if label != "name":  # that has been read, or is the boundaries'
+            with problems.collected():
+                labels[label] = labels_in(own, column, label).array
 
     values, offered = {}, settings.offered_columns()
     for name in settings.wanted_columns():
@@ -99,37 +107,80 @@ def _own_columns(own: Loaded, settings: Settings, problems: Problems) -> AreaCol
     return AreaColumns(own.source, labels, pd.DataFrame(values, labels.index))
 
 
-def _regions_of(own: Loaded, settings: AreasFile) -> pd.Series:
-    codes = own.keys["code"]
-    if settings.region is None and settings.region_digits is None:
-        return pd.Series(ONE_REGION, codes.index)
-    if settings.region is None:
-        return codes.str[: settings.region_digits]
-    labels = own.sheet.labels(settings.region).reset_index(drop=True)
-    labels = labels.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
-    if codes_and_names := split_names(labels):
-        labels = codes_and_names[0]
-    is_blank = labels == ""
-    if is_blank.all() or (is_blank.any() and settings.incomplete == "error"):
-        rows = own.rows({}).describe(np.flatnonzero(is_blank))
-        raise refusal(
-            "blank_region", source=own.source, column=settings.region, rows=rows, advice=LEAVE_OUT_HINT
-        )
-    return padded_as_prefixes(labels[~is_blank], codes[~is_blank]).reindex(labels.index, fill_value="")
-
-
-def _extra_files(
+def _with_other_files(
     files: Files, settings: Settings, own: AreaColumns, crosswalk: Crosswalk | None, problems: Problems
-) -> list[AreaColumns]:
-    known, origins, extras = set(own.labels["code"]), dict.fromkeys(own.values, own.source), []
+) -> tuple[AreaColumns, list[AreaColumns], dict[str, Lookup]]:
+    """Return the areas with the labels that `[[indicators]]` give them, those files' numbers, and their lookups."""
+    known, origins = set(own.labels["code"]), dict.fromkeys(own.values, own.source)
+    extras, lookups = list[AreaColumns](), dict[str, Lookup]()
     if crosswalk:
         known |= set(crosswalk.links["new"][crosswalk.links["old"].isin(known)])
-    for extra in settings.indicators:
+    # Lookups come first, since a table of names may need them.
+    for extra in sorted(settings.indicators, key=lambda extra: not labels_offered(settings, extra)):
         with problems.collected():
-            loaded = load(files, extra, known=known, drop_uncoded=settings.leaves_out)
-            extras.append(_extra_columns(loaded, extra, settings, origins, problems))
-            origins |= dict.fromkeys(extras[-1].values, loaded.source)
-    return extras
+            labels = labels_offered(settings, extra)
+            has_numbers = not labels or any(
+                match_name(name, extra.headings) for name in settings.wanted_columns()
+            )
+            loaded = load(
+                files,
+                extra,
+                known=known,
+                drop_uncoded=settings.leaves_out,
+                places=own.labels,
+                may_repeat=not has_numbers,
+            )
+            for label, column in labels.items():
+                if label in lookups:
+                    first = lookups[label].loaded.source
+                    raise refusal("column_from_two_files", column=column, first=first, second=loaded.source)
+                lookups[label] = Lookup(loaded, column, labels_in(loaded, column, label))
+            if has_numbers:
+                extras.append(_extra_columns(loaded, extra, settings, origins, problems))
+                origins |= dict.fromkeys(extras[-1].values, loaded.source)
+                own = (
+                    _in_the_periods_of(own, extras[-1])
+                    if settings.areas.population in extras[-1].values
+                    else own
+                )
+            if labels:
+                own = replace(own, labels=looked_up(own.labels, lookups, settings))
+    return own, extras, lookups
+
+
+def _in_the_periods_of(own: AreaColumns, counted: AreaColumns) -> AreaColumns:
+    """A list of areas that has no dates serves every period in which they were counted."""
+    periods = counted.labels["period"].unique() if "period" in counted.labels else []
+    if len(periods) < 2 or (own.periods != UNDATED).any():
+        return own
+    labels = pd.concat([own.labels.assign(period=period) for period in periods], ignore_index=True)
+    return AreaColumns(own.source, labels, pd.concat([own.values] * len(periods), ignore_index=True))
+
+
+def _check_labels(table: AreaTable, lookups: dict[str, Lookup], settings: Settings) -> None:
+    labels = table.labels
+    if "name" in lookups and (is_unnamed := labels["name"] == labels["code"]).any():
+        warn(
+            "areas_without_names",
+            source=lookups["name"].loaded.source,
+            areas=labels["code"][is_unnamed].unique(),
+        )
+    if "region" not in labels:
+        return
+    is_blank = labels["region"] == ""
+    source = lookups["region"].loaded.source if "region" in lookups else table.source
+    if is_blank.all() or (is_blank.any() and not settings.leaves_out):
+        rows = Rows(labels, source, "code", "period" if table.is_dated else None).describe(
+            np.flatnonzero(is_blank)
+        )
+        del labels["region"]  # so that nothing is joined to it
+        column = settings.areas.region
+        if "region" in lookups:
+            raise refusal(
+                "lookup_lacks_areas", source=source, column=column, rows=rows, advice=LEAVE_OUT_HINT
+            )
+        raise refusal("blank_region", source=source, column=column, rows=rows, advice=LEAVE_OUT_HINT)
+    table.mark(is_blank, NO_REGION, source)
 
 
 def _extra_columns(

@@ -86,9 +86,18 @@ def _load(files: Files, settings: CodedFile, areas: Areas | None, crosswalk: Cro
     if areas is None:
         return load(files, settings)
     codes = {*areas.frame["area"], *areas.left_out["area"], *(crosswalk.codes if crosswalk else ())}
-    loaded = load(files, settings, "area", trusted_spelling(codes))
+    loaded = load(files, settings, "area", trusted_spelling(codes), places=_places(areas, codes))
     left_out = _are_left_out(loaded.keys, areas)
     return loaded.take(~left_out) if left_out.any() else loaded
+
+
+def _places(areas: Areas, codes: set[str]) -> pd.DataFrame:
+    """Return every area that a table may speak of, the old and the left out among them."""
+    named = pd.concat(
+        [part[["area", "name", "region"]] for part in (areas.frame, areas.left_out) if len(part)]
+    )
+    old = pd.DataFrame({"area": sorted(codes - set(named["area"]))})
+    return pd.concat([named, old] if len(old) else [named]).rename(columns={"area": "code"})
 
 
 def _compare_populations(

@@ -17,6 +17,7 @@ from spatialincome.study.reading.area_assembly import GatheredAreas
 from spatialincome.study.reading.area_table import AreaTable
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_PLACE, NO_REGIONAL_INCOME
 from spatialincome.study.reading.levels import Levels
+from spatialincome.study.reading.lookups import own_labels
 from spatialincome.study.reading.region_table import incomes_given
 from spatialincome.study.reading.study_inputs import Areas
 from spatialincome.study.schema import Settings
@@ -55,7 +56,8 @@ def _boundaries(folder: Path, settings: Settings, gathered: GatheredAreas) -> An
     """Return the shapes, and give the areas their names if it is the boundaries that hold them."""
     table, links = gathered.table, gathered.crosswalk.links if gathered.crosswalk else None
     codes = {*table.labels["code"], *table.left_out["area"]}
-    shapes, names = locations.boundaries(folder, settings.areas, gathered.own, codes, links)
+    own = settings.areas.model_copy(update={"name": own_labels(settings).get("name")})
+    shapes, names = locations.boundaries(folder, own, gathered.own, codes, links, table.labels)
     for part, code in ((table.labels, "code"), (table.left_out, "area")):
         named = part[code].map(names)
         if named.notna().any():

@@ -5,19 +5,28 @@ from typing import Any
 
 import pandas as pd
 
+from spatialincome.core.codes import mapped
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.names import find_name
 from spatialincome.core.places import WGS84, could_be_degrees, read_places, to_columns, unwrapped
 from spatialincome.core.text.messages import Message, counted
-from spatialincome.io.formats.boundaries import read_shapes, shapes_by_code
+from spatialincome.io.formats.boundaries import code_columns, read_shapes, shapes_by_code
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT
+from spatialincome.study.reading.name_joins import are_names, codes_by_name, places_in
 from spatialincome.study.reading.tables import Loaded, located, member_of_boundaries
 from spatialincome.study.schema import LocatedFile
 
+_JOINED = " code"  # no trimmed heading can be this
+
 
 def boundaries(
-    folder: Path, settings: LocatedFile, own: Loaded, known: set[str], links: pd.DataFrame | None
+    folder: Path,
+    settings: LocatedFile,
+    own: Loaded,
+    known: set[str],
+    links: pd.DataFrame | None,
+    places: pd.DataFrame,
 ) -> tuple[Any, dict[str, str]]:
     """Return a GeoSeries indexed by code, and the areas' names if it is the boundaries that hold them.
 
@@ -39,7 +48,7 @@ def boundaries(
             path, member = located(folder, settings.file), settings.member
         codes = known | (set() if links is None else set(links["old"]))
         layer = read_shapes(path, member, settings.layer, known=codes)
-        layer = shapes_by_code(layer, settings.geometry_id, codes)
+        layer = shapes_by_code(*_with_codes_for_names(layer, settings, places), codes)
         shapes = layer.geometry
         if settings.name and not own.sheet.has(settings.name):
             either = Message("this_or_that", this=own.source, that=path.name)
@@ -55,6 +64,25 @@ def boundaries(
         shapes = pd.concat([shapes[~several], joined])
     shapes.attrs["source"] = path.name if path.is_file() else own.source
     return shapes, names
+
+
+def _with_codes_for_names(layer: Any, settings: LocatedFile, places: pd.DataFrame) -> tuple[Any, str | None]:
+    """Return the layer and its column of codes, which is made here if more shapes join by their names."""
+    codes, source = set(places["code"]), layer.attrs["source"]
+    columns = pd.DataFrame(code_columns(layer, codes))
+    tried = [find_name(settings.geometry_id, columns, source)] if settings.geometry_id else list(columns)
+    most, chosen = (
+        max((len(codes.intersection(columns[name])) for name in tried), default=0),
+        settings.geometry_id,
+    )
+    if most > len(codes) / 2 and not are_names(codes):
+        return layer, chosen
+    for name in (name for name in tried if are_names(columns[name].unique())):
+        names = mapped(columns[name], settings.aliases)
+        found = codes_by_name(names, columns.drop(columns=name), places_in(places, "code"), source)
+        if found.nunique() > most:
+            layer[_JOINED], most, chosen = found.fillna(names).to_numpy(), found.nunique(), _JOINED
+    return layer, chosen
 
 
 def centres(shapes: Any, frame: pd.DataFrame, noun: str) -> pd.DataFrame:

@@ -92,7 +92,8 @@ class MeasureReader:
         """Return the rows of the regions that stay, in the periods that have any figure."""
         areas, column = self.areas.frame, measure.column_in(settings)
         known = trusted_spelling({*areas["region"], *regions["region"]})
-        loaded = in_periods_of(load(self.files, settings, "region", known), areas)
+        loaded = load(self.files, settings, "region", known, places=regions_as_places(areas, regions))
+        loaded = in_periods_of(loaded, areas)
         loaded = loaded.take(
             ~loaded.keys["code"].isin(set(left_out) - known - set(areas["region"])).to_numpy()
         )
@@ -102,3 +103,8 @@ class MeasureReader:
         return loaded.take(
             is_given.groupby(keys(loaded.keys["period"]).to_numpy()).transform("any").to_numpy()
         )
+
+
+def regions_as_places(areas: pd.DataFrame, regions: pd.DataFrame) -> pd.DataFrame:
+    named = regions[["region", "name"]] if len(regions) else areas[["region"]]
+    return named.rename(columns={"region": "code"})

@@ -9,8 +9,10 @@ from spatialincome.area_model import METHOD
 from spatialincome.core.checks.earlier_estimates import warn_of_estimated_regions
 from spatialincome.core.codes import keys, mapped, respelled, restored_zeros, trusted_spelling
 from spatialincome.core.errors import refusal, warn
+from spatialincome.core.text.messages import Message, joined
 from spatialincome.study.measures import INCOME, Measure, measures_of
 from spatialincome.study.problems import Problems
+from spatialincome.study.reading.aliases import advising, proposed_aliases
 from spatialincome.study.reading.area_assembly import GatheredAreas, gathered_areas
 from spatialincome.study.reading.area_table import AreaTable
 from spatialincome.study.reading.figures_by_area import read_by_area
@@ -18,6 +20,7 @@ from spatialincome.study.reading.finished_areas import finished_areas
 from spatialincome.study.reading.left_out import left_out_table, warn_of_left_out
 from spatialincome.study.reading.levels import Levels, read_levels
 from spatialincome.study.reading.measure_tables import MeasureReader
+from spatialincome.study.reading.name_joins import are_names, codes_by_name, places_in
 from spatialincome.study.reading.region_table import check_incomes, region_table
 from spatialincome.study.reading.study_inputs import Areas, StudyInputs, ordered
 from spatialincome.study.reading.tables import Files, Loaded, load, respell
@@ -26,14 +29,20 @@ from spatialincome.study.schema import RegionsFile, Settings, files_in
 
 
 def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
+    files = Files(folder, files_in(settings))
+    with advising(files.proposals):
+        return _read(files, settings)
+
+
+def _read(files: Files, settings: Settings) -> StudyInputs:
     """A stage that fails gives None, and later ones check what they can without it."""
-    files, problems = Files(folder, files_in(settings)), Problems()
+    problems = Problems()
     income, *others = measures_of(settings)
     warn_of_unused_settings(settings)
 
     gathered = problems.attempt(gathered_areas, files, settings, problems)
     levels = problems.attempt(_levels_of_income, files, settings, income, gathered, problems)
-    areas = finished_areas(folder, settings, gathered, levels, problems) if gathered else None
+    areas = finished_areas(files.folder, settings, gathered, levels, problems) if gathered else None
     crosswalk = gathered.crosswalk if gathered else None
     reference = None
     if settings.reference:
@@ -51,7 +60,7 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
     regions_left_out, reader = areas.left_out[:0], MeasureReader(files, areas, crosswalk, problems)
     if levels.regions:
         with problems.collected():
-            regions, regions_left_out = region_table(folder, settings, income, levels, areas)
+            regions, regions_left_out = region_table(files, settings, income, levels, areas)
     regions, left_out = (
         ordered(regions, "region"),
         left_out_table(areas.left_out, regions_left_out, areas.frame),
@@ -65,10 +74,18 @@ def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
 
     warn_of_left_out(left_out, areas.frame, from_totals=bool(settings.regions and settings.regions.total))
     _warn_of_filtered_totals(settings)
+    _warn_of_other_levels(files)
     by_area = [one.tables[role] for one in measures for role in one.measure.by_area if role in one.tables]
     areas = _with_codes_reconciled(areas, by_area if reference is None else [*by_area, reference])
     return StudyInputs(
-        ordered(areas.frame, "area"), areas.indicators, areas.shapes, left_out, regions, measures, reference
+        ordered(areas.frame, "area"),
+        areas.indicators,
+        areas.shapes,
+        left_out,
+        regions,
+        measures,
+        reference,
+        files.proposals,
     )
 
 
@@ -97,11 +114,31 @@ def _load_regions(files: Files, settings: RegionsFile, table: AreaTable | None, 
     if not settings.error_column:
         warn_of_estimated_regions(official.telling_columns(), official.source)
     if table and "region" in table.labels:
-        codes = set(official.keys["code"])
+        codes, by_name = set(official.keys["code"]), _regions_by_name(files, table.labels["region"], official)
         for part in (table.labels, table.left_out, table.parts):
             for column in part.columns.intersection(["region", "former_region"]):
-                part[column] = respell(part[column], codes, official.sheet)
+                part[column] = mapped(respell(part[column], codes, official.sheet), by_name)
     return official
+
+
+def _regions_by_name(files: Files, labels: pd.Series, official: Loaded) -> dict[str, str]:
+    """Return the code of each region that the areas know by a name."""
+    places, names = places_in(official.keys, "code"), pd.Series(labels[labels != ""].unique())
+    if not are_names(names.tolist()):
+        return {}
+    found = codes_by_name(names, pd.DataFrame(), places, official.source)
+    spare = [place.name for place in places if place.code not in set(found)]
+    files.propose(proposed_aliases(spare, names[found.isna()], official.source))
+    return dict(zip(names[found.notna()], found.dropna(), strict=True))
+
+
+def _warn_of_other_levels(files: Files) -> None:
+    described = [
+        Message("codes_in_a_file", count=len(codes), source=source, example=min(codes))
+        for source, codes in files.other_levels.items()
+    ]
+    if described:
+        warn("rows_of_other_levels", files=joined(described, "; "))
 
 
 def _warn_of_filtered_totals(settings: Settings) -> None:

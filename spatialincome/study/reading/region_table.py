@@ -17,7 +17,7 @@ from spatialincome.study.reading import locations
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_AREAS, people_by, share_left_out
 from spatialincome.study.reading.levels import Levels, in_periods_of
 from spatialincome.study.reading.study_inputs import Areas
-from spatialincome.study.reading.tables import Loaded
+from spatialincome.study.reading.tables import Files, Loaded
 from spatialincome.study.schema import RegionsFile, Settings
 
 
@@ -55,7 +55,7 @@ def _has_income(regions: Loaded, settings: RegionsFile) -> Bools:
 
 
 def region_table(
-    folder: Path, settings: Settings, income: Measure, levels: Levels, given: Areas
+    files: Files, settings: Settings, income: Measure, levels: Levels, given: Areas
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the regions, and those that are left out.
 
@@ -80,7 +80,12 @@ def region_table(
     if settings.leaves_out:
         kept = _has_income(current, own) if stand_in else people_by(areas, regions) > 0
         kept |= is_emptied & _has_income(current, own)
-    left_out = regions[~kept].assign(reason=NO_AREAS, file=official.source)
+    is_other = np.zeros(len(regions), dtype=bool)
+    if not stand_in:
+        used = {*areas["region"], *given.left_out["region"], *given.parts.get("former_region", ())} - {""}
+        is_other = files.of_other_levels(official.source, regions["region"], used)
+        kept &= ~is_other
+    left_out = regions[~kept & ~is_other].assign(reason=NO_AREAS, file=official.source)
     current, regions, stays = current.take(kept), regions[kept].reset_index(drop=True), ~is_emptied[kept]
     regions.attrs["source"] = official.source
 
@@ -105,7 +110,7 @@ def region_table(
     current, regions = current.take(stays), regions[stays].reset_index(drop=True)
     if stand_in:
         regions = regions.assign(**_own_indicators(current, own, settings, indicators))
-        regions = regions.join(_own_places(folder, own, settings, official, current))
+        regions = regions.join(_own_places(files.folder, own, settings, official, current))
     elif own.axes or own.geometry:
         warn_unused(Message("location_of_regions"), Message("regions_lie_at_centres"))
     regions.attrs = figures.attrs
@@ -156,7 +161,7 @@ def _own_places(
     folder: Path, own: RegionsFile, settings: Settings, official: Loaded, current: Loaded
 ) -> pd.DataFrame:
     if own.geometry and not own.axes:
-        shapes, _ = locations.boundaries(folder, own, official, set(current.keys["code"]), None)
+        shapes, _ = locations.boundaries(folder, own, official, set(current.keys["code"]), None, current.keys)
         return locations.centres(shapes, current.keys, "region")
     axes = own.axes or settings.areas.axes
     if not axes:

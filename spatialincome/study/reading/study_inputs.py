@@ -9,6 +9,7 @@ import pandas as pd
 from spatialincome.core.arrays import Bools
 from spatialincome.core.codes import keys
 from spatialincome.core.periods import in_time_order
+from spatialincome.core.text.messages import Message
 from spatialincome.study.measures import Measure
 
 LABELS = ["area", "name", "region", "period"]
@@ -54,6 +55,7 @@ class StudyInputs:
     regions: pd.DataFrame  # region, name, period, income_pc; perhaps se, coordinates and indicators
     measures: list[MeasureInputs]
     reference: pd.DataFrame | None  # `area`, `income_pc`, and `period` if the file has any
+    proposals: list[Message]  # of aliases
 
     @property
     def income(self) -> MeasureInputs:

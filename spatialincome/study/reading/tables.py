@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,17 @@ from spatialincome.area_model import ROUNDING, rounding_in
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.checks.earlier_estimates import telling_columns
 from spatialincome.core.checks.sampling_errors import standard_errors
-from spatialincome.core.codes import mapped, respelled, without_census_prefix, without_zeros
-from spatialincome.core.errors import refusal, warn
+from spatialincome.core.codes import (
+    are_unlike,
+    differ_in_zeros,
+    mapped,
+    respelled,
+    without_census_prefix,
+    without_zeros,
+)
+from spatialincome.core.errors import refusal, warn, warn_with
 from spatialincome.core.frames import Rows, Sign
-from spatialincome.core.text.messages import listing
+from spatialincome.core.text.messages import Message, listing
 from spatialincome.io.arranging import arrange, warn_of_totals
 from spatialincome.io.formats.containers import holds_member
 from spatialincome.io.layout.period_cells import period_labels
@@ -24,8 +32,16 @@ from spatialincome.io.layout.reshaping import has_years_as_columns, narrowing_ad
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.sheet import Sheet
 from spatialincome.study.measures import FigureFile, Measure
+from spatialincome.study.reading.aliases import aliased, warn_of_unused_aliases
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT
+from spatialincome.study.reading.name_joins import (
+    are_names,
+    joined_by_name,
+    told_apart,
+)
 from spatialincome.study.schema import AreasFile, CodedFile, File, LocatedFile, Sampled, SamplingError
+
+_FEWEST_OF_OTHER_LEVELS = 3  # codes
 
 
 def located(folder: Path, file: str) -> Path:
@@ -37,6 +53,8 @@ class Files:
 
     def __init__(self, folder: Path, tables: Iterable[File]) -> None:
         self.folder, self._sheets = folder, dict[tuple[Path, str], Sheet]()
+        self.proposals: list[Message] = []  # of aliases, for any error that their absence leads to
+        self.other_levels: dict[str, set[str]] = {}  # the codes that each file has of those
         self._coded = [table for table in tables if isinstance(table, CodedFile)]
 
     def opened(self, settings: File) -> Sheet:
@@ -53,6 +71,24 @@ class Files:
             self._sheets[way] = open_sheet(path, as_text=codes, **options)
         sheet = self._sheets[way]  # each table arranges it in its own way, and keeps its own account of that
         return sheet.with_cells(sheet.cells.copy(deep=False), account=deepcopy(sheet.account))
+
+    def propose(self, proposal: Message | None) -> None:
+        if proposal and proposal not in self.proposals:
+            self.proposals.append(proposal)
+            warn_with(proposal)
+
+    def of_other_levels(self, source: str, codes: pd.Series, known: Collection[str]) -> Bools:
+        """Mark and remember the rows whose codes are of another form than any `known`. One or two may be slips."""
+        strangers = sorted(set(codes) - set(known))
+        unlike = set(compress(strangers, are_unlike(strangers, known))) if strangers else set()
+        if (
+            len(unlike) < _FEWEST_OF_OTHER_LEVELS
+            or not codes.isin(known).any()
+            or differ_in_zeros(unlike, known)
+        ):
+            return np.zeros(len(codes), dtype=bool)
+        self.other_levels.setdefault(source, set()).update(unlike)
+        return np.asarray(codes.isin(unlike))
 
 
 def member_of_boundaries(folder: Path, settings: LocatedFile) -> str | None:
@@ -133,20 +169,16 @@ def load(
     name: str | None = None,
     *,
     drop_uncoded: bool = False,
+    places: pd.DataFrame | None = None,
+    may_repeat: bool = False,
 ) -> Loaded:
-    """Read a table. Its codes are spelled as in `known`, where they differ only in zeros or a check digit."""
-    sheet = files.opened(settings)
-    column, only_period = period_setting(sheet, settings.period)
-    sheet = arrange(
-        sheet,
-        settings.id,
-        period=column or False,
-        where=settings.where,
-        pivot=settings.pivot,
-        digits=settings.digits,
-        known=known,
-        rows="groups" if noun == "group" else "areas",
-    )
+    """Read a table. Its codes are spelled as in `known`, where they differ only in zeros or a check digit.
+
+    If it has names in place of codes, it takes those of the `places`: a frame of `code`, `name` and any `region`.
+    """
+    opened = files.opened(settings)
+    column, only_period = period_setting(opened, settings.period)
+    sheet = _arranged(opened, settings, column, noun, known)
     key_columns = [str(sheet.code), *filter(None, [sheet.period])]
     sheet = _without_uncoded(sheet, drop=bool(sheet.name) or drop_uncoded)
     _refuse_blanks(sheet, key_columns)
@@ -155,18 +187,68 @@ def load(
         keys["period"] = period_labels(sheet, sheet.period).array
     elif only_period is not None:
         keys["period"] = only_period
-    repeated = keys[keys.duplicated()].drop_duplicates()
-    if len(repeated):
-        cells = listing(" in ".join(map(str, row)) for row in repeated.to_numpy())
-        advice = narrowing_advice(sheet, key_columns)
-        raise refusal("repeated_codes", source=sheet.source, noun=noun, rows=cells, advice=advice)
     if sheet.name and (name is None or not sheet.has(name)):
         name = sheet.name
     if name is not None and (sheet.has(name) or not (isinstance(settings, AreasFile) and settings.geometry)):
         keys["name"] = sheet.labels(name).array
+
+    loaded = Loaded(sheet, keys, noun)
+    if places is not None:
+        loaded = _joined_to(places, known, loaded, files)
+    elif isinstance(settings, AreasFile):
+        loaded = _with_namesakes_apart(loaded, settings.region)
+    repeated = loaded.keys.drop(columns="name", errors="ignore")
+    if len(repeated := repeated[repeated.duplicated()].drop_duplicates()) and not may_repeat:
+        cells = listing(" in ".join(map(str, row)) for row in repeated.to_numpy())
+        advice = narrowing_advice(sheet, key_columns)
+        raise refusal("repeated_codes", source=sheet.source, noun=noun, rows=cells, advice=advice)
     if noun != "group":
         warn_of_totals(sheet)
-    return Loaded(sheet, keys, noun)
+    return loaded
+
+
+def _joined_to(places: pd.DataFrame, known: Collection[str], loaded: Loaded, files: Files) -> Loaded:
+    """Give names their codes, and drop the rows of other levels."""
+    codes, proposal = joined_by_name(loaded.sheet, loaded.keys["code"], places)
+    files.propose(proposal)
+    keys, known = loaded.keys.assign(code=codes), {*known, *places["code"]}
+    is_spare = files.of_other_levels(loaded.source, codes, known)
+    if are_names(
+        loaded.keys["code"].unique()
+    ):  # of namesakes that join nothing, one is enough to be reported
+        is_spare = is_spare | (keys.duplicated() & ~codes.isin(known)).to_numpy()
+    joined = Loaded(loaded.sheet, keys, loaded.noun)
+    return joined.take(~is_spare) if is_spare.any() else joined
+
+
+def _with_namesakes_apart(areas: Loaded, region: str | None) -> Loaded:
+    keys = areas.keys
+    if not (region and areas.sheet.has(region) and are_names(keys["code"].unique())):
+        return areas
+    if not keys.drop(columns="name", errors="ignore").duplicated().any():
+        return areas
+    codes = told_apart(keys["code"], areas.sheet.labels(region).set_axis(keys.index))
+    return Loaded(areas.sheet, keys.assign(name=keys.get("name", keys["code"]), code=codes), areas.noun)
+
+
+def _arranged(
+    sheet: Sheet, settings: CodedFile, period: str | None, noun: str, known: Collection[str]
+) -> Sheet:
+    """Aliases apply to the cells as the file has them, and to the codes and names that are made from those."""
+    sheet, unused = aliased(sheet, settings.aliases, settings.id)
+    sheet = arrange(
+        sheet,
+        settings.id,
+        period=period or False,
+        where=settings.where,
+        pivot=settings.pivot,
+        digits=settings.digits,
+        known=known,
+        rows="groups" if noun == "group" else "areas",
+    )
+    sheet, unused = aliased(sheet, unused, [str(sheet.code)])
+    warn_of_unused_aliases(unused, sheet.source)
+    return sheet
 
 
 def period_setting(sheet: Sheet, period: str | int | None) -> tuple[str | None, int | None]:

@@ -53,7 +53,9 @@ def _warn_of_columns(settings: Settings) -> None:
         ("[[indicators]] columns", settings.offered_columns()),
         ("[derived]", settings.derived),
     ):
-        if unused := [name for name in names if not match_name(name, wanted)]:
+        if unused := [
+            name for name in names if not match_name(name, [*wanted, *settings.wanted_labels().values()])
+        ]:
             warn_unused(
                 Message("names_under_a_table", names=unused, table=table),
                 Message("not_among_the_indicators"),
