@@ -55,6 +55,10 @@ is_population = Meaning(
 is_a_rate = Meaning(
     r"%|pct|perc|porcent|prozent|rate|tasa|taux|tasso|quote|share|ratio|index|indice|dens|per\b|log\b"
 )
+is_a_surface = Meaning(r"(area|superficie|surface|flache) (sq|km|ha\b)")
+is_any_figure = Meaning(
+    r"^(obs(ervation)?( value)?|value|valor|valeur|valore|wert)$"
+)  # the file must say of what
 is_one_sex = Meaning(
     r"[mf]$|male|female|men$|women|hombres|mujeres|hommes|femmes|maschi|mannlich|weiblich|pobfem|pobmas"
 )

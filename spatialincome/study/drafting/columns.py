@@ -1,5 +1,6 @@
 """Choose the columns of a drafted study: population, income and indicators."""
 
+import re
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -145,12 +146,13 @@ def _is_total(file: DraftFile, column: str, people: pd.Series | None) -> bool:
 def candidates(file: DraftFile, taken: set[str], people: pd.Series) -> list[Candidate]:
     """Return a file's columns that could be indicators. `taken` are those that have another part."""
     found, is_tax_table = [], sum(map(meanings.is_income, file.numbers)) > len(file.numbers) / 2
-    for name in file.numbers:
+    for name in _latest_of_each(file.numbers):
         heading = file.heading(name)
         is_banned = (
             meanings.is_income(heading)
             or meanings.is_about_income(heading)
             or meanings.is_an_error_margin(heading)
+            or meanings.is_a_surface(name)
         )
         if name in taken or is_banned or is_tax_table or meanings.names_an_amount(heading):
             continue
@@ -168,6 +170,12 @@ def candidates(file: DraftFile, taken: set[str], people: pd.Series) -> list[Cand
         for one in found
         if not meanings.is_one_sex(one.column) or not (one.was_count or len(found) > MOST_INDICATORS)
     ]
+
+
+def _latest_of_each(columns: list[str]) -> list[str]:
+    """Of columns that differ only in their year, keep the latest."""
+    latest = {re.sub(r"\b(19|20)\d\d\b", "", name): name for name in sorted(columns)}
+    return [name for name in columns if name in latest.values()]
 
 
 def choose_indicators(

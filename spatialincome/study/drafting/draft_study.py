@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from spatialincome.core.codes import mapped, respelled
+from spatialincome.core.codes import are_unlike, mapped, respelled
 from spatialincome.core.errors import recorded_warnings, refusal
 from spatialincome.core.text.messages import listing, quoted
 from spatialincome.io.formats.boundaries import code_columns, read_shapes
@@ -22,13 +22,13 @@ from spatialincome.study.drafting.columns import (
     income_columns,
     population_columns,
 )
-from spatialincome.study.drafting.files import Ask, Choices, DraftFile, opened_draft
-from spatialincome.study.drafting.joins import choose_ids, joined_share, link_to_regions, links_to
+from spatialincome.study.drafting.files import Ask, Choices, DraftFile, name_column
+from spatialincome.study.drafting.joins import SAME_LEVEL, Link, give_codes, joined_share
+from spatialincome.study.drafting.parts import parts_of
 from spatialincome.study.drafting.text import Tables, relative, study_text, summary_of
+from spatialincome.study.reading.aliases import proposed_aliases
+from spatialincome.study.reading.name_joins import are_names
 from spatialincome.study.schema import GAP, gaps_in
-
-_SAME_LEVEL = 0.5  # of the areas; a file that has fewer of their codes is about something else
-_DISTINCT_NAMES = 0.8  # of the codes; a column with fewer different names is that of a wider area
 
 
 @dataclass(eq=False)
@@ -39,6 +39,7 @@ class Draft:
     regions: DraftFile
     areas: DraftFile
     counted: DraftFile  # the file of the areas' population
+    link: Link | None
     tables: Tables = field(default_factory=list)
     people: pd.Series | None = None  # by area
     region: pd.Series | None = None  # by area
@@ -68,54 +69,43 @@ def draft_study(
 def _drafted(
     paths: list[Path], folder: Path, options: Mapping[Path, Mapping[str, str | None]], ask: Ask
 ) -> Draft:
-    maps = [path for path in paths if open_content(path).format == "geometry"]
-    tables = [path for path in paths if path not in maps or len(paths) - len(maps) < 2]
-    if len(tables) < 2:
-        raise refusal("too_few_tables")
-    files = [opened_draft(path, options[path], ask) for path in tables]
-    layers = {path: read_shapes(path) for path in maps}
-    map_codes = [set(codes) for layer in layers.values() for codes in code_columns(layer, ()).values()]
-    for file, ids in zip(files, choose_ids(files, map_codes), strict=True):
-        file.read(ids, ask)
-
-    most = max(len(file.codes) for file in files)
-    regions = min(
-        files, key=lambda file: (len(file.codes) == most, not income_columns(file), len(file.codes))
-    )
-    others = [file for file in files if file is not regions]
-    counted = max(others, key=lambda file: _merit_as_areas(file, regions))
-    # The areas' own file must name their regions. Their population may come from another.
-    same_areas = [
-        file for file in (counted, *others) if joined_share(file.codes, counted.codes) >= _SAME_LEVEL
-    ]
-    areas = next((file for file in same_areas if links_to(regions, file)), counted)
-    draft = Draft(folder, regions, areas, counted, fitted=[regions, areas])
+    layers = {path: read_shapes(path) for path in paths if open_content(path).format == "geometry"}
+    parts = parts_of(paths, layers, options, ask)
+    regions, areas = parts.regions, parts.areas
+    draft = Draft(folder, regions, areas, parts.counted, parts.link, fitted=[regions, areas])
     draft.tables += [("[regions]", regions.path, regions.choices), ("[areas]", areas.path, areas.choices)]
 
+    _add_link(draft, ask)
     population = _add_population(draft, ask)
-    draft.region = link_to_regions(areas, regions, ask)
     income = _add_regional_income(draft, ask)
-    extras = _at_the_areas_level(draft, [file for file in others if file is not areas])
+    extras = _at_the_areas_level(draft, parts.others)
     place_columns = _add_places(draft, extras, layers)
     _add_indicators(draft, extras, population, place_columns, income)
-    _add_reference(draft, extras, income, ask)
     _keep_common_periods(draft)
+    has_both_levels = joined_share(areas.codes, regions.codes) >= SAME_LEVEL
+    _add_reference(draft, [*extras, *[regions] * has_both_levels], income, ask)
     if draft.incomplete:
         reason = f"Guessed: {listing(draft.incomplete)}. They are listed in left_out.csv."
         areas.choices.set("incomplete", "leave-out", reason)
     return draft
 
 
-def _merit_as_areas(file: DraftFile, regions: DraftFile) -> tuple[bool, bool, int, float]:
-    """The areas' main file is finer than the regions', has the population, and shares their periods."""
-    population = population_columns(file)
-    largest = file.latest(population[0], set()).sum() if population else 0.0
-    return (
-        len(file.codes) > len(regions.codes),
-        bool(population),
-        len(file.periods & regions.periods),
-        largest or len(file.numbers),
-    )
+def _add_link(draft: Draft, ask: Ask) -> None:
+    """Set `region` or `region_digits`."""
+    areas, regions, link = draft.areas, draft.regions, draft.link
+    if link is None:
+        question = "Which column holds each area's region? None joins; if its code starts with it, write region_digits."
+        texts = [name for name in areas.table if name not in (areas.code, areas.period, *areas.numbers)]
+        areas.choices.settle("region", question, texts, ask)
+        return
+    draft.region = link.regions
+    origin = "" if link.file is areas else f" It is a column of {link.file.path.name}."
+    reason = f"Guessed: it joins {link.placed:.0%} of the areas to a region.{origin}"
+    areas.choices.set("region" if isinstance(link.by, str) else "region_digits", link.by, reason)
+    places, orphans = regions.places(), set(link.regions) - regions.codes
+    spare = places["name"][~places["code"].isin(link.regions)]
+    if are_names(orphans) and (proposal := proposed_aliases(spare, orphans, regions.path.name)):
+        regions.choices.said["id"] += f" {proposal}"
 
 
 def _add_population(draft: Draft, ask: Ask) -> str | None:
@@ -135,23 +125,9 @@ def _add_population(draft: Draft, ask: Ask) -> str | None:
         if n_empty := len(set(counted.table[counted.code][is_empty]) & areas.codes):
             draft.incomplete.append(f"{n_empty:,} areas have no inhabitants")
     for file in (draft.regions, areas):
-        texts = file.table.select_dtypes(exclude="number").drop(
-            columns=[file.code, file.period], errors="ignore"
-        )
-        if name := _name_column(texts, len(file.codes)):
+        if name := file.name_column:
             file.choices.set("name", name, "Guessed.")
     return column
-
-
-def _name_column(texts: pd.DataFrame, n_codes: int) -> str | None:
-    """Return the column of words that is most nearly one to a code."""
-    counts = {
-        name: column.nunique()
-        for name, column in texts.items()
-        if column.dropna().astype(str).str.fullmatch(r"(?!http).*[^\W\d]{2}.*").mean() > _DISTINCT_NAMES
-        and column.nunique() >= _DISTINCT_NAMES * n_codes
-    }
-    return max(counts, key=lambda name: (meanings.is_a_name(name), counts[name]), default=None)
 
 
 def _add_regional_income(draft: Draft, ask: Ask) -> str | None:
@@ -163,7 +139,8 @@ def _add_regional_income(draft: Draft, ask: Ask) -> str | None:
         incomes = regions.latest(column, set())
         if n_orphans := (~draft.region.isin(incomes.index[incomes > 0])).sum():
             draft.incomplete.append(f"{n_orphans:,} areas have no regional income")
-        if n_bare := len(regions.codes - set(draft.region)):
+        bare = sorted(regions.codes - set(draft.region))
+        if n_bare := len(bare) - sum(are_unlike(bare, draft.region)) * (len(bare) > len(regions.codes) / 2):
             draft.incomplete.append(f"{n_bare:,} regions have no areas")
     return column
 
@@ -171,9 +148,10 @@ def _add_regional_income(draft: Draft, ask: Ask) -> str | None:
 def _at_the_areas_level(draft: Draft, files: list[DraftFile]) -> list[DraftFile]:
     joining = []
     for file in files:
+        give_codes(file, draft.areas.places(), least_share=0.0)
         share = joined_share(draft.areas.codes, file.codes)
-        if share >= _SAME_LEVEL or (
-            income_columns(file) and joined_share(file.codes, draft.areas.codes) >= _SAME_LEVEL
+        if share >= SAME_LEVEL or (
+            income_columns(file) and joined_share(file.codes, draft.areas.codes) >= SAME_LEVEL
         ):
             joining.append(file)
         else:
@@ -195,7 +173,7 @@ def _add_places(
         for name, column in code_columns(layer, codes).items()
     }
     best = max(shares, key=lambda pair: shares[pair], default=None)
-    if best is not None and shares[best] >= _SAME_LEVEL:
+    if best is not None and shares[best] >= SAME_LEVEL:
         choices.set("geometry", relative(best[0], draft.folder), "The boundaries.")
         choices.set("geometry_id", best[1], f"Guessed: it joins {shares[best]:.0%} of the areas.")
         if shares[best] < 1 and not found:
@@ -203,7 +181,7 @@ def _add_places(
         texts = (
             pd.DataFrame(layers[best[0]]).drop(columns=["geometry", best[1]]).select_dtypes(exclude="number")
         )
-        if "name" not in choices.keys and (name := _name_column(texts, len(texts))):
+        if "name" not in choices.keys and (name := name_column(texts, len(texts))):
             choices.set("name", name, "Guessed: a column of the boundaries.")
     elif not found:
         choices.set(
@@ -238,7 +216,7 @@ def _add_indicators(
     people = draft.people if draft.people is not None else pd.Series(1.0, sorted(areas.codes))
     offered = []
     for file in (areas, *extras):
-        taken = {*places.get(file, ()), *population_columns(file)[:1], str(file.choices.keys.get("region"))}
+        taken = {*places.get(file, ()), *population_columns(file)[:1], str(draft.link and draft.link.by)}
         offered += candidates(file, taken, people)
     chosen = choose_indicators(
         offered, people, draft.region, draft.regions.latest(income, set()) if income else None
@@ -268,6 +246,8 @@ def _add_indicators(
         columns = {names[one]: one.column for one in chosen if one.file is file}
         columns |= {name: name for name in places[file]} if file is next(iter(places), None) else {}
         columns |= {population: population} if file is draft.counted and population else {}
+        if draft.link and file is draft.link.file:
+            columns[str(draft.link.by)] = str(draft.link.by)
         _add_indicator_file(draft, file, columns)
     if any(_has_blanks(one, draft) for one in chosen):
         model.set(
@@ -280,11 +260,19 @@ def _add_indicators(
 
 
 def _study_names(chosen: list[Candidate], areas: DraftFile) -> dict[Candidate, str]:
-    """A column keeps its name, unless the areas' own file or an earlier one has that name too."""
+    """A column keeps its name, unless that says nothing, or the areas' own file or an earlier one has it too."""
     names: dict[Candidate, str] = {}
     for one in chosen:
-        clashes = one.file is not areas and one.column in (*areas.table, *names.values())
-        names[one] = f"{one.file.path.stem} {one.column}" if clashes else one.column
+        name, stem = one.column, one.file.path.stem
+        if (
+            one.file is not areas
+            and meanings.is_any_figure(name)
+            and stem not in (*areas.table, *names.values())
+        ):
+            name = stem
+        elif one.file is not areas and name in (*areas.table, *names.values()):
+            name = f"{stem} {name}"
+        names[one] = name
     return names
 
 
@@ -316,7 +304,11 @@ def _add_reference(draft: Draft, extras: list[DraftFile], like: str | None, ask:
     """Take the first file of the areas' own incomes for scoring. It is optional, so a doubtful one is only named."""
     for file in (file for file in extras if income_columns(file)):
         choices = Choices(
-            {key: value for key, value in file.choices.keys.items() if key != "columns"},
+            {
+                key: value
+                for key, value in file.choices.keys.items()
+                if key not in ("columns", "name", "income", "total", "multiply")
+            },
             dict(file.choices.said),
         )
         column = choose_income(file, choices, draft.people, ask, like)
@@ -353,7 +345,8 @@ def _keep_common_periods(draft: Draft) -> None:
             f"NOT FOUND: no period is in every file ({spans}). Write the year that these stand for.",
         )
         return
-    if common and not (draft.areas.periods and draft.regions.periods):
+    has_periods = draft.areas.periods or len(draft.counted.periods) > 1
+    if common and not (has_periods and draft.regions.periods):
         common = {max(common)}
         for file in (file for file in (draft.regions, draft.areas) if not file.periods):
             file.choices.set(

@@ -21,12 +21,14 @@ from spatialincome.io.opening import open_sheet
 from spatialincome.io.sheet import Sheet
 from spatialincome.io.typed_frame import typed_frame
 from spatialincome.study.drafting import column_meanings as meanings
+from spatialincome.study.reading.name_joins import are_names
 from spatialincome.study.schema import GAP
 
 # Put a question with its possible answers to the user. Returns None where nobody can answer.
 Ask = Callable[[str, Sequence[str]], str | None]
 _MOST_PIVOTED = 60  # a column with more values than this, such as single years of age, names no indicators
-_OFFERED = 8
+_OFFERED, _KEYS_TRIED = 8, 30
+_DISTINCT_NAMES = 0.8  # of the codes; a column with fewer different names is that of a wider area
 _NOT_MEASURES = ("dc", "region", "linecode", "unitmult", "decimals")
 
 
@@ -87,6 +89,19 @@ class DraftFile:
             for name, column in numeric.items()
             if name != self.period and not _is_a_label(name) and (column.nunique() > 1 or len(column) == 1)
         ]
+        self.numbers = [name for name in self.numbers if not meanings.is_an_error_margin(name)]
+
+    @property
+    def name_column(self) -> str | None:
+        texts = self.table.select_dtypes(exclude="number").drop(
+            columns=[self.code, self.period], errors="ignore"
+        )
+        return name_column(texts, len(self.codes))
+
+    def places(self) -> pd.DataFrame:
+        """Return each row's `code` and `name`."""
+        table = self.table[self.table[self.code] != ""]
+        return pd.DataFrame({"code": table[self.code], "name": table[self.name_column or self.code]})
 
     def heading(self, column: str) -> str:
         """Return all that names a column. A file's only measure, or its total, is named by the file's titles too."""
@@ -113,6 +128,7 @@ class DraftFile:
             tuple(guess_id(dated) or dated.cells.columns[:1]),
             *((name,) for name in code_candidates(dated)),
         ]
+        options += [(name,) for name in _possible_keys(dated)]
         return {ids: _codes_of(dated, ids) for ids in dict.fromkeys(options)}
 
     def read(self, ids: Sequence[str], ask: Ask) -> None:
@@ -137,7 +153,7 @@ class DraftFile:
         """Where an area has several rows, keep the ones for everyone, or make columns of them, or ask."""
         by, where, pivot = [name for name in (self.code, self.period) if name], {}, None
         rows = self.table
-        if not rows.duplicated(by).any():
+        if not (self.numbers and rows.duplicated(by).any()):  # a lookup may repeat an area
             return
         for name in _likeliest_first(rows, [name for name in rows if name not in (*by, *self.numbers)]):
             groups = rows.groupby([*by, *filter(None, [pivot])])[name]
@@ -165,6 +181,34 @@ class DraftFile:
             self._set_table(typed_frame(arrange(self.sheet, ids, where=in_effect, pivot=pivot)))
 
 
+def name_column(texts: pd.DataFrame, n_codes: int) -> str | None:
+    """Return the column of words that is most nearly one to a code."""
+    counts = {
+        name: column.nunique()
+        for name, column in texts.items()
+        if column.dropna().astype(str).str.fullmatch(r"(?!http).*[^\W\d]{2}.*").mean() > _DISTINCT_NAMES
+        and column.nunique() >= _DISTINCT_NAMES * n_codes
+        and are_names(column.dropna().astype(str).unique())
+    }
+    return max(counts, key=lambda name: (meanings.is_a_name(name), counts[name]), default=None)
+
+
+def _possible_keys(sheet: Sheet) -> list[str]:
+    """Return the columns of words or whole numbers that no heading shows to be a figure."""
+    figures = (meanings.is_income, meanings.is_population, meanings.is_a_rate, meanings.is_any_figure)
+    return [
+        name
+        for name in sheet.cells.columns[:_KEYS_TRIED]
+        if name != sheet.period
+        and not is_period_name(name)
+        and not any(meaning(name) for meaning in figures)
+        and (
+            not sheet.looks_numeric(name)
+            or all(map(str.isdecimal, filter(None, sheet.distinct_labels(name)[1])))
+        )
+    ]
+
+
 def _is_a_label(name: str) -> bool:
     return is_period_name(name) or code_cells.names_a_code(name) or plain(name) in _NOT_MEASURES
 
@@ -187,24 +231,20 @@ def _codes_of(sheet: Sheet, ids: Sequence[str]) -> set[str]:
     return set(codes.unique()) - {""}
 
 
-def opened_draft(path: Path, given: Mapping[str, str | None], ask: Ask) -> DraftFile:
-    """Open a file with the `sheet`, `encoding` and `decimal` that were given, and settle its sheet if need be."""
+def sheets_to_choose_from(path: Path, given: Mapping[str, str | None]) -> list[str]:
+    content = open_content(path)
+    sheets = sheets_with_tables(content.data, content.name) if content.format == "workbook" else []
+    return sheets if len(sheets) > 1 and not given.get("sheet") else []
+
+
+def opened_draft(path: Path, given: Mapping[str, str | None]) -> DraftFile:
+    """Open a file with the `sheet`, `encoding` and `decimal` that were given."""
     choices = Choices()
     for key, value in given.items():
         if value:
             choices.set(key, value, "As you gave it.")
-    options: dict[str, Any] = dict(choices.keys)
-    content = open_content(path)
-    if content.format == "workbook" and "sheet" not in options:
-        sheets = sheets_with_tables(content.data, content.name)
-        if len(sheets) > 1:
-            question = (
-                f"Which sheet of {path.name} is wanted? The other guesses for it rest on {sheets[0]!r}."
-            )
-            options["sheet"] = choices.settle("sheet", question, sheets, ask) or sheets[0]
-    sheet = open_sheet(path, **options)
-    if "encoding" not in options and not (sheet.account.encoding or "utf").startswith(
-        ("utf", "cp1252", "latin")
-    ):
+    sheet = open_sheet(path, **choices.keys)
+    is_usual = (sheet.account.encoding or "utf").startswith(("utf", "cp1252", "latin"))
+    if "encoding" not in choices.keys and not is_usual:
         choices.set("encoding", sheet.account.encoding, "Guessed from its letters.")
     return DraftFile(path, sheet, choices)

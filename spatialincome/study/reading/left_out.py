@@ -57,6 +57,8 @@ def _of_other_levels(table: pd.DataFrame, kept: pd.DataFrame) -> Bools:
     is_area, marked = table["area"].notna().to_numpy(), np.zeros(len(table), dtype=bool)
     for column, rows in (("area", is_area), ("region", ~is_area)):
         marked[rows] = are_unlike(table[column][rows], kept[column])
+    lost_regions = table["region"][~is_area & ~marked]  # their areas are real, whatever their codes
+    marked &= ~table["region"].isin(lost_regions).to_numpy()
     return marked
 
 

@@ -136,6 +136,7 @@ def _warn_of_other_levels(files: Files) -> None:
     described = [
         Message("codes_in_a_file", count=len(codes), source=source, example=min(codes))
         for source, codes in files.other_levels.items()
+        if codes
     ]
     if described:
         warn("rows_of_other_levels", files=joined(described, "; "))

@@ -54,7 +54,7 @@ class Files:
     def __init__(self, folder: Path, tables: Iterable[File]) -> None:
         self.folder, self._sheets = folder, dict[tuple[Path, str], Sheet]()
         self.proposals: list[Message] = []  # of aliases, for any error that their absence leads to
-        self.other_levels: dict[str, set[str]] = {}  # the codes that each file has of those
+        self.other_levels: dict[str, set[str]] = {}  # each file's codes that none of its tables wants
         self._coded = [table for table in tables if isinstance(table, CodedFile)]
 
     def opened(self, settings: File) -> Sheet:
@@ -87,7 +87,7 @@ class Files:
             or differ_in_zeros(unlike, known)
         ):
             return np.zeros(len(codes), dtype=bool)
-        self.other_levels.setdefault(source, set()).update(unlike)
+        self.other_levels[source] = unlike & self.other_levels.get(source, unlike)
         return np.asarray(codes.isin(unlike))
 
 
