@@ -21,6 +21,7 @@ from spatialincome.area_model.prior.area_prior import Prior
 from spatialincome.area_model.prior.prior_table import PriorTable
 from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix
 from spatialincome.core.caching import cached
+from spatialincome.core.intervals import spread
 from spatialincome.core.threads import single_thread
 
 _FIGURES_FOR_THREADS = 1000  # with fewer, the matrices are too small to share out
@@ -102,7 +103,7 @@ class JointFit:
         for period in self.periods:
             np.maximum.at(doubt, self.panel.columns[period.number], period.settled.concept_doubt)
         doubted = np.flatnonzero(doubt)
-        gaps = doubt[doubted, None] * _standard_normals(self.random(5), len(doubted), len(departures))
+        gaps = doubt[doubted, None] * standard_normals(self.random(5), len(doubted), len(departures))
         departures[:, :, doubted] += gaps.T[:, None]
         return departures
 
@@ -138,6 +139,8 @@ class PeriodFit:
     fit: JointFit
     number: int  # among the panel's periods
     position: int  # among the estimated ones
+
+    is_held = False  # to published figures, and so not the fit's own
 
     @property
     def given(self) -> Period:
@@ -188,14 +191,18 @@ class PeriodFit:
             values[:, block] = met[: len(values)]
         return values
 
+    def spread(self, level: float) -> tuple[Floats, Floats, Floats]:
+        """Return the areas' lower and upper limits, and their coefficients of variation."""
+        return spread(self.estimate[: self.territory.n_areas], self.draws(), level)
+
     def _shocks(self) -> Floats:
         """Return standard normals for the published figures' errors, scaled and mirrored like the draws."""
         count = sum(len(pools.values) for pools in (self.given.official, self.given.margin) if pools)
-        shocks = _standard_normals(self.fit.random(3, self.position), count, len(self.fit.departures))
+        shocks = standard_normals(self.fit.random(3, self.position), count, len(self.fit.departures))
         return np.hstack([shocks, -shocks])
 
 
-def _standard_normals(random: np.random.Generator, n_rows: int, n_draws: int) -> Floats:
+def standard_normals(random: np.random.Generator, n_rows: int, n_draws: int) -> Floats:
     """Each row has a mean square of exactly 1."""
     normals = random.standard_normal((n_rows, n_draws))
     return normals / np.sqrt((normals**2).mean(axis=1, keepdims=True))

@@ -1,14 +1,17 @@
 """The result of the area-to-point model."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spatialincome.area_model.fitting.holding import held_periods
 from spatialincome.area_model.fitting.joint_fit import JointFit, PeriodFit
 from spatialincome.area_model.inputs.area_inputs import Inputs
 from spatialincome.area_model.results import diagnostics, explanation
+from spatialincome.area_model.results.contributions import contributions
 from spatialincome.area_model.results.counts import Range, counts, spread_of_areas, spread_of_growth
 from spatialincome.area_model.results.cross_validation import (
     FEWEST_REGIONS_TO_CHECK,
@@ -49,10 +52,12 @@ class AreaEstimates(Printable):
     _GRADES: tuple[float, float] = (GOOD, FAIR)
     _EFFECT_ON = "Income"
 
-    def __init__(self, inputs: Inputs, fit: JointFit, level: float, progress: bool) -> None:
+    def __init__(
+        self, inputs: Inputs, fit: JointFit, level: float, progress: bool, periods: Sequence[PeriodFit] = ()
+    ) -> None:
         self._inputs, self._level, self._progress = inputs, level, progress
         self._fit, self._column = fit, inputs.quantity.name
-        self._periods = {key(period.territory.period): period for period in fit.periods}
+        self._periods = {key(period.territory.period): period for period in periods or fit.periods}
         self._estimates = self.intervals(level)  # for our own use, whatever the user does to theirs
         self.estimates = self._estimates.copy()
 
@@ -74,7 +79,7 @@ class AreaEstimates(Printable):
         for period in track(self._periods.values(), "Drawing intervals", len(self._periods), self._progress):
             territory, own = period.territory, slice(period.territory.n_areas)
             estimate, people = period.estimate[own], territory.population[own]
-            lower, upper, cv = spread(estimate, period.draws(), level)
+            lower, upper, cv = period.spread(level)
             flags: dict[str, Any] = {
                 "known": period.known[own],
                 "imputed": np.isnan(territory.indicators[own]).any(axis=1),
@@ -347,6 +352,15 @@ class AreaEstimates(Printable):
         return pd.concat(tables, ignore_index=True)
 
     @cached_property
+    def contributions(self) -> pd.DataFrame:
+        """Why each `area` differs from its region in each `period`: the `amount` that each `source` adds.
+
+        The sources are the indicators, the `population`, the `neighbourhood`, and the area's `own` figures. An
+        indicator's `value` stands beside its `regional_value`. These are associations, not causes.
+        """
+        return pd.concat([contributions_in(self, label) for label in self._periods], ignore_index=True)
+
+    @cached_property
     def deviations(self) -> pd.DataFrame:
         """Each region's total before benchmarking ÷ its official total. The model sees those, so it is near 1."""
         regions = self._inputs.regions
@@ -533,3 +547,19 @@ def last_spread(estimates: AreaEstimates) -> Floats:
 
 def growth_spread(estimates: AreaEstimates, first: Any, second: Any) -> Floats:
     return spread_of_growth(estimates._period(first), estimates._period(second))
+
+
+def contributions_in(estimates: AreaEstimates, label: Any) -> pd.DataFrame:
+    period = estimates._period(label)
+    table = contributions(period, estimates._inputs.indicators)
+    labels = estimates._labels(period)[["area", "period"]].iloc[table.pop("position")]
+    return labels.reset_index(drop=True).join(table)
+
+
+def held_to(estimates: AreaEstimates, published: pd.DataFrame, name: str) -> AreaEstimates:
+    """Return the estimates with the `published` ones kept, and the other periods chained on to them."""
+    fit, level = estimates._fit, estimates._level
+    periods = held_periods(fit, published, level)
+    if overridden := {code for one in periods for code in one.territory.codes[one.overrides]}:
+        warn("held_against_own_figures", measure=name, areas=sorted(overridden))
+    return type(estimates)(estimates._inputs, fit, level, estimates._progress, periods)

@@ -83,7 +83,8 @@ def components(period: PeriodFit) -> dict[str, Floats]:
     )
     by_indicators, by_both = pools.benchmarked(latent, territory.population, np.nan * regression).T
     regional = income[territory.region]
-    own = period.estimate - by_both if is_published.any() or period.given.margin else np.zeros(len(regional))
+    has_own = is_published.any() or period.given.margin or period.is_held
+    own = period.estimate - by_both if has_own else np.zeros(len(regional))
     return {
         "regional": regional,
         "indicators": by_indicators - regional,
