@@ -42,6 +42,19 @@ def promised():
     return {line for line in lines if line and not line.startswith("#")}
 
 
+YEARLY = """
+[published]
+folder = "../run-survey"
+[prices]
+file = "prices.csv"
+index = "cpi"
+[[groups]]
+name = "Size"
+size_classes = [2000]
+[bulletin]
+"""
+
+
 def today(folder):
     """Use every function and command once, in `folder`, and describe what they take and give."""
     with warnings.catch_warnings(action="ignore", category=si.ResultWarning):
@@ -210,12 +223,19 @@ def _command_lines(folder):
     tables = {"survey": truth.assign(se=900), "poor": regional_rates(areas, poverty_of(truth))}
     surveyed = write_study(folder / "surveyed", STUDY + 'compare = "search"\n' + more, **tables)
     by_hand = write_study(folder / "paper", STUDY + 'method = "ols"\n')
+    yearly = write_study(
+        folder / "yearly",
+        STUDY.replace("[areas]", '[areas]\nhouseholds = "population"') + "compare = []\n" + more + YEARLY,
+        **tables,
+        prices=pd.DataFrame({"year": [2016, 2021], "cpi": [100, 110]}),
+    )
     return {
         "run": ["run", folder / "study/study.toml"],
         "run-ols": ["run", by_hand],
         "example": ["example"],
         "direct": ["direct", folder / "example/persons.csv"],
         "run-survey": ["run", surveyed],
+        "run-yearly": ["run", yearly],
         "calibrate": [
             *("calibrate", folder / "sample.csv", folder / "totals.csv", "--bootstrap", 5),
             *("--id", "sex", "--crosswalk", folder / "links.csv"),

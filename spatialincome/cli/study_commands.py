@@ -15,7 +15,7 @@ from spatialincome.io.formats.containers import open_content
 from spatialincome.study.demos.run_demo import run_demo, shipped
 from spatialincome.study.drafting.draft_study import draft_study
 from spatialincome.study.schema import GAP
-from spatialincome.study.study import Study
+from spatialincome.study.study import Study, check_output
 
 
 def init(
@@ -83,7 +83,9 @@ def check(invocation: Invocation, study: Path) -> None:
 
 
 def run(invocation: Invocation, study: Path, out: Path) -> None:
-    result = Study.from_file(study).run()
+    opened = Study.from_file(study)
+    check_output(opened, out)
+    result = opened.run()
     result.write(out)
     invocation.say(result.summary(), _written(out))
 

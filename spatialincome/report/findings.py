@@ -34,6 +34,13 @@ def found(study: StudyContents, words: Language) -> list[str]:
     sentences = [sentence for measure in study.measures for sentence in _found_of(measure, words)]
     if not study.income.style.unit:
         sentences[0] += f" {words('found_no_unit')}"
+    if study.price_base and study.income.change_spread is not None:
+        table, periods = study.income.estimates, study.income.estimates["period"].unique()
+        ends = [table[table["period"] == period] for period in periods[[0, -1]]]
+        ends = [own[own["area"].isin(other["area"])] for own, other in zip(ends, reversed(ends), strict=True)]
+        first, last = (np.average(own["income_real"], weights=own["population"]) for own in ends)
+        change = words.number(100 * (last / first - 1), 1)
+        sentences.insert(2, words("found_real_change", change=change, first=periods[0], last=periods[-1]))
     return [*sentences, words("found_from_draws" if study.income.is_spread_drawn else "found_from_estimates")]
 
 
@@ -75,6 +82,14 @@ def cautions(study: StudyContents, words: Language) -> list[str]:
         words("plain_width", when=when(period, words), level=level_of(study), width=width),
     ]
     sentences += _on_levels(study.income, words)
+    if (revisions := study.income.revisions) is not None:
+        periods, size = (
+            listing(revisions["period"].unique()),
+            words.number(revisions["revision"].abs().median(), 1),
+        )
+        sentences.append(
+            words("plain_held" if study.is_held else "plain_revised", periods=words.text(periods), size=size)
+        )
     for measure in study.measures[1:]:
         sentences += [f"{measure.style.title(words)}: {sentence}" for sentence in _on_levels(measure, words)]
     sentences += [words("conditional")] * ("interval" in last)

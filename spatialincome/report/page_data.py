@@ -8,7 +8,7 @@ import pandas as pd
 from spatialincome.core.codes import key, keys
 from spatialincome.core.drawing.map_layout import Drawing, outlines, svg_paths
 from spatialincome.core.periods import in_period, timeline
-from spatialincome.core.text.language import Language
+from spatialincome.core.text.language import Language, decimals_for
 from spatialincome.report import findings
 from spatialincome.report.html_pages import listed, map_data
 from spatialincome.report.study_contents import MeasureContents, StudyContents
@@ -28,6 +28,10 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
         grade=pd.factorize(grades)[0], place=pd.Index(regions["region"]).get_indexer(estimates["region"])
     )
     scored = None if study.scores is None else study.scores.disagreements
+    amounts = {
+        "income_real": words("at_prices", base=study.price_base),
+        "income_per_household": words("per_household"),
+    }
     periods = []
     for period, own in table.groupby("period", sort=False):
         own = own.set_index("area").reindex(areas["area"])
@@ -45,6 +49,9 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
                 "name": key(period) if in_period(period) else "",
                 "others": {name: listed(own[name], decimals) for name in methods if name != headline},
                 **{name: listed(own[name], 0) for name in ("population", "grade", "place")},
+                "amounts": [
+                    [title, listed(own[name], decimals)] for name, title in amounts.items() if name in own
+                ],
                 "reference": listed(reference, decimals),
                 "deviation": {name: listed(ratios[name].reindex(regions["region"]), 3) for name in methods},
             }
@@ -59,6 +66,7 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
             _measure(one, estimates["period"].unique(), areas["area"], regions["region"], words)
             for one in study.measures
         ],
+        "why": _why(study, areas["area"], regions["region"], words),
         "headline": headline,
         "methods": {name: words.term(name) for name in methods},
         "borders": svg_paths(outlines(plan.shapes, pd.Index(regions["region"]).get_indexer(areas["region"]))),
@@ -67,6 +75,29 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
         "reliability": words.term("reliability"),
         **map_data(plan),
     }
+
+
+def _why(study: StudyContents, codes: pd.Series, regions: pd.Series, words: Language) -> list[dict[str, Any]]:
+    """Return what each source adds to income in the last period, with the area's value and its region's."""
+    if (table := study.income.contributions) is None:
+        return []
+    region_of, sources = study.areas.groupby("area")["region"].last(), []
+    for source, rows in table.groupby("source", sort=False):
+        own = rows.set_index("area")
+        regional = own["regional_value"].groupby(region_of).first().reindex(regions)
+        typical = own["value"].abs().mean()
+        decimals = max(decimals_for(typical) - 1, 0) if typical > 0 else 0
+        if own["amount"].any():
+            sources.append(
+                {
+                    "name": source if source in study.indicators else words.term(source),
+                    "amount": listed(own["amount"].reindex(codes), study.income.decimals),
+                    "value": listed(own["value"].reindex(codes), decimals) if typical >= 0 else [],
+                    "regional": listed(regional, decimals),
+                    "decimals": decimals,
+                }
+            )
+    return sources
 
 
 def _measure(
@@ -108,6 +139,8 @@ def _changes(changes: pd.DataFrame, codes: pd.Series, decimals: int) -> list[dic
     for (first, second), rows in changes.groupby(["from", "to"], sort=False):
         own = rows.set_index("area").reindex(codes)
         figures = {name: listed(own[name], decimals) for name in ("change", "lower", "upper")}
+        if "real_change" in own:
+            figures["real"] = listed(own["real_change"], decimals)
         spans.append(
             {"name": f"{key(first)} – {key(second)}", "rise": listed(100 * own["probability"], 0), **figures}
         )

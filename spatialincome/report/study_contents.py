@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -11,6 +12,7 @@ from spatialincome.core.text.tables import Table
 from spatialincome.report.measure_styles import Style
 
 Spread: TypeAlias = Sequence[float]  # the tenth, middle and ninetieth centiles over areas
+WHOLE, REGION, AREA = "whole", "region", "area"  # the kinds of row in a bulletin
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +38,24 @@ class RegionalModels:
 
 
 @dataclass(frozen=True, eq=False)
+class Bulletin:
+    # `kind`, `code`, `name`, `population`, `value`, `lower`, `upper`, `grade`, `index`, `rank`, `best`, `worst` and
+    # `change`; and `rate 1` with `grade 1` for the first rate, if it has this period
+    rows: pd.DataFrame
+    step: float | None  # to which incomes are rounded
+    withheld: Sequence[str]  # grades
+
+
+@dataclass(frozen=True, eq=False)
 class MeasureContents:
     """Income, or a rate. A part that the study did not compute is None."""
 
+    name: str  # as the tables of all measures have it
     style: Style
     estimates: pd.DataFrame
     changes: pd.DataFrame | None  # `area`, `from`, `to`, `change`, `lower`, `upper`, `probability`
+    revisions: pd.DataFrame | None
+    contributions: pd.DataFrame | None  # in its last period
     spread: Spread  # in its last period
     change_spread: Spread | None  # over the last span of `changes`
     is_spread_drawn: bool  # those are of the true figures, from the draws, and not of the estimates
@@ -71,6 +85,7 @@ class StudyContents:
     title: str | None
     note: str | None
     language: str
+    measure: str | None  # the user's name for income
     headline: str  # the method behind the estimates of income
     level: float
     record: dict[str, Any]  # as in `run.json`
@@ -80,6 +95,10 @@ class StudyContents:
     shapes: Any  # a GeoSeries indexed by area code
     left_out: pd.DataFrame  # the areas and regions that were set aside
     measures: list[MeasureContents]  # income first
+    groups: pd.DataFrame | None  # of every measure, and of real income
+    price_base: str | None  # the period whose money real figures are in
+    is_held: bool  # to the figures of an earlier run
+    bulletin: Bulletin | None
     # The rest compares methods, and is of income alone.
     methods: pd.DataFrame  # the rows of its estimates, with a column for each of `method_names`
     method_names: list[str]
@@ -92,6 +111,11 @@ class StudyContents:
     @property
     def income(self) -> MeasureContents:
         return self.measures[0]
+
+    @cached_property
+    def words(self) -> Language:
+        words = Language(self.language)
+        return words.calling_income(self.measure) if self.measure else words
 
 
 def stacked(measures: list[MeasureContents], part: str, words: Language) -> pd.DataFrame | None:

@@ -16,6 +16,7 @@ from spatialincome.report.check_tables import check_tables
 from spatialincome.report.html_pages import rendered, table_of
 from spatialincome.report.measure_styles import with_unit
 from spatialincome.report.page_data import page_data
+from spatialincome.report.publishing_tables import group_frames, revision_tables
 from spatialincome.report.study_contents import MeasureContents, StudyContents
 from spatialincome.report.svg_charts import Chart
 
@@ -36,7 +37,7 @@ class Shown(NamedTuple):
 
 
 def render(study: StudyContents) -> str:
-    words = Language(study.language)
+    words = study.words
     areas = study.areas.drop_duplicates("area", keep="last").sort_values("area", ignore_index=True)
     plan = drawing(areas, study.shapes)
     return rendered(
@@ -56,6 +57,11 @@ def render(study: StudyContents) -> str:
         map_cautions=_map_cautions(areas["area"], plan, set(study.left_out["area"]), words),
         periods=_by_period(study, words),
         has_changes=any(one.change_spread for one in study.measures),
+        has_groups=study.groups is not None,
+        revisions=revision_tables(study),
+        is_unsplit=any(
+            one.revisions is not None and one.revisions["from_inputs"].isna().any() for one in study.measures
+        ),
         left_out=_left_out(study, words),
         checks=check_tables(study, words),
         models=[words.translated(table) for table in study.models.tables] if study.models else [],
@@ -85,7 +91,7 @@ def _map_cautions(codes: pd.Series, plan: Drawing, left_out: set[str], words: La
 
 def _by_period(study: StudyContents, words: Language) -> list[dict[str, list[Shown]]]:
     """Return the tables and charts of which the page shows one period's at a time."""
-    found = []
+    found, groups = [], group_frames(study)
     for period in study.income.estimates["period"].unique():
         own: dict[str, list[Shown]] = defaultdict(list)
         if study.scores is not None and len(scores := _in(study.scores.overall, period)):
@@ -95,16 +101,20 @@ def _by_period(study: StudyContents, words: Language) -> list[dict[str, list[Sho
             rows = _in(study.scores.disagreements, period)
             plot = _against(rows["reference"], rows["estimate"], "reference", study.income, words)
             own["reference_plot"] = [Shown(plot, words("plot_help"))]
+        for title, table in groups.items():
+            if len(rows := _in(table.frame, period)):
+                shown = {name: count for name, count in table.decimals.items() if rows[name].notna().any()}
+                own["groups"].append(Shown(table_of(rows, words, ["grouping", "group"], shown), "", title))
         for measure in study.measures:
             title = measure.style.title(words) if len(study.measures) > 1 else ""
             if measure.surveyed_areas is not None and len(rows := _in(measure.surveyed_areas, period)):
                 plot = _against(rows["direct"], rows["estimate"], "direct_estimate", measure, words)
                 own["survey_plot"].append(Shown(plot, words("survey_plot_help"), title))
             if measure.effects is not None and len(rows := _in(measure.effects, period)):
-                table = table_of(
+                effects = table_of(
                     _with_our_rows_translated(rows, study, words), words, ["indicator"], _EFFECTS
                 )
-                own["effects"].append(Shown(table, words(f"effects_help_{measure.style.kind}"), title))
+                own["effects"].append(Shown(effects, words(f"effects_help_{measure.style.kind}"), title))
         if study.loadings is not None and len(rows := _in(study.loadings, period)):
             factors = dict.fromkeys(rows.columns.drop(["period", "indicator"]), 2)
             own["loadings"] = [

@@ -1,110 +1,28 @@
-"""`estimates.xlsx`. Every cell is written by its type, so codes stay text and no name becomes a formula."""
+"""`estimates.xlsx`: a study's sheets."""
 
 import io
 from collections.abc import Sequence
-from datetime import datetime
-from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import xlsxwriter
 
-from spatialincome.core.arrays import Ints
 from spatialincome.core.periods import UNDATED
-from spatialincome.core.text.language import OUR_COLUMNS, Language
 from spatialincome.report import findings
-from spatialincome.report.bulk_rows import Block, fitting_a_cell, with_blocks
+from spatialincome.report.book import MOST_ROWS, Book
+from spatialincome.report.bulk_rows import with_blocks
+from spatialincome.report.bulletin import bulletin_sheet
 from spatialincome.report.check_tables import check_frames
 from spatialincome.report.html_pages import flattened
+from spatialincome.report.publishing_tables import group_frames
 from spatialincome.report.study_contents import MeasureContents, StudyContents, stacked
 
-_MOST_ROWS = 1_048_000
+_CHANGES = ("change", "lower", "upper", "real_change", "real_lower", "real_upper")
 _ROWS_AROUND_A_REGION = 4  # in Table 1: its title, its header, its deviations and a blank
 
 
-class _Book:
-    def __init__(self, buffer: io.BytesIO, words: Language, money_decimals: int) -> None:
-        self.book, self.words = xlsxwriter.Workbook(buffer, {"in_memory": True}), words
-        self.book.set_properties({"created": datetime(2000, 1, 1)})  # the same inputs give the same bytes
-        self.blocks: dict[int, list[Block]] = {}
-        style = self.book.add_format
-        # Of two equal formats only one gets a number in the file, and the blocks of rows need that number.
-        self.shown_as = cache(lambda pattern: style({"num_format": pattern}))
-        self.text, self.wrapped = self.shown_as("@"), style({"text_wrap": True, "valign": "top"})
-        self.title, self.bold = style({"bold": True, "font_size": 14}), style({"bold": True})
-        heading = {
-            "bold": True,
-            "bg_color": "#253494",
-            "font_color": "white",
-            "text_wrap": True,
-            "valign": "top",
-        }
-        self.heading = [style(heading), style(heading | {"align": "right"})]
-        self.ratio = style({"num_format": "0.000", "italic": True, "top": 1})
-        money, whole = self.with_decimals(money_decimals), self.with_decimals(0)
-        self.money, self.other = money, self.shown_as("#,##0.000")
-        self.formats = dict.fromkeys(("income_pc", "lower", "upper", "rmse", "bias"), money)
-        self.formats |= dict.fromkeys(("population", "income_total", "count", "n", "df"), whole)
-        self.formats |= {
-            "cv": self.shown_as("0.0%"),
-            **dict.fromkeys(("period", "equation", "from", "to"), self.shown_as("0")),
-        }
-        self.formats |= dict.fromkeys(
-            ("mape", "weighted_mape", "relative_mape", "coverage"), self.shown_as("0.0")
-        )
-
-    def with_decimals(self, count: int) -> Any:
-        return self.shown_as(f"#,##0.{'0' * count}".rstrip("."))
-
-    def sheet(self, name: str) -> Any:
-        sheet = self.book.add_worksheet(self.words(f"sheet_{name}"))
-        sheet.set_landscape()
-        sheet.fit_to_pages(1, 0)
-        return sheet
-
-    def table(
-        self, sheet: Any, top: int, frame: pd.DataFrame, numbers: Any = None, formats: Any = None
-    ) -> int:
-        """Write a frame under its translated header, and return the first free row."""
-        if top + len(frame) > _MOST_ROWS:
-            sheet.write_string(min(top, _MOST_ROWS), 0, self.words("too_many_rows"))
-            return top + 1
-        columns, styles = [], []
-        for j, (name, column) in enumerate(frame.items()):
-            is_number = column.dtype.kind in "fiu"
-            sheet.write_string(top, j, self.words.term(name), self.heading[is_number])
-            if column.dtype.kind == "b":
-                column = column.map({True: self.words.term("yes"), False: None})
-            elif name in OUR_COLUMNS:
-                column = column.map({value: self.words.term(value) for value in column.dropna().unique()})
-            style = numbers or (self.formats | (formats or {})).get(str(name), self.other)
-            columns.append(column.iloc[1:])
-            styles.append(style)
-            for value in column.iloc[:1].tolist():
-                self.cell(sheet, top + 1, j, value, style)
-        self.add_rows(sheet, top + 2 + np.arange(len(frame) - 1), columns, styles, [self.text] * len(styles))
-        return top + len(frame) + 1
-
-    def add_rows(
-        self, sheet: Any, rows: Ints, columns: list[pd.Series], numbers: list[Any], texts: list[Any]
-    ) -> None:
-        """Add rows in bulk. Their formats must be in some cell of the workbook already."""
-        if len(rows):
-            self.blocks.setdefault(sheet.index, []).append(Block(rows, columns, numbers, texts))
-
-    def cell(self, sheet: Any, row: int, column: int, value: Any, style: Any) -> None:
-        if isinstance(value, str):
-            sheet.write_string(row, column, fitting_a_cell(value), self.text)
-        elif pd.isna(value) or not np.isfinite(value):
-            sheet.write_blank(row, column, None, style)
-        else:
-            sheet.write_number(row, column, value, style)
-
-
 def study_workbook(study: StudyContents) -> bytes:
-    buffer, words = io.BytesIO(), Language(study.language)
-    book = _Book(buffer, words, study.income.decimals)
+    buffer, words = io.BytesIO(), study.words
+    book = Book(buffer, words, study.income.decimals)
     _notes(book, study)
     sheet = book.sheet("estimates")
     end = book.table(sheet, 0, study.income.estimates)
@@ -128,13 +46,17 @@ def study_workbook(study: StudyContents) -> bytes:
     else:
         end = book.table(sheet, 0, study.scores.overall)
         book.table(sheet, end + 1, study.scores.by_size)
-    _of_measures(book, "changes", study.measures, "changes", ("change", "lower", "upper"))
+    _of_measures(book, "changes", study.measures, "changes", _CHANGES)
     _checks(book, study)
+    _groups(book, study)
+    _of_measures(book, "revisions", study.measures, "revisions", ("published", "current"))
+    if study.bulletin:
+        bulletin_sheet(book, study)
     book.book.close()
     return with_blocks(buffer.getvalue(), book.blocks)
 
 
-def _notes(book: _Book, study: StudyContents) -> None:
+def _notes(book: Book, study: StudyContents) -> None:
     sheet, words, record = book.sheet("notes"), book.words, study.record
     sheet.set_column(0, 0, 125)
     sheet.hide_gridlines(2)
@@ -144,6 +66,7 @@ def _notes(book: _Book, study: StudyContents) -> None:
             findings.subtitle(study, words),
             words("columns_help", level=findings.level_of(study)),
             *([words("changes_help")] if any(one.change_spread for one in study.measures) else []),
+            *([words("revisions_help")] if study.income.revisions is not None else []),
             *filter(None, [study.note]),
         ],
         words("found"): findings.found(study, words),
@@ -164,7 +87,7 @@ def _notes(book: _Book, study: StudyContents) -> None:
 
 
 def _of_measures(
-    book: _Book, name: str, measures: list[MeasureContents], part: str, figures: Sequence[str]
+    book: Book, name: str, measures: list[MeasureContents], part: str, figures: Sequence[str]
 ) -> None:
     """Write a sheet with a part of every measure that has it."""
     if (table := stacked(measures, part, book.words)) is None:
@@ -178,7 +101,20 @@ def _of_measures(
         sheet.set_column(first, last, width)
 
 
-def _checks(book: _Book, study: StudyContents) -> None:
+def _groups(book: Book, study: StudyContents) -> None:
+    if not (tables := group_frames(study)):
+        return
+    sheet, row = book.sheet("groups"), 0
+    sheet.set_column(0, 1, 28)
+    sheet.set_column(2, 10, 13)
+    for title, table in tables.items():
+        sheet.write_string(row, 0, title, book.title)
+        formats = {column: book.with_decimals(count) for column, count in table.decimals.items()}
+        row = book.table(sheet, row + 1, table.frame, formats=formats) + 1
+    sheet.write_string(row, 0, book.words("groups_help", level=findings.level_of(study)))
+
+
+def _checks(book: Book, study: StudyContents) -> None:
     if not (tables := check_frames(study, book.words)):
         return
     sheet, row = book.sheet("checks"), 0
@@ -190,7 +126,7 @@ def _checks(book: _Book, study: StudyContents) -> None:
         row = book.table(sheet, row + 1, table.frame, formats=formats) + 1
 
 
-def _table_1(book: _Book, study: StudyContents) -> None:
+def _table_1(book: Book, study: StudyContents) -> None:
     """Write a block for each region: its areas by period and method, with the deviation row."""
     sheet, words, names = book.sheet("table_1"), book.words, study.method_names
     periods = study.methods["period"].unique().tolist()
@@ -211,7 +147,7 @@ def _table_1(book: _Book, study: StudyContents) -> None:
     place, regions = pd.factorize(wide.pop("region"))
     sizes = np.bincount(place)
     tops = np.cumsum(sizes + _ROWS_AROUND_A_REGION) - sizes - _ROWS_AROUND_A_REGION
-    if tops[-1] + sizes[-1] + _ROWS_AROUND_A_REGION > _MOST_ROWS:
+    if tops[-1] + sizes[-1] + _ROWS_AROUND_A_REGION > MOST_ROWS:
         sheet.write_string(0, 0, words("too_many_rows"))
         return
     known = study.regions.groupby("region")["name"].last().to_dict()

@@ -8,6 +8,7 @@ from spatialincome.core.errors import recorded_warnings, warn_with
 from spatialincome.io.writing.result_files import run_record
 from spatialincome.study.methods.checked_study import checked_study
 from spatialincome.study.methods.pipeline import Outcome, run_study
+from spatialincome.study.publishing.publication import Publication, with_publication
 from spatialincome.study.reading.study_inputs import StudyInputs
 from spatialincome.study.reading.tables import located
 from spatialincome.study.schema import Settings
@@ -18,6 +19,7 @@ class CompletedStudy:
     settings: Settings
     inputs: StudyInputs
     outcome: Outcome
+    publication: Publication
     record: dict[str, Any]  # for `run.json`
     sources: list[Path]  # the files that were read, which no result may overwrite
 
@@ -28,10 +30,12 @@ def complete(settings: Settings, path: Path) -> CompletedStudy:
     with recorded_warnings() as messages:
         study = checked_study(folder, settings)
         named = {path.name: path} | {name: located(folder, name) for name in settings.files()}
+        if (earlier := study.inputs.published) and settings.published:
+            named |= {f"{settings.published.folder}/{file.name}": file for file in earlier.files}
         files = {name: file for name, file in named.items() if file.is_file()}
         record = run_record("run", settings.model_dump(by_alias=True, exclude_none=True), files, messages)
-        outcome = run_study(study)
+        outcome, publication = with_publication(study, run_study(study))
     for message in messages:
         warn_with(message)
     record["seed"] = settings.model.seed
-    return CompletedStudy(settings, study.inputs, outcome, record, list(files.values()))
+    return CompletedStudy(settings, study.inputs, outcome, publication, record, list(files.values()))

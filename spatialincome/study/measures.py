@@ -38,6 +38,10 @@ class Measure:
     def column_in(self, table: FigureFile) -> str:
         return table.figure_column or self.usual_column
 
+    def table_name(self, part: str) -> str:
+        """Return the name of the file that has this part of it, such as its "estimates"."""
+        return "rates" if self.table_prefix and part == "estimates" else self.table_prefix + part
+
     @property
     def population(self) -> str:
         """The areas' column of what it is a mean over."""

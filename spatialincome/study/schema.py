@@ -234,6 +234,7 @@ class AreasFile(LocatedFile):
     region: str | None = None
     region_digits: int | None = Field(default=None, ge=1)
     population: str
+    households: str | None = None
     indicators: Names
     counts: list[str] = []
     kinds: dict[str, Annotated[Literal["education", "employment", "unemployment"], Word]] = {}
@@ -285,7 +286,9 @@ class CrosswalkFile(Aliased):
     share: str | None = None
 
 
-class MarginFile(IncomeFile):
+class Grouping(TomlTable):
+    """How the areas fall into groups."""
+
     column: str | None = None
     size_classes: list[float] | None = None
 
@@ -294,6 +297,46 @@ class MarginFile(IncomeFile):
         if (self.column is None) == (self.size_classes is None):
             raise refusal("needs_one_grouping")
         return self
+
+
+class MarginFile(IncomeFile, Grouping):
+    pass
+
+
+class GroupSettings(Grouping):
+    name: str = Field(min_length=1)
+    rest: str | None = Field(default=None, min_length=1)  # the group of every area that has none
+
+    @property
+    def label(self) -> str:
+        """The column in which the areas keep it. No trimmed heading can be this."""
+        return f" {self.name}"
+
+    @model_validator(mode="after")
+    def _limits_are_populations(self) -> Self:
+        limits = self.size_classes
+        if limits is not None and (
+            not limits or min(limits) < 1 or len(set(map(round, limits))) < len(limits)
+        ):
+            raise refusal("bad_size_classes", limits=limits)
+        return self
+
+
+class PricesFile(Aliased):
+    id: Names | None = None  # of the regions, where each has an index
+    period: str | None = None
+    index: str
+    base: str | int | None = None
+
+
+class PublishedSettings(TomlTable):
+    folder: str
+    hold: bool = False
+
+
+class BulletinSettings(TomlTable):
+    round: float | None = Field(default=None, gt=0)
+    withhold: Annotated[Literal["poor", "fair", "none"], Word] = "poor"
 
 
 class ModelSettings(TomlTable):
@@ -330,6 +373,7 @@ class Settings(TomlTable):
     note: str | None = None
     language: LanguageCode | None = None
     unit: str | None = None
+    measure: str | None = Field(default=None, min_length=1)
     regions: RegionsFile | None = None
     areas: AreasFile
     indicators: Annotated[list[IndicatorsFile], BeforeValidator(_listed)] = []
@@ -343,6 +387,10 @@ class Settings(TomlTable):
     national: NationalIncomeFile | None = None
     survey: SurveyFile | None = None
     rates: Annotated[list[RateSettings], BeforeValidator(_listed)] = []
+    groups: Annotated[list[GroupSettings], BeforeValidator(_listed)] = []
+    prices: PricesFile | None = None
+    published: PublishedSettings | None = None
+    bulletin: BulletinSettings | None = None
 
     @model_validator(mode="after")
     def _tables_fit_together(self) -> Self:
@@ -364,6 +412,10 @@ class Settings(TomlTable):
             raise refusal("methods_need_regions", methods=self.paper_methods)
         if len({rate.name for rate in self.rates}) < len(self.rates):
             raise refusal("rates_of_one_name")
+        if len({grouping.name for grouping in self.groups}) < len(self.groups):
+            raise refusal("groupings_of_one_name")
+        if self.published and self.published.hold and self.model.method != "area-to-point":
+            raise refusal("hold_needs_the_area_model", method=self.model.method)
         if self.model.weights == "contiguity" and not self.areas.geometry:
             raise refusal("contiguity_needs_boundaries")
         return self
@@ -384,6 +436,10 @@ class Settings(TomlTable):
         return [name for name in self.methods if name in get_args(PaperMethod)]
 
     @property
+    def report_language(self) -> str:
+        return str(self.language or self.model.language or "en")
+
+    @property
     def leaves_out(self) -> bool:
         return self.areas.incomplete == "leave-out"
 
@@ -401,11 +457,15 @@ class Settings(TomlTable):
         """Return the columns of text that the areas need, by the name that each has among their labels."""
         named = {"region": self.areas.region, "name": self.areas.name}
         named["group"] = self.margin.column if self.margin else None
+        named |= {grouping.label: grouping.column for grouping in self.groups}
         return {label: column for label, column in named.items() if column}
 
     @property
     def denominators(self) -> list[str]:
-        return [rate.denominator for rate in self.rates if rate.denominator]
+        """The counts, beside the population, that some figure is divided by."""
+        return list(
+            dict.fromkeys(filter(None, [self.areas.households, *(rate.denominator for rate in self.rates)]))
+        )
 
     def offered_columns(self) -> list[str]:
         """Return the columns that come from `[[indicators]]` files."""

@@ -8,6 +8,8 @@ from spatialincome.core.text.messages import Message
 from spatialincome.study.completed_study import complete
 from spatialincome.study.methods.checked_study import checked_study
 from spatialincome.study.outputs.study_result import StudyResult
+from spatialincome.study.reading.published_folder import check_is_another_folder
+from spatialincome.study.reading.tables import located
 from spatialincome.study.schema import Settings, read_settings
 
 
@@ -55,3 +57,9 @@ class Study:
             Every table, with `write` to save them.
         """
         return StudyResult(complete(self._settings, self._path))
+
+
+def check_output(study: Study, folder: Path) -> None:
+    """Refuse before the run a folder that `write` would refuse after it."""
+    if published := study._settings.published:
+        check_is_another_folder(located(study._path.parent, published.folder), folder)

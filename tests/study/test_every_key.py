@@ -16,6 +16,7 @@ from surface import study_keys
 
 import spatialincome as si
 from spatialincome.io.writing.result_files import csv_text
+from spatialincome.report.bulletin import bulletin_text
 from spatialincome.report.study_report import render
 from spatialincome.study.outputs.csv_tables import output_tables
 from spatialincome.study.outputs.report_contents import report_contents
@@ -39,6 +40,10 @@ TABLES = {
     "survey": {"file": "survey.csv", **INCOMES},
     "rates": {"name": "Poor", "file": "rates.csv", "id": "region", "period": "year", "rate": "poverty"},
     "margin": {"file": "sizes.csv", "id": "size", "period": "year", "income": "income_pc", "column": "size"},
+    "groups": {"name": "Size", "column": "size"},
+    "prices": {"file": "prices.csv", "period": "year", "index": "cpi"},
+    "published": {"folder": "last"},
+    "bulletin": {},
 }
 # A key that names something must be refused, or warned of, when it names what is not there.
 NAMING = {
@@ -58,6 +63,7 @@ NAMING = {
     *("x", "y", "lon", "lat", "geometry", "geometry_id", "layer", "income", "total", "indicators", "counts"),
     *("se", "cv", "moe", "n", "rate", "denominator"),
     *("columns", "from", "to", "share", "column", "sum", "ratio", "log"),
+    *("households", "index", "base", "folder"),
 }
 IN_ANY_TABLE = {
     "decimal": ",",
@@ -102,6 +108,12 @@ OTHER_VALUES = {
         "rates.anchors.rescale": True,
         "margin.size_classes": [2500],
         "format": 2,
+        "measure": "Another",
+        "groups.name": "Another",
+        "groups.size_classes": [2500],
+        "groups.rest": "Another",
+        "bulletin.round": 1000,
+        "bulletin.withhold": "fair",
     },
 }
 REPLACES = {
@@ -133,11 +145,14 @@ def outcome(tmp_path_factory):
         "rates.survey": POOR.assign(se=2.5),
         "earlier": TRUTH.assign(year=2016),
         "sizes": regional_means(AREAS.assign(income_pc=TRUTH["income_pc"]), by=("size", "year")),
+        "prices": pd.DataFrame({"year": [2020, 2021], "cpi": [100.5, 103.25]}),
         "walk": pd.DataFrame(
             {"old": ["01001", "01002", "02001"], "new": ["01900", "01900", "02900"], "part": 1.0}
         ),
     }
-    path = write_study(folder, **tables)
+    path = write_study(folder, STUDY + "compare = []", **tables | {"areas": AREAS.eval("jobless = other")})
+    si.Study.from_file(path).run().write(folder / "last")
+    write_study(folder, **tables)
 
     def run(settings):
         text = tomli_w.dumps(settings)
@@ -160,6 +175,7 @@ def shown(result):
     return [
         page[: page.index("</section>")],
         result.warnings,
+        result._study.settings.bulletin and bulletin_text(report_contents(result._study)),
         *map(csv_text, output_tables(result._study).values()),
     ]
 
@@ -171,6 +187,8 @@ def usual_for(key):
         settings["model"]["compare"] = []
     if name in ("missing", "incomplete"):
         settings["areas"]["file"] = f"{name}.csv"
+    if name == "withhold":
+        settings["areas"]["file"], settings["model"]["missing"] = "missing.csv", "impute"
     if name == "neighbours":
         settings["model"]["weights"] = "nearest"
     if table.endswith("national"):
@@ -185,7 +203,7 @@ def usual_for(key):
     own |= {
         "moe_level": {"moe": "se", "moe_level": 0.9},
         "moe": {"moe_level": 0.9, "moe": "se"},
-        "hold": {"se": "se"},
+        "hold": {} if table == "published" else {"se": "se"},
     }.get(name, {})
     return settings, own["jobless"] if table == "derived" else own, name
 

@@ -167,7 +167,8 @@ def test_one_file_of_several_levels_gives_the_regions_and_the_reference(tmp_path
         incomes = incomes.pivot(index="area", columns="year", values="income_pc").reset_index()
         text = text.replace('"income_pc"', '"value"')
     with warned("rows_of_other_levels"):
-        result = run(tmp_path, text, areas=areas, all=incomes)
+        run(tmp_path, text.partition("[reference]")[0], areas=areas, all=incomes)
+    result = run(tmp_path, text, areas=areas, all=incomes)
     assert_same_figures(result.estimates, usual)
     assert result.left_out.empty
     assert result.validation.overall["n"].iloc[0] == len(LOOKUP)

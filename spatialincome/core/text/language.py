@@ -15,9 +15,23 @@ OUR_COLUMNS = (
 )
 
 
+_NAMED, _GAP = "named_", "{measure}"
+
+
 class Language(Catalogue):
     def __call__(self, name: str, /, **values: Any) -> str:
-        return self.words[name].format(**values)
+        return self.words[name].format(**values) if values else self.words[name]
+
+    def calling_income(self, name: str) -> "Language":
+        """Return the language with the user's name for the figure, in the forms that `named_` keys give."""
+        named = Language(self.code)
+        for key, template in self.words.items():
+            if key.startswith(_NAMED):
+                has_other_gaps = "{" in template.replace(_GAP, "")
+                escaped = name.replace("{", "{{").replace("}", "}}") if has_other_gaps else name
+                named.words[key.removeprefix(_NAMED)] = template.replace(_GAP, escaped)
+        named.terms["income_pc"] = name
+        return named
 
     def term(self, text: Any) -> str:
         """Translate a column, method or test by its English name. Never pass a name that the user gave."""

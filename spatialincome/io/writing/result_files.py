@@ -5,7 +5,7 @@ import json
 import os
 import platform
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -28,16 +28,21 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _RESULT_NAME = re.compile(r"(inputs/)?[\w-]+\.\w+")  # so that no record can point outside its folder
 
 
-def csv_text(table: pd.DataFrame) -> str:
-    """Return a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    table = table.copy(deep=False)
-    for name in table:
-        if table[name].dtype == np.float64:  # Python prints the same digits as NumPy, in a third of the time
-            table[name] = table[name].astype(object)
-        elif not pd.api.types.is_numeric_dtype(table[name]):
-            risky = _guarded(table[name].unique())
-            table[name] = table[name].replace(risky) if risky else table[name]
-    return table.rename(columns=_guarded(table.columns)).to_csv(index=False, lineterminator="\n")
+def csv_text(table: pd.DataFrame, separator: str = ",", numbers: Collection[int] = ()) -> str:
+    """Return a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    The columns at the positions in `numbers` hold text that is meant to be read as numbers.
+    """
+    headings, table = table.columns, table.set_axis(range(table.shape[1]), axis=1)
+    for position in table:
+        column = table[position]
+        if column.dtype == np.float64:  # Python prints the same digits as NumPy, in a third of the time
+            table[position] = column.astype(object)
+        elif not pd.api.types.is_numeric_dtype(column) and position not in numbers:
+            risky = _guarded(column.unique())
+            table[position] = column.replace(risky) if risky else column
+    table = table.set_axis(headings, axis=1).rename(columns=_guarded(headings))
+    return table.to_csv(index=False, sep=separator, lineterminator="\n")
 
 
 def _guarded(cells: Iterable[Any]) -> dict[str, str]:

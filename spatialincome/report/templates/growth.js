@@ -20,10 +20,11 @@ function drawGrowth() {
 function drawSeries(i) {
   if (!byId("growth")) return;
   if (i === null) return byId("series").replaceChildren(element("p", words.pick_series, "help"));
-  const { change, lower, upper, rise } = span(), facts = element("dl");
+  const { change, lower, upper, rise, real } = span(), facts = element("dl");
   for (const [name, text] of [
     [`${words.change}, ${span().name}`, change[i] === null ? words.no_figure : signed(change[i])],
     [intervalTitle, lower[i] !== null && words.range.replace("{low}", signed(lower[i])).replace("{high}", signed(upper[i]))],
+    [words.real_change, real && real[i] !== null && signed(real[i])],
     [words.rise, rise[i] !== null && `${rise[i]}%`],
   ]) if (text) facts.append(element("dt", name), element("dd", text));
   const legend = element("ul", "", "legend");

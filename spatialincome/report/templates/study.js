@@ -25,6 +25,7 @@ function drawCard(i) {
   for (const [name, text] of [
     [intervalTitle, headline && `${money(figuresOf(income).lower[i])} – ${amount(figuresOf(income).upper[i])}`],
     [data.reliability, headline && data.grades[now.grade[i]]],
+    ...now.amounts.map(([title, values]) => [title, headline && amount(values[i])]),
     ...rates.map((rate) => {
       const [value, lower, upper] = ["value", "lower", "upper"].map((name) => format(figuresOf(rate)[name][i], rate.decimals));
       return [rate.title, value && `${value} (${lower} – ${upper})`];
@@ -40,7 +41,20 @@ function drawCard(i) {
     element("p", amount(incomeBy(method)[i]) || words.no_figure, "figure"),
     element("p", `${words.income_pc}, ${data.methods[method]}`, "help"),
     facts,
+    ...(headline && now === data.periods.at(-1) ? reasons(i, now.place[i]) : []),
   );
+}
+
+// Why an area has its figure, with the largest amounts first.
+function reasons(i, place) {
+  const sources = data.why.filter(({ amount }) => amount[i]).sort((a, b) => Math.abs(b.amount[i]) - Math.abs(a.amount[i]));
+  if (!sources.length) return [];
+  const table = element("table"), signed = (value) => (value > 0 ? "+" : "") + money(value);
+  const rows = sources.map(({ name, value, regional, decimals, amount }) => [
+    name, format(value[i], decimals), format(regional[place], decimals), signed(amount[i]),
+  ]);
+  fillTable(table, ["", words.here, words.region, words.adds], rows, 1);
+  return [element("h4", words.why), table, element("p", words.why_help, "help")];
 }
 
 function choose(i) {

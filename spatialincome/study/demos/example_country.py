@@ -11,6 +11,7 @@ _SIDE, _AREAS_IN_A_REGION, _REGION_KM = 6, 8, 80  # regions are the cells of a s
 _YEARS, _NOT_YET_OUT = (2016, 2021), 2022
 _LARGE_TOWN = 20_000
 _SECTIONS, _PERSONS_IN_A_SECTION, _TAX_RECORDS = 500, 12, 20_000
+_PRICES = (100.0, 107.2, 110.9)
 _SYLLABLES = (
     ("Al", "Bel", "Cor", "Dun", "Es", "Fal", "Gar", "Hol"),
     ("ma", "ri", "to", "ve", "na", "su"),
@@ -27,7 +28,7 @@ def example_tables() -> dict[str, pd.DataFrame]:
         `areas` and `regions`, which are all that an estimate needs. Incomes of the large `towns`, of every
         area in an `earlier` year, and the `truth`. A survey's `persons`, and its direct estimates in `survey`.
         `tax_records` and `tax_totals`. The regions' `poverty`. `areas_to_2022`, with that year's `national`
-        income.
+        income. An index of `prices`.
 
     Examples
     --------
@@ -55,6 +56,7 @@ def example_tables() -> dict[str, pd.DataFrame]:
         "poverty": _means(known, ["region", "year"], "poverty").round(1),
         "areas_to_2022": areas,
         "national": _means(everything[everything["year"] == _NOT_YET_OUT], ["year"], "income_pc").round(),
+        "prices": pd.DataFrame({"year": [*_YEARS, _NOT_YET_OUT], "index": _PRICES}),
     }
     return {name: table.reset_index(drop=True) for name, table in tables.items()}
 

@@ -16,10 +16,13 @@ from spatialincome.area_model import (
     area_model,
     can_leave_regions_out,
     changes_by_code,
+    contributions_in,
+    held_to,
 )
 from spatialincome.core.text.messages import Message
 from spatialincome.study.measures import Measure
 from spatialincome.study.methods.attempts import optional
+from spatialincome.study.reading.published_folder import Published
 from spatialincome.study.reading.study_inputs import MeasureInputs, StudyInputs
 from spatialincome.study.schema import ModelSettings, Rescalable, Settings
 
@@ -34,6 +37,8 @@ class MeasureOutcome:
     is_joint: bool  # the headline is the area model, whose draws are joint across areas and periods
     changes: pd.DataFrame | None
     cross_validation: CrossValidation | None
+    contributions: pd.DataFrame | None  # of the joint model, in its last period
+    revisions: pd.DataFrame | None = None
 
     @property
     def measure(self) -> Measure:
@@ -70,6 +75,13 @@ def estimated(model: AreaModel, measure: Measure, settings: ModelSettings) -> Ar
     return model.estimated(measure.result, Sampling(settings.level, settings.draws, settings.seed))
 
 
+def as_held(result: AreaEstimates, measure: Measure, published: Published | None) -> AreaEstimates:
+    """Return the result with any figures that are held in place of its own."""
+    if not (published and published.is_held and measure.name in published.measures):
+        return result
+    return held_to(result, published.measures[measure.name].estimates, measure.name)
+
+
 def outcome_of(
     inputs: MeasureInputs,
     result: AreaEstimates | None,
@@ -85,9 +97,11 @@ def outcome_of(
         check = optional(
             Message("the_check_of", measure=inputs.measure.name), partial(joint.cross_validate, folds)
         )
-    return MeasureOutcome(
-        inputs, estimates, result, bool(joint), _changes(inputs.measure, estimates, joint), check
+    changes, contributions = (
+        _changes(inputs.measure, estimates, joint),
+        contributions_in(joint, None) if joint else None,
     )
+    return MeasureOutcome(inputs, estimates, result, bool(joint), changes, check, contributions)
 
 
 def _changes(measure: Measure, estimates: pd.DataFrame, joint: AreaEstimates | None) -> pd.DataFrame | None:

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from spatialincome.area_model import METHOD, AreaModel
 from spatialincome.core.errors import warn
@@ -15,6 +16,7 @@ from spatialincome.study.methods.attempts import attempt, optional
 from spatialincome.study.methods.paper_methods import MOST_REGIONS_UNASKED, PaperModels
 from spatialincome.study.problems import Problems
 from spatialincome.study.reading.aliases import advising
+from spatialincome.study.reading.published_folder import check_unit
 from spatialincome.study.reading.read_inputs import read_inputs
 from spatialincome.study.reading.study_inputs import LABELS, StudyInputs
 from spatialincome.study.schema import Settings
@@ -61,6 +63,8 @@ def _checked(inputs: StudyInputs, settings: Settings) -> CheckedStudy:
             others[-1].check(draws)
     if totals and inputs.reference is not None:
         problems.attempt(_check_reference, inputs, income or totals)
+    if totals and inputs.published:
+        problems.attempt(check_unit, inputs.published, _regional_means(inputs, totals))
     if totals is None or problems.found:
         raise problems.error()
     return CheckedStudy(settings, inputs, income, totals, others, paper)
@@ -78,10 +82,17 @@ def _beside_the_headline(inputs: StudyInputs, settings: Settings) -> AreaModel |
 
 def _check_reference(inputs: StudyInputs, model: AreaModel) -> None:
     """Score the regions' means, which makes every check that scoring the estimates will."""
+    validate(_regional_means(inputs, model).assign(known=model.known()), inputs.reference)
+
+
+def _regional_means(inputs: StudyInputs, model: AreaModel) -> pd.DataFrame:
+    """Return the areas, each with its region's income, or else the survey's usual one."""
     means = np.empty(len(inputs.areas))
     for period in model.periods:
         means[period.territory.rows] = period.official_of(period.territory.codes)
     if (survey := inputs.income.tables.get("survey")) is not None:
-        means[np.isnan(means)] = survey[INCOME].median()
-    scored = inputs.areas[[*LABELS, "population"]].assign(**{INCOME: means}, known=model.known())
-    validate(scored, inputs.reference)
+        typical = survey.merge(inputs.areas[["area", "population"]].drop_duplicates("area")).dropna(
+            subset=INCOME
+        )
+        means[np.isnan(means)] = np.average(typical[INCOME], weights=typical["population"])
+    return inputs.areas[[*LABELS, "population"]].assign(**{INCOME: means})

@@ -14,7 +14,7 @@ from spatialincome.core.intervals import reliability, spread
 from spatialincome.core.jobs import run_jobs
 from spatialincome.core.text.messages import Message
 from spatialincome.study.measures import INCOME
-from spatialincome.study.methods.area_method import MeasureOutcome, estimated, outcome_of
+from spatialincome.study.methods.area_method import MeasureOutcome, as_held, estimated, outcome_of
 from spatialincome.study.methods.attempts import attempt, optional
 from spatialincome.study.methods.checked_study import CheckedStudy
 from spatialincome.study.methods.paper_methods import PaperResults
@@ -41,6 +41,11 @@ class Outcome:
 def run_study(study: CheckedStudy) -> Outcome:
     settings, inputs, model = study.settings, study.inputs, study.settings.model
     result, others, paper = _fitted(study)
+    result = result and as_held(result, inputs.income.measure, inputs.published)
+    others = [
+        as_held(one, own.measure, inputs.published)
+        for own, one in zip(inputs.measures[1:], others, strict=True)
+    ]
     paper = _meeting_margins(study, paper or PaperResults())
     other_headline = None if model.method == METHOD else _paper_headline(study, paper)
     measures = [outcome_of(inputs.income, result, model.folds, other_headline)]

@@ -8,13 +8,14 @@ from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.methods.area_method import MeasureOutcome
 from spatialincome.study.methods.paper_methods import PaperResults
 from spatialincome.study.outputs.reference_scores import last_scores
+from spatialincome.study.publishing.revisions import area_inputs
+from spatialincome.study.reading.published_folder import AREA_INPUTS
 from spatialincome.validation import Validation
 
 _MODEL_COLUMNS = ["model", "equation", "term", "estimate", "std_error", "statistic", "p_value"]
 _TEST_COLUMNS = ["model", "test", "equation", "statistic", "df", "p_value", "term"]
 _DISAGREEMENTS_WRITTEN = 200
 _OF_ALL_MEASURES = ("fit_checks", "variances")
-_RENAMED = {"rate_estimates": "rates"}
 
 
 def output_tables(study: CompletedStudy) -> dict[str, pd.DataFrame]:
@@ -24,11 +25,12 @@ def output_tables(study: CompletedStudy) -> dict[str, pd.DataFrame]:
         for name, table in _measure_tables(own).items():
             if prefix or name in _OF_ALL_MEASURES:
                 table = table.assign(measure=own.measure.name)[["measure", *table]]
-            parts[name if name in _OF_ALL_MEASURES else _RENAMED.get(prefix + name, prefix + name)].append(
-                table
-            )
+            parts[name if name in _OF_ALL_MEASURES else own.measure.table_name(name)].append(table)
     tables = {name: pd.concat(own, ignore_index=True) for name, own in parts.items()}
     tables |= {"methods": outcome.methods, "deviations": outcome.deviations, **_paper_tables(outcome.paper)}
+    tables[AREA_INPUTS] = area_inputs(study.inputs)
+    if study.publication.groups is not None:
+        tables["groups"] = study.publication.groups
     if len(study.inputs.left_out):
         tables["left_out"] = study.inputs.left_out
     if outcome.paper.search is not None:
@@ -42,6 +44,10 @@ def _measure_tables(own: MeasureOutcome) -> dict[str, pd.DataFrame]:
     tables, result, inputs = {"estimates": own.estimates}, own.result, own.inputs
     if own.changes is not None:
         tables["changes"] = own.changes
+    if own.revisions is not None:
+        tables["revisions"] = own.revisions
+    if own.contributions is not None:
+        tables["contributions"] = own.contributions
     if own.cross_validation is not None:
         tables["cross_validation"] = own.cross_validation.details
     if result is not None:

@@ -6,6 +6,7 @@ from spatialincome.area_model import SPREAD, growth_spread, last_spread, tested_
 from spatialincome.core.text.tables import tables_of
 from spatialincome.report.measure_styles import IncomeStyle, RateStyle, Style
 from spatialincome.report.study_contents import (
+    Bulletin,
     MeasureContents,
     ReferenceScores,
     RegionalModels,
@@ -20,6 +21,8 @@ from spatialincome.sur import Factors, name_of_test
 from spatialincome.validation import Validation
 from spatialincome.weights.labelled_weights import Weights, whole_matrix
 
+_WITHHELD = {"none": (), "poor": ("poor",), "fair": ("fair", "poor")}
+
 
 def report_contents(study: CompletedStudy) -> StudyContents:
     settings, inputs, outcome = study.settings, study.inputs, study.outcome
@@ -30,7 +33,8 @@ def report_contents(study: CompletedStudy) -> StudyContents:
     return StudyContents(
         title=settings.title,
         note=settings.note,
-        language=settings.language or settings.model.language or "en",
+        language=settings.report_language,
+        measure=settings.measure,
         headline=settings.model.method,
         level=settings.model.level,
         record=study.record,
@@ -40,12 +44,25 @@ def report_contents(study: CompletedStudy) -> StudyContents:
         shapes=inputs.shapes,
         left_out=inputs.left_out,
         measures=list(map(_measure_contents, outcome.measures, styles)),
+        groups=study.publication.groups,
+        price_base=inputs.prices.base if inputs.prices else None,
+        is_held=bool(settings.published and settings.published.hold),
+        bulletin=_bulletin(study),
         methods=outcome.methods,
         method_names=settings.methods,
         deviations=outcome.deviations,
         loadings=_loadings(outcome.paper.factors) if outcome.paper.factors else None,
         models=_models(outcome.paper, inputs.regions, settings.model.bootstrap),
         scores=_scores(outcome.validation) if outcome.validation else None,
+    )
+
+
+def _bulletin(study: CompletedStudy) -> Bulletin | None:
+    rows, settings = study.publication.bulletin, study.settings.bulletin
+    return (
+        None
+        if rows is None or settings is None
+        else Bulletin(rows, settings.round, _WITHHELD[settings.withhold])
     )
 
 
@@ -56,9 +73,12 @@ def _measure_contents(own: MeasureOutcome, style: Style) -> MeasureContents:
     check = result.survey_check if result else None
     spread, change_spread = _spreads(own)
     return MeasureContents(
+        name=own.measure.name,
         style=style,
         estimates=own.estimates,
         changes=own.changes,
+        revisions=own.revisions,
+        contributions=own.contributions,
         spread=spread,
         change_spread=change_spread,
         is_spread_drawn=own.is_joint,

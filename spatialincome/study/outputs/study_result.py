@@ -28,8 +28,8 @@ class StudyResult(Printable):
     ----------
     estimates, methods, deviations, left_out
         The tables of the same names that `write` saves.
-    changes
-        Likewise; None with one period.
+    changes, groups, revisions
+        Likewise; None with one period, without `[[groups]]`, and without `[published]`.
     fits, factors
         The paper's regional fits by method, and the factors that they use.
     area_to_point
@@ -47,6 +47,8 @@ class StudyResult(Printable):
     deviations: pd.DataFrame
     left_out: pd.DataFrame
     changes: pd.DataFrame | None
+    groups: pd.DataFrame | None
+    revisions: pd.DataFrame | None
     fits: dict[str, Fit]
     factors: Factors | None
     area_to_point: AreaEstimates | None
@@ -62,7 +64,10 @@ class StudyResult(Printable):
         self.methods = outcome.methods
         self.deviations = outcome.deviations
         self.left_out = study.inputs.left_out.copy()
-        self.changes = None if income.changes is None else income.changes.copy()
+        self.changes, self.groups, self.revisions = (
+            None if table is None else table.copy()
+            for table in (income.changes, study.publication.groups, income.revisions)
+        )
         self.fits = outcome.paper.fits
         self.factors = outcome.paper.factors
         self.area_to_point = income.result

@@ -12,6 +12,7 @@ from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.methods.pipeline import Outcome
 from spatialincome.study.outputs.reference_scores import last_scores, weak_methods
 from spatialincome.study.reading.study_inputs import MeasureInputs
+from spatialincome.study.schema import Settings
 from spatialincome.validation import copies_in_words
 
 _TABLE_1_AREAS = 60  # one region's areas are printed in full up to this many
@@ -24,13 +25,23 @@ def study_page(study: CompletedStudy) -> Page:
     width = ((last["upper"] - last["lower"]) / last["income_pc"]).median() / 2
     counts = f"{counted(estimates['area'].nunique(), 'area')} in {counted(estimates['region'].nunique(), 'region')}"
     periods = f"; periods: {listing(estimates['period'].unique())}" if in_period(period) else ""
+    lowest, highest = number(last["income_pc"].min()), number(last["income_pc"].max())
     lines = [
         *filter(None, [settings.title]),
         f"{counts}{periods}. Headline: {settings.model.method}.",
-        f"The estimates of income per head{in_period(period)} run from {number(last['income_pc'].min())} to "
-        f"{number(last['income_pc'].max())}, and the median {settings.model.level:.0%} interval is ±{width:.0%}.",
+        f"The estimates of {settings.measure or 'income per head'}{in_period(period)} run from {lowest} to {highest}, "
+        f"and the median {settings.model.level:.0%} interval is ±{width:.0%}.",
     ]
     lines += _on_levels(result.income.inputs)
+    if settings.published and (revisions := result.income.revisions) is not None:
+        sizes, policy = (
+            revisions["revision"].abs(),
+            "are held, and move" if settings.published.hold else "are revised",
+        )
+        lines.append(
+            f"The figures published for {listing(revisions['period'].unique())} {policy} by "
+            f"{sizes.median():.1f}% in the median area, and by {sizes.max():.1f}% at most."
+        )
     for own in result.measures[1:]:
         own_last = own.estimates[own.estimates["period"] == own.estimates["period"].iloc[-1]]
         values, half = (
@@ -43,7 +54,7 @@ def study_page(study: CompletedStudy) -> Page:
         )
         lines += [f"{own.measure.name}: {line}" for line in _on_levels(own.inputs)]
     is_small = last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS
-    tables = [_table_1(result, settings.methods, period)] if is_small else []
+    tables = [_table_1(result, settings, period)] if is_small else []
     notes = [*filter(None, [settings.note])]
     for own in result.measures:
         about = "" if own is result.income else f": {own.measure.name}"
@@ -86,7 +97,8 @@ def _on_levels(inputs: MeasureInputs) -> list[str]:
     return lines
 
 
-def _table_1(result: Outcome, names: list[str], period: object) -> Table:
+def _table_1(result: Outcome, settings: Settings, period: object) -> Table:
+    names, title = settings.methods, settings.measure or "Income per head"
     methods = result.methods[result.methods["period"] == period]
     ratios = result.deviations[result.deviations["period"] == period].set_index("method")["ratio"]
     rows = [
@@ -94,4 +106,4 @@ def _table_1(result: Outcome, names: list[str], period: object) -> Table:
         for name, values in zip(methods["name"], methods[names].to_numpy(), strict=True)
     ]
     rows.append(["Deviation (estimated ÷ official)", *(fixed(ratios.get(name, np.nan), 3) for name in names)])
-    return Table(f"Income per head by each method{in_period(period)}", ["area", *names], rows)
+    return Table(f"{title} by each method{in_period(period)}", ["area", *names], rows)

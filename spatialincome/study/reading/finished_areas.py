@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from spatialincome.core.checks.plausibility import warn_of_populations
+from spatialincome.core.checks.plausibility import name_cells, warn_of_populations
 from spatialincome.core.codes import keys
+from spatialincome.core.errors import warn
 from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.places import read_places
 from spatialincome.core.text.messages import Message
@@ -85,8 +86,12 @@ def _checked_areas(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the areas under fixed column names, and the names of their indicators."""
     own, indicators = settings.areas, {}
-    labels = [name for name in ("code", "name", "region", "period", "group") if name in table.labels]
-    areas = table.labels[labels].rename(columns={"code": "area"})
+    labels = [
+        name
+        for name in ("code", "name", "region", "period", *settings.wanted_labels())
+        if name in table.labels
+    ]
+    areas = table.labels[list(dict.fromkeys(labels))].rename(columns={"code": "area"})
     areas.attrs["source"] = table.source
     with problems.collected():
         indicators = {
@@ -134,3 +139,15 @@ def _origins(table: AreaTable, settings: Settings, indicators: list[str]) -> dic
         for label, name in names.items()
         if name in table.origins
     }
+
+
+def warn_of_odd_households(areas: pd.DataFrame, column: str) -> None:
+    rows, households, people = (
+        Rows(areas, "areas", "area", "period"),
+        areas[column].to_numpy(),
+        areas["population"].to_numpy(),
+    )
+    if (households > people).any():
+        warn("households_outnumber_people", cells=name_cells(rows, column, households, households > people))
+    if (is_zero := (households == 0) & (people > 0)).any():
+        warn("areas_without_households", cells=name_cells(rows, column, households, is_zero))

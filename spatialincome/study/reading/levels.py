@@ -30,7 +30,7 @@ class Levels:
 
 def read_levels(files: Files, measure: Measure, regions: Loaded | None, periods: pd.Index) -> Levels:
     """`periods` are the areas', as text."""
-    national = _load_national(files, measure.national) if measure.national else None
+    national = load_national(files, measure.national) if measure.national else None
     lacking = periods
     if regions is not None:
         if national and not regions.dated:
@@ -48,7 +48,7 @@ def read_levels(files: Files, measure: Measure, regions: Loaded | None, periods:
     return Levels(regions, national, by_nation.tolist(), by_survey.tolist())
 
 
-def _load_national(files: Files, settings: NationFile) -> Loaded:
+def load_national(files: Files, settings: NationFile) -> Loaded:
     """Read the file as it stands. A row called "Total" is the one wanted here, and is not set aside."""
     sheet = files.opened(settings)
     column, only_period = period_setting(sheet, settings.period)

@@ -9,18 +9,23 @@ from spatialincome.area_model import METHOD
 from spatialincome.core.checks.earlier_estimates import warn_of_estimated_regions
 from spatialincome.core.codes import keys, mapped, respelled, restored_zeros, trusted_spelling
 from spatialincome.core.errors import refusal, warn
+from spatialincome.core.text.language import Language
 from spatialincome.core.text.messages import Message, joined
-from spatialincome.study.measures import INCOME, Measure, measures_of
+from spatialincome.study.measures import INCOME, Measure, denominator_column, measures_of
 from spatialincome.study.problems import Problems
 from spatialincome.study.reading.aliases import advising, proposed_aliases
 from spatialincome.study.reading.area_assembly import GatheredAreas, gathered_areas
 from spatialincome.study.reading.area_table import AreaTable
 from spatialincome.study.reading.figures_by_area import read_by_area
-from spatialincome.study.reading.finished_areas import finished_areas
+from spatialincome.study.reading.finished_areas import finished_areas, warn_of_odd_households
+from spatialincome.study.reading.groupings import groups_of
 from spatialincome.study.reading.left_out import left_out_table, warn_of_left_out
 from spatialincome.study.reading.levels import Levels, read_levels
-from spatialincome.study.reading.measure_tables import MeasureReader
+from spatialincome.study.reading.lookups import labels_offered
+from spatialincome.study.reading.measure_tables import MeasureReader, regions_as_places
 from spatialincome.study.reading.name_joins import are_names, codes_by_name, places_in
+from spatialincome.study.reading.prices import read_prices
+from spatialincome.study.reading.published_folder import read_published
 from spatialincome.study.reading.region_table import check_incomes, region_table
 from spatialincome.study.reading.study_inputs import Areas, StudyInputs, ordered
 from spatialincome.study.reading.tables import Files, Loaded, load, respell
@@ -77,16 +82,36 @@ def _read(files: Files, settings: Settings) -> StudyInputs:
     _warn_of_other_levels(files)
     by_area = [one.tables[role] for one in measures for role in one.measure.by_area if role in one.tables]
     areas = _with_codes_reconciled(areas, by_area if reference is None else [*by_area, reference])
-    return StudyInputs(
-        ordered(areas.frame, "area"),
-        areas.indicators,
-        areas.shapes,
-        left_out,
-        regions,
-        measures,
-        reference,
-        files.proposals,
+    frame = ordered(areas.frame, "area")
+    inputs = StudyInputs(
+        frame, areas.indicators, areas.shapes, left_out, regions, measures, reference, files.proposals
     )
+    return _with_publishing(inputs, files, settings)
+
+
+def _with_publishing(inputs: StudyInputs, files: Files, settings: Settings) -> StudyInputs:
+    """Read what no fit needs: groups, prices, and an earlier run."""
+    areas, problems = inputs.areas, Problems()
+    for grouping in settings.groups:
+        lookups = [
+            extra for extra in settings.indicators if grouping.label in labels_offered(settings, extra)
+        ]
+        source = Path([*lookups, settings.areas][0].file).name
+        with problems.collected():
+            areas[grouping.label] = groups_of(areas, grouping, source, Language(settings.report_language))
+    if settings.areas.households:
+        warn_of_odd_households(areas, denominator_column(settings.areas.households))
+    if settings.prices:
+        regions = regions_as_places(areas, inputs.regions)
+        inputs = replace(inputs, prices=problems.attempt(read_prices, files, settings.prices, areas, regions))
+    if settings.published:
+        measures = [own.measure for own in inputs.measures]
+        published = problems.attempt(
+            read_published, files.folder, settings.published, settings, measures, areas
+        )
+        inputs = replace(inputs, published=published)
+    problems.stop_if_any()
+    return inputs
 
 
 def _levels_of_income(

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.arrays import Bools
+from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.codes import keys
 from spatialincome.core.periods import in_time_order
 from spatialincome.core.text.messages import Message
 from spatialincome.study.measures import Measure
+from spatialincome.study.reading.published_folder import Published
 
 LABELS = ["area", "name", "region", "period"]
 
@@ -45,6 +46,12 @@ class MeasureInputs:
 
 
 @dataclass(frozen=True, eq=False)
+class Prices:
+    base: str  # the period whose money the real figures are in
+    factors: Floats  # into that money, for each row of the areas
+
+
+@dataclass(frozen=True, eq=False)
 class StudyInputs:
     """Areas and regions are ordered by period, then code. Each frame names its file in `attrs["source"]`."""
 
@@ -56,6 +63,8 @@ class StudyInputs:
     measures: list[MeasureInputs]
     reference: pd.DataFrame | None  # `area`, `income_pc`, and `period` if the file has any
     proposals: list[Message]  # of aliases
+    prices: Prices | None = None
+    published: Published | None = None
 
     @property
     def income(self) -> MeasureInputs:
