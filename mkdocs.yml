@@ -37,6 +37,7 @@ nav:
       - recipes/poverty.md
       - recipes/next-year.md
       - recipes/neighbourhoods.md
+      - recipes/every-year.md
   - Your own study:
       - tutorial.md
       - files.md
