@@ -24,6 +24,7 @@ _LOWEST_LINE, _HIGHEST_LINE = 0.1, 5  # times the median. A monthly line is abou
 _NO_DIFFERENCE, _NEGLIGIBLE_RATE = 1e-7, 0.002
 # A figure that owes nothing to the sample, and is as good as the direct one, lies this far from it in variance.
 _TWICE_THE_NOISE, _BY_CHANCE = 2, 0.05
+_HARMFUL_GAP = 0.5  # common to all groups, against the usual standard error of one
 SHOWN_BOTH_WAYS = ("gini", "top_1", "poverty_rate")  # with shrinkage, the direct figure stays beside these
 _FRACTIONS = ("gini", "atkinson_0.5", "atkinson_1", *TOP_SHARES, "poverty_rate", "poverty_gap")
 
@@ -89,10 +90,11 @@ def _fit_the_records(rates: Floats, direct: Floats, errors: Floats, replicates: 
     if not used.any() or np.abs(gaps).mean() < _NEGLIGIBLE_RATE:
         return True
     count = np.sum(errors[used] ** 2) ** 2 / max(float(np.sum(errors[used] ** 4)), _NO_DIFFERENCE**4) or 1.0
-    tests = (
-        (count, gaps @ gaps / variance / _TWICE_THE_NOISE),
-        (1, gaps.sum() ** 2 / variance / _TWICE_THE_NOISE),
-    )
+    tests = [(count, gaps @ gaps / variance / _TWICE_THE_NOISE)]
+    if abs(gaps.mean()) > _HARMFUL_GAP * np.sqrt(
+        variance / len(gaps)
+    ):  # a smaller one costs less than noise does
+        tests.append((1, gaps.sum() ** 2 / variance / _TWICE_THE_NOISE))
     return all(
         special.fdtrc(freedom, count * (replicates - 1), ratio) > _BY_CHANCE for freedom, ratio in tests
     )
