@@ -12,6 +12,9 @@ from .core.benchmarking import Benchmarked as Benchmarked
 from .core.benchmarking import benchmark as benchmark
 from .core.errors import InputError as InputError
 from .core.errors import ResultWarning as ResultWarning
+from .distribution.entrance import area_distribution as area_distribution
+from .distribution.entrance import from_brackets as from_brackets
+from .distribution.result import Distribution as Distribution
 from .fay_herriot_model.fay_herriot_result import FayHerriot as FayHerriot
 from .fay_herriot_model.fit_fay_herriot import fay_herriot as fay_herriot
 from .growth.disaggregate_growth import disaggregate_growth as disaggregate_growth

@@ -65,6 +65,13 @@ def calibration():
     return si.calibrate(SAMPLE, TOTALS)
 
 
+@cache
+def distribution():
+    return si.area_distribution(estimates(), figures=GINIS)
+
+
+GINIS = REGIONS[["region", "year"]].assign(gini=0.35 + REGIONS.index % 3 / 100)
+BRACKETS = pd.DataFrame({"area": "A", "lower": [0, 100, 200], "upper": [100, 200, None], "count": [2, 3, 5]})
 BOOTSTRAP = {
     "strata": "kind",
     "cluster": "home",
@@ -180,6 +187,25 @@ FUNCTIONS = {
             "non_positive": Case("empty", predictions=AREAS.assign(prediction=TRUTH["income_pc"] - 11_000)),
         },
     ),
+    "from_brackets": (
+        lambda: si.from_brackets,
+        {"brackets": BRACKETS},
+        {"means": pd.DataFrame({"area": ["A"], "income_pc": 250}), "level": 0.5, "draws": 101, "seed": 1},
+    ),
+    "area_distribution": (
+        lambda: si.area_distribution,
+        {"result": estimates(), "figures": GINIS},
+        {
+            "brackets": pd.DataFrame(
+                {"region": "01", "year": 2021, "count": [20, 80]}
+                | {"lower": [0, 6500], "upper": [6500, None]}
+            ),
+            "figures": GINIS.assign(gini=0.4),
+        },
+    ),
+    "Distribution.share_below": (lambda: distribution().share_below, {"income": 7000}, {"by": "region"}),
+    "Distribution.draws": (lambda: distribution().draws, {"measure": "gini"}, {"period": 2016}),
+    "Distribution.plot": (lambda: distribution().plot, {"areas": "01001"}, {"period": 2016}),
     "validate": (
         lambda: si.validate,
         {"estimates": AREAS.assign(income_pc=12_000, other=13_000), "reference": TRUTH},
@@ -309,6 +335,8 @@ def shown(result):
     """Return all that a result shows, as text."""
     if isinstance(result, pd.DataFrame | pd.Series):
         return result.to_csv()
+    if isinstance(result, si.Distribution):
+        return [shown(result.estimates), shown(result.draws("gini"))]
     if hasattr(result, "figure"):
         text = [one.get_text() for one in result.figure.findobj(pyplot.Text)]
         pyplot.close(result.figure)

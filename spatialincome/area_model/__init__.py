@@ -30,3 +30,5 @@ from spatialincome.area_model.results.area_rates import AreaRates
 from spatialincome.area_model.results.contributions import OUR_SOURCES
 from spatialincome.area_model.results.counts import SPREAD
 from spatialincome.area_model.results.cross_validation import WHAT_REGIONS_TEST, CrossValidation
+from spatialincome.area_model.results.groups import Grouping
+from spatialincome.area_model.results.traits import AreaTraits, sampling_of, traits_before_a_fit, traits_of

@@ -49,11 +49,14 @@ class Rows:
         self.codes = self.labels(unit)
         self.periods = self.labels(time) if time else pd.Index([""] * len(frame), dtype=object)
         self.index = pd.MultiIndex.from_arrays([self.codes, self.periods])
+        self._check_unique()
+
+    def _check_unique(self) -> None:
         if not self.index.is_unique:
             repeated = np.flatnonzero(self.index.duplicated())
-            rest = Message("and_period") if time else Message("or_name_the_period")
+            rest = Message("and_period") if self.time else Message("or_name_the_period")
             raise refusal(
-                "repeated_rows", source=self.source, rows=self.describe(repeated), noun=noun, rest=rest
+                "repeated_rows", source=self.source, rows=self.describe(repeated), noun=self.noun, rest=rest
             )
 
     @classmethod

@@ -115,3 +115,13 @@ def against(x: Any, y: Any, x_label: str, y_label: str, ax: Any) -> Any:
     ax.axline((np.mean(x), np.mean(x)), slope=1, color="grey", linewidth=0.8)
     ax.set(xlabel=x_label, ylabel=y_label, aspect="equal")
     return ax
+
+
+def densities(incomes: Floats, heights: Floats, names: Any, ax: Any) -> Any:
+    ax, words = _axes(ax, (6.5, 4.5)), Language("en")
+    lines = [ax.plot(incomes, own)[0] for own in heights]
+    ax.set(title=words("density"), xlabel=words("income"), yticks=[], xlim=(0, incomes[-1]), ylim=(0, None))
+    ax.xaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    for text in ax.legend(lines, list(map(str, names)), frameon=False).get_texts():
+        text.set_parse_math(False)
+    return ax

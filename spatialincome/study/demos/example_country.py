@@ -11,6 +11,7 @@ _SIDE, _AREAS_IN_A_REGION, _REGION_KM = 6, 8, 80  # regions are the cells of a s
 _YEARS, _NOT_YET_OUT = (2016, 2021), 2022
 _LARGE_TOWN = 20_000
 _SECTIONS, _PERSONS_IN_A_SECTION, _TAX_RECORDS = 500, 12, 20_000
+_LIMITS = (5000, 7500, 10_000, 15_000, 20_000, 30_000)
 _PRICES = (100.0, 107.2, 110.9)
 _SYLLABLES = (
     ("Al", "Bel", "Cor", "Dun", "Es", "Fal", "Gar", "Hol"),
@@ -28,7 +29,7 @@ def example_tables() -> dict[str, pd.DataFrame]:
         `areas` and `regions`, which are all that an estimate needs. Incomes of the large `towns`, of every
         area in an `earlier` year, and the `truth`. A survey's `persons`, and its direct estimates in `survey`.
         `tax_records` and `tax_totals`. The regions' `poverty`. `areas_to_2022`, with that year's `national`
-        income. An index of `prices`.
+        income. An index of `prices`. The regions' people in `brackets` of income.
 
     Examples
     --------
@@ -56,6 +57,7 @@ def example_tables() -> dict[str, pd.DataFrame]:
         "poverty": _means(known, ["region", "year"], "poverty").round(1),
         "areas_to_2022": areas,
         "national": _means(everything[everything["year"] == _NOT_YET_OUT], ["year"], "income_pc").round(),
+        "brackets": _brackets(latest),
         "prices": pd.DataFrame({"year": [*_YEARS, _NOT_YET_OUT], "index": _PRICES}),
     }
     return {name: table.reset_index(drop=True) for name, table in tables.items()}
@@ -105,6 +107,17 @@ def _areas(random: np.random.RandomState) -> pd.DataFrame:
 def _means(areas: pd.DataFrame, by: list[str], column: str) -> pd.DataFrame:
     sums = areas.assign(total=areas[column] * areas["population"]).groupby(by)[["total", "population"]].sum()
     return (sums["total"] / sums["population"]).reset_index(name=column)
+
+
+def _brackets(areas: pd.DataFrame) -> pd.DataFrame:
+    """Incomes are lognormal, and more unequal in larger places."""
+    spread = 0.3 + 0.03 * np.log(areas[["population"]].to_numpy())
+    scores = np.log(np.array(_LIMITS) / areas[["income_pc"]].to_numpy()) / spread + spread / 2
+    shares = pd.DataFrame(np.diff(special.ndtr(scores), prepend=0, append=1), areas.index)
+    counts = shares.mul(areas["population"], axis=0).groupby(areas["region"]).sum().round().astype(int)
+    limits = pd.DataFrame({"lower": [0, *_LIMITS], "upper": [*_LIMITS, np.nan]})
+    regions = pd.DataFrame({"region": counts.index, "year": _YEARS[-1]})
+    return regions.merge(limits, how="cross").assign(count=counts.to_numpy().ravel())
 
 
 def _incomes(means: Floats, spread: Floats | float, random: np.random.RandomState) -> Floats:
