@@ -52,6 +52,9 @@ index = "cpi"
 name = "Size"
 size_classes = [2000]
 [bulletin]
+[distribution]
+lines = [7000]
+figures = { file = "ginis.csv", id = "region", period = "year" }
 """
 
 
@@ -170,6 +173,7 @@ def _results(study, folder):
     return [
         si.area_rates(areas, regional_rates(areas, poverty_of(truth)), INDICATORS, draws=100),
         si.area_to_point(surveyed, None, **evidence, survey=example["survey"]).survey_check,
+        si.from_brackets(example["brackets"]),
         si.fay_herriot("income_pc ~ graduates", surveyed),
         *(study, run, run.area_to_point, run.cross_validation, run.validation, run.factors),
         *(fit, fit.bootstrap(40), fit.wald("x1 = 0"), si.compare(fit), options["weights"]),
@@ -188,12 +192,17 @@ def _returned_tables(folder):
     areas, regions, _ = small_country()
     data, options = panel(periods=2)
     estimates, calibration = si.area_to_point(areas, regions, INDICATORS, draws=100), _calibration(folder)
+    distribution = si.area_distribution(estimates, figures=regions[["region", "year"]].assign(gini=0.35))
     tables = {
         "AreaEstimates.intervals": estimates.intervals(0.8),
         "AreaEstimates.groups": estimates.groups("region"),
         "AreaEstimates.difference": estimates.difference("01001", "01002"),
         "AreaEstimates.probability": estimates.probability(below=12_000),
         "AreaEstimates.count": estimates.count(below=12_000, by="region"),
+        "Distribution.share_below": distribution.share_below(7000),
+        "Distribution.share_below by": distribution.share_below(7000, "region"),
+        "Distribution.brackets": distribution.brackets([7000]),
+        "Distribution.groups": distribution.groups("region"),
         "Fit.predict": si.fit_sur(FORMULA, data, **options).predict(data, options["weights"], level=0.9),
         "Calibration.table": calibration.table(bootstrap=5),
         "inequality": si.inequality(calibration, bootstrap=5),
@@ -215,7 +224,7 @@ def _command_lines(folder):
     (folder / "prior.csv").write_text("label,a,b\nc,1,3\nd,2,4\n")
     (folder / "rows.csv").write_text("label,sum\nc,4\nd,6\n")
     (folder / "columns.csv").write_text("label,sum\na,5\nb,5\n")
-    areas, _, truth = small_country()
+    areas, regions, truth = small_country()
     more = (
         income_table("survey", "survey")
         + '[[rates]]\nname = "a"\nfile = "poor.csv"\nid = "region"\nperiod = "year"\nrate = "poverty"'
@@ -227,6 +236,7 @@ def _command_lines(folder):
         folder / "yearly",
         STUDY.replace("[areas]", '[areas]\nhouseholds = "population"') + "compare = []\n" + more + YEARLY,
         **tables,
+        ginis=regions[["region", "year"]].assign(gini=0.35),
         prices=pd.DataFrame({"year": [2016, 2021], "cpi": [100, 110]}),
     )
     return {
@@ -234,6 +244,7 @@ def _command_lines(folder):
         "run-ols": ["run", by_hand],
         "example": ["example"],
         "direct": ["direct", folder / "example/persons.csv"],
+        "brackets": ["brackets", folder / "example/brackets.csv", "--line", 7000],
         "run-survey": ["run", surveyed],
         "run-yearly": ["run", yearly],
         "calibrate": [

@@ -263,6 +263,39 @@ def direct(
         direct_from_file(invocation, file, out, min_records, max_share)
 
 
+@app.command(epilog="Example: spatialincome brackets income.csv --mean mean_income --line 15000")
+def brackets(
+    context: typer.Context,
+    file: Annotated[
+        Path,
+        typer.Argument(help="Counts by area: a column for each bracket, or rows with lower, upper, count."),
+    ],
+    out: Folder = Path("results"),
+    area: Annotated[Text, option("Column of area codes, where it is not found.")] = None,
+    mean: Annotated[Text, option("Column of each area's mean income.")] = None,
+    means: Annotated[Path | None, option("File that has the means, if this one does not.")] = None,
+    columns: Annotated[
+        list[str] | None, option("Words that the brackets' headings have; may be repeated.")
+    ] = None,
+    line: Annotated[
+        list[float] | None, option("Income at or below which to give the share; may be repeated.")
+    ] = None,
+    level: Level = 0.9,
+    decimal: Decimal = None,
+) -> None:
+    """Turn each area's own brackets of income into its median, Gini and quantiles."""
+    from spatialincome.cli.brackets_command import BracketFiles, measures_from_file
+
+    with invoked(context, inputs=[file, means]) as invocation:
+        measures_from_file(
+            invocation,
+            BracketFiles(file, means, area, mean, columns or None, decimal),
+            line or [],
+            level,
+            out,
+        )
+
+
 @app.command(epilog="Example: spatialincome validate results/estimates.csv tax/table.csv")
 def validate(
     context: typer.Context,

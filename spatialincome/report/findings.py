@@ -92,6 +92,7 @@ def cautions(study: StudyContents, words: Language) -> list[str]:
         )
     for measure in study.measures[1:]:
         sentences += [f"{measure.style.title(words)}: {sentence}" for sentence in _on_levels(measure, words)]
+    sentences += [words("plain_distribution")] * bool(study.distribution)
     sentences += [words("conditional")] * ("interval" in last)
     flags = {name: last[name] for name in ("imputed", "outlying") if name in last}
     flags |= {"poor": last["reliability"] == "poor"} if "reliability" in last else {}

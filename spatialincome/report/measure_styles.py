@@ -43,7 +43,42 @@ class RateStyle:
     change_decimals = decimals
 
 
-Style = IncomeStyle | RateStyle
+@dataclass(frozen=True)
+class ShapeStyle:
+    """The median, the Gini, or the share under a `line`."""
+
+    name: str
+    money: str | None
+    line: float | None
+
+    column, change_unit = "value", ""
+
+    @property
+    def kind(self) -> str:
+        return "income" if self.name == "median" else "rate"
+
+    @property
+    def unit(self) -> str | None:
+        return self.money if self.name == "median" else None
+
+    @property
+    def scale(self) -> float:
+        """From the tables' fractions to what is shown."""
+        return 1.0 if self.line is None else 100.0
+
+    def title(self, words: Language) -> str:
+        if self.line is None:
+            return with_unit(words.term(self.name), self.unit)
+        line = f"{words.number(self.line, 2 * (self.line % 1 > 0))} {self.money or ''}".strip()
+        return with_unit(words("share_below", line=line), "%")
+
+    def decimals(self, values: pd.Series) -> int:
+        return {"median": decimals_for(values.clip(lower=1)), "gini": 3}.get(self.name, 1)
+
+    change_decimals = decimals
+
+
+Style = IncomeStyle | RateStyle | ShapeStyle
 
 
 def with_unit(title: str, unit: str | None) -> str:

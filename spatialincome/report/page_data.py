@@ -11,7 +11,11 @@ from spatialincome.core.periods import in_period, timeline
 from spatialincome.core.text.language import Language, decimals_for
 from spatialincome.report import findings
 from spatialincome.report.html_pages import listed, map_data
-from spatialincome.report.study_contents import MeasureContents, StudyContents
+from spatialincome.report.study_contents import (
+    DistributionContents,
+    MappedMeasure,
+    StudyContents,
+)
 
 
 def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: Language) -> dict[str, Any]:
@@ -64,9 +68,12 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
         "times": _times(estimates["period"]),
         "measures": [
             _measure(one, estimates["period"].unique(), areas["area"], regions["region"], words)
-            for one in study.measures
+            for one in study.mapped
         ],
         "why": _why(study, areas["area"], regions["region"], words),
+        "curves": _curves(study.distribution, areas["area"], regions["region"])
+        if study.distribution
+        else None,
         "headline": headline,
         "methods": {name: words.term(name) for name in methods},
         "borders": svg_paths(outlines(plan.shapes, pd.Index(regions["region"]).get_indexer(areas["region"]))),
@@ -74,6 +81,22 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
         "grades": grades.dropna().unique().tolist(),
         "reliability": words.term("reliability"),
         **map_data(plan),
+    }
+
+
+def _curves(distribution: DistributionContents, codes: pd.Series, regions: pd.Series) -> dict[str, Any]:
+    """Return the people in each step of income, per thousand, of each area and region in the last period."""
+    period = distribution.table["period"].iloc[-1]
+    last = distribution.table[distribution.table["period"] == period].set_index("area")
+    steps = 1000 * distribution.shares.diff(axis=1).iloc[:, 1:]
+    people = last["population"].groupby(last["region"]).sum()
+    regional = steps.mul(last["population"], axis=0).groupby(last["region"]).sum().div(people, axis=0)
+    return {
+        "period": key(period) if in_period(period) else "",
+        "step": distribution.incomes[1],
+        "count": steps.shape[1],
+        "areas": listed(steps.reindex(codes).to_numpy().ravel(), 0),
+        "regions": listed(regional.reindex(regions).to_numpy().ravel(), 0),
     }
 
 
@@ -101,7 +124,7 @@ def _why(study: StudyContents, codes: pd.Series, regions: pd.Series, words: Lang
 
 
 def _measure(
-    measure: MeasureContents, periods: Any, codes: pd.Series, regions: pd.Series, words: Language
+    measure: MappedMeasure, periods: Any, codes: pd.Series, regions: pd.Series, words: Language
 ) -> dict[str, Any]:
     """A period in which the measure is not estimated has blanks."""
     style, decimals, by_period = measure.style, measure.decimals, []

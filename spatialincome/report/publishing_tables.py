@@ -5,6 +5,7 @@ import pandas as pd
 from spatialincome.core.text.tables import Table
 from spatialincome.report.check_tables import CheckTable
 from spatialincome.report.html_pages import table_of
+from spatialincome.report.measure_styles import ShapeStyle
 from spatialincome.report.study_contents import StudyContents
 
 _PARTS = ["revision", "from_region", "from_inputs", "from_refit"]
@@ -15,11 +16,15 @@ def group_frames(study: StudyContents) -> dict[str, CheckTable]:
     """Return each measure's groups, by its title."""
     if study.groups is None:
         return {}
-    words, measures, tables = study.words, {one.name: one for one in study.measures}, {}
+    words, measures, tables = study.words, {one.name: one for one in study.mapped}, {}
     for name, rows in study.groups.groupby("measure", sort=False):
         measure = measures.get(str(name), study.income)
         title = measure.style.title(words)
         title = title if name in measures else words("real_income", name=title, base=study.price_base)
+        if isinstance(measure.style, ShapeStyle):
+            rows = rows.assign(
+                **{one: measure.style.scale * rows[one] for one in ("estimate", "lower", "upper")}
+            )
         decimals = dict.fromkeys(("estimate", "lower", "upper"), measure.decimals) | {"population": 0}
         if rows["change"].notna().any():
             decimals |= dict.fromkeys(

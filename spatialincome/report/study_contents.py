@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from spatialincome.core.arrays import Floats
 from spatialincome.core.text.language import Language
 from spatialincome.core.text.tables import Table
 from spatialincome.report.measure_styles import Style
@@ -47,13 +48,35 @@ class Bulletin:
 
 
 @dataclass(frozen=True, eq=False)
-class MeasureContents:
-    """Income, or a rate. A part that the study did not compute is None."""
+class MappedMeasure:
+    """Any figure that every area has, with its limits."""
 
     name: str  # as the tables of all measures have it
     style: Style
     estimates: pd.DataFrame
     changes: pd.DataFrame | None  # `area`, `from`, `to`, `change`, `lower`, `upper`, `probability`
+
+    @property
+    def values(self) -> pd.Series:
+        return self.estimates[self.style.column]
+
+    @property
+    def decimals(self) -> int:
+        return self.style.decimals(self.values)
+
+
+@dataclass(frozen=True, eq=False)
+class DistributionContents:
+    table: pd.DataFrame  # as in its file
+    measures: list[MappedMeasure]
+    incomes: Floats  # evenly spaced
+    shares: pd.DataFrame  # at or below each of those, by area, in its last period
+
+
+@dataclass(frozen=True, eq=False)
+class MeasureContents(MappedMeasure):
+    """Income, or a rate. A part that the study did not compute is None."""
+
     revisions: pd.DataFrame | None
     contributions: pd.DataFrame | None  # in its last period
     spread: Spread  # in its last period
@@ -71,14 +94,6 @@ class MeasureContents:
     variances: pd.DataFrame | None
     holdout: pd.DataFrame | None  # the scores of left-out regions and anchors
 
-    @property
-    def values(self) -> pd.Series:
-        return self.estimates[self.style.column]
-
-    @property
-    def decimals(self) -> int:
-        return self.style.decimals(self.values)
-
 
 @dataclass(frozen=True, eq=False)
 class StudyContents:
@@ -95,6 +110,7 @@ class StudyContents:
     shapes: Any  # a GeoSeries indexed by area code
     left_out: pd.DataFrame  # the areas and regions that were set aside
     measures: list[MeasureContents]  # income first
+    distribution: DistributionContents | None
     groups: pd.DataFrame | None  # of every measure, and of real income
     price_base: str | None  # the period whose money real figures are in
     is_held: bool  # to the figures of an earlier run
@@ -111,6 +127,10 @@ class StudyContents:
     @property
     def income(self) -> MeasureContents:
         return self.measures[0]
+
+    @property
+    def mapped(self) -> list[MappedMeasure]:
+        return [*self.measures, *(self.distribution.measures if self.distribution else [])]
 
     @cached_property
     def words(self) -> Language:

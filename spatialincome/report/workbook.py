@@ -48,6 +48,7 @@ def study_workbook(study: StudyContents) -> bytes:
         book.table(sheet, end + 1, study.scores.by_size)
     _of_measures(book, "changes", study.measures, "changes", _CHANGES)
     _checks(book, study)
+    _distribution(book, study)
     _groups(book, study)
     _of_measures(book, "revisions", study.measures, "revisions", ("published", "current"))
     if study.bulletin:
@@ -98,6 +99,34 @@ def _of_measures(
     sheet.autofilter(0, 0, end - 1, table.shape[1] - 1)
     sheet.freeze_panes(1, 3)
     for first, last, width in ((0, 0, 24), (1, 1, 10), (2, 2, 34), (3, 20, 12)):
+        sheet.set_column(first, last, width)
+
+
+def _distribution(book: Book, study: StudyContents) -> None:
+    if study.distribution is None:
+        return
+    table, words, sheet = study.distribution.table, book.words, book.sheet("distribution")
+    shares = {
+        one.name: one.style.title(words)
+        for one in study.distribution.measures
+        if one.name.startswith("share")
+    }
+    headings, formats = {}, {}
+    for column in table.columns[table.columns.get_loc("mean") :]:
+        name = column.removesuffix("_lower").removesuffix("_upper")
+        side = words(column[len(name) + 1 :]).lower() if column != name else ""
+        headings[column] = ", ".join(
+            filter(None, [shares.get(name) or words.term("Mean" if name == "mean" else name), side])
+        )
+        decimals = (
+            1 if name in shares else {"gini": 3, "p80_p20": 2, "s80_s20": 2}.get(name, study.income.decimals)
+        )
+        formats[headings[column]] = book.with_decimals(decimals)
+    table = table.assign(**{column: 100 * table[column] for column in table if column.startswith("share")})
+    end = book.table(sheet, 0, table.rename(columns=headings), formats=formats)
+    sheet.autofilter(0, 0, end - 1, table.shape[1] - 1)
+    sheet.freeze_panes(1, 2)
+    for first, last, width in ((0, 0, 10), (1, 1, 34), (2, table.shape[1], 13)):
         sheet.set_column(first, last, width)
 
 

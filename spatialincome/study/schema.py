@@ -329,6 +329,35 @@ class PricesFile(Aliased):
     base: str | int | None = None
 
 
+class DistributionFile(CodedFile):
+    of: Annotated[Literal["areas", "regions"], Word] | None = None  # whose codes it has
+    multiply: float = Field(default=1.0, gt=0)  # its amounts of money
+
+
+class BracketsFile(DistributionFile):
+    columns: Names | None = None
+    lower: str | None = None
+    upper: str | None = None
+    count: str | None = None
+    amount: str | None = None
+
+
+class FiguresFile(DistributionFile):
+    columns: dict[str, str] = {}
+
+
+class DistributionSettings(TomlTable):
+    brackets: Annotated[list[BracketsFile], BeforeValidator(_listed)] = []
+    figures: Annotated[list[FiguresFile], BeforeValidator(_listed)] = []
+    lines: Annotated[list[float], BeforeValidator(_listed)] = []
+
+    @model_validator(mode="after")
+    def _has_evidence(self) -> Self:
+        if not (self.brackets or self.figures):
+            raise refusal("distribution_needs_evidence")
+        return self
+
+
 class PublishedSettings(TomlTable):
     folder: str
     hold: bool = False
@@ -388,6 +417,7 @@ class Settings(TomlTable):
     survey: SurveyFile | None = None
     rates: Annotated[list[RateSettings], BeforeValidator(_listed)] = []
     groups: Annotated[list[GroupSettings], BeforeValidator(_listed)] = []
+    distribution: DistributionSettings | None = None
     prices: PricesFile | None = None
     published: PublishedSettings | None = None
     bulletin: BulletinSettings | None = None
@@ -416,6 +446,8 @@ class Settings(TomlTable):
             raise refusal("groupings_of_one_name")
         if self.published and self.published.hold and self.model.method != "area-to-point":
             raise refusal("hold_needs_the_area_model", method=self.model.method)
+        if self.distribution and self.model.method != "area-to-point":
+            raise refusal("distribution_needs_the_area_model", method=self.model.method)
         if self.model.weights == "contiguity" and not self.areas.geometry:
             raise refusal("contiguity_needs_boundaries")
         return self

@@ -269,3 +269,18 @@ def test_a_rate_has_the_changes_and_checks_of_its_files(tmp_path, visit):
     assert "in points" in page.inner_text("#growth-help")
     assert page.get_by_role("heading", name="What the indicators say: size (%), 2021").is_visible()
     assert "size (%)2021regions16" in page.text_content("main")
+
+
+def test_a_town_has_its_distribution_beside_its_regions(tmp_path, visit):
+    text = STUDY + "compare = []\n[distribution]\nlines = [7000]\n"
+    text += 'figures = { file = "ginis.csv", id = "region", period = "year" }'
+    study = write_study(tmp_path, text, ginis=small_country()[1][["region", "year"]].assign(gini=0.35))
+    si.Study.from_file(study).run().write(tmp_path / "out")
+    town = pd.read_csv(tmp_path / "out/distribution.csv").query("period == 2021").iloc[7]
+    page = visit(tmp_path / "out")
+    page.fill("#search", town["name"])
+    page.click("#areas tbody tr")
+    for figure in (f"{town['median']:,.0f}", f"{town['gini']:.3f}", f"{100 * town['share_below_7000']:.1f}"):
+        assert figure in page.inner_text("#card")
+    assert page.get_attribute("#card path.after", "d") != page.get_attribute("#card path.before", "d")
+    assert page.locator("#measure option").count() == 3

@@ -44,7 +44,9 @@ TABLES = {
     "prices": {"file": "prices.csv", "period": "year", "index": "cpi"},
     "published": {"folder": "last"},
     "bulletin": {},
+    "distribution": {"figures": {"file": "ginis.csv", "id": "region", "period": "year"}},
 }
+BRACKETS = {"file": "brackets.csv", "id": "region", "period": "year"}
 # A key that names something must be refused, or warned of, when it names what is not there.
 NAMING = {
     *(
@@ -64,6 +66,7 @@ NAMING = {
     *("se", "cv", "moe", "n", "rate", "denominator"),
     *("columns", "from", "to", "share", "column", "sum", "ratio", "log"),
     *("households", "index", "base", "folder"),
+    *("lower", "upper", "count", "amount"),
 }
 IN_ANY_TABLE = {
     "decimal": ",",
@@ -112,6 +115,10 @@ OTHER_VALUES = {
         "groups.name": "Another",
         "groups.size_classes": [2500],
         "groups.rest": "Another",
+        "distribution.lines": [7000],
+        "distribution.brackets.of": "areas",
+        "distribution.figures.of": "areas",
+        "distribution.figures.columns": {"gini": "median"},
         "bulletin.round": 1000,
         "bulletin.withhold": "fair",
     },
@@ -145,6 +152,10 @@ def outcome(tmp_path_factory):
         "rates.survey": POOR.assign(se=2.5),
         "earlier": TRUTH.assign(year=2016),
         "sizes": regional_means(AREAS.assign(income_pc=TRUTH["income_pc"]), by=("size", "year")),
+        "ginis": REGIONS[["region", "year"]].assign(gini=0.355, median=0.8 * REGIONS["income_pc"]),
+        "brackets": REGIONS[["region", "year"]].merge(
+            pd.DataFrame({"lower": [0, 6000.5], "upper": [6000.5, None], "count": [20.5, 79.5]}), how="cross"
+        ),
         "prices": pd.DataFrame({"year": [2020, 2021], "cpi": [100.5, 103.25]}),
         "walk": pd.DataFrame(
             {"old": ["01001", "01002", "02001"], "new": ["01900", "01900", "02900"], "part": 1.0}
@@ -199,6 +210,9 @@ def usual_for(key):
     if table.startswith("rates."):
         inner = {"file": f"{table}.csv", "period": "year"} | ({} if "national" in table else {"id": "area"})
         settings["rates"] = TABLES["rates"] | {table.removeprefix("rates."): inner}
+    if table.startswith("distribution."):
+        kinds = copy.deepcopy(TABLES["distribution"] | {"brackets": BRACKETS})
+        settings["distribution"] = {(kind := table.removeprefix("distribution.")): kinds[kind]}
     own = reduce(dict.get, filter(None, table.split(".")), settings)
     own |= {
         "moe_level": {"moe": "se", "moe_level": 0.9},

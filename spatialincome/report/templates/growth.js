@@ -27,13 +27,18 @@ function drawSeries(i) {
     [words.real_change, real && real[i] !== null && signed(real[i])],
     [words.rise, rise[i] !== null && `${rise[i]}%`],
   ]) if (text) facts.append(element("dt", name), element("dd", text));
+  const legend = legendOf([["after", data.names[i]], ["band", intervalTitle], ["before", words.region_mean]]);
+  byId("series").replaceChildren(element("h3", data.names[i]), facts, seriesChart(i), legend);
+}
+
+function legendOf(entries) {
   const legend = element("ul", "", "legend");
-  for (const [kind, text] of [["after", data.names[i]], ["band", intervalTitle], ["before", words.region_mean]]) {
+  for (const [kind, text] of entries) {
     const item = element("li");
     item.append(element("i", "", kind), text);
     legend.append(item);
   }
-  byId("series").replaceChildren(element("h3", data.names[i]), facts, seriesChart(i), legend);
+  return legend;
 }
 
 function seriesChart(i) {

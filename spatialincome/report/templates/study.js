@@ -41,6 +41,7 @@ function drawCard(i) {
     element("p", amount(incomeBy(method)[i]) || words.no_figure, "figure"),
     element("p", `${words.income_pc}, ${data.methods[method]}`, "help"),
     facts,
+    ...(headline ? curveOf(i, now.place[i]) : []),
     ...(headline && now === data.periods.at(-1) ? reasons(i, now.place[i]) : []),
   );
 }

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spatialincome.area_model import METHOD, AreaModel
+from spatialincome.area_model import METHOD, AreaModel, traits_before_a_fit
 from spatialincome.core.errors import warn
 from spatialincome.core.text.messages import listing
+from spatialincome.distribution import check_evidence
 from spatialincome.study.measures import INCOME
 from spatialincome.study.methods.area_method import model_of
 from spatialincome.study.methods.attempts import attempt, optional
@@ -63,6 +64,10 @@ def _checked(inputs: StudyInputs, settings: Settings) -> CheckedStudy:
             others[-1].check(draws)
     if totals and inputs.reference is not None:
         problems.attempt(_check_reference, inputs, income or totals)
+    if totals and settings.distribution:
+        problems.attempt(
+            check_evidence, list(map(traits_before_a_fit, totals.periods)), inputs.brackets, inputs.figures
+        )
     if totals and inputs.published:
         problems.attempt(check_unit, inputs.published, _regional_means(inputs, totals))
     if totals is None or problems.found:

@@ -29,6 +29,8 @@ def output_tables(study: CompletedStudy) -> dict[str, pd.DataFrame]:
     tables = {name: pd.concat(own, ignore_index=True) for name, own in parts.items()}
     tables |= {"methods": outcome.methods, "deviations": outcome.deviations, **_paper_tables(outcome.paper)}
     tables[AREA_INPUTS] = area_inputs(study.inputs)
+    if study.publication.shapes:
+        tables["distribution"] = study.publication.shapes.table
     if study.publication.groups is not None:
         tables["groups"] = study.publication.groups
     if len(study.inputs.left_out):

@@ -1,12 +1,16 @@
 """Hand a study to the report as plain tables."""
 
+import numpy as np
 import pandas as pd
 
 from spatialincome.area_model import SPREAD, growth_spread, last_spread, tested_areas
 from spatialincome.core.text.tables import tables_of
-from spatialincome.report.measure_styles import IncomeStyle, RateStyle, Style
+from spatialincome.distribution import shares_at
+from spatialincome.report.measure_styles import IncomeStyle, RateStyle, ShapeStyle, Style
 from spatialincome.report.study_contents import (
     Bulletin,
+    DistributionContents,
+    MappedMeasure,
     MeasureContents,
     ReferenceScores,
     RegionalModels,
@@ -17,10 +21,12 @@ from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.methods.area_method import MeasureOutcome
 from spatialincome.study.methods.paper_methods import PaperResults
 from spatialincome.study.outputs.reference_scores import weak_methods
+from spatialincome.study.publishing.shape_tables import MEASURES, Shapes
 from spatialincome.sur import Factors, name_of_test
 from spatialincome.validation import Validation
 from spatialincome.weights.labelled_weights import Weights, whole_matrix
 
+_CURVE_UP_TO, _RICH_AREA, _CURVE_STEPS = 2.5, 0.9, 24  # curves reach this multiple of a rich area's mean
 _WITHHELD = {"none": (), "poor": ("poor",), "fair": ("fair", "poor")}
 
 
@@ -44,6 +50,9 @@ def report_contents(study: CompletedStudy) -> StudyContents:
         shapes=inputs.shapes,
         left_out=inputs.left_out,
         measures=list(map(_measure_contents, outcome.measures, styles)),
+        distribution=_distribution(study.publication.shapes, settings.unit)
+        if study.publication.shapes
+        else None,
         groups=study.publication.groups,
         price_base=inputs.prices.base if inputs.prices else None,
         is_held=bool(settings.published and settings.published.hold),
@@ -55,6 +64,22 @@ def report_contents(study: CompletedStudy) -> StudyContents:
         models=_models(outcome.paper, inputs.regions, settings.model.bootstrap),
         scores=_scores(outcome.validation) if outcome.validation else None,
     )
+
+
+def _distribution(shapes: Shapes, unit: str | None) -> DistributionContents:
+    table, measures = shapes.table, []
+    for name in (*MEASURES, *shapes.lines):
+        style = ShapeStyle(name, unit, shapes.lines.get(name))
+        figures = style.scale * table[[name, f"{name}_lower", f"{name}_upper"]].set_axis(
+            [style.column, "lower", "upper"], axis=1
+        )
+        measures.append(
+            MappedMeasure(name, style, table[["area", "region", "period", "population"]].join(figures), None)
+        )
+    last = table[table["period"] == table["period"].iloc[-1]]
+    incomes = np.linspace(0, _CURVE_UP_TO * last["mean"].quantile(_RICH_AREA), _CURVE_STEPS + 1)
+    shares = pd.DataFrame(shares_at(shapes.result, incomes), last["area"])
+    return DistributionContents(table, measures, incomes, shares)
 
 
 def _bulletin(study: CompletedStudy) -> Bulletin | None:

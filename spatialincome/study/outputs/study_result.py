@@ -14,6 +14,7 @@ from spatialincome.core.errors import refusal
 from spatialincome.core.frames import Rows
 from spatialincome.core.text.messages import Message
 from spatialincome.core.text.tables import Page, Printable
+from spatialincome.distribution import Distribution
 from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.outputs.folder import write_study_files
 from spatialincome.study.outputs.summary import study_page
@@ -38,6 +39,8 @@ class StudyResult(Printable):
         The check on left-out regions, and the scores against `[reference]`; None where there is none.
     rates
         The result of each of `[[rates]]`, by its name.
+    distribution
+        The result of `[distribution]`, or None.
     warnings
         What to know before publishing. Each is text that also has a `code` and `fields`.
     """
@@ -55,6 +58,7 @@ class StudyResult(Printable):
     cross_validation: CrossValidation | None
     validation: Validation | None
     rates: dict[str, AreaRates]
+    distribution: Distribution | None
     warnings: list[Message]
 
     def __init__(self, study: CompletedStudy) -> None:
@@ -74,6 +78,7 @@ class StudyResult(Printable):
         self.cross_validation = income.cross_validation
         self.validation = outcome.validation
         self.rates = {one.measure.name: one.result for one in others if isinstance(one.result, AreaRates)}
+        self.distribution = study.publication.shapes.result if study.publication.shapes else None
         self.warnings = study.record["warnings"]
 
     def write(self, folder: str | PathLike[str]) -> None:

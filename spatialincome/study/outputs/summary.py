@@ -55,6 +55,7 @@ def study_page(study: CompletedStudy) -> Page:
         lines += [f"{own.measure.name}: {line}" for line in _on_levels(own.inputs)]
     is_small = last["region"].nunique() == 1 and len(last) <= _TABLE_1_AREAS
     tables = [_table_1(result, settings, period)] if is_small else []
+    tables += tables_of(study.publication.shapes.result) if study.publication.shapes else []
     notes = [*filter(None, [settings.note])]
     for own in result.measures:
         about = "" if own is result.income else f": {own.measure.name}"

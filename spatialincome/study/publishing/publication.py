@@ -12,12 +12,14 @@ from spatialincome.study.publishing.bulletin_rows import bulletin_rows
 from spatialincome.study.publishing.groups import as_published, figures_of, group_table, real_figures
 from spatialincome.study.publishing.money import with_other_amounts, with_real_changes
 from spatialincome.study.publishing.revisions import revisions
+from spatialincome.study.publishing.shape_tables import Shapes, shape_groups, shapes_of
 
 
 @dataclass(frozen=True, eq=False)
 class Publication:
     """A part that the study does not ask for is None."""
 
+    shapes: Shapes | None
     groups: pd.DataFrame | None
     bulletin: pd.DataFrame | None
 
@@ -33,9 +35,12 @@ def with_publication(study: CheckedStudy, outcome: Outcome) -> tuple[Outcome, Pu
         replace(income, estimates=estimates, changes=with_real_changes(income.changes, inputs)),
         *rates,
     ]
-    groups = _groups(measures, study) if settings.groups else None
+    shapes = None
+    if settings.distribution and income.joint:
+        shapes = shapes_of(income.joint, inputs, settings.distribution.lines)
+    groups = _groups(measures, shapes, study) if settings.groups else None
     bulletin = bulletin_rows(measures, inputs, settings.model.level) if settings.bulletin else None
-    return replace(outcome, measures=measures), Publication(groups, bulletin)
+    return replace(outcome, measures=measures), Publication(shapes, groups, bulletin)
 
 
 def _beside_the_published(own: MeasureOutcome, model: AreaModel, study: CheckedStudy) -> MeasureOutcome:
@@ -53,7 +58,7 @@ def _beside_the_published(own: MeasureOutcome, model: AreaModel, study: CheckedS
     )
 
 
-def _groups(measures: list[MeasureOutcome], study: CheckedStudy) -> pd.DataFrame:
+def _groups(measures: list[MeasureOutcome], shapes: Shapes | None, study: CheckedStudy) -> pd.DataFrame:
     inputs, settings, tables = study.inputs, study.settings, []
     every = list(map(figures_of, measures))
     every[1:1] = [real_figures(measures[0], inputs.prices)] if inputs.prices else []
@@ -61,6 +66,7 @@ def _groups(measures: list[MeasureOutcome], study: CheckedStudy) -> pd.DataFrame
         areas = figures.table[["area", "period"]].merge(inputs.areas, how="left", on=["area", "period"])
         groupings = {grouping.name: areas[grouping.label] for grouping in settings.groups}
         tables.append(group_table(figures, groupings, settings.model.level))
+    tables += [shape_groups(shapes, settings.groups)] if shapes else []
     table = pd.concat(tables, ignore_index=True)
     if inputs.published and inputs.published.is_held:
         labels = ["grouping", "group", "period", "measure"]

@@ -16,6 +16,7 @@ from spatialincome.study.problems import Problems
 from spatialincome.study.reading.aliases import advising, proposed_aliases
 from spatialincome.study.reading.area_assembly import GatheredAreas, gathered_areas
 from spatialincome.study.reading.area_table import AreaTable
+from spatialincome.study.reading.distribution_tables import DistributionReader
 from spatialincome.study.reading.figures_by_area import read_by_area
 from spatialincome.study.reading.finished_areas import finished_areas, warn_of_odd_households
 from spatialincome.study.reading.groupings import groups_of
@@ -30,7 +31,7 @@ from spatialincome.study.reading.region_table import check_incomes, region_table
 from spatialincome.study.reading.study_inputs import Areas, StudyInputs, ordered
 from spatialincome.study.reading.tables import Files, Loaded, load, respell
 from spatialincome.study.reading.unused_settings import warn_of_unused_settings
-from spatialincome.study.schema import RegionsFile, Settings, files_in
+from spatialincome.study.schema import DistributionSettings, RegionsFile, Settings, files_in
 
 
 def read_inputs(folder: Path, settings: Settings) -> StudyInputs:
@@ -79,14 +80,30 @@ def _read(files: Files, settings: Settings) -> StudyInputs:
 
     warn_of_left_out(left_out, areas.frame, from_totals=bool(settings.regions and settings.regions.total))
     _warn_of_filtered_totals(settings)
-    _warn_of_other_levels(files)
     by_area = [one.tables[role] for one in measures for role in one.measure.by_area if role in one.tables]
     areas = _with_codes_reconciled(areas, by_area if reference is None else [*by_area, reference])
     frame = ordered(areas.frame, "area")
     inputs = StudyInputs(
         frame, areas.indicators, areas.shapes, left_out, regions, measures, reference, files.proposals
     )
-    return _with_publishing(inputs, files, settings)
+    if settings.distribution:
+        inputs = _with_distribution(DistributionReader(files, inputs, crosswalk), settings.distribution)
+    inputs = _with_publishing(inputs, files, settings)
+    _warn_of_other_levels(files)
+    return inputs
+
+
+def _with_distribution(reader: DistributionReader, settings: DistributionSettings) -> StudyInputs:
+    problems = Problems()
+    read = {
+        "brackets": [problems.attempt(reader.brackets, table) for table in settings.brackets],
+        "figures": [problems.attempt(reader.figures, table) for table in settings.figures],
+    }
+    problems.stop_if_any()
+    brackets, figures = (
+        [table for table in own if table is not None and len(table)] for own in read.values()
+    )
+    return replace(reader.inputs, brackets=brackets, figures=figures)
 
 
 def _with_publishing(inputs: StudyInputs, files: Files, settings: Settings) -> StudyInputs:

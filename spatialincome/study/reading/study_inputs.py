@@ -1,5 +1,6 @@
 """Everything that a study reads, checked and joined, under fixed column names."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,6 +66,8 @@ class StudyInputs:
     proposals: list[Message]  # of aliases
     prices: Prices | None = None
     published: Published | None = None
+    brackets: Sequence[pd.DataFrame] = ()  # of the distribution, as the method takes them
+    figures: Sequence[pd.DataFrame] = ()
 
     @property
     def income(self) -> MeasureInputs:

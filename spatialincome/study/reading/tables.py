@@ -1,7 +1,7 @@
 """One table of a study, read into a frame with one row for each code and period."""
 
 from collections.abc import Collection, Iterable, Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import dataclass
 from itertools import compress
 from pathlib import Path
@@ -71,6 +71,12 @@ class Files:
             self._sheets[way] = open_sheet(path, as_text=codes, **options)
         sheet = self._sheets[way]  # each table arranges it in its own way, and keeps its own account of that
         return sheet.with_cells(sheet.cells.copy(deep=False), account=deepcopy(sheet.account))
+
+    def for_a_trial(self) -> "Files":
+        """Return the same opened files, for a reading that is to leave no trace."""
+        trial = copy(self)
+        trial.proposals, trial.other_levels = [], {}
+        return trial
 
     def propose(self, proposal: Message | None) -> None:
         if proposal and proposal not in self.proposals:
