@@ -35,6 +35,7 @@ nav:
       - recipes/survey.md
       - recipes/tax-records.md
       - recipes/poverty.md
+      - recipes/distribution.md
       - recipes/next-year.md
       - recipes/neighbourhoods.md
       - recipes/every-year.md
@@ -51,6 +52,7 @@ nav:
       - prior.md
       - surveys.md
       - rates.md
+      - distributions.md
       - spatial-sur.md
       - calibration.md
       - balancing.md
