@@ -17,6 +17,7 @@ from spatialincome.core.checks.plausibility import (
 )
 from spatialincome.core.checks.subtotals import warn_of_subtotals
 from spatialincome.core.codes import differ_in_zeros
+from spatialincome.core.companions import companions_joined
 from spatialincome.core.errors import InputError, check_choice, refusal, warn_unused, warn_with
 from spatialincome.core.frame_kinds import as_floats, as_pandas
 from spatialincome.core.frames import Rows
@@ -65,7 +66,7 @@ def benchmark(
     Parameters
     ----------
     predictions
-        One row for each area and period, with its region, population and prediction.
+        One row for each area and period, with its region, population and prediction; or what `predict` returned.
     regions
         One row for each region and period, with `income` per head, or the column named by `total`.
     method
@@ -104,7 +105,7 @@ def benchmark(
     """
     check_choice("method", method, ("ratio", "additive"))
     check_choice("non_positive", non_positive, ("error", "empty"))
-    predictions = as_pandas(predictions, "predictions")
+    predictions = companions_joined(as_pandas(predictions, "predictions"))
     areas = Rows.dated(predictions, "predictions", area, period)
     official = Rows.dated(regions, "regions", region, period, "region")
     people = areas.numbers(population, sign="non-negative")

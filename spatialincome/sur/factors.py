@@ -14,10 +14,11 @@ from spatialincome.core.errors import refusal
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows, check_indicators
 from spatialincome.core.periods import in_period
+from spatialincome.core.text.tables import Page, Printable, Table, fixed
 
 
-@dataclass(frozen=True, eq=False)
-class Factors:
+@dataclass(frozen=True, eq=False, repr=False)
+class Factors(Printable):
     """Rotated components `F1`, `F2`, ... for each period.
 
     Attributes
@@ -62,6 +63,25 @@ class Factors:
             here = rows.periods == period
             scores[here] = (values[here] - means) @ weights
         return data.assign(**dict(zip(self.loadings.columns, scores.T, strict=True)))
+
+    def _page(self) -> Page:
+        tables = []
+        for period, shares in self.explained_variance.iterrows():
+            own = self.loadings[self.loadings.index.get_level_values("period") == period]
+            figures = np.vstack([own.assign(communality=(own**2).sum(axis=1)), [*shares, shares.sum()]])
+            names = [*map(str, self._indicators), "explained variance"]
+            cells = [
+                [name, *(fixed(value, 3) for value in row)] for name, row in zip(names, figures, strict=True)
+            ]
+            tables.append(
+                Table(f"Loadings{in_period(period)}", ["indicator", *own.columns, "communality"], cells)
+            )
+        return Page(
+            [f"Principal components of {len(self._indicators)} indicators, rotated by varimax."], tables
+        )
+
+    def __repr__(self) -> str:
+        return self.summary()
 
 
 def fit_factors(

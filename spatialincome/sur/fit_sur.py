@@ -18,6 +18,7 @@ from spatialincome.sur.specification import (
     Transform,
     as_tuple,
     durbin_terms,
+    model_named,
 )
 from spatialincome.weights.labelled_weights import as_weights
 
@@ -31,7 +32,7 @@ def fit_sur(
     *,
     unit: str,
     time: str | None = None,
-    model: Model = "sur",
+    model: Model | str = "sur",
     durbin: bool | Sequence[str] = False,
     lags: int | None = None,
     transform: Transform = "none",
@@ -59,7 +60,7 @@ def fit_sur(
         The column of periods, each of which has an equation.
     model
         `"sur"` has no spatial term. `"lag"` adds ρ W y, `"error"` adds λ W u, and `"sarar"` both.
-        `"lag*"` and `"error*"` also add W y or W u of earlier periods.
+        `"lag*"` and `"error*"` also add W y or W u of earlier periods. A fit's `label` serves too.
     durbin
         Add W x for every regressor (True) or for those listed.
     lags
@@ -96,7 +97,7 @@ def fit_sur(
     0.01
     """
     spec = Specification(
-        formula, unit, time, model, True, durbin_terms(durbin), lags, transform,
+        formula, unit, time, model_named(model), True, durbin_terms(durbin), lags, transform,
         as_tuple(restrictions), as_tuple(equal), estimator, covariance, algebra,
     )  # fmt: skip
     return fit_specified(spec, data, weights)

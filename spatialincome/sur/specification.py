@@ -14,6 +14,7 @@ Transform = Literal["none", "log"]
 Estimator = Literal["ml", "3sls"]
 Covariance = Literal["expected", "observed", "sandwich"]
 Algebra = Literal["auto", "exact", "sparse"]
+_JOINT = "ssur-"  # starts the label of a joint spatial fit
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,12 @@ class Specification:
     @property
     def label(self) -> str:
         """Return the model's name in the paper's tables."""
-        return f"ssur-{self.model}" if self.joint and self.model != "sur" else self.model
+        return _JOINT + self.model if self.joint and self.model != "sur" else self.model
+
+
+def model_named(name: Any) -> Any:
+    """Return the model of a joint fit that has this label. Anything else is left for the check."""
+    return name.removeprefix(_JOINT) if isinstance(name, str) else name
 
 
 def as_tuple(names: Any) -> tuple[str, ...]:

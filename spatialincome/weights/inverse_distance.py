@@ -12,15 +12,17 @@ from scipy.spatial import KDTree
 from spatialincome.core.arrays import Floats, Ints, group_members
 from spatialincome.core.checks.plausibility import warn_of_wild_places
 from spatialincome.core.codes import keys
-from spatialincome.core.errors import check_number, refusal, warn_unused
-from spatialincome.core.frame_kinds import as_pandas
-from spatialincome.core.frames import Rows
+from spatialincome.core.errors import check_number, refusal, warn, warn_unused
+from spatialincome.core.frame_kinds import as_pandas, with_index_as_columns
+from spatialincome.core.frames import Rows, require_columns
 from spatialincome.core.places import Places, read_places
 from spatialincome.core.text.messages import Message, joined
 from spatialincome.weights.labelled_weights import MAX_DENSE, Weights
 from spatialincome.weights.weight_matrix import WeightMatrix
 
 _CODE = "index"
+_COORDINATES = ["x", "y", "lon", "lat"]
+_USUAL_COLUMNS = ("area", "region", "code", "id")
 
 
 def inverse_distance(
@@ -31,15 +33,15 @@ def inverse_distance(
     within: str | pd.Series | None = None,
     min_distance: float | None = None,
     allow_islands: bool = False,
+    area: str | None = None,
 ) -> Weights:
     """Return row-standardised weights proportional to 1 / distance ** power.
 
     Parameters
     ----------
     points
-        Indexed by area code: a GeoDataFrame in any CRS, or a frame with planar `x`, `y` or with `lon`,
+        A row for each area: a GeoDataFrame in any CRS, or a frame with planar `x`, `y` or with `lon`,
         `lat` in degrees. Planar distances keep the coordinates' unit; the others are great-circle km.
-        A Polars or Arrow frame has its codes in `area`, else `region`, else its first other column.
     power
         How fast a weight falls with distance.
     cutoff
@@ -51,6 +53,9 @@ def inverse_distance(
         Shorter distances count as this one. Without it, two areas at one point are an error.
     allow_islands
         Keep an area that the cutoff leaves without neighbours, as a row of zeros.
+    area
+        The column of codes. By default they are the index, unless that is unnamed row numbers: then they are in
+        `area`, `region`, `code` or `id`. A Polars or Arrow frame may also have them in its first other column.
 
     Returns
     -------
@@ -67,7 +72,7 @@ def inverse_distance(
     """
     if isinstance(points, pd.Series) and hasattr(points, "crs"):
         points = points.to_frame()
-    points = _indexed_by_code(points)
+    points = _indexed_by_code(points, area)
     rows = Rows(points.assign(**{_CODE: list(points.index)}).reset_index(drop=True), "points", _CODE, None)
     warn_of_wild_places(rows)
     if allow_islands and cutoff is None:
@@ -81,16 +86,35 @@ def inverse_distance(
     return decay.weights(points.index, groups, allow_islands=allow_islands)
 
 
-def _indexed_by_code(points: Any) -> pd.DataFrame:
-    """Polars and Arrow frames have no index, so their codes are in a column."""
+def _indexed_by_code(points: Any, area: str | None) -> pd.DataFrame:
     frame = as_pandas(points, "points")
+    if area is not None:
+        frame = with_index_as_columns(frame)
+        require_columns(frame, [area], "points")
+        return frame.set_index(area, drop=False)
     if frame.index.nlevels > 1:
         raise refusal("points_with_several_levels")
-    if frame is points or frame.index.name is not None:
+    if frame.index.name is not None:
         return frame
+    if frame is points:
+        return _in_place_of_row_numbers(frame) if pd.api.types.is_integer_dtype(frame.index) else frame
+    # Polars and Arrow frames have no index.
     named = [name for name in ("area", "region") if name in frame]
-    others = frame.columns.difference(["x", "y", "lon", "lat"], sort=False)
+    others = frame.columns.difference(_COORDINATES, sort=False)
     return frame.set_index((named or others)[0], drop=False) if len(others) else frame
+
+
+def _in_place_of_row_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    """Index by the usual column of codes. Without one the numbers stay, as they may be the codes."""
+    labels = frame.select_dtypes(include=["integer", "object", "string", "category"])
+    distinct = [
+        name for name, own in labels.items() if name not in _COORDINATES and own.astype(str).is_unique
+    ]
+    if usual := [name for name in _USUAL_COLUMNS if name in distinct]:
+        return frame.set_index(usual[0], drop=False)
+    if distinct and not any(np.array_equal(keys(frame[name]), keys(frame.index)) for name in distinct):
+        warn("points_labelled_by_row", columns=distinct)
+    return frame
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import pandas as pd
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.checks.plausibility import warn_of_wild_columns
 from spatialincome.core.codes import key
+from spatialincome.core.companions import with_companions
 from spatialincome.core.errors import refusal, warn, warn_unused
 from spatialincome.core.formulas import Formula
 from spatialincome.core.frames import Rows
@@ -139,9 +140,8 @@ def predict(
     if len(table) != len(data):  # several outcomes for each row
         return table
     # A level that shared its name with a column would make that name ambiguous to merge and groupby.
-    return table.set_axis(
-        data.index.set_names([None if name in table else name for name in data.index.names])
-    )
+    index = data.index.set_names([None if name in table else name for name in data.index.names])
+    return with_companions(table.set_axis(index), rows.frame)
 
 
 def check_time(data: pd.DataFrame, time: str | None, rule: Rule) -> None:

@@ -95,6 +95,11 @@ class Fit(Printable):
         return pd.DataFrame(self._estimated.errors, panel.units, panel.equations, copy=True)
 
     @property
+    def fitted(self) -> pd.DataFrame:
+        """The outcomes less `residuals`, in logarithms if those were fitted. They use the neighbours' true outcomes."""
+        return self._problem.y - self.residuals
+
+    @property
     def converged(self) -> bool:
         """Whether the estimates are a maximum, to a ten-thousandth of a standard error or better."""
         return self._estimated.converged
@@ -266,8 +271,9 @@ class Fit(Printable):
     ) -> pd.DataFrame:
         """Extrapolate by the recursive multiplier; error models predict Xβ.
 
-        Returns `area`, `period` and `prediction` for each row of `new_data`, not yet benchmarked. `weights`
-        are the areas' own. With `level`, `lower` and `upper` come from simulating coefficients and errors,
+        Returns `area`, `period` and `prediction` for each row of `new_data`, which `benchmark` takes as it is where
+        `new_data` has `region` and `population`. `weights` are the areas' own.
+        With `level`, `lower` and `upper` come from simulating coefficients and errors,
         so they hold only if the regional model is true of the areas.
 
         Parameters
