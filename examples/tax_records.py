@@ -14,7 +14,7 @@ calibration = si.calibrate(sample, totals)
 print(calibration, end="\n\n")
 
 # Given the calibration itself, every replicate is calibrated again.
-states = si.inequality(calibration, bootstrap=200, strata="stratum", seed=0)
+states = si.inequality(calibration, bootstrap=200, strata="stratum")
 shown = states[["area", "n", "mean", "gini", "gini_lower", "gini_upper", "top_1", "caution"]]
 print(shown.head(10).round(3).to_string(index=False), end="\n\n")
 print(si.inequality_split(calibration).round(3))

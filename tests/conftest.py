@@ -1,6 +1,7 @@
 import gc
 import os
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -85,3 +86,10 @@ def pytest_collection_finish():
     gc.collect()
     gc.freeze()
     gc.set_threshold(50_000)
+
+
+@pytest.fixture
+def rscript():
+    if not shutil.which("Rscript") and not os.environ.get("SPATIALINCOME_REQUIRE_R"):
+        pytest.skip("needs R with the survey and laeken packages")
+    return "Rscript"

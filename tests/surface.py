@@ -34,12 +34,14 @@ import spatialincome as si
 from spatialincome.cli import app
 
 PROMISED = Path(__file__).parent / "promised"
+# Changed on purpose, without breaking a program. The changelog says so.
+SUPERSEDED = {"default inequality seed None"}
 
 
 def promised():
     """Return the lines of every release, and of the next one."""
     lines = (line for path in PROMISED.glob("*.txt") for line in path.read_text("utf-8").splitlines())
-    return {line for line in lines if line and not line.startswith("#")}
+    return {line for line in lines if line and not line.startswith("#")} - SUPERSEDED
 
 
 YEARLY = """

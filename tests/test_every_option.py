@@ -23,9 +23,11 @@ MODEL = {"formula": FORMULA, "data": DATA, **OPTIONS}
 PLAIN = {name: value for name, value in MODEL.items() if name != "model"}
 SAMPLE = pd.DataFrame({"area": np.repeat(["a", "b"], 64), "weight": 10.0, "income": TRUTH["income_pc"]})
 SAMPLE = SAMPLE.assign(home=SAMPLE.index // 2, kind=SAMPLE.index % 2)
+REPLICATED = SAMPLE.assign(w1=5 + 10 * SAMPLE["kind"], w2=SAMPLE.index % 3 * 10)
 TOTALS = pd.DataFrame(
     {"area": ["a", "b"], "count": 700, "income": 700 * SAMPLE.groupby("area")["income"].mean().array}
 )
+TOWNS = SAMPLE.assign(area=SAMPLE.index // 16)
 TOTALS = TOTALS.assign(income=1.05 * TOTALS["income"], population=6000)
 HISTORY, NATIONAL = economy(0, n=4, years=7)
 PRIOR = {"alpha": 3, "beta": 0.01, "precision": 1, "coefficients": 1, "coefficient_precision": 1}
@@ -147,7 +149,12 @@ FUNCTIONS = {
     "direct_estimates": (
         lambda: si.direct_estimates,
         {"sample": SAMPLE},
-        {"by": "kind", "strata": "kind", "cluster": "home", "min_records": 65, "max_share": 0.01},
+        {"by": "kind", "strata": "kind", "cluster": "home", "min_records": 65, "max_share": 0.01}
+        | {
+            "replicates": Case(["w1", "w2"], sample=REPLICATED),
+            "replicate_scale": Case(0.3, sample=REPLICATED, replicates=["w1", "w2"]),
+            "replicate_centre": Case("estimate", sample=REPLICATED, replicates=["w1", "w2"]),
+        },
     ),
     "AreaEstimates.draws": (lambda: estimates().draws, {}, {"period": 2016}),
     "AreaEstimates.groups": (lambda: estimates().groups, {"by": {"01001": "a", "02001": "a"}}, LATER),
@@ -292,14 +299,32 @@ FUNCTIONS = {
         | POVERTY
         | {"population": {"a": 7000, "b": 1}, "min_population": 7000, "min_records": 65, "max_share": 0.01},
     ),
-    "Calibration.densities": (lambda: calibration().densities, {}, {}),
-    "Calibration.plot": (lambda: calibration().plot, {}, {"kind": "lorenz"}),
+    "Calibration.densities": (lambda: calibration().densities, {}, {"area": "a"}),
+    "Calibration.plot": (
+        lambda: calibration().plot,
+        {},
+        {
+            "kind": "lorenz",
+            "area": "a",
+            "table": Case(pd.DataFrame({"area": ["c"], "gini": 0.3}), kind="gini"),
+        },
+    ),
     "inequality": (
         lambda: si.inequality,
         {"data": SAMPLE, "bootstrap": 5, "seed": 0},
         BOOTSTRAP | POVERTY | GROUPING | {"quantiles": [0.3]},
     ),
-    "lorenz_curve": (lambda: si.lorenz_curve, {"data": SAMPLE}, GROUPING | {"points": 5}),
+    "lorenz_curve": (
+        lambda: si.lorenz_curve,
+        {"data": SAMPLE},
+        GROUPING
+        | {
+            "points": 5,
+            "shrink": Case(True, data=TOWNS),
+            "strata": Case("kind", data=TOWNS),
+            "cluster": Case("home", data=TOWNS),
+        },
+    ),
     "inequality_split": (lambda: si.inequality_split, {"data": SAMPLE}, GROUPING),
     "balance": (
         lambda: si.balance,

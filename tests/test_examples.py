@@ -25,13 +25,15 @@ def run_example(name, monkeypatch, capsys, *arguments):
     [
         ("compare_models", "Chosen model"),
         ("tax_records", "gini_lower"),
+        ("calibration_papers", "gini_bootstrap_mean"),
         ("whole_loop", "simulated tax"),
         ("next_year", "region-mean"),
         ("household_survey", "fay-herriot"),
         ("with_pysal", "rich cluster"),
     ],
 )
-def test_example(name, expected, monkeypatch, capsys):
+def test_example(name, expected, monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
     assert expected in run_example(name, monkeypatch, capsys)
 
 

@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import pandas as pd
 
-from spatialincome.core.errors import ResultWarning, check_choice
+from spatialincome.core.errors import ResultWarning, check_choice, refusal
 from spatialincome.core.text.tables import Page, Printable, Table
 from spatialincome.microdata import calibration_checks
 from spatialincome.microdata.municipal_table import municipal_table
@@ -16,6 +16,8 @@ from spatialincome.microdata.records import placed
 from spatialincome.microdata.resampling import BootstrapPlan
 from spatialincome.microdata.reweighting import Reweighting
 from spatialincome.microdata.secrecy import SecrecyRules
+
+PlotKind = Literal["density", "lorenz", "ratios", "unsolved", "gini", "atkinson"]
 
 
 class Calibration(Printable):
@@ -71,25 +73,25 @@ class Calibration(Printable):
         """
         return calibration_checks.ratio_summary(self._problem.design.weights, self._selection.weights)
 
-    def densities(self, income: str = "income") -> pd.DataFrame:
+    def densities(self, income: str = "income", *, area: Any = None) -> pd.DataFrame:
         """Return the density of `income` over the solved areas, `before` and `after` calibration.
 
         Parameters
         ----------
         income
             The column of income.
+        area
+            One area's code, to have its density alone. With under 30 records, the table is empty.
 
         Returns
         -------
         pandas.DataFrame
             `income`, `before` and `after`.
         """
-        problem = self._problem
-        return calibration_checks.densities(
-            placed(problem.records.numbers(income), problem.position),
-            problem.design.weights,
-            self._selection.weights,
-        )
+        reweighting = self._reweighting.of_area(area)
+        problem = reweighting.problem
+        incomes = placed(problem.records.numbers(income), problem.position)
+        return calibration_checks.densities(incomes, problem.design.weights, reweighting.selection.weights)
 
     def table(
         self,
@@ -151,8 +153,8 @@ class Calibration(Printable):
         Returns
         -------
         pandas.DataFrame
-            A row for each area: its filers, total and mean income, the measures of `inequality`, and
-            `withheld`.
+            A row for each area: its filers, total and mean income, the measures of `inequality`, the
+            `median` to three figures, and `withheld`.
         """
         rules = SecrecyRules(min_population, min_records, max_share)
         plan = BootstrapPlan(
@@ -169,16 +171,27 @@ class Calibration(Printable):
         )
 
     def plot(
-        self, kind: Literal["density", "lorenz"] = "density", income: str = "income", *, ax: Any = None
+        self,
+        kind: PlotKind = "density",
+        income: str = "income",
+        *,
+        area: Any = None,
+        table: pd.DataFrame | None = None,
+        ax: Any = None,
     ) -> Any:
-        """Draw the density or Lorenz curve of all solved areas, before and after, and return the matplotlib axes.
+        """Draw a figure of Hortas-Rico, Onrubia and Pacifico (2013), and return the matplotlib axes.
 
         Parameters
         ----------
         kind
-            `"density"` or `"lorenz"`.
+            The `"density"` or the `"lorenz"` curve, before and after; the `"ratios"` of new to design weights; the
+            sizes of the `"unsolved"` areas; or the areas' `"gini"` or `"atkinson"` indices.
         income
             The column of income.
+        area
+            One area's code, for the first three kinds. By default, all solved areas together.
+        table
+            For the last two kinds, the rows of `table()` to draw, with any intervals. By default, its 40 largest areas.
         ax
             The matplotlib axes to draw on. By default, a new figure's.
 
@@ -187,12 +200,26 @@ class Calibration(Printable):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        from spatialincome.core.drawing import figures
+        from spatialincome.microdata import calibration_plots as plots
 
-        check_choice("kind", kind, ("density", "lorenz"))
-        if kind == "density":
-            return figures.curves(self.densities(income), kind, ax)
-        return figures.curves(calibration_checks.lorenz_curves(self._reweighting, income), kind, ax)
+        check_choice("kind", kind, get_args(PlotKind))
+        if area is not None and kind not in ("density", "lorenz", "ratios"):
+            raise refusal("plot_takes_no_such_option", kind=kind, option="area", value=area)
+        if kind in plots.INDICES:
+            return plots.indices(plots.largest(self.table(income)) if table is None else table, kind, ax)
+        if table is not None:
+            raise refusal("plot_takes_no_such_option", kind=kind, option="table", value=type(table).__name__)
+        if kind == "unsolved":
+            return plots.unsolved(self._reweighting, ax)
+        own = self._reweighting.of_area(area)
+        if kind == "ratios":
+            return plots.ratios(own, ax)
+        curves = (
+            self.densities(income, area=area)
+            if kind == "density"
+            else calibration_checks.lorenz_curves(own, income)
+        )
+        return plots.curves(curves, kind, area, ax)
 
     def _as_reference(self) -> pd.DataFrame:
         """Return the table for use as a reference: secret, but with no population threshold."""

@@ -12,6 +12,7 @@ from spatialincome.core.text.messages import Message, listing
 from spatialincome.microdata.measure_table import labelled
 from spatialincome.microdata.record_warnings import warn_of_coded_amounts, warn_of_pooled_periods
 from spatialincome.microdata.records import Records
+from spatialincome.microdata.replicate_weights import Centre, Replication
 from spatialincome.microdata.sampling_units import collapsed, warn_of_restarting_clusters
 from spatialincome.microdata.secrecy import FEWEST_RECORDS_IN_A_FIGURE, SecrecyRules
 from spatialincome.microdata.sorted_sample import By, dominance
@@ -29,8 +30,11 @@ def direct_estimates(
     *,
     min_records: int = FEWEST_RECORDS_IN_A_FIGURE,
     max_share: float = 0.9,
+    replicates: Sequence[str] | None = None,
+    replicate_scale: float | Sequence[float] | None = None,
+    replicate_centre: Centre = "mean",
 ) -> pd.DataFrame:
-    """Estimate each area's mean from its own records, with a standard error by linearisation.
+    """Estimate each area's mean from its own records, with a standard error by linearisation or from replicate weights.
 
     Clusters are taken as drawn with replacement within strata, and each area as a domain of the whole sample.
 
@@ -53,6 +57,14 @@ def direct_estimates(
         An area with fewer records is withheld, since its mean would give their incomes away.
     max_share
         So is an area where one record carries more than this share of the income.
+    replicates
+        The columns of replicate weights, each a whole weight and not a factor. They replace `strata` and `cluster`.
+    replicate_scale
+        What multiplies the sum of squares over R replicates, or each square: (R - 1) / R for a jackknife, 1 / R for
+        balanced half-samples, 4 / R for the US Census Bureau's. By default a bootstrap's 1 / (R - 1), with a warning.
+    replicate_centre
+        The squares are about the replicates' `"mean"`, as in R's `svrepdesign`, or about the `"estimate"`, as with
+        its `mse = TRUE` and at the US Census Bureau.
 
     Returns
     -------
@@ -82,11 +94,15 @@ def direct_estimates(
     people = sums_by(group, weights, count)
     people[people == 0] = np.nan
     mean = sums_by(group, weights * values, count) / people
-    unit, stratum = _design(records, strata, cluster, list(labels))
-    influence = weights * (values - mean[group]) / people[group]
-    se, clusters = _standard_errors(influence[is_used], group[is_used], unit[is_used], stratum, count)
-
     n = np.bincount(group[is_used], minlength=count)
+    replication = Replication.checked(replicates, replicate_scale, replicate_centre, strata, cluster)
+    if replication:
+        se, clusters = replication.standard_errors(records, weights, values, group, mean), n
+    else:
+        unit, stratum = _design(records, strata, cluster, list(labels))
+        influence = weights * (values - mean[group]) / people[group]
+        se, clusters = _standard_errors(influence[is_used], group[is_used], unit[is_used], stratum, count)
+
     is_dominated = dominance(weights * values, group, count) > rules.max_share
     is_a_count = len(np.unique(values[is_used])) <= 2  # whoever alone is counted shows no amount
     withheld = np.select(

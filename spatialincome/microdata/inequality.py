@@ -17,6 +17,8 @@ from spatialincome.microdata.poverty_measures import USUAL_SHARE, PovertyLine
 from spatialincome.microdata.record_warnings import warn_of_coded_amounts, warn_of_pooled_periods
 from spatialincome.microdata.records import Records
 from spatialincome.microdata.resampling import BootstrapPlan
+from spatialincome.microdata.sampling_units import sampling_units
+from spatialincome.microdata.shrinkage import shrunken
 from spatialincome.microdata.sorted_sample import By, Measures, Sample
 
 
@@ -26,7 +28,7 @@ def inequality(
     weight: str | None = "weight",
     by: By = "area",
     bootstrap: int = 0,
-    seed: int | None = None,
+    seed: int | None = 0,
     *,
     strata: By = None,
     cluster: By = None,
@@ -55,10 +57,11 @@ def inequality(
     by
         The column or columns that make the groups; None for one row.
     bootstrap
-        The number of replicates. Each measure gains `_se`, `_lower` and `_upper`; `replicates` counts those
-        that could be calibrated, and `caution` names intervals that rest on too few records.
+        The number of replicates. Each measure gains `_se`, `_lower` and `_upper`, and each unshrunken index its
+        `_bootstrap_mean`; `replicates` counts those that
+        could be calibrated, and `caution` names intervals that rest on too few records.
     seed
-        Fixes the random numbers, so that a run can be repeated.
+        Fixes the random numbers, so that a run can be repeated. None draws new ones.
     strata
         The sample's strata, within which records are resampled. By default each group is one. Strata of a
         single record or cluster are collapsed, with a warning.
@@ -116,7 +119,15 @@ def _sample(data: Any, income: str, weight: str | None, by: By) -> Sample:
 
 
 def lorenz_curve(
-    data: Any, income: str = "income", weight: str | None = "weight", by: By = "area", *, points: int = 100
+    data: Any,
+    income: str = "income",
+    weight: str | None = "weight",
+    by: By = "area",
+    *,
+    points: int = 100,
+    shrink: bool = False,
+    strata: By = None,
+    cluster: By = None,
 ) -> pd.DataFrame:
     """Return each group's `income_share` held by its poorest `population_share`, at equal steps. See `inequality`.
 
@@ -132,6 +143,10 @@ def lorenz_curve(
         The column or columns that make the groups; None for one group.
     points
         The number of steps.
+    shrink
+        Give the curves of the shrunken distributions, whose Ginis `inequality` gives with the same options.
+    strata, cluster
+        The design, as in `inequality`. It decides how far each group is shrunken.
 
     Returns
     -------
@@ -148,6 +163,12 @@ def lorenz_curve(
     """
     check_number("points", points, least=1, whole=True)
     sample, cuts = _sample(data, income, weight, by), np.linspace(0, 1, points + 1)
+    if shrink:
+        means, units = sample.summarised(CUTS)[0][:, 0], sampling_units(sample, strata, cluster)
+        sample = shrunken(sample, Measures(), units, means, np.zeros(len(means))).records
+    for name, columns in (("strata", strata), ("cluster", cluster)):
+        if columns is not None and not shrink:
+            warn_unused(f"{name} = {columns!r}", Message("nothing_is_shrunken"))
     table = sample.labels.loc[sample.labels.index.repeat(len(cuts))].reset_index(drop=True)
     curve = {
         "population_share": np.tile(cuts, len(sample.labels)),

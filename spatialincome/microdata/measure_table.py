@@ -9,7 +9,7 @@ from scipy import special
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.text.messages import Message
-from spatialincome.microdata.inequality_measures import NEGATIVE_WEIGHT, REASONS, TOP_SHARES
+from spatialincome.microdata.inequality_measures import INDICES, NEGATIVE_WEIGHT, REASONS, TOP_SHARES
 from spatialincome.microdata.poverty_measures import POVERTY, PovertyLine
 from spatialincome.microdata.resampling import BootstrapPlan, replicates
 from spatialincome.microdata.sampling_units import sampling_units
@@ -54,6 +54,9 @@ def measured(sample: Sample, measures: Measures, plan: BootstrapPlan, shrink: bo
         for j, name in enumerate(names):
             interval = _interval(values[:, j], draws[:, :, j], plan.interval, plan.level)
             columns |= dict(zip(interval_columns(name), interval, strict=True))
+            if name in INDICES[1:] and not shrink:
+                usual = pd.DataFrame(draws[:, :, j]).mean().where(~np.isnan(interval[0]))
+                columns[f"{name}_bootstrap_mean"] = usual.to_numpy()
         if shrink:
             found = shrunken(sample, measures, units, values[:, 0], columns["mean_se"])
             shrunk = [name for name in names if name not in POVERTY]
@@ -91,9 +94,8 @@ def _fit_the_records(rates: Floats, direct: Floats, errors: Floats, replicates: 
         return True
     count = np.sum(errors[used] ** 2) ** 2 / max(float(np.sum(errors[used] ** 4)), _NO_DIFFERENCE**4) or 1.0
     tests = [(count, gaps @ gaps / variance / _TWICE_THE_NOISE)]
-    if abs(gaps.mean()) > _HARMFUL_GAP * np.sqrt(
-        variance / len(gaps)
-    ):  # a smaller one costs less than noise does
+    # A smaller common gap costs less than the noise does.
+    if abs(gaps.mean()) > _HARMFUL_GAP * np.sqrt(variance / len(gaps)):
         tests.append((1, gaps.sum() ** 2 / variance / _TWICE_THE_NOISE))
     return all(
         special.fdtrc(freedom, count * (replicates - 1), ratio) > _BY_CHANCE for freedom, ratio in tests

@@ -21,6 +21,7 @@ from spatialincome.microdata.secrecy import SHARE_GROUPS, SecrecyRules, thin_sha
 from spatialincome.microdata.sorted_sample import Measures, Sample
 
 _REMARKS = ["reason", "caution"]  # words about the figures, which go with them
+_FIGURES_OF_A_MEDIAN = 3  # in full, it would be one record's income
 
 
 def municipal_table(
@@ -35,7 +36,7 @@ def municipal_table(
     people = _population(reweighting, population, rules)
     sample = Sample.of(reweighting, income, None, "area")
     warn_of_coded_amounts(sample.records, income, sample.records.numbers(income, blanks=True))
-    figures = _figures(sample, people, measured(sample, Measures(line=line), plan, shrink))
+    figures = _figures(sample, people, measured(sample, Measures((0.5,), line), plan, shrink))
 
     withheld = _reasons_to_withhold(reweighting, sample, people, rules)
     hidden = withheld != ""
@@ -80,7 +81,16 @@ def _figures(sample: Sample, people: Floats, measures: pd.DataFrame) -> pd.DataF
         "income_pc": total / np.where(people > 0, people, np.nan),
     }
     per_filer = dict(zip(interval_columns("mean"), interval_columns("mean_per_filer"), strict=True))
-    return pd.DataFrame(amounts).join(measures.drop(columns=["area", "n", "mean"]).rename(columns=per_filer))
+    medians = dict(
+        zip(("p50", *interval_columns("p50")), ("median", *interval_columns("median")), strict=True)
+    )
+    rounded = {name: _rounded(measures[column]) for column, name in medians.items() if column in measures}
+    others = measures.drop(columns=["area", "n", "mean", *measures.columns.intersection(list(medians))])
+    return pd.DataFrame(amounts).join(others.rename(columns=per_filer)).assign(**rounded)
+
+
+def _rounded(medians: pd.Series) -> pd.Series:
+    return medians.map(lambda median: float(f"{median:.{_FIGURES_OF_A_MEDIAN}g}"))
 
 
 def _reasons_to_withhold(

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Bools, Floats, Ints
+from spatialincome.core.codes import key, keys
+from spatialincome.core.errors import refusal
 from spatialincome.core.frames import Rows
 from spatialincome.microdata.distance_choice import Design, Selection, recalibrate
 from spatialincome.microdata.records import Records
@@ -56,6 +59,20 @@ class Reweighting:
     def unchanged(self) -> "Reweighting":
         """Return the same records and areas under their design weights."""
         return replace(self, selection=replace(self.selection, weights=self.problem.design.weights))
+
+    def of_area(self, code: Any) -> "Reweighting":
+        """Return the calibration as if no other area had been solved. With no code, it is whole."""
+        if code is None:
+            return self
+        is_it = (
+            np.asarray(keys(self.outcomes["area"]) == key(code))
+            if np.ndim(code) == 0
+            else np.zeros(0, dtype=bool)
+        )
+        if not is_it.any() or self.outcomes["status"][is_it].item() != "ok":
+            raise refusal("area_not_calibrated", area=code)
+        weights = np.where(self.design_area == is_it.argmax(), self.selection.weights, np.nan)
+        return replace(self, selection=replace(self.selection, weights=weights))
 
     def to_only(self, is_kept: Bools) -> "Reweighting":
         """Return the calibration to some of its totals. An area that has no such solution keeps its weights."""

@@ -29,6 +29,7 @@ class Shrunken:
     errors: Floats  # their root mean squared errors
     reason: Ints
     own_weight: Floats  # (groups,)
+    records: Sample  # that trace the distributions
 
 
 def shrunken(
@@ -59,12 +60,11 @@ def shrunken(
         share, w = precision[members] / precision[members].sum(), weight[members, None]
         of_common = np.nansum(share[:, None] ** 2 * (between + sampling), axis=0)
         errors[members] = np.sqrt(w**2 * sampling + (1 - w) ** 2 * (between + of_common)) * scale[members]
-    values, reason = shrunken_records(sample, shapes, sizes, weight, precision).statistics(
-        measures, lines=lines
-    )
+    records = shrunken_records(sample, shapes, sizes, weight, precision)
+    values, reason = records.statistics(measures, lines=lines)
     of_means = np.nan_to_num(mean_errors / np.where(means > 0, means, np.nan))[:, None]
     errors = np.hypot(errors, is_amount * values * of_means)
-    return Shrunken(values, np.where(np.isnan(values), np.nan, errors), reason, weight)
+    return Shrunken(values, np.where(np.isnan(values), np.nan, errors), reason, weight, records)
 
 
 def _check_enough(count: int) -> None:

@@ -1,8 +1,6 @@
 """Direct estimates from records, against R's survey package and a textbook sum."""
 
 import io
-import os
-import shutil
 import subprocess
 
 import numpy as np
@@ -32,12 +30,10 @@ def records(seed=0, n=600):
     )
 
 
-def test_it_equals_svyby():
-    if not shutil.which("Rscript") and not os.environ.get("SPATIALINCOME_REQUIRE_R"):
-        pytest.skip("needs R with the survey package")
+def test_it_equals_svyby(rscript):
     sample = records()
     done = subprocess.run(
-        ["Rscript", "-e", SVYBY], input=sample.to_csv(), capture_output=True, text=True, check=True
+        [rscript, "-e", SVYBY], input=sample.to_csv(), capture_output=True, text=True, check=True
     )
     expected = pd.read_csv(io.StringIO(done.stdout), names=["area", "income_pc", "se"])
     pd.testing.assert_frame_equal(

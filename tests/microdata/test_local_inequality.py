@@ -1,8 +1,6 @@
 """Poverty from records, and shapes borrowed between areas."""
 
 import io
-import os
-import shutil
 import subprocess
 
 import calibration_accuracy
@@ -34,12 +32,10 @@ def records(n=100, areas=6, seed=0):
 
 
 @pytest.mark.parametrize("equal_weights", [True, False])
-def test_poverty_equals_laeken(equal_weights):
-    if not shutil.which("Rscript") and not os.environ.get("SPATIALINCOME_REQUIRE_R"):
-        pytest.skip("needs R with the laeken package")
+def test_poverty_equals_laeken(equal_weights, rscript):
     sample = records().assign(**({"weight": 1.0} if equal_weights else {}))
     done = subprocess.run(
-        ["Rscript", "-e", LAEKEN], input=sample.to_csv(), capture_output=True, text=True, check=True
+        [rscript, "-e", LAEKEN], input=sample.to_csv(), capture_output=True, text=True, check=True
     )
     expected = pd.read_csv(
         io.StringIO(done.stdout), names=["poverty_line", "poverty_rate", "median_poverty_gap"]

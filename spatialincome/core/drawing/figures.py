@@ -125,3 +125,21 @@ def densities(incomes: Floats, heights: Floats, names: Any, ax: Any) -> Any:
     for text in ax.legend(lines, list(map(str, names)), frameon=False).get_texts():
         text.set_parse_math(False)
     return ax
+
+
+def histogram(values: Floats, x_label: str, y_label: str, ax: Any) -> Any:
+    ax = _axes(ax, (6, 4.5))
+    ax.hist(values, bins=int(np.clip(np.sqrt(len(values)), 10, 60)), color=INCOME[-1], rwidth=0.9)
+    ax.yaxis.get_major_locator().set_params(integer=True)
+    ax.set(xlabel=x_label, ylabel=y_label)
+    return ax
+
+
+def ranked_dots(names: Any, values: Any, limits: Floats, label: str, ax: Any) -> Any:
+    """Draw a row for each name, with a line between its `limits`, (n, 2), where it has them."""
+    ax, rows = _axes(ax, (6, 1 + 0.2 * max(len(values), 8))), np.arange(len(values))
+    ax.hlines(rows, *limits.T, color=INCOME[-3])
+    ax.plot(values, rows, "o", color=INCOME[-1], markersize=4)
+    ax.set_yticks(rows, list(map(str, names)), parse_math=False)
+    ax.set(xlabel=label, ylim=(-1, len(rows)))
+    return ax
