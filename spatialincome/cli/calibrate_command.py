@@ -92,6 +92,7 @@ def calibrate_files(
         min_population=min_population,
         min_records=min_records,
         max_share=max_share,
+        level=level,
         boundaries=shapes,
     )
     record = record_of(invocation)

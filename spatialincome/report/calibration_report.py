@@ -16,6 +16,7 @@ _DECIMALS = {
     "population": 0,
     "filers": 0,
     "mean_per_filer": 0,
+    "median": 0,
     "income_pc": 0,
     "gini": 3,
     "gini_lower": 3,
@@ -29,6 +30,8 @@ _DECIMALS = {
     "poverty_rate_direct": 3,
     "s80_s20": 1,
 }
+_HIGHEST_RATIO = 100
+_REMARKS = ["withheld", "reason", "caution"]
 _MAPPED = ("gini", "gini_direct", "poverty_rate", "top_1", "mean_per_filer")
 _TITLES = {"gini_lower": "lower", "gini_upper": "upper"}  # they stand beside the Gini
 
@@ -47,6 +50,7 @@ class CalibrationContents:
     min_population: float
     min_records: int
     max_share: float
+    level: float
     boundaries: Any = None  # a GeoDataFrame of the areas that have a shape, with their code in `area`
 
 
@@ -59,12 +63,20 @@ def calibration_page(contents: CalibrationContents, record: dict[str, Any], lang
         areas=words.number(len(table)),
         published=words.number(table["filers"].notna().sum()),
     )
-    rules = words(
-        "withheld_help",
-        population=words.number(contents.min_population),
-        records=words.number(contents.min_records),
-        share=words.number(100 * contents.max_share),
-    )
+    has_threshold = contents.min_population > 0 and table["population"].notna().any()
+    explanations = [
+        words(
+            "withheld_help" if has_threshold else "withheld_help_without_population",
+            population=words.number(contents.min_population),
+            records=words.number(contents.min_records),
+            share=words.number(100 * contents.max_share),
+        )
+    ]
+    if "gini_lower" in table:
+        explanations.append(words("gini_interval_help", level=words.marked(f"{100 * contents.level:g}")))
+    if (is_wild := table["s80_s20"] > _HIGHEST_RATIO).any():
+        table = table.assign(s80_s20=table["s80_s20"].mask(is_wild))
+        explanations.append(words("ratio_help", most=_HIGHEST_RATIO))
     statuses = contents.statuses.value_counts().reset_index(name="areas")
     return rendered(
         "calibration.html",
@@ -74,7 +86,7 @@ def calibration_page(contents: CalibrationContents, record: dict[str, Any], lang
         title=words("calibration_title"),
         subtitle=subtitle,
         note=None,
-        rules=rules,
+        explanations=explanations,
         has_map=contents.boundaries is not None,
         is_shrunken="own_weight" in table,
         has_cautions="caution" in table,
@@ -91,18 +103,20 @@ def _columns(table: pd.DataFrame, words: Language) -> list[dict[str, Any]]:
     for name in ("area", "name"):
         if name in table:
             columns.append({"title": words.term(name), "values": table[name].fillna("").astype(str).tolist()})
+    # The remarks come before the figures, where no reader can miss them.
+    remarks = [_remarks(row, words) for row in table.filter(_REMARKS).to_dict("records")]
+    if any(remarks):
+        columns.append({"title": words.term("caution"), "values": remarks, "isRemark": True})
     for name, decimals in _DECIMALS.items():
         if name in table and table[name].notna().any():
             title = words.term(_TITLES.get(name, name))
             columns.append({"title": title, "values": listed(table[name], decimals), "decimals": decimals})
-    for name in (name for name in ("caution", "withheld") if name in table):
-        remarks = [
-            ", ".join(map(words.term, text.split(", "))).replace("top_", "top ") for text in table[name]
-        ]
-        columns.append({"title": words.term(name), "values": remarks})
-    if (table["reason"] != "").any():
-        columns.append({"title": words.term("reason"), "values": list(map(words.term, table["reason"]))})
     return columns
+
+
+def _remarks(row: dict[Any, str], words: Language) -> str:
+    said = {name: ", ".join(map(words.term, text.split(", "))) for name, text in row.items() if text}
+    return " ".join(f"{words('remark_' + name)}: {text}." for name, text in said.items())
 
 
 def _map(table: pd.DataFrame, boundaries: Any, words: Language) -> dict[str, Any]:

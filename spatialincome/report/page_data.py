@@ -11,11 +11,14 @@ from spatialincome.core.periods import in_period, timeline
 from spatialincome.core.text.language import Language, decimals_for
 from spatialincome.report import findings
 from spatialincome.report.html_pages import listed, map_data
+from spatialincome.report.publishing_tables import REVISION_PARTS
 from spatialincome.report.study_contents import (
     DistributionContents,
     MappedMeasure,
     StudyContents,
 )
+
+_FLAGS = ("known", "imputed", "outlying")
 
 
 def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: Language) -> dict[str, Any]:
@@ -57,6 +60,12 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
                     [title, listed(own[name], decimals)] for name, title in amounts.items() if name in own
                 ],
                 "reference": listed(reference, decimals),
+                "flags": [
+                    [words(f"flag_{name}"), np.flatnonzero(own[name].eq(True)).tolist()]
+                    for name in _FLAGS
+                    if name in own
+                ],
+                "revision": _revision(study, period, areas["area"], words),
                 "deviation": {name: listed(ratios[name].reindex(regions["region"]), 3) for name in methods},
             }
         )
@@ -70,6 +79,7 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
             _measure(one, estimates["period"].unique(), areas["area"], regions["region"], words)
             for one in study.mapped
         ],
+        "ranks": {name: listed(own.reindex(areas["area"]), 0) for name, own in study.ranks.items()},
         "why": _why(study, areas["area"], regions["region"], words),
         "curves": _curves(study.distribution, areas["area"], regions["region"])
         if study.distribution
@@ -81,6 +91,18 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
         "grades": grades.dropna().unique().tolist(),
         "reliability": words.term("reliability"),
         **map_data(plan),
+    }
+
+
+def _revision(study: StudyContents, period: Any, codes: pd.Series, words: Language) -> dict[str, Any] | None:
+    """Return what was published of income for a period, and the parts of its revision."""
+    rows = study.income.revisions
+    if rows is None or (rows := rows[keys(rows["period"]) == key(period)]).empty:
+        return None
+    own = rows.set_index("area").reindex(codes)
+    return {
+        "published": [words.term("published"), listed(own["published"], study.income.decimals)],
+        "parts": [[words.term(name), listed(own[name], 2)] for name in REVISION_PARTS],
     }
 
 

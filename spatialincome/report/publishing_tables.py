@@ -8,7 +8,7 @@ from spatialincome.report.html_pages import table_of
 from spatialincome.report.measure_styles import ShapeStyle
 from spatialincome.report.study_contents import StudyContents
 
-_PARTS = ["revision", "from_region", "from_inputs", "from_refit"]
+REVISION_PARTS = ["revision", "from_region", "from_inputs", "from_refit"]
 _LARGEST, _VISIBLE = 15, 0.005  # revisions that are listed, and the least that two decimals show
 
 
@@ -40,8 +40,11 @@ def revision_tables(study: StudyContents) -> list[tuple[str, Table]]:
     for measure in study.measures:
         if (rows := measure.revisions) is None or rows.empty:
             continue
-        about, parts = f": {measure.style.title(words)}" * (len(study.measures) > 1), dict.fromkeys(_PARTS, 2)
-        sizes = rows[_PARTS].abs().groupby(rows["period"], sort=False).mean().reset_index()
+        about, parts = (
+            f": {measure.style.title(words)}" * (len(study.measures) > 1),
+            dict.fromkeys(REVISION_PARTS, 2),
+        )
+        sizes = rows[REVISION_PARTS].abs().groupby(rows["period"], sort=False).mean().reset_index()
         tables.append((words("revision_sizes") + about, table_of(sizes, words, ["period"], parts)))
         largest = rows.loc[rows["revision"].abs().loc[lambda size: size >= _VISIBLE].nlargest(_LARGEST).index]
         if len(largest):

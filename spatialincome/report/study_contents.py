@@ -115,6 +115,7 @@ class StudyContents:
     price_base: str | None  # the period whose money real figures are in
     is_held: bool  # to the figures of an earlier run
     bulletin: Bulletin | None
+    ranks: pd.DataFrame  # `rank`, `best` and `worst` of income in the last period, by area
     # The rest compares methods, and is of income alone.
     methods: pd.DataFrame  # the rows of its estimates, with a column for each of `method_names`
     method_names: list[str]

@@ -1,8 +1,6 @@
 """The report in a real browser, the workbook and the figures."""
 
 import copy
-import os
-import shutil
 
 import numpy as np
 import openpyxl
@@ -30,42 +28,6 @@ def written(tmp_path_factory):
         result.write(folder / "out")
         found[language] = result, folder / "out"
     return found
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if path is None:
-        (pytest.fail if os.environ.get("SPATIALINCOME_REQUIRE_BROWSER") else pytest.skip)(
-            "needs Chromium on the PATH"
-        )
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--no-sandbox", "--disable-gpu", "--disable-background-networking"]
-        )
-
-
-@pytest.fixture
-def visit(browser):
-    problems, context = [], browser.new_context(offline=True)
-
-    def opened(folder, width=1280):
-        page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 900})
-        page.on("console", lambda message: problems.append(message.text))
-        page.on("pageerror", lambda error: problems.append(str(error)))
-        page.on(
-            "request",
-            lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url),
-        )
-        page.goto((folder / "report.html").as_uri())
-        return page
-
-    yield opened
-    context.close()
-    assert problems == []
 
 
 def test_a_reader_finds_the_figures_of_the_csv_files(written, visit):

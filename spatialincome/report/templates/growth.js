@@ -14,21 +14,24 @@ function drawGrowth() {
   paint("growth", change, [], data.colours.growth, signed);
   const rose = rows.filter((i) => lower[i] > 0).length, fell = rows.filter((i) => upper[i] < 0).length;
   const counts = { level: data.level, rose: format(rose), fell: format(fell), unclear: format(rows.length - rose - fell) };
-  byId("growth-counts").textContent = rows.length ? words.growth_counts.replace(/{(\w+)}/g, (_, name) => counts[name]) : "";
+  byId("growth-counts").textContent = rows.length ? filled(words.growth_counts, counts) : "";
 }
 
 function drawSeries(i) {
   if (!byId("growth")) return;
   if (i === null) return byId("series").replaceChildren(element("p", words.pick_series, "help"));
-  const { change, lower, upper, rise, real } = span(), facts = element("dl");
-  for (const [name, text] of [
+  const { change, lower, upper, rise, real } = span();
+  const facts = factList([
     [`${words.change}, ${span().name}`, change[i] === null ? words.no_figure : signed(change[i])],
     [intervalTitle, lower[i] !== null && words.range.replace("{low}", signed(lower[i])).replace("{high}", signed(upper[i]))],
     [words.real_change, real && real[i] !== null && signed(real[i])],
     [words.rise, rise[i] !== null && `${rise[i]}%`],
-  ]) if (text) facts.append(element("dt", name), element("dd", text));
-  const legend = legendOf([["after", data.names[i]], ["band", intervalTitle], ["before", words.region_mean]]);
-  byId("series").replaceChildren(element("h3", data.names[i]), facts, seriesChart(i), legend);
+  ]);
+  byId("series").replaceChildren(element("h3", data.names[i]), facts, ...seriesWithLegend(i, growing()));
+}
+
+function seriesWithLegend(i, measure) {
+  return [seriesChart(i, measure), legendOf([["after", data.names[i]], ["band", intervalTitle], ["before", words.region_mean]])];
 }
 
 function legendOf(entries) {
@@ -41,9 +44,8 @@ function legendOf(entries) {
   return legend;
 }
 
-function seriesChart(i) {
+function seriesChart(i, measure) {
   const [width, height, left, right, top, bottom] = [420, 240, 64, 24, 10, 26], mostLabels = 8;
-  const measure = growing();
   const points = measure.periods.map((one, t) => {
     const { name, place } = data.periods[t], value = one.value[i];
     return { name, time: data.times[t], value, lower: one.lower[i] ?? value, upper: one.upper[i] ?? value, region: one.official[place[i]] };

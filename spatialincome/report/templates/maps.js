@@ -35,13 +35,14 @@ function svgElement(tag, attributes) {
 function makeMap(figure, point, choose) {
   const svg = figure.querySelector("svg"), context = document.createElement("canvas").getContext("2d");
   const outline = svgElement("path", { class: "chosen" }), ring = svgElement("path", { class: "chosen" });
-  let rows = [], radius = 1, size = 1, chosen = null;
+  let rows = [], radius = 1, size = 1, chosen = null, redraw = null;
+  const zoom = makeZoom(figure, () => rows.includes(chosen) && pointOf(chosen), () => redraw());
   const circle = (i, r) => `M${pointOf(i).join(" ")}m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0z`;
   const pathOf = (i) => data.paths[i] || circle(i, radius);
 
   function areaAt(event) {
-    const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
-    let nearest = null, least = Math.max(radius, size / 80), inside = null;
+    const { x, y } = zoom.pointAt(event);
+    let nearest = null, least = Math.max(radius, size / 80 / zoom.factor()), inside = null;
     for (const i of rows) {
       const b = data.boxes, j = 4 * i, distance = Math.hypot(data.points[2 * i] - x, data.points[2 * i + 1] - y);
       if (distance < least) [nearest, least] = [i, distance];
@@ -53,7 +54,7 @@ function makeMap(figure, point, choose) {
 
   svg.onpointermove = (event) => point(areaAt(event), event);
   svg.onpointerleave = (event) => point(null, event);
-  svg.onclick = (event) => choose(areaAt(event), event);
+  svg.onclick = (event) => zoom.hasDragged() || choose(areaAt(event), event);
   svg.onkeydown = (event) => {
     const way = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
     if (!way) return;
@@ -73,19 +74,21 @@ function makeMap(figure, point, choose) {
     chosen = i;
     const visible = i !== null && rows.includes(i), [left, , right] = visible ? boxOf(i) : [0, 0, 0];
     outline.setAttribute("d", visible ? pathOf(i) : "");
-    ring.setAttribute("d", visible && right - left < size / 40 ? circle(i, size / 45) : "");
+    ring.setAttribute("d", visible && right - left < size / zoom.factor() / 40 ? circle(i, size / zoom.factor() / 45) : "");
   }
 
   // The classes come from `pool`, so that two maps can share them.
   function draw(shown, values, pool, palette, label, borders = []) {
     rows = shown;
+    redraw = () => draw(shown, values, pool, palette, label, borders);
     const insets = rows.length > data.codes.length / 2 ? data.insets : [], box = [Infinity, Infinity, -Infinity, -Infinity];
     for (const own of [...rows.map(boxOf), ...insets]) own.forEach((v, k) => (box[k] = (k < 2 ? Math.min : Math.max)(box[k], v)));
     if (!rows.length) box.splice(0, 4, 0, 0, 1, 1);
     size = Math.max(box[2] - box[0], box[3] - box[1], 20);
-    radius = +Math.min(size / 45, (0.36 * size) / Math.sqrt(rows.length)).toFixed(2);
     const pad = size / 30, breaks = naturalBreaks(pool, palette.length);
-    svg.setAttribute("viewBox", [box[0] - pad, box[1] - pad, box[2] - box[0] + 2 * pad, box[3] - box[1] + 2 * pad].join(" "));
+    zoom.fit([box[0] - pad, box[1] - pad, box[2] - box[0] + 2 * pad, box[3] - box[1] + 2 * pad]);
+    // Points grow less than the map does, and so come apart.
+    radius = +(Math.min(size / 45, (0.36 * size) / Math.sqrt(rows.length)) / zoom.factor() ** 0.75).toFixed(2);
     const colours = breaks.map((_, k) => palette[Math.round((k * (palette.length - 1)) / Math.max(breaks.length - 1, 1))]);
     colours.push(data.colours.missing);
     const layers = [...colours, ...colours].map(() => []); // shapes, and then points on top of them
@@ -93,7 +96,7 @@ function makeMap(figure, point, choose) {
       const k = values[i] === null ? breaks.length : breaks.findIndex((limit) => values[i] <= limit);
       layers[k + (data.paths[i] ? 0 : colours.length)].push(pathOf(i));
     }
-    const stroke = rows.length > 1000 ? "none" : "#00000055";
+    const stroke = rows.length / zoom.factor() ** 2 > 1000 ? "none" : "#00000055";
     svg.replaceChildren(
       ...layers.map((paths, k) => svgElement("path", { d: paths.join(""), fill: colours[k % colours.length], stroke: k < colours.length ? stroke : "#00000033" })),
       svgElement("path", { class: "border", d: borders.join("") }),

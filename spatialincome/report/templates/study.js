@@ -18,46 +18,6 @@ function shownAreas(region = byId("region").value) {
   return everyArea.filter((i) => place[i] !== null && (region === "" || place[i] === +region));
 }
 
-function drawCard(i) {
-  const card = byId("card"), now = period(), method = byId("method").value;
-  if (i === null || now.place[i] === null) return card.replaceChildren(element("p", words.pick_one, "help"));
-  const facts = element("dl"), headline = method === data.headline;
-  for (const [name, text] of [
-    [intervalTitle, headline && `${money(figuresOf(income).lower[i])} – ${amount(figuresOf(income).upper[i])}`],
-    [data.reliability, headline && data.grades[now.grade[i]]],
-    ...now.amounts.map(([title, values]) => [title, headline && amount(values[i])]),
-    ...rates.map((rate) => {
-      const [value, lower, upper] = ["value", "lower", "upper"].map((name) => format(figuresOf(rate)[name][i], rate.decimals));
-      return [rate.title, value && `${value} (${lower} – ${upper})`];
-    }),
-    [words.population, format(now.population[i])],
-    [words.region_mean, amount(figuresOf(income).official[now.place[i]])],
-    [words.reference, amount(now.reference[i])],
-    ...methods.filter((other) => other !== method).map((other) => [data.methods[other], amount(incomeBy(other)[i])]),
-  ]) if (text) facts.append(element("dt", name), element("dd", text));
-  card.replaceChildren(
-    element("h3", data.names[i]),
-    element("p", [data.codes[i], data.regions[now.place[i]], now.name].filter(Boolean).join(" · "), "help"),
-    element("p", amount(incomeBy(method)[i]) || words.no_figure, "figure"),
-    element("p", `${words.income_pc}, ${data.methods[method]}`, "help"),
-    facts,
-    ...(headline ? curveOf(i, now.place[i]) : []),
-    ...(headline && now === data.periods.at(-1) ? reasons(i, now.place[i]) : []),
-  );
-}
-
-// Why an area has its figure, with the largest amounts first.
-function reasons(i, place) {
-  const sources = data.why.filter(({ amount }) => amount[i]).sort((a, b) => Math.abs(b.amount[i]) - Math.abs(a.amount[i]));
-  if (!sources.length) return [];
-  const table = element("table"), signed = (value) => (value > 0 ? "+" : "") + money(value);
-  const rows = sources.map(({ name, value, regional, decimals, amount }) => [
-    name, format(value[i], decimals), format(regional[place], decimals), signed(amount[i]),
-  ]);
-  fillTable(table, ["", words.here, words.region, words.adds], rows, 1);
-  return [element("h4", words.why), table, element("p", words.why_help, "help")];
-}
-
 function choose(i) {
   chosen = i;
   drawCard(i);
@@ -69,18 +29,30 @@ function choose(i) {
   }
 }
 
+// A reader's choice. Moving with the arrow keys keeps the map in view, and adds nothing to the history.
+function pick(i, { isStep = false } = {}) {
+  choose(i);
+  remember({ replace: isStep });
+  if (i !== null && !isStep) showProfile();
+}
+
+function showProfile() {
+  const card = byId("card");
+  card.scrollIntoView({ block: card.offsetHeight > 0.8 * innerHeight ? "start" : "nearest" });
+}
+
 const painted = {}; // for each map, the text of an area's value
 const maps = Object.fromEntries(["map", "beside", "rate", "growth", "uncertainty", "left", "right"].filter(byId).map((name) => {
   function point(i, event) {
     const tip = byId("tip"), box = byId(name).getBoundingClientRect();
     const [x, y] = event ? [event.clientX, event.clientY] : [box.left, Math.max(box.top, 60)];
     tip.hidden = i === null;
-    tip.textContent = i === null ? "" : `${data.names[i]}: ${painted[name](i)}`;
+    tip.textContent = i === null ? "" : `${distinctNames[i]}: ${painted[name](i)}`;
     tip.style.left = `${Math.max(0, Math.min(x + 14, innerWidth - tip.offsetWidth - 20))}px`;
     tip.style.top = `${y + 16}px`;
-    if (name === "map") drawCard(i ?? chosen);
+    if (name === "map" && chosen === null) drawCard(i);
   }
-  return [name, makeMap(byId(name), point, (i, event) => { choose(i); point(i, event); })];
+  return [name, makeMap(byId(name), point, (i, event) => { pick(i, { isStep: !event }); point(i, event); })];
 }));
 for (const type of ["scroll", "focusout"]) addEventListener(type, () => (byId("tip").hidden = true));
 
@@ -91,14 +63,25 @@ function paint(name, values, others, palette, label) {
   maps[name].draw(rows, values, [values, ...others].flatMap((own) => rows.map((i) => own[i])), palette, label, borders);
 }
 
-const areaTable = finder([{ values: data.names }, { values: data.codes }], choose);
+// One measure's values in the other periods, so that a map's colours can be compared over time.
+function inOtherPeriods(valuesIn) {
+  const others = [...data.periods.keys()].filter((t) => t !== +byId("period").value);
+  return byId("same-classes").checked ? others.map(valuesIn) : [];
+}
+const incomesOverTime = (method) => inOtherPeriods((t) => data.periods[t].others[method] ?? income.periods[t].value);
+
+const regionNames = everyArea.map((i) => data.regions[data.periods.findLast(({ place }) => place[i] !== null)?.place[i]] ?? "");
+const timesNamed = new Map();
+for (const name of data.names) timesNamed.set(name, (timesNamed.get(name) ?? 0) + 1);
+const distinctNames = data.names.map((name, i) => (timesNamed.get(name) > 1 ? `${name}, ${regionNames[i]}` : name));
+const areaTable = finder([{ values: data.names }, { values: data.codes }, { values: regionNames }], pick);
 
 function drawAnswer() {
   const now = period(), method = byId("method").value, headline = method === data.headline, decimals = income.decimals;
-  paint("map", incomeBy(method), [], data.colours.income, amount);
+  paint("map", incomeBy(method), incomesOverTime(method), data.colours.income, amount);
   byId("no-interval").hidden = headline;
   areaTable.show([
-    { title: words.name, values: data.names },
+    { title: words.name, values: data.names, labels: distinctNames },
     { title: income.title, values: incomeBy(method), decimals },
     ...(headline ? ["lower", "upper"] : []).map((name) => ({ title: words[name], values: figuresOf(income)[name], decimals })),
     ...rates.map((rate) => ({ title: rate.title, values: figuresOf(rate).value, decimals: rate.decimals })),
@@ -106,7 +89,9 @@ function drawAnswer() {
     { title: words.code, values: data.codes },
     { title: words.region, values: now.place.map((place) => data.regions[place]) },
     ...(headline && data.grades.length ? [{ title: data.reliability, values: now.grade.map((grade) => data.grades[grade]) }] : []),
-  ], shownAreas());
+    { title: words.period, values: everyArea.map(() => now.name), isForDownload: true },
+    { title: words.method, values: everyArea.map(() => data.methods[method]), isForDownload: true },
+  ], shownAreas(), [words.income_pc, data.regions[byId("region").value], now.name, method]);
   drawCard(chosen);
 }
 
@@ -114,8 +99,8 @@ function drawRates() {
   if (!rates.length) return;
   const rate = rates[byId("measure").value];
   byId("beside-title").textContent = income.title;
-  paint("beside", incomeBy(data.headline), [], data.colours.income, amount);
-  paint("rate", figuresOf(rate).value, [], data.colours[rate.kind], (value) => format(value, rate.decimals));
+  paint("beside", incomeBy(data.headline), incomesOverTime(data.headline), data.colours.income, amount);
+  paint("rate", figuresOf(rate).value, inOtherPeriods((t) => rate.periods[t].value), data.colours[rate.kind], (value) => format(value, rate.decimals));
 }
 
 function drawTrust() {
@@ -133,7 +118,8 @@ function drawTrust() {
 
 function drawTableOne() {
   const now = period(), region = byId("table-region").value;
-  const rows = shownAreas(region).map((i) => [data.names[i], ...methods.map((method) => money(incomeBy(method)[i]))]);
+  const byName = shownAreas(region).sort((a, b) => collator.compare(data.names[a], data.names[b]));
+  const rows = byName.map((i) => [data.names[i], ...methods.map((method) => money(incomeBy(method)[i]))]);
   const footer = [words.deviation_row, ...methods.map((method) => format(now.deviation[method][region], 3))];
   fillTable(byId("methods"), [words.name, ...Object.values(data.methods)], rows, 1, footer);
 }
@@ -179,8 +165,17 @@ if (byId("growth")) {
   byId("growth-measure").onchange = () => { offerSpans(); drawGrowth(); drawSeries(chosen); };
   byId("span").onchange = () => { drawGrowth(); drawSeries(chosen); };
 }
-byId("region").onchange = byId("period").onchange = drawAll;
-byId("method").onchange = drawAnswer;
+for (const id of MENUS) {
+  byId(id).onchange = () => {
+    (id === "method" ? drawAnswer : drawAll)();
+    remember();
+  };
+}
+byId("same-classes").parentElement.hidden = data.periods.length < 2;
+byId("same-classes").onchange = drawAll;
 byId("table-region").onchange = drawTableOne;
 byId("left-method").onchange = byId("right-method").onchange = drawFigureOne;
-drawAll();
+drawContents();
+addEventListener("popstate", followAddress);
+followAddress();
+if (chosen !== null) showProfile();

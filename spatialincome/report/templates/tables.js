@@ -1,6 +1,8 @@
 // Numbers, and the table that readers search and sort. Names only ever reach the page as text.
 const data = JSON.parse(document.getElementById("data").textContent);
 const words = data.words;
+const collator = new Intl.Collator(document.documentElement.lang);
+const filled = (template, values) => template.replace(/{(\w+)}/g, (_, name) => values[name]);
 const byId = (id) => document.getElementById(id);
 
 function element(tag, text = "", className = "") {
@@ -31,22 +33,25 @@ function fillTable(table, header, rows, labels, footer) {
   if (footer) table.createTFoot().append(row("td", footer, labels));
 }
 
-// Text is quoted, and an apostrophe keeps a spreadsheet from running it as a formula.
-function download(columns, rows) {
+// Text is quoted, and an apostrophe keeps a spreadsheet from running it as a formula. Where the decimal mark is a comma,
+// spreadsheets expect semicolons between cells.
+function download(columns, rows, nameParts) {
+  const separator = words.decimal_mark === "," ? ";" : ",";
   const quoted = (text) => `"${String(text ?? "").replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"`;
-  const cell = ({ values, decimals }, i) => (decimals === undefined ? quoted(values[i]) : values[i] ?? "");
+  const cell = ({ values, decimals }, i) => (decimals === undefined ? quoted(values[i]) : String(values[i] ?? "").replace(".", words.decimal_mark));
   const lines = [columns.map(({ title }) => quoted(title)), ...rows.map((i) => columns.map((column) => cell(column, i)))];
   const link = element("a"), byteOrderMark = "\ufeff"; // without which Excel garbles accents
-  link.href = URL.createObjectURL(new Blob([byteOrderMark, lines.map((line) => line.join(",")).join("\n"), "\n"], { type: "text/csv" }));
-  link.download = "areas.csv";
+  link.href = URL.createObjectURL(new Blob([byteOrderMark, lines.map((line) => line.join(separator)).join("\n"), "\n"], { type: "text/csv" }));
+  link.download = `${plain(nameParts.filter(Boolean).join(" ")).replaceAll("*", " star").replace(/[^\p{L}\d]+/gu, "-")}.csv`;
   link.click();
 }
 
-// A column is {title, values}, with `decimals` if it holds numbers. `choose` makes the first one a button.
+// A column is {title, values}, with `decimals` if it holds numbers, and `labels` if the page shows those in their place.
+// One that `isForDownload` is not on the page. `choose` makes the first column a button.
 function finder(searched, choose) {
-  const page = 15, table = byId("areas"), collator = new Intl.Collator(document.documentElement.lang);
+  const page = 15, table = byId("areas");
   const haystack = searched[0].values.map((_, i) => plain(searched.map((column) => column.values[i]).join(" ")));
-  let columns = [], rows = [], limit = page, sorted = null, direction = 1;
+  let columns = [], saved = [], nameParts = [], rows = [], limit = page, sorted = null, direction = 1;
 
   function heading(column, j) {
     const cell = element("th", "", column.decimals === undefined ? "" : "n"), button = element("button", column.title);
@@ -64,9 +69,10 @@ function finder(searched, choose) {
 
   function line(i) {
     const node = element("tr");
-    columns.forEach(({ values, decimals }, j) => {
-      const text = decimals === undefined ? values[i] : format(values[i], decimals);
+    columns.forEach(({ values, labels, decimals, isRemark }, j) => {
+      const text = decimals === undefined ? (labels ?? values)[i] : format(values[i], decimals);
       const cell = element("td", choose && !j ? "" : text, decimals === undefined ? "" : "n");
+      if (isRemark) cell.className = "remark";
       if (choose && !j) cell.append(element("button", text));
       node.append(cell);
     });
@@ -76,14 +82,14 @@ function finder(searched, choose) {
 
   // The rows that the search leaves, in the order shown.
   function filtered() {
-    const query = plain(byId("search").value.trim()), terms = query.split(/\s+/);
+    const query = plain(byId("search").value.trim()), terms = query.split(/[\s,;()]+/);
     const found = rows.filter((i) => terms.every((term) => haystack[i].includes(term)));
     const by = columns.find((column) => column.title === sorted);
     if (by) {
       const compare = by.decimals === undefined ? collator.compare : (a, b) => a - b, v = by.values;
       found.sort((a, b) => (v[a] === null) - (v[b] === null) || direction * compare(v[a], v[b]));
     } else if (query) {
-      const exact = new Set(found.filter((i) => searched.some((column) => plain(column.values[i]) === query)));
+      const exact = new Set(found.filter((i) => searched.some((column) => [query, query.split(",")[0]].includes(plain(column.values[i])))));
       found.sort((a, b) => exact.has(b) - exact.has(a));
     }
     return found;
@@ -101,6 +107,12 @@ function finder(searched, choose) {
 
   byId("search").oninput = () => { limit = page; draw(); };
   byId("more").onclick = () => { limit *= 4; draw(); };
-  byId("download").onclick = () => download(columns, filtered());
-  return { show(newColumns, newRows) { columns = newColumns; rows = newRows; draw(); } };
+  byId("download").onclick = () => download(saved, filtered(), nameParts);
+
+  function show(newColumns, newRows, newNameParts) {
+    [saved, rows, nameParts] = [newColumns, newRows, newNameParts];
+    columns = saved.filter((column) => !column.isForDownload);
+    draw();
+  }
+  return { show };
 }

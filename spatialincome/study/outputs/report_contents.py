@@ -21,6 +21,7 @@ from spatialincome.study.completed_study import CompletedStudy
 from spatialincome.study.methods.area_method import MeasureOutcome
 from spatialincome.study.methods.paper_methods import PaperResults
 from spatialincome.study.outputs.reference_scores import weak_methods
+from spatialincome.study.publishing.bulletin_rows import area_ranks
 from spatialincome.study.publishing.shape_tables import MEASURES, Shapes
 from spatialincome.sur import Factors, name_of_test
 from spatialincome.validation import Validation
@@ -57,6 +58,7 @@ def report_contents(study: CompletedStudy) -> StudyContents:
         price_base=inputs.prices.base if inputs.prices else None,
         is_held=bool(settings.published and settings.published.hold),
         bulletin=_bulletin(study),
+        ranks=area_ranks(outcome.measures[0], outcome.measures[0].estimates["period"].iloc[-1]),
         methods=outcome.methods,
         method_names=settings.methods,
         deviations=outcome.deviations,

@@ -30,7 +30,7 @@ def bulletin_rows(measures: list[MeasureOutcome], inputs: StudyInputs, level: fl
             if _has_regions_without_areas(inputs):
                 rows.loc[(WHOLE, ""), f"rate {position}"] = np.nan
 
-    rows = rows.join(_ranks(income, period)).reset_index()
+    rows = rows.join(pd.concat({AREA: area_ranks(income, period)}, names=["kind", "code"])).reset_index()
     last = areas[areas["period"] == period].set_index("area")
     region_names = inputs.regions.groupby("region")["name"].last()
     region = rows["code"].where(rows["kind"] != AREA, rows["code"].map(last["region"]))
@@ -61,15 +61,12 @@ def _areas(own: MeasureOutcome, period: object) -> pd.DataFrame:
     return pd.concat({AREA: table}, names=["kind", "code"])
 
 
-def _ranks(income: MeasureOutcome, period: object) -> pd.DataFrame:
+def area_ranks(income: MeasureOutcome, period: object) -> pd.DataFrame:
+    """Return `rank`, `best` and `worst`, by area. Only the area model gives the last two."""
     if income.joint:
-        ranks = income.joint.ranks(period=period).set_index("area")[["rank", "best", "worst"]]
-    else:
-        values = income.estimates[income.estimates["period"] == period].set_index("area")[INCOME]
-        ranks = pd.DataFrame(
-            {"rank": values.rank(ascending=False, method="min"), "best": np.nan, "worst": np.nan}
-        )
-    return pd.concat({AREA: ranks}, names=["kind", "code"])
+        return income.joint.ranks(period=period).set_index("area")[["rank", "best", "worst"]]
+    values = income.estimates[income.estimates["period"] == period].set_index("area")[INCOME]
+    return pd.DataFrame({"rank": values.rank(ascending=False, method="min"), "best": np.nan, "worst": np.nan})
 
 
 def _has_regions_without_areas(inputs: StudyInputs) -> bool:
