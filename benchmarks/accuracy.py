@@ -7,7 +7,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import ROOT, SHARED, available_sets, read_set, show
+from common import SHARED, available_sets, read_set, show
 from scoring import regional_means, scores
 from sklearn.cluster import KMeans
 
@@ -36,7 +36,7 @@ def variations(name):
 
 
 def every_method(name):
-    study = SHARED / "data/sets/spain/study.toml" if name == "spain" else ROOT / "models/us.toml"
+    study = SHARED / "data/sets" / name / "study.toml"
     result = si.Study.from_file(study).run()
     methods, names = (
         result.methods.assign(population=result.estimates["population"]),
@@ -54,6 +54,6 @@ def every_method(name):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", si.ResultWarning)
-    with_studies = [name for name in available_sets() if name in ("spain", "us")]
+    with_studies = [name for name in available_sets() if name in ("spain", "us") and SHARED.is_dir()]
     show(pd.DataFrame([row for name in with_studies for row in variations(name)]))
     show(pd.concat([table for name in with_studies for table in every_method(name)]))
