@@ -65,6 +65,8 @@ nav:
       - sae-and-emdi.md
       - spsur-and-spreg.md
       - glossary.md
+      - references.md
   - Project:
       - benchmarks.md
+      - benchmark-data.md
       - architecture.md

@@ -138,7 +138,9 @@ class PriorTable:
     unseen: float = _number(1.6, "Drift has this much more variance where regions or indicators are lacking")
 
     slope_tails: float = _number(1.0, "The deviation of the log of each indicator's own scale", Origin.FITTED)
-    area_tails: float = _number(6, "An area's own values are Student's t with these degrees of freedom")
+    area_tails: float = _number(
+        6, "In the draws, but not the fit, an area's own values are Student's t with these degrees of freedom"
+    )
     scaled_doubt: float = _number(
         1.1, "The shared deviation of log variances in units of s or g", Origin.FITTED
     )
