@@ -72,7 +72,8 @@ def _warnings_can_be_translated(monkeypatch):
         if isinstance(value, Listing):
             return [part for item in value[:20] for part in untranslatable(item)]
         is_english = isinstance(value, str) and value not in english.terms and ENGLISH_WORDS.search(value)
-        return [value] if is_english else []
+        is_a_place = is_english and value.replace(" of ", " ").istitle()  # District of Columbia
+        return [value] if is_english and not is_a_place else []
 
     monkeypatch.setattr(ResultWarning, "__init__", note)
     yield

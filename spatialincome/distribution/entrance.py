@@ -21,7 +21,7 @@ from spatialincome.distribution.own_brackets import own_batches
 from spatialincome.distribution.prior import SHAPE_PRIOR
 from spatialincome.distribution.result import Distribution
 from spatialincome.distribution.shape_fit import N_SHAPE
-from spatialincome.distribution.tables import bracket_table, described, figure_table, refuse
+from spatialincome.distribution.tables import bracket_table, described, figure_table, refuse_units
 from spatialincome.distribution.uncertain_curves import UncertainCurves
 from spatialincome.distribution.withheld import with_every_count
 
@@ -76,11 +76,11 @@ def from_brackets(
     table = bracket_table(brackets)
     if table.empty:
         raise refusal("no_evidence_of_a_distribution")
-    refuse(table, table["level"] != table["level"].iloc[0], "brackets_of_two_levels")
-    refuse(table, (table["period"] == "") & (table["period"] != "").any(), "distribution_needs_periods")
+    refuse_units(table, table["level"] != table["level"].iloc[0], "brackets_of_two_levels")
+    refuse_units(table, (table["period"] == "") & (table["period"] != "").any(), "distribution_needs_periods")
     table, has_counts = with_every_count(table), not are_shares(table)
     units = _with_means(table.groupby("unit").first().assign(size=table.groupby("unit").size()), means)
-    refuse(
+    refuse_units(
         units, (units["size"] == 1) & np.isinf(units["upper"]) & units["income_pc"].isna(), "one_open_bracket"
     )
     found = own_batches(table, units["income_pc"].to_numpy(), has_counts=has_counts)
@@ -173,7 +173,9 @@ def _check_means(table: pd.DataFrame, units: pd.DataFrame, met: Floats) -> None:
     units = units.assign(nearest=met)
     is_missed = (units["income_pc"] - met).abs() > _ROUNDED_MEAN * units["income_pc"].abs()
     has_withheld = table.groupby("unit")["doubt"].max() > 0
-    refuse(units, is_missed & ~has_withheld, "mean_outside_the_brackets", mean="income_pc", nearest="nearest")
+    refuse_units(
+        units, is_missed & ~has_withheld, "mean_outside_the_brackets", mean="income_pc", nearest="nearest"
+    )
     if is_missed.any():
         warn(
             "mean_missed_for_withheld_counts",

@@ -11,7 +11,7 @@ from spatialincome.core.codes import advice_on_codes, key
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.periods import in_period
 from spatialincome.distribution.own_brackets import own_batches
-from spatialincome.distribution.tables import UNIT, described, refuse
+from spatialincome.distribution.tables import UNIT, described, refuse_units
 from spatialincome.distribution.withheld import with_every_count
 
 # The mean that brackets imply, against the model's. A tail may hide much, and few limits show little.
@@ -63,7 +63,7 @@ def joined_evidence(
 def _in_periods(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     is_undated = table["period"] == ""
     if len(names) > 1:
-        refuse(table, is_undated, "distribution_needs_periods")
+        refuse_units(table, is_undated, "distribution_needs_periods")
     elif not in_period(names[0]) and table["period"].nunique() == 1:
         is_undated |= True
     table = table.assign(period=table["period"].mask(is_undated, names[0]))
@@ -109,7 +109,7 @@ def _check_medians(figures: pd.DataFrame) -> None:
     ratios = (medians["value"] / medians["mean"]).astype(float)
     ratios = ratios.where(medians["level"] == "region", ratios.groupby(medians["level"]).transform("median"))
     slack = np.where(medians["level"] == "area", _TOO_RICH, 1.0)
-    refuse(
+    refuse_units(
         medians,
         (ratios < _MEDIANS[0] / slack) | (ratios > _MEDIANS[1] * slack),
         "median_of_another_income",
@@ -136,7 +136,7 @@ def _check_brackets(table: pd.DataFrame) -> None:
     are_households = (counted.groupby(units["level"]).transform("median") < _FEWER_UNITS) & (
         ratios > _RICH_WITH_FEWER
     )
-    refuse(
+    refuse_units(
         units,
         are_households,
         "brackets_count_other_units",
@@ -150,7 +150,7 @@ def _check_brackets(table: pd.DataFrame) -> None:
         | (ratios < _TOO_POOR / slack)
         | (is_region & (units["least"] >= units["mean"]))
     )
-    refuse(units, is_off, "brackets_of_another_income", implied="implied", mean="mean")
+    refuse_units(units, is_off, "brackets_of_another_income", implied="implied", mean="mean")
     if (is_other := is_region & ((counted - 1).abs() > _OTHER_UNITS)).any():
         first = units[is_other].iloc[0]
         warn(

@@ -63,7 +63,7 @@ def described(units: pd.DataFrame) -> Listing:
     )
 
 
-def refuse(table: pd.DataFrame, wrong: Any, code: str, **columns: str) -> None:
+def refuse_units(table: pd.DataFrame, wrong: Any, code: str, **columns: str) -> None:
     """Raise for the units that `wrong` marks, quoting these columns of its first row."""
     if np.any(wrong):
         rows = table[np.asarray(wrong)]
@@ -93,7 +93,7 @@ def bracket_table(tables: Any) -> pd.DataFrame:
     table = pd.concat(parts).fillna({"lower": -np.inf, "upper": np.inf})
     table = table.sort_values([*UNIT, "lower", "upper"], ignore_index=True)
     table["unit"] = table.groupby(UNIT, sort=False).ngroup()
-    refuse(table, table["lower"] > table["upper"], "bracket_upside_down", lower="lower", upper="upper")
+    refuse_units(table, table["lower"] > table["upper"], "bracket_upside_down", lower="lower", upper="upper")
     table = _closed_up(table)
     _check_amounts(table)
     return table
@@ -118,10 +118,12 @@ def _closed_up(table: pd.DataFrame) -> pd.DataFrame:
     before, widths = np.roll(upper, 1), upper - lower
     table = table.assign(before=before)
     is_twice = follows & (lower == np.roll(lower, 1)) & (upper == before)
-    refuse(table, (follows & (lower < before)) | is_twice, "brackets_overlap", before="before", lower="lower")
+    refuse_units(
+        table, (follows & (lower < before)) | is_twice, "brackets_overlap", before="before", lower="lower"
+    )
     gaps = np.where(follows, lower - np.where(follows, before, 0.0), 0.0)
     is_printed = (gaps <= _PRINTED_GAP) & (gaps <= _SMALL_GAP * np.maximum(widths, np.roll(widths, 1)))
-    refuse(table, (gaps > 0) & ~is_printed, "brackets_leave_a_gap", before="before", lower="lower")
+    refuse_units(table, (gaps > 0) & ~is_printed, "brackets_leave_a_gap", before="before", lower="lower")
     for row in np.flatnonzero(gaps > 0):  # 14,999 goes up, and 15,001 or 1 down
         lower[row] = upper[row - 1] = before[row] if before[row] % 10 == 0 else lower[row]
     lower[np.isinf(lower) & (upper > 0)] = 0.0
@@ -135,7 +137,7 @@ def _check_amounts(table: pd.DataFrame) -> None:
         for name, sign in (("lower", -1), ("upper", 1))
     )
     is_wrong = (means < low) | (means > high) | ((table["count"] == 0) & (table["amount"].abs() > 0))
-    refuse(
+    refuse_units(
         table,
         is_wrong,
         "amount_outside_its_bracket",
@@ -174,9 +176,9 @@ def figure_table(tables: Any) -> pd.DataFrame:
         .drop_duplicates([*UNIT, "name", "value"])
         .sort_values([*UNIT, "name"], ignore_index=True)
     )
-    refuse(table, table.duplicated([*UNIT, "name"]), "figure_given_twice", name="name")
+    refuse_units(table, table.duplicated([*UNIT, "name"]), "figure_given_twice", name="name")
     exact = table[(table["name"] != "gini") & (table["se"] == 0)]
-    refuse(exact, exact.groupby(UNIT)["value"].diff() < 0, "quantiles_fall", name="name", value="value")
+    refuse_units(exact, exact.groupby(UNIT)["value"].diff() < 0, "quantiles_fall", name="name", value="value")
     return table
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import warn
-from spatialincome.distribution.tables import UNIT, described, refuse
+from spatialincome.distribution.tables import UNIT, described, refuse_units
 
 # Offices withhold the cells under a small number. It shows as a floor with a few published cells just above it.
 _HIGHEST_FLOOR, _CELLS_AT_THE_FLOOR, _SMALL_CELL = 30, 5, 5
@@ -18,7 +18,7 @@ def with_every_count(table: pd.DataFrame) -> pd.DataFrame:
     A withheld cell has the other units' share, times the ratio of this unit's counts to theirs in the nearest brackets.
     """
     counts, units = table["count"], table["unit"]
-    refuse(table, counts.groupby(units).transform("sum") == 0, "no_count_in_any_bracket")
+    refuse_units(table, counts.groupby(units).transform("sum") == 0, "no_count_in_any_bracket")
     if not (is_withheld := counts.isna()).any():
         return table.assign(doubt=0.0)
     totals, alike = (
@@ -32,7 +32,9 @@ def with_every_count(table: pd.DataFrame) -> pd.DataFrame:
     ratios = np.log((counts + usual) / (usual * (totals + 1))).groupby(units)
     nearest = pd.concat([ratios.ffill(), ratios.bfill()], axis=1).mean(axis=1)
     expected = (usual * totals * np.exp(nearest)).to_numpy()
-    refuse(table, (table["amount"].abs() > 0) & is_withheld, "amount_without_its_count", amount="amount")
+    refuse_units(
+        table, (table["amount"].abs() > 0) & is_withheld, "amount_without_its_count", amount="amount"
+    )
     if has_others[is_withheld].any():
         expected = _under_any_floor(expected, counts[counts > 0].to_numpy())
     source, rows = table["source"][is_withheld].iloc[0], table[is_withheld]

@@ -20,7 +20,7 @@ def curves(table: pd.DataFrame, kind: str, area: Any, ax: Any) -> Any:
     if area is None:
         return figures.curves(table, kind, ax)
     if len(table) <= 2:
-        raise refusal("nothing_to_plot", kind=kind)
+        raise refusal("no_areas_for_this_plot", kind=kind)
     ax = figures.curves(table, kind, ax)
     ax.set_title(f"{ax.get_title()}: {area}")
     return ax
@@ -29,7 +29,7 @@ def curves(table: pd.DataFrame, kind: str, area: Any, ax: Any) -> Any:
 def ratios(reweighting: Reweighting, ax: Any) -> Any:
     before, after = reweighting.problem.design.weights, reweighting.selection.weights
     if not (is_used := (before > 0) & ~np.isnan(after)).any():
-        raise refusal("nothing_to_plot", kind="ratios")
+        raise refusal("no_areas_for_this_plot", kind="ratios")
     values = after[is_used] / before[is_used]
     low, high = np.quantile(values, _MIDDLE, method="nearest")
     values = values[(values >= low) & (values <= high)]
@@ -44,7 +44,7 @@ def unsolved(reweighting: Reweighting, ax: Any) -> Any:
         people = problem.totals.numbers("population", blanks=True)
         sizes, label = np.append(people, np.nan)[problem.total_row], "Inhabitants"
     if not (is_drawn := (outcomes["status"] != "ok").to_numpy() & ~np.isnan(sizes)).any():
-        raise refusal("nothing_to_plot", kind="unsolved")
+        raise refusal("no_areas_for_this_plot", kind="unsolved")
     return figures.histogram(sizes[is_drawn], f"{label} of the areas that were not solved", "Areas", ax)
 
 
@@ -57,6 +57,6 @@ def indices(given: Any, kind: str, ax: Any) -> Any:
     require_columns(table, ["area", column], "table")
     table = table.dropna(subset=column).sort_values(column)
     if table.empty:
-        raise refusal("nothing_to_plot", kind=kind)
+        raise refusal("no_areas_for_this_plot", kind=kind)
     limits = table.reindex(columns=[f"{column}_lower", f"{column}_upper"]).to_numpy(dtype=float)
     return figures.ranked_dots(table.get("name", table["area"]), table[column], limits, title, ax)

@@ -25,7 +25,8 @@ SHOWN = catalogue("en").messages
 ENGLISH = re.compile(
     r"\b(the|is|are|and|of|for|so|it|in|to|with|not|by|areas?|regions?|rows?|column)\b", re.I
 )
-CODE_POSITION = {"Message": 0, "warn": 0, "refusal": 0, "refuse": 2}
+CODE_POSITION = {"Message": 0, "warn": 0, "refusal": 0, "refuse": 2, "refuse_units": 2}
+ADDED_FIELDS = {"refuse": {"cell"}, "refuse_units": {"source", "rows"}}
 
 # What only a script, or a command without a report, can run.
 NO_REPORT = (
@@ -39,7 +40,7 @@ NO_REPORT = (
     *("sur/results/fit_result", "sur/prediction/coefficient_files", "sur/prediction/published_coefficients"),
 )
 # A report shows an error only where a method beside the headline fails. An error from these stops the run.
-STOPS_THE_RUN = ("cli/", "io/", "microdata/", "validation", "study/")
+STOPS_THE_RUN = ("cli/", "io/", "distribution/", "microdata/", "validation", "study/")
 BUT_NOT = ("study/methods/",)
 
 
@@ -63,9 +64,7 @@ def uses():
     for module, function, call in calls():
         position = CODE_POSITION.get(function, len(call.args))
         if position < len(call.args) and isinstance(code := call.args[position], ast.Constant):
-            fields = {keyword.arg for keyword in call.keywords} | (
-                {"cell"} if function == "refuse" else set()
-            )
+            fields = {keyword.arg for keyword in call.keywords} | ADDED_FIELDS.get(function, set())
             found.append(Use(module, function, code.value, fields - {"about", "advice"}))
     return found
 

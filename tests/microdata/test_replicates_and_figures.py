@@ -105,7 +105,7 @@ def test_the_charts_show_the_tables_figures(calibration):
 
 @pytest.mark.filterwarnings("ignore::spatialincome.ResultWarning")
 def test_the_unsolved_areas_are_drawn(calibration):
-    with refused("nothing_to_plot"):
+    with refused("no_areas_for_this_plot"):
         calibration.plot("unsolved")
     totals = TABLES["tax_totals"]
     records = TABLES["tax_records"][~TABLES["tax_records"]["area"].isin(totals["area"][:3])]

@@ -13,8 +13,8 @@ _LIMIT = re.compile(r"[1-9][0-9]?(00+1|[49]99+)|999+")  # a top or bottom code: 
 _FEWEST_IN_A_HEAP, _TIMES_THE_USUAL = 3, 2.5  # cells that share one value, and that against any other value's
 # With fewer distinct values a column may be a class or a score, where any value can stand alone.
 _FEWEST_DISTINCT = 8
-# A value is wild beyond a gap this many times as wide as the range of all nearer values. On nine countries'
-# clean indicators the widest gap is 0.6 of that range.
+# A value is wild beyond a gap this many times as wide as the range of all nearer values. In nine clean
+# data sets the widest gap is 0.6 of that range.
 _WILD_GAP = 6.0
 _WIDEST_TAIL, _CENTRAL_RANGE = 50.0, (0.05, 0.95)  # a skewed column may leave wider gaps, up to this
 _CODE_GAP = 1.0  # a value that looks like a code needs less
