@@ -19,7 +19,9 @@ def sums_by(group: Ints, values: Any, n_groups: int = 0) -> Floats:
 def averaging_matrix(group: Ints, weight: Floats, n_groups: int) -> sparse.csr_array:
     """Return the (n_groups, n) matrix that takes the weighted mean of each group."""
     share = weight / np.bincount(group, weight, n_groups)[group]
-    return sparse.csr_array((share, (group, np.arange(len(group)))), shape=(n_groups, len(group)))
+    members = np.argsort(group, kind="stable")
+    starts = np.searchsorted(group[members], np.arange(n_groups + 1))
+    return sparse.csr_array((share[members], members, starts), shape=(n_groups, len(group)))
 
 
 def standardised(columns: Floats, weights: Floats) -> Floats:

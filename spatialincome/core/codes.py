@@ -42,8 +42,19 @@ def keys(labels: Any) -> pd.Index:
     """Apply `key` to a column of labels."""
     if getattr(labels, "dtype", None) == np.int64 and len(labels) < _FEW_LABELS:
         return pd.Index(list(map(str, labels.tolist())), dtype=object)
-    position, distinct = pd.factorize(np.asarray(labels, dtype=object), use_na_sentinel=False)
-    return pd.Index(np.array(list(map(key, distinct)), dtype=object)[position], dtype=object)
+    values = np.asarray(getattr(labels, "array", labels), dtype=object)
+    position, distinct = pd.factorize(values, use_na_sentinel=False)
+    return pd.Index(np.array(list(map(key, distinct)), dtype=object)[position], dtype=object, copy=False)
+
+
+def joint_keys(columns: Iterable[Any]) -> pd.MultiIndex:
+    """Return the keys of several columns, such as codes and periods, as one index to join by."""
+    factors = [pd.factorize(keys(column).to_numpy(), sort=True) for column in columns]
+    return pd.MultiIndex(
+        levels=[pd.Index(distinct, dtype=object) for _, distinct in factors],
+        codes=[position for position, _ in factors],
+        verify_integrity=False,
+    )
 
 
 def without_zeros(code: str) -> str:

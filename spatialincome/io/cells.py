@@ -34,6 +34,7 @@ _DECORATION = re.compile(f"{CURRENCY}|{FLAG}")
 _TRAILER = re.compile(TRAILER)
 # Digits with any marks and signs: "1.234,5", "1'234", "(8,5)", "12-", "2E+3".
 _NUMERIC = re.compile(r"[-+−–(]? ?[0-9.,'’ ]*[0-9][0-9.,]*([eE][-+]?[0-9]+)?[-)]?")
+_BARE_NUMBER, _DIGIT = re.compile(r"-?[0-9][0-9.,]*"), re.compile("[0-9]")
 _NUMBER_LENGTH_LIMIT = 60  # no number is this long, and `_NUMERIC` is slow to refuse a long run of digits
 # "2021", "Y2021", "Año 2021", "2021.0", "2021*", "2021 (p)".
 _YEAR = re.compile(r"(?i)(?:y|x|yr|year|a[ñn]o|any)? ?((?:19|20)\d\d)(?:\.0)? ?(?:\*+|\(?[ape]\)?)?")
@@ -69,7 +70,11 @@ def is_numeric(text: str) -> bool:
     """Tell whether text is meant as a number, in any convention and even if it is malformed."""
     if len(text) >= _NUMBER_LENGTH_LIMIT:
         return False
-    return bool(_NUMERIC.fullmatch(_TRAILER.sub(r"\1", _DECORATION.sub("", text).strip())))
+    if _BARE_NUMBER.fullmatch(text):  # by far the commonest, and ten times as quick to see
+        return True
+    return bool(
+        _DIGIT.search(text) and _NUMERIC.fullmatch(_TRAILER.sub(r"\1", _DECORATION.sub("", text).strip()))
+    )
 
 
 @lru_cache(maxsize=4096)

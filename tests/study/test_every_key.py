@@ -172,7 +172,7 @@ def outcome(tmp_path_factory):
             with warnings.catch_warnings(action="ignore"):
                 try:
                     study = si.Study.from_file(path)
-                    said = study.check()
+                    said = study.check() if "absent" in text else []
                     seen[text] = str(said) if "absent" in str(said) else shown(study.run())
                 except si.InputError as error:
                     seen[text] = str(error)

@@ -66,7 +66,15 @@ class Dense:
         return self._factor.solve(rhs)
 
     def traces(self) -> Floats:
-        return np.array([(kernel * self._factor.inverse).sum() for kernel in self._kernels])
+        inverse = self._factor.inverse
+        return np.array(
+            [
+                np.einsum("ij,ij", kernel, inverse)
+                if isinstance(kernel, np.ndarray)
+                else kernel.data @ inverse[_rows_of(kernel), kernel.indices]
+                for kernel in self._kernels
+            ]
+        )
 
     def remaining(self, shared: list[Loadings], links: sparse.csr_array) -> Floats:
         seen, sizes, roots = self._seen, self._seen.split(self.variances), self._roots

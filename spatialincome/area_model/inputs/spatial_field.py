@@ -51,13 +51,15 @@ def normalised(points: Floats) -> Floats:
 
 def _knots(points: Floats, most: int) -> Floats:
     """Halve the areas along their longer side, again and again, so that knots are dense where areas are."""
+    if len(points) <= most:
+        return points
     parts = [np.arange(len(points))]
     for _ in range(int(np.log2(most))):
         halves = []
         for members in parts:
             own = points[members]
             order = members[np.argsort(own[:, own.var(axis=0).argmax()], kind="stable")]
-            halves += [half for half in np.array_split(order, 2) if len(half)]
+            halves += np.array_split(order, 2)
         parts = halves
     return np.array([points[members].mean(axis=0) for members in parts])
 

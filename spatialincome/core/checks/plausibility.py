@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.arrays import Bools, Floats, Ints
+from spatialincome.core.arrays import Bools, Floats, Ints, group_members
 from spatialincome.core.checks.wild_values import looks_like_a_code, wild_cells
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import warn
@@ -113,7 +113,7 @@ def screened_indicators(rows: Rows, names: Sequence[str], values: Floats, people
 
 
 def _by_period(rows: Rows) -> list[Any]:
-    return list(pd.RangeIndex(len(rows)).groupby(rows.periods).values())
+    return group_members(rows.periods.factorize(sort=True)[0])
 
 
 def growth_with_size(values: Floats, people: Floats) -> tuple[float, float, float]:

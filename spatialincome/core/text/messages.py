@@ -100,14 +100,19 @@ def _plain(value: Any) -> Any:
     return value.item() if is_scalar else value
 
 
+@cache
+def _tables(language: str) -> dict[str, Any]:
+    return tomllib.loads((_FOLDER / "languages" / f"{language}.toml").read_text(encoding="utf-8"))
+
+
 class Catalogue:
     """The tables of `languages/CODE.toml`."""
 
     def __init__(self, code: str) -> None:
         self.code = code
-        tables = tomllib.loads((_FOLDER / "languages" / f"{code}.toml").read_text(encoding="utf-8"))
-        self.words: dict[str, str] = tables["words"]
-        self.terms: dict[str, str] = tables["terms"]
+        tables = _tables(code)
+        self.words: dict[str, str] = dict(tables["words"])
+        self.terms: dict[str, str] = dict(tables["terms"])
         self.nouns: dict[str, list[str]] = tables["nouns"]
         self.messages: dict[str, str] = tables["messages"]
         self._marks = str.maketrans(".,", self.words["decimal_mark"] + self.words["thousands_mark"])

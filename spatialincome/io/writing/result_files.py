@@ -39,7 +39,7 @@ def csv_text(table: pd.DataFrame, separator: str = ",", numbers: Collection[int]
         if column.dtype == np.float64:  # Python prints the same digits as NumPy, in a third of the time
             table[position] = column.astype(object)
         elif not pd.api.types.is_numeric_dtype(column) and position not in numbers:
-            risky = _guarded(column.unique())
+            risky = _guarded(column.unique().tolist())
             table[position] = column.replace(risky) if risky else column
     table = table.set_axis(headings, axis=1).rename(columns=_guarded(headings))
     return table.to_csv(index=False, sep=separator, lineterminator="\n")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from spatialincome.area_model import OUTSIDERS
 from spatialincome.core.arrays import Floats, Ints, sums_by
-from spatialincome.core.codes import keys
+from spatialincome.core.codes import joint_keys
 from spatialincome.core.errors import warn
 from spatialincome.core.periods import in_period
 from spatialincome.core.text.messages import Message
@@ -81,9 +81,9 @@ class Transfers:
         if grouping not in parts:
             return cls(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0), len(table))
         moved = parts[parts[grouping] != parts[f"former_{grouping}"]]
-        rows = pd.MultiIndex.from_arrays([keys(table[grouping]), keys(table["period"])])
+        rows = joint_keys([table[grouping], table["period"]])
         origin, destination = (
-            rows.get_indexer(pd.MultiIndex.from_arrays([keys(moved[name]), keys(moved["period"])]))
+            rows.get_indexer(joint_keys([moved[name], moved["period"]]))
             for name in (f"former_{grouping}", grouping)
         )
         return cls(origin, destination, moved[count].fillna(0.0).to_numpy(), len(table))

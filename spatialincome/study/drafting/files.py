@@ -70,7 +70,7 @@ class DraftFile:
 
     @property
     def codes(self) -> set[str]:
-        return set(self.table[self.code]) - {""}
+        return set(self.table[self.code].unique().tolist()) - {""}
 
     @property
     def period(self) -> str | None:
@@ -186,9 +186,9 @@ def name_column(texts: pd.DataFrame, n_codes: int) -> str | None:
     counts = {
         name: column.nunique()
         for name, column in texts.items()
-        if column.dropna().astype(str).str.fullmatch(r"(?!http).*[^\W\d]{2}.*").mean() > _DISTINCT_NAMES
-        and column.nunique() >= _DISTINCT_NAMES * n_codes
-        and are_names(column.dropna().astype(str).unique())
+        if column.nunique() >= _DISTINCT_NAMES * n_codes
+        and are_names(column.dropna().astype(str).unique().tolist())
+        and column.dropna().astype(str).str.fullmatch(r"(?!http).*[^\W\d]{2}.*").mean() > _DISTINCT_NAMES
     }
     return max(counts, key=lambda name: (meanings.is_a_name(name), counts[name]), default=None)
 

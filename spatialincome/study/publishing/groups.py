@@ -10,7 +10,7 @@ from scipy import sparse
 
 from spatialincome.area_model import AreaEstimates, Link
 from spatialincome.core.arrays import Floats, Ints, sums_by
-from spatialincome.core.codes import keys
+from spatialincome.core.codes import joint_keys
 from spatialincome.core.intervals import limits
 from spatialincome.study.methods.area_method import MeasureOutcome
 from spatialincome.study.publishing.money import REAL
@@ -108,7 +108,7 @@ def as_published(
     """Where the first of the `columns` is as it was published, take it and the others from there."""
     if published is None or not set(columns) <= set(published):
         return table
-    ours = pd.MultiIndex.from_arrays([keys(table[name]) for name in labels])
+    ours = joint_keys(table[name] for name in labels)
     then = published.set_index(labels)[columns].reindex(ours).set_axis(table.index)
     is_same = np.isclose(table[columns[0]], then[columns[0]], rtol=_SAME, atol=_SAME) & then.notna().all(
         axis=1

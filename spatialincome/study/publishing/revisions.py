@@ -8,7 +8,7 @@ import pandas as pd
 
 from spatialincome.area_model import AreaModel, Sampling, moved_with_regions
 from spatialincome.core.arrays import Bools, Floats
-from spatialincome.core.codes import keys
+from spatialincome.core.codes import joint_keys
 from spatialincome.core.errors import held_warnings
 from spatialincome.core.text.messages import Message
 from spatialincome.study.methods.area_method import MeasureOutcome, model_of
@@ -58,7 +58,7 @@ def revisions(
 
 
 def _cells(table: pd.DataFrame) -> pd.MultiIndex:
-    return pd.MultiIndex.from_arrays([keys(table["area"]), keys(table["period"])])
+    return joint_keys([table["area"], table["period"]])
 
 
 def _from_inputs(own: MeasureOutcome, inputs: StudyInputs, settings: Settings, earlier: Published) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Floats
-from spatialincome.core.codes import keys, unmatched
+from spatialincome.core.codes import joint_keys, keys, unmatched
 from spatialincome.core.errors import refusal, warn_with
 from spatialincome.core.frames import Rows, Sign
 from spatialincome.core.periods import UNDATED
@@ -105,10 +105,7 @@ class AreaTable:
     def _rows_in(self, added: AreaColumns, impute: bool, leave_out: bool) -> np.ndarray:
         """Return each area's row in another file, or -1 where it has none and that is allowed."""
         by = KEYS if self._joins_by_period(added) else ["code"]
-        ours, theirs = (
-            pd.MultiIndex.from_arrays([keys(part[name]) for name in by])
-            for part in (self.labels, added.labels)
-        )
+        ours, theirs = (joint_keys(part[name] for name in by) for part in (self.labels, added.labels))
         position = theirs.get_indexer(ours)
         lacking = position < 0
         problem = unmatched(self.labels["code"], added.labels["code"], self.source, added.source)

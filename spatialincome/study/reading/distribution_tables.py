@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.codes import keys, trusted_spelling
+from spatialincome.core.codes import joint_keys, trusted_spelling
 from spatialincome.core.errors import InputError, held_warnings, refusal, suggestion, warn
 from spatialincome.distribution import QUANTILES, closed_up
 from spatialincome.io.layout.bracket_headings import bracket_rows
@@ -61,7 +61,7 @@ class DistributionReader:
         is_left_out = codes.isin(set(gone[noun]) - set(areas[noun]))
         if loaded.dated:
             ours, lost, theirs = (
-                pd.MultiIndex.from_arrays([keys(one[name]), keys(one["period"])])
+                joint_keys([one[name], one["period"]])
                 for one, name in ((areas, noun), (gone, noun), (loaded.keys, "code"))
             )
             is_left_out |= theirs.isin(lost.difference(ours))

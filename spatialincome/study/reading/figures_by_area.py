@@ -9,7 +9,7 @@ from spatialincome.area_model import ROUNDING, TAX_COLUMNS, measured_rows
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.checks.earlier_estimates import own_estimates
 from spatialincome.core.checks.plausibility import warn_of_populations
-from spatialincome.core.codes import keys, trusted_spelling
+from spatialincome.core.codes import joint_keys, keys, trusted_spelling
 from spatialincome.core.errors import warn
 from spatialincome.core.periods import UNDATED
 from spatialincome.study.crosswalk.crosswalk import Crosswalk
@@ -133,7 +133,7 @@ def _are_left_out(labels: pd.DataFrame, areas: Areas) -> Bools:
     altogether = labels["code"].isin(set(gone["area"]) - set(areas.frame["area"])).to_numpy()
     if "period" not in labels:
         return altogether
-    cells = pd.MultiIndex.from_arrays([labels["code"], keys(labels["period"])])
+    cells = joint_keys([labels["code"], labels["period"]])
     return altogether | cells.isin(list(zip(gone["area"], keys(gone["period"]), strict=True)))
 
 
@@ -142,5 +142,5 @@ def _population_of(labels: pd.DataFrame, areas: pd.DataFrame) -> pd.Series:
     if "period" not in labels or (areas["period"] == UNDATED).all():
         return labels["code"].map(ordered(areas, "area").groupby("area")["population"].last())
     people = pd.Series(areas["population"].to_numpy(), [keys(areas["area"]), keys(areas["period"])])
-    wanted = pd.MultiIndex.from_arrays([keys(labels["code"]), keys(labels["period"])])
+    wanted = joint_keys([labels["code"], labels["period"]])
     return pd.Series(people.reindex(wanted).to_numpy())

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Bools, Floats
-from spatialincome.core.codes import are_unlike, keys
+from spatialincome.core.codes import are_unlike, joint_keys, keys
 from spatialincome.core.errors import warn
 from spatialincome.core.text.messages import Message, joined, listing
 
@@ -28,7 +28,7 @@ def people_by(areas: pd.DataFrame, table: pd.DataFrame, grouping: str = "region"
     people = (
         areas["population"].astype(float).groupby([keys(areas[name]) for name in (grouping, "period")]).sum()
     )
-    wanted = pd.MultiIndex.from_arrays([keys(table[name]) for name in (grouping, "period")])
+    wanted = joint_keys(table[name] for name in (grouping, "period"))
     return people.reindex(wanted).fillna(0.0).to_numpy()
 
 

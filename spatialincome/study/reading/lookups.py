@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.codes import keys, padded_as_prefixes
+from spatialincome.core.codes import joint_keys, padded_as_prefixes
 from spatialincome.core.errors import refusal
 from spatialincome.core.names import match_name
 from spatialincome.io.codes.code_cells import split_names
@@ -55,8 +55,7 @@ class Lookup:
         rows = self.loaded.keys.assign(value=self.values.array)
         rows = rows[rows["value"] != ""]
         ours, theirs = (
-            pd.MultiIndex.from_arrays([keys(one["code"]), keys(one.get("period", np.zeros(len(one))))])
-            for one in (areas, rows)
+            joint_keys([one["code"], one.get("period", np.zeros(len(one)))]) for one in (areas, rows)
         )
         values = rows["value"].set_axis(theirs)
         now, ever = values.groupby(level=[0, 1]), values.groupby(level=0)

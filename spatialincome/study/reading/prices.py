@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.codes import key, keys, trusted_spelling
+from spatialincome.core.codes import joint_keys, key, keys, trusted_spelling
 from spatialincome.core.errors import refusal, warn, warn_unused
 from spatialincome.core.periods import UNDATED, in_period, timeline
 from spatialincome.core.text.messages import Message
@@ -29,7 +29,7 @@ def read_prices(files: Files, settings: PricesFile, areas: pd.DataFrame, regions
     now, then = (pd.MultiIndex.from_arrays([own, when]) for when in (periods, [base] * len(areas)))
     wanted, rows = (
         now.append(then).unique(),
-        pd.MultiIndex.from_frame(loaded.keys[["code", "period"]].apply(keys)),
+        joint_keys([loaded.keys["code"], loaded.keys["period"]]),
     )
     is_used = rows.isin(wanted)
     index = pd.Series(loaded.take(is_used).numbers(settings.index, sign="positive"), rows[is_used]).reindex(

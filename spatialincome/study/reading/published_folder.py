@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialincome.core.codes import keys, mapped, respelled
+from spatialincome.core.codes import joint_keys, keys, mapped, respelled
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.text.messages import Message, listing
 from spatialincome.io.cells import unguarded
@@ -158,9 +158,7 @@ def _check_whole(folder: _Folder, estimates: pd.DataFrame) -> None:
 
 def _check_areas(folder: str, published: pd.DataFrame, areas: pd.DataFrame) -> None:
     ours = areas[keys(areas["period"]).isin(published["period"])]
-    now, then = (
-        pd.MultiIndex.from_arrays([keys(one["area"]), keys(one["period"])]) for one in (ours, published)
-    )
+    now, then = (joint_keys([one["area"], one["period"]]) for one in (ours, published))
     new, gone = (
         one.difference(other).get_level_values(0).unique() for one, other in ((now, then), (then, now))
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from spatialincome.core.arrays import Bools, Floats, sums_by
 from spatialincome.core.benchmarking import link_regions
-from spatialincome.core.codes import keys
+from spatialincome.core.codes import joint_keys, keys
 from spatialincome.core.errors import InputError, refusal, warn_unused
 from spatialincome.core.frames import Rows
 from spatialincome.core.text.messages import Message
@@ -44,8 +44,7 @@ def incomes_given(official: Loaded, settings: RegionsFile, areas: pd.DataFrame) 
     current = in_periods_of(official, areas)
     given = current.keys[_has_income(current, settings)]
     cells = (
-        pd.MultiIndex.from_arrays([keys(table[code]), keys(table["period"])])
-        for table, code in ((areas, "region"), (given, "code"))
+        joint_keys([table[code], table["period"]]) for table, code in ((areas, "region"), (given, "code"))
     )
     return np.asarray(pd.Index.isin(*cells))
 
