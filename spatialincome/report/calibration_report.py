@@ -104,7 +104,8 @@ def _columns(table: pd.DataFrame, words: Language) -> list[dict[str, Any]]:
         if name in table:
             columns.append({"title": words.term(name), "values": table[name].fillna("").astype(str).tolist()})
     # The remarks come before the figures, where no reader can miss them.
-    remarks = [_remarks(row, words) for row in table.filter(_REMARKS).to_dict("records")]
+    not_shown = set(table) - set(_DECIMALS)
+    remarks = [_remarks(row, not_shown, words) for row in table.filter(_REMARKS).to_dict("records")]
     if any(remarks):
         columns.append({"title": words.term("caution"), "values": remarks, "isRemark": True})
     for name, decimals in _DECIMALS.items():
@@ -114,9 +115,14 @@ def _columns(table: pd.DataFrame, words: Language) -> list[dict[str, Any]]:
     return columns
 
 
-def _remarks(row: dict[Any, str], words: Language) -> str:
-    said = {name: ", ".join(map(words.term, text.split(", "))) for name, text in row.items() if text}
-    return " ".join(f"{words('remark_' + name)}: {text}." for name, text in said.items())
+def _remarks(row: dict[Any, str], not_shown: set[str], words: Language) -> str:
+    """Say what is withheld or doubtful, but for the measures that only the CSV file has."""
+    sentences = []
+    for name, text in row.items():
+        items = [words.term(item) for item in (text or "").split(", ") if item and item not in not_shown]
+        if items:
+            sentences.append(f"{words('remark_' + name)}: {', '.join(items)}.")
+    return " ".join(sentences)
 
 
 def _map(table: pd.DataFrame, boundaries: Any, words: Language) -> dict[str, Any]:

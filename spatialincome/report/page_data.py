@@ -41,11 +41,13 @@ def page_data(study: StudyContents, areas: pd.DataFrame, plan: Drawing, words: L
     }
     periods = []
     for period, own in table.groupby("period", sort=False):
+        sizes = own["region"].value_counts()
         own = own.set_index("area").reindex(areas["area"])
         ratios = study.deviations[study.deviations["period"] == period].pivot(
             index="region", columns="method", values="ratio"
         )
-        ratios = ratios.reindex(columns=methods)
+        # A lone area has no neighbours to add their income, and is given its region's figure anyway.
+        ratios = ratios.reindex(sizes.index[sizes > 1]).reindex(columns=methods)
         reference = (
             []
             if scored is None

@@ -7,6 +7,7 @@ import pytest
 from countries import STUDY, small_country, tax_files, write_study
 
 import spatialincome as si
+from spatialincome.core.text.tables import fixed
 
 SPOT = """i => {
     const point = new DOMPoint(...pointOf(i)).matrixTransform(document.querySelector("#map svg").getScreenCTM());
@@ -139,3 +140,23 @@ def test_the_calibration_report_says_only_what_holds(command, visit, tmp_path):
         assert text in page.inner_text("main")
     assert "inhabitants" not in page.inner_text("main .help")
     assert page.locator("#areas th >> text=Caution").bounding_box()["x"] < 400
+    assert "Top 1% share" in page.inner_text("#areas tbody")
+    assert "Top 0.1% share" not in page.inner_text("#areas tbody")  # which the page does not show
+    page.set_viewport_size({"width": 390, "height": 900})
+    box = page.locator("#areas td.remark").first.bounding_box()
+    assert box["x"] + box["width"] <= 390
+
+
+def test_a_region_of_one_area_does_not_set_the_range_of_deviations(visit, tmp_path):
+    areas, regions, _ = small_country()
+    areas = areas[(areas["region"] != "01") | (areas["area"] == "01001")]
+    study = write_study(tmp_path, STUDY + 'compare = ["ols"]\n', areas=areas, regions=regions)
+    result = si.Study.from_file(study).run()
+    ratios = result.deviations
+    ratios.loc[ratios["region"] == "01", "ratio"] = 0.002  # as a spatial lag in logarithms gives
+    result.write(tmp_path / "out")
+    assert pd.read_csv(tmp_path / "out/deviations.csv")["ratio"].min() == 0.002
+    page = visit(tmp_path / "out")
+    lowest = ratios.query("region != '01' and period == 2021 and method == 'ols'")["ratio"].min()
+    assert page.inner_text("#deviations tr:has-text('ols') td:nth-child(2)") == f"{lowest:.3f}"
+    assert page.evaluate("format(-0.01, 1)") == fixed(-0.01, 1) == "0.0"

@@ -30,7 +30,7 @@ def number(value: Any, digits: int = 4) -> str:
 
 
 def fixed(value: float, decimals: int) -> str:
-    return "" if np.isnan(value) else f"{value:,.{decimals}f}"
+    return "" if np.isnan(value) else f"{value:z,.{decimals}f}"
 
 
 def p_value(value: float) -> str:

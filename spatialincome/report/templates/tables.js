@@ -14,7 +14,7 @@ function element(tag, text = "", className = "") {
 
 function format(value, decimals = 0) {
   if (value === null || value === undefined) return "";
-  const [whole, fraction] = value.toFixed(decimals).split(".");
+  const [whole, fraction] = Number(value.toFixed(decimals)).toFixed(decimals).split("."); // twice, so that -0.01 is 0.0
   return whole.replace(/\B(?=(\d{3})+$)/g, words.thousands_mark) + (fraction ? words.decimal_mark + fraction : "");
 }
 
