@@ -20,9 +20,10 @@ from spatialincome.area_model.results.cross_validation import (
     folds_of,
 )
 from spatialincome.area_model.results.groups import Grouping, changes, grouped, pooled, positions
+from spatialincome.area_model.results.ranks import rank_intervals
 from spatialincome.area_model.results.regional_tables import regional_deviations, regional_estimates
 from spatialincome.area_model.results.survey_check import SurveyCheck, survey_check
-from spatialincome.core.arrays import Floats, group_members
+from spatialincome.core.arrays import Floats
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import check_level, check_number, refusal, warn
 from spatialincome.core.frames import Rows
@@ -313,18 +314,10 @@ class AreaEstimates(Printable):
         pandas.DataFrame
             Each area's labels, `rank`, `best` and `worst`.
         """
-        one, tail = self._period(period), 0.5 - self._checked(level) / 2
+        one, level = self._period(period), self._checked(level)
         n = one.territory.n_areas
-        values = np.column_stack([one.estimate[:n], one.draws()])
-        for members in group_members(one.territory.region[:n] * bool(within_region)):
-            values[members] = pd.DataFrame(values[members]).rank(ascending=False, method="min").to_numpy()
-        best, worst = np.quantile(values[:, 1:], [tail, 1 - tail], axis=1, method="inverted_cdf")
-        found = {
-            "rank": values[:, 0],
-            "best": np.minimum(best, values[:, 0]),
-            "worst": np.maximum(worst, values[:, 0]),
-        }
-        return self._labels(one).assign(**{name: column.astype(int) for name, column in found.items()})
+        group = one.territory.region[:n] * bool(within_region)
+        return self._labels(one).assign(**rank_intervals(one.estimate[:n], one.draws(), group, level))
 
     @cached_property
     def effects(self) -> pd.DataFrame:
