@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from spatialincome.cli.invocation import Invocation
-from spatialincome.io.writing.result_files import csv_text, run_record, write_results
+from spatialincome.io.writing.csv_text import csv_text
+from spatialincome.io.writing.result_files import run_record, write_results
 
 
 def record_of(invocation: Invocation) -> dict[str, Any]:

@@ -12,7 +12,8 @@ from spatialincome.core.periods import is_period_name
 from spatialincome.core.text.messages import counted, listing
 from spatialincome.core.text.tables import Page, Table
 from spatialincome.io.read_table import read_table
-from spatialincome.io.writing.result_files import csv_text, write_beside
+from spatialincome.io.writing.csv_text import csv_text
+from spatialincome.io.writing.result_files import write_beside
 
 # The file may hold people's records, so values are shown only for labels that many rows share.
 _MOST_LABELS = 60

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.periods import in_period
-from spatialincome.io.writing.result_files import csv_text
+from spatialincome.io.writing.csv_text import csv_text
 from spatialincome.report import findings
 from spatialincome.report.book import MOST_ROWS, Book
 from spatialincome.report.bulk_rows import fitting_a_cell

@@ -15,7 +15,7 @@ from countries import STUDY, country, poverty_of, regional_means, regional_rates
 from surface import study_keys
 
 import spatialincome as si
-from spatialincome.io.writing.result_files import csv_text
+from spatialincome.io.writing.csv_text import csv_text
 from spatialincome.report.bulletin import bulletin_text
 from spatialincome.report.study_report import render
 from spatialincome.study.outputs.csv_tables import output_tables

@@ -26,7 +26,7 @@ from spatialincome.core.threads import single_thread
 
 _FIGURES_FOR_THREADS = 1000  # with fewer, the matrices are too small to share out
 _DECIMALS_COMPARED = 8  # so that figures which are equal stay so in another unit
-_CELLS_AT_ONCE = 2_000_000  # areas × draws, which bounds the memory that benchmarking needs
+_CELLS_AT_ONCE = 1_000_000  # areas × draws, which bounds the memory that benchmarking needs
 
 
 @dataclass(frozen=True, eq=False)

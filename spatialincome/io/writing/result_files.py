@@ -5,13 +5,10 @@ import json
 import os
 import platform
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.text.messages import Message, listing
@@ -24,29 +21,7 @@ RECORD = "run.json"
 _KEPT_RECORDS = "run.*.json"  # those of other commands that wrote to the same folder
 _ARCHIVE = "first-release"
 _SECONDS_TO_WRITE = 2
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _RESULT_NAME = re.compile(r"(inputs/)?[\w-]+\.\w+")  # so that no record can point outside its folder
-
-
-def csv_text(table: pd.DataFrame, separator: str = ",", numbers: Collection[int] = ()) -> str:
-    """Return a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe.
-
-    The columns at the positions in `numbers` hold text that is meant to be read as numbers.
-    """
-    headings, table = table.columns, table.set_axis(range(table.shape[1]), axis=1)
-    for position in table:
-        column = table[position]
-        if column.dtype == np.float64:  # Python prints the same digits as NumPy, in a third of the time
-            table[position] = column.astype(object)
-        elif not pd.api.types.is_numeric_dtype(column) and position not in numbers:
-            risky = _guarded(column.unique().tolist())
-            table[position] = column.replace(risky) if risky else column
-    table = table.set_axis(headings, axis=1).rename(columns=_guarded(headings))
-    return table.to_csv(index=False, sep=separator, lineterminator="\n")
-
-
-def _guarded(cells: Iterable[Any]) -> dict[str, str]:
-    return {cell: f"'{cell}" for cell in cells if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS)}
 
 
 def write_results(

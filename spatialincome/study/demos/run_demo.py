@@ -12,7 +12,7 @@ from spatialincome.core.frames import Rows
 from spatialincome.core.places import read_places, to_columns
 from spatialincome.io.downloads import atlas_file
 from spatialincome.io.formats.boundaries import read_shapes
-from spatialincome.io.writing.result_files import csv_text
+from spatialincome.io.writing.csv_text import csv_text
 from spatialincome.study.completed_study import CompletedStudy, complete
 from spatialincome.study.outputs.folder import write_study_files
 from spatialincome.study.outputs.study_result import StudyResult

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from spatialincome.core.progress import track
-from spatialincome.io.writing.result_files import csv_text, write_results
+from spatialincome.io.writing.csv_text import csv_text
+from spatialincome.io.writing.result_files import write_results
 from spatialincome.report.bulletin import bulletin_text
 from spatialincome.report.geopackage import study_layer
 from spatialincome.report.study_contents import StudyContents
