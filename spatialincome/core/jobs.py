@@ -25,9 +25,10 @@ def run_jobs(jobs: Sequence[Callable[[], Made]], description: str, progress: boo
     from joblib import Parallel, delayed
     from joblib.parallel import get_active_backend
 
-    backend, n_jobs = get_active_backend(prefer="threads")
+    backend = get_active_backend(prefer="threads")[0]
+    chosen = get_active_backend()[1]  # asked with a preference, joblib says 1 whatever the user chose
     usual = usual_threads() if getattr(backend, "uses_threads", False) else -1
-    parallel = Parallel(n_jobs=n_jobs or usual, prefer="threads", batch_size=1)
+    parallel = Parallel(n_jobs=chosen or usual, prefer="threads", batch_size=1)
     with single_thread(), bar(description, len(jobs), progress):  # the jobs take the cores that algebra would
         outcomes = parallel(delayed(_with_its_warnings)(job) for job in jobs)
     for result, messages in outcomes:

@@ -46,3 +46,16 @@ def test_the_first_jobs_error_is_raised_though_another_fails_sooner():
 
     with refused("nothing_to_leave_out"):
         in_reverse(partial(job, "nothing_to_leave_out"), partial(job, "group_without_people"))
+
+
+@pytest.mark.parametrize(("settings", "expected"), [({}, 2), ({"n_jobs": 3}, 3), ({"n_jobs": 1}, 1)])
+def test_jobs_take_a_thread_for_each_core_unless_told_otherwise(settings, expected, monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    together = threading.Barrier(expected, timeout=30)
+
+    def job():
+        together.wait()
+        return threading.get_ident()
+
+    with joblib.parallel_config(**settings):
+        assert len(set(run_jobs([job] * 6, "Testing", progress=False))) == expected
