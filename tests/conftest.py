@@ -13,7 +13,7 @@ from spatialincome.core.text.messages import ENGLISH, Listing, Message, catalogu
 
 os.environ["MPLBACKEND"] = "Agg"
 if "PYTEST_XDIST_WORKER" in os.environ:  # each worker has a core, and more threads would only contend
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", LOKY_MAX_CPU_COUNT="1")
 
 ENGLISH_WORDS = re.compile(r"\b(the|is|are|of|for|in|to|with|areas?|regions?) ")
 SHARED = Path(__file__).resolve().parents[2] / "shared"

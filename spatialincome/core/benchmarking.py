@@ -16,7 +16,7 @@ from spatialincome.core.checks.plausibility import (
     warn_of_wild_cells,
 )
 from spatialincome.core.checks.subtotals import warn_of_subtotals
-from spatialincome.core.codes import differ_in_zeros, joint_keys
+from spatialincome.core.codes import differ_in_zeros, joint_index
 from spatialincome.core.companions import companions_joined
 from spatialincome.core.errors import InputError, check_choice, refusal, warn_unused, warn_with
 from spatialincome.core.frame_kinds import as_floats, as_pandas
@@ -145,7 +145,7 @@ def link_regions(areas: Rows, column: str, regions: Rows, people: Floats, *, par
         dated, undated = (areas, regions) if areas.time else (regions, areas)
         raise refusal("one_table_has_periods", dated=dated.source, undated=undated.source)
     warn_of_unnamed_periods(areas, regions)
-    wanted = joint_keys([areas.labels(column), areas.periods])
+    wanted = joint_index([areas.labels(column), areas.periods])
     group = regions.index.get_indexer(wanted)
     orphans = np.flatnonzero(group < 0)
     unused = np.setdiff1d(np.arange(len(regions)), group)

@@ -49,7 +49,12 @@ def keys(labels: Any) -> pd.Index:
 
 def joint_keys(columns: Iterable[Any]) -> pd.MultiIndex:
     """Return the keys of several columns, such as codes and periods, as one index to join by."""
-    factors = [pd.factorize(keys(column).to_numpy()) for column in columns]
+    return joint_index(map(keys, columns))
+
+
+def joint_index(columns: Iterable[pd.Index]) -> pd.MultiIndex:
+    """Likewise, for columns that are keys already. It is quicker than `MultiIndex.from_arrays`."""
+    factors = [pd.factorize(column.to_numpy()) for column in columns]
     return pd.MultiIndex(
         levels=[pd.Index(distinct, dtype=object) for _, distinct in factors],
         codes=[position for position, _ in factors],

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialincome.core.arrays import Bools, Floats, Ints
-from spatialincome.core.codes import joint_keys, key, keys
+from spatialincome.core.codes import joint_index, key, keys
 from spatialincome.core.errors import refusal, suggestion
 from spatialincome.core.frame_kinds import as_floats, as_pandas, with_index_as_columns
 from spatialincome.core.periods import Timeline, in_period, period_column, timeline
@@ -48,7 +48,7 @@ class Rows:
             raise refusal("no_rows", source=self.source)
         self.codes = self.labels(unit)
         self.periods = self.labels(time) if time else pd.Index([""] * len(frame), dtype=object)
-        self.index = joint_keys([self.codes, self.periods])
+        self.index = joint_index([self.codes, self.periods])
         self._check_unique()
 
     def _check_unique(self) -> None:

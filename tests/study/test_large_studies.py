@@ -43,7 +43,8 @@ def test_a_study_gives_the_same_figures_on_threads_one_core_and_a_dask_cluster(t
     areas, _, truth = small_country()
     text = CHECKED + income_table("anchors", "anchors") + RATE
     tables = {"anchors": truth[::7], "rates": regional_rates(areas, poverty_of(truth))}
-    run(tmp_path, text, **tables).write(tmp_path / "threads")
+    with joblib.parallel_config(n_jobs=3):
+        run(tmp_path, text, **tables).write(tmp_path / "threads")
     with joblib.parallel_config("sequential"):
         run(tmp_path, text, **tables).write(tmp_path / "alone")
     with (
