@@ -18,16 +18,22 @@ def usual_threads() -> int:
     return int(min(cpu_count(), _MOST_THREADS))
 
 
-def run_jobs(jobs: Sequence[Callable[[], Made]], description: str, progress: bool = True) -> list[Made]:
-    """Return each job's result. Their warnings are raised here, in the jobs' order, wherever they ran."""
-    if len(jobs) < 2:
-        return [job() for job in track(jobs, description, len(jobs), progress)]
+def run_jobs(
+    jobs: Sequence[Callable[[], Made]], description: str, progress: bool = True, *, are_large: bool = False
+) -> list[Made]:
+    """Return each job's result. Their warnings are raised here, in the jobs' order, wherever they ran.
+
+    Large jobs take turns, unless the user has chosen otherwise. On threads they need more memory, and end no sooner.
+    """
     from joblib import Parallel, delayed
     from joblib.parallel import get_active_backend
 
     backend = get_active_backend(prefer="threads")[0]
     chosen = get_active_backend()[1]  # asked with a preference, joblib says 1 whatever the user chose
-    usual = usual_threads() if getattr(backend, "uses_threads", False) else -1
+    on_threads = getattr(backend, "uses_threads", False)
+    if len(jobs) < 2 or (are_large and on_threads and not chosen):
+        return [job() for job in track(jobs, description, len(jobs), progress)]
+    usual = usual_threads() if on_threads else -1
     parallel = Parallel(n_jobs=chosen or usual, prefer="threads", batch_size=1)
     with single_thread(), bar(description, len(jobs), progress):  # the jobs take the cores that algebra would
         outcomes = parallel(delayed(_with_its_warnings)(job) for job in jobs)

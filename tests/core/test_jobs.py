@@ -48,8 +48,13 @@ def test_the_first_jobs_error_is_raised_though_another_fails_sooner():
         in_reverse(partial(job, "nothing_to_leave_out"), partial(job, "group_without_people"))
 
 
-@pytest.mark.parametrize(("settings", "expected"), [({}, 2), ({"n_jobs": 3}, 3), ({"n_jobs": 1}, 1)])
-def test_jobs_take_a_thread_for_each_core_unless_told_otherwise(settings, expected, monkeypatch):
+@pytest.mark.parametrize(
+    ("n_jobs", "are_large", "expected"),
+    [(None, False, 2), (3, False, 3), (1, False, 1), (None, True, 1), (3, True, 3)],
+)
+def test_small_jobs_take_a_thread_for_each_core_unless_told_otherwise(
+    n_jobs, are_large, expected, monkeypatch
+):
     monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
     together = threading.Barrier(expected, timeout=30)
 
@@ -57,5 +62,5 @@ def test_jobs_take_a_thread_for_each_core_unless_told_otherwise(settings, expect
         together.wait()
         return threading.get_ident()
 
-    with joblib.parallel_config(**settings):
-        assert len(set(run_jobs([job] * 6, "Testing", progress=False))) == expected
+    with joblib.parallel_config(n_jobs=n_jobs):
+        assert len(set(run_jobs([job] * 6, "Testing", progress=False, are_large=are_large))) == expected

@@ -9,6 +9,7 @@ import pandas as pd
 
 from spatialincome.area_model.fitting.holding import held_periods
 from spatialincome.area_model.fitting.joint_fit import JointFit, PeriodFit
+from spatialincome.area_model.fitting.limits import is_large
 from spatialincome.area_model.inputs.area_inputs import Inputs
 from spatialincome.area_model.results import diagnostics, explanation
 from spatialincome.area_model.results.contributions import contributions
@@ -402,9 +403,9 @@ class AreaEstimates(Printable):
             raise refusal("nothing_to_leave_out")
         codes = {"region": territory.region_codes, "anchor": territory.codes}
         jobs = [fold_job(one, fold, self._level) for fold in plan]
-        for (kind, out), found in zip(
-            plan, run_jobs(jobs, "Leaving regions and anchors out", self._progress), strict=True
-        ):
+        are_large = is_large(one.fit.panel, one.fit.prior.evidence)
+        outcomes = run_jobs(jobs, "Leaving regions and anchors out", self._progress, are_large=are_large)
+        for (kind, out), found in zip(plan, outcomes, strict=True):
             labels = {"period": territory.period, "left_out": kind, "code": codes[kind][np.flatnonzero(out)]}
             tables.append(pd.DataFrame(labels | found))
         details = pd.concat(tables).sort_values(
