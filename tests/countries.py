@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 INDICATORS = ["schooling", "jobless"]
+RATE = '\n[[rates]]\nname = "poverty"\nfile = "rates.csv"\nid = "region"\nperiod = "year"\nrate = "poverty"\n'
 STUDY = """[regions]
 file = "regions.csv"
 id = "region"

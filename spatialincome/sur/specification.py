@@ -15,6 +15,7 @@ Estimator = Literal["ml", "3sls"]
 Covariance = Literal["expected", "observed", "sandwich"]
 Algebra = Literal["auto", "exact", "sparse"]
 _JOINT = "ssur-"  # starts the label of a joint spatial fit
+_STUDY_NAMES = {"ssur-err": "error", "ssur-err*": "error*"}  # where a study's differ from the label
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Specification:
 
 def model_named(name: Any) -> Any:
     """Return the model of a joint fit that has this label. Anything else is left for the check."""
-    return name.removeprefix(_JOINT) if isinstance(name, str) else name
+    return _STUDY_NAMES.get(name, name.removeprefix(_JOINT)) if isinstance(name, str) else name
 
 
 def as_tuple(names: Any) -> tuple[str, ...]:

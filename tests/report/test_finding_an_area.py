@@ -2,9 +2,10 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
-from countries import STUDY, small_country, tax_files, write_study
+from countries import RATE, STUDY, poverty_of, regional_rates, small_country, tax_files, write_study
 
 import spatialincome as si
 from spatialincome.core.text.tables import fixed
@@ -52,6 +53,27 @@ def test_a_profile_has_an_address_comes_into_view_and_prints_on_one_sheet(folder
     assert len(re.findall(rb"/Type /Page\b", other.pdf(format="A4"))) == 1
     other.click("#card button >> text=Close")
     assert len(re.findall(rb"/Type /Page\b", other.pdf(format="A4"))) > 1
+
+
+def test_the_fullest_profile_prints_on_one_sheet(visit, tmp_path):
+    areas, regions, truth = small_country()
+    noise = {f"noise_{i}": np.random.default_rng(i).normal(size=len(areas)) for i in range(8)}
+    text = f'language = "es"\nnote = "{"Una nota larga. " * 20}"\n' + STUDY + 'compare = ["ols", "lag"]\n'
+    text = text.replace("indicators = [", f"indicators = {str(list(noise))[:-1]}, ") + RATE
+    text += '[distribution]\nlines = [6000, 7000]\nfigures = { file = "ginis.csv", id = "region", period = "year" }\n'
+    tables = {
+        "areas": areas.assign(**noise),
+        "rates": regional_rates(areas, poverty_of(truth)),
+        "ginis": regions[["region", "year"]].assign(gini=0.35),
+    }
+    for name, earlier in (("first", ""), ("second", '[published]\nfolder = "first"')):
+        si.Study.from_file(write_study(tmp_path, text + earlier, **tables)).run().write(tmp_path / name)
+    page = visit(tmp_path / "second")
+    page.click("#areas tbody tr")
+    assert page.locator("#card h4").count() == 4
+    margins = dict.fromkeys(("top", "bottom", "left", "right"), "15mm")
+    for paper in ("A4", "Letter"):
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper, margin=margins))) == 1
 
 
 def test_back_restores_the_menus_with_what_they_show(folders, visit):

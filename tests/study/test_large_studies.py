@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from countries import (
+    RATE,
     STUDY,
     country,
     income_table,
@@ -24,7 +25,6 @@ from spatialincome.study.methods import checked_study
 from spatialincome.study.methods.paper_methods import PaperModels
 
 CHECKED = STUDY.replace("folds = 0", "folds = 3")
-RATE = '\n[[rates]]\nname = "poverty"\nfile = "rates.csv"\nid = "region"\nperiod = "year"\nrate = "poverty"\n'
 
 
 def run(folder, text=STUDY, **tables):

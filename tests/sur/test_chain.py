@@ -44,6 +44,7 @@ def test_weights_find_their_codes_or_ask():
 
 def test_a_fit_has_fitted_values_and_its_label_names_its_model(fit):
     pd.testing.assert_series_equal(si.fit_sur(**MODEL, model=fit.label).params, fit.params)
+    assert si.fit_sur(**MODEL, model="ssur-err").model == "error"  # as a study calls it
     plain = si.fit_yearly(**MODEL, model="ols").fitted[2021]
     line = np.polyfit(POINTS["graduates"], POINTS["income_pc"], 1)
     np.testing.assert_allclose(plain[POINTS["area"]], np.polyval(line, POINTS["graduates"]))
