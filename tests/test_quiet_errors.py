@@ -238,7 +238,7 @@ def test_the_regional_bootstrap_runs_under_multiprocessing():
 def test_the_compiled_code_loads_with_nowhere_to_cache_it():
     script = (
         "from numba.core import caching; caching.CacheImpl._locator_classes = []; import numpy as np;"
-        "from spatialincome.microdata import calibrate, records;"
+        "from spatialincome.microdata import calibrate; from spatialincome.microdata.inputs import records;"
         "print(records.grouped_positions(np.array([1, 0]), 2)[0])"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=os.environ)

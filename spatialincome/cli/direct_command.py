@@ -11,7 +11,7 @@ from spatialincome.core.text.messages import counted
 from spatialincome.io.codes.crosswalk_links import padded
 from spatialincome.io.opening import open_sheet
 from spatialincome.microdata.direct_estimates import direct_estimates
-from spatialincome.microdata.records import period_columns
+from spatialincome.microdata.inputs.records import period_columns
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from spatialincome.io.arranging import arrange, warn_of_totals
 from spatialincome.io.codes.crosswalk_links import padded
 from spatialincome.io.opening import open_sheet
 from spatialincome.io.sheet import Sheet
-from spatialincome.microdata.known_totals import COUNT, DESCRIPTIVE, category_of
-from spatialincome.microdata.records import period_columns
+from spatialincome.microdata.inputs.known_totals import COUNT, DESCRIPTIVE, category_of
+from spatialincome.microdata.inputs.records import period_columns
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,22 @@ from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import Rows
 from spatialincome.core.text.messages import Message, joined, listing
 from spatialincome.microdata.calibration_result import Calibration
-from spatialincome.microdata.calibration_solver import (
+from spatialincome.microdata.inputs.known_totals import (
+    COUNT,
+    auxiliary,
+    category_of,
+    check_margins,
+    total_names,
+    unknown_categories,
+)
+from spatialincome.microdata.inputs.record_warnings import (
+    warn_of_coded_amounts,
+    warn_of_pooled_periods,
+    warn_of_totals,
+)
+from spatialincome.microdata.inputs.records import Records, grouped_positions, placed
+from spatialincome.microdata.secrecy import FEWEST_RECORDS_IN_A_FIGURE
+from spatialincome.microdata.solving.calibration_solver import (
     CHI_SQUARED,
     DISTANCES,
     INCONSISTENT,
@@ -24,23 +39,8 @@ from spatialincome.microdata.calibration_solver import (
     SEPARATED,
     UNSETTLED,
 )
-from spatialincome.microdata.distance_choice import Design, Selection, select
-from spatialincome.microdata.known_totals import (
-    COUNT,
-    auxiliary,
-    category_of,
-    check_margins,
-    total_names,
-    unknown_categories,
-)
-from spatialincome.microdata.record_warnings import (
-    warn_of_coded_amounts,
-    warn_of_pooled_periods,
-    warn_of_totals,
-)
-from spatialincome.microdata.records import Records, grouped_positions, placed
-from spatialincome.microdata.reweighting import CalibrationProblem, Reweighting
-from spatialincome.microdata.secrecy import FEWEST_RECORDS_IN_A_FIGURE
+from spatialincome.microdata.solving.distance_choice import Design, Selection, select
+from spatialincome.microdata.solving.reweighting import CalibrationProblem, Reweighting
 
 Distance = Literal["auto", "chi_squared", "minimum_entropy", "modified_minimum_entropy", "logit"]
 PAPERS_BOUNDS = (0.2, 3.0)

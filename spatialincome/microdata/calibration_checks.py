@@ -5,11 +5,11 @@ import pandas as pd
 
 from spatialincome.core.arrays import Floats
 from spatialincome.core.text.tables import Table, number
-from spatialincome.microdata.calibration_solver import CHI_SQUARED, DISTANCES, OK
-from spatialincome.microdata.distance_choice import Selection
-from spatialincome.microdata.records import Records
-from spatialincome.microdata.reweighting import Reweighting
-from spatialincome.microdata.sorted_sample import Sample
+from spatialincome.microdata.inputs.records import Records
+from spatialincome.microdata.measuring.sorted_sample import Sample
+from spatialincome.microdata.solving.calibration_solver import CHI_SQUARED, DISTANCES, OK
+from spatialincome.microdata.solving.distance_choice import Selection
+from spatialincome.microdata.solving.reweighting import Reweighting
 
 _PERCENTILES = (1, 5, 10, 25, 50, 75, 90, 95, 99)
 # A curve, or one step of it, that rests on fewer records would show single incomes.

@@ -9,7 +9,7 @@ from spatialincome.core.drawing import figures
 from spatialincome.core.errors import refusal
 from spatialincome.core.frame_kinds import as_pandas
 from spatialincome.core.frames import require_columns
-from spatialincome.microdata.reweighting import Reweighting
+from spatialincome.microdata.solving.reweighting import Reweighting
 
 INDICES = {"gini": ("gini", "Gini index"), "atkinson": ("atkinson_0.5", "Atkinson index (0.5)")}
 _MOST_AREAS = 40

@@ -10,12 +10,12 @@ import pandas as pd
 from spatialincome.core.errors import ResultWarning, check_choice, refusal
 from spatialincome.core.text.tables import Page, Printable, Table
 from spatialincome.microdata import calibration_checks
+from spatialincome.microdata.inputs.records import placed
+from spatialincome.microdata.measuring.poverty_measures import USUAL_SHARE, PovertyLine
+from spatialincome.microdata.measuring.resampling import BootstrapPlan
 from spatialincome.microdata.municipal_table import municipal_table
-from spatialincome.microdata.poverty_measures import USUAL_SHARE, PovertyLine
-from spatialincome.microdata.records import placed
-from spatialincome.microdata.resampling import BootstrapPlan
-from spatialincome.microdata.reweighting import Reweighting
 from spatialincome.microdata.secrecy import SecrecyRules
+from spatialincome.microdata.solving.reweighting import Reweighting
 
 PlotKind = Literal["density", "lorenz", "ratios", "unsolved", "gini", "atkinson"]
 

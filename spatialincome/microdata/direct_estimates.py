@@ -9,13 +9,13 @@ import pandas as pd
 from spatialincome.core.arrays import Floats, Ints, sums_by
 from spatialincome.core.errors import warn
 from spatialincome.core.text.messages import Message, listing
+from spatialincome.microdata.inputs.record_warnings import warn_of_coded_amounts, warn_of_pooled_periods
+from spatialincome.microdata.inputs.records import Records
 from spatialincome.microdata.measure_table import labelled
-from spatialincome.microdata.record_warnings import warn_of_coded_amounts, warn_of_pooled_periods
-from spatialincome.microdata.records import Records
+from spatialincome.microdata.measuring.sampling_units import collapsed, warn_of_restarting_clusters
+from spatialincome.microdata.measuring.sorted_sample import By, dominance
 from spatialincome.microdata.replicate_weights import Centre, Replication
-from spatialincome.microdata.sampling_units import collapsed, warn_of_restarting_clusters
 from spatialincome.microdata.secrecy import FEWEST_RECORDS_IN_A_FIGURE, SecrecyRules
-from spatialincome.microdata.sorted_sample import By, dominance
 
 _NO_VARIANCE = 1e-12  # a standard error below this share of the mean is rounding error
 

@@ -11,15 +11,21 @@ from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import check_number, refusal, warn, warn_unused
 from spatialincome.core.text.messages import Message
 from spatialincome.microdata.calibration_result import Calibration, reweighting_of
-from spatialincome.microdata.inequality_measures import CUTS, INDICES, NO_WEIGHTS, REASONS, summarise
+from spatialincome.microdata.inputs.record_warnings import warn_of_coded_amounts, warn_of_pooled_periods
+from spatialincome.microdata.inputs.records import Records
 from spatialincome.microdata.measure_table import labelled, measured
-from spatialincome.microdata.poverty_measures import USUAL_SHARE, PovertyLine
-from spatialincome.microdata.record_warnings import warn_of_coded_amounts, warn_of_pooled_periods
-from spatialincome.microdata.records import Records
-from spatialincome.microdata.resampling import BootstrapPlan
-from spatialincome.microdata.sampling_units import sampling_units
-from spatialincome.microdata.shrinkage import shrunken
-from spatialincome.microdata.sorted_sample import By, Measures, Sample
+from spatialincome.microdata.measuring.inequality_measures import (
+    CUTS,
+    INDICES,
+    NO_WEIGHTS,
+    REASONS,
+    summarise,
+)
+from spatialincome.microdata.measuring.poverty_measures import USUAL_SHARE, PovertyLine
+from spatialincome.microdata.measuring.resampling import BootstrapPlan
+from spatialincome.microdata.measuring.sampling_units import sampling_units
+from spatialincome.microdata.measuring.sorted_sample import By, Measures, Sample
+from spatialincome.microdata.shrinking.shrinkage import shrunken
 
 
 def inequality(

@@ -9,12 +9,17 @@ from scipy import special
 from spatialincome.core.arrays import Bools, Floats
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.text.messages import Message
-from spatialincome.microdata.inequality_measures import INDICES, NEGATIVE_WEIGHT, REASONS, TOP_SHARES
-from spatialincome.microdata.poverty_measures import POVERTY, PovertyLine
-from spatialincome.microdata.resampling import BootstrapPlan, replicates
-from spatialincome.microdata.sampling_units import sampling_units
-from spatialincome.microdata.shrinkage import Shrunken, shrunken
-from spatialincome.microdata.sorted_sample import Measures, Sample
+from spatialincome.microdata.measuring.inequality_measures import (
+    INDICES,
+    NEGATIVE_WEIGHT,
+    REASONS,
+    TOP_SHARES,
+)
+from spatialincome.microdata.measuring.poverty_measures import POVERTY, PovertyLine
+from spatialincome.microdata.measuring.resampling import BootstrapPlan, replicates
+from spatialincome.microdata.measuring.sampling_units import sampling_units
+from spatialincome.microdata.measuring.sorted_sample import Measures, Sample
+from spatialincome.microdata.shrinking.shrinkage import Shrunken, shrunken
 
 # Below these numbers of records or clusters, intervals cover clearly less than they claim (docs/calibration.md).
 FEW_RECORDS, FEW_AT_THE_TOP = 100, 30

@@ -11,14 +11,14 @@ from spatialincome.core.errors import warn
 from spatialincome.core.frame_kinds import as_labelled
 from spatialincome.core.frames import Rows
 from spatialincome.core.text.messages import Message, listing
-from spatialincome.microdata.known_totals import DESCRIPTIVE
+from spatialincome.microdata.inputs.known_totals import DESCRIPTIVE
+from spatialincome.microdata.inputs.record_warnings import warn_of_coded_amounts
 from spatialincome.microdata.measure_table import interval_columns, measured
-from spatialincome.microdata.poverty_measures import PovertyLine
-from spatialincome.microdata.record_warnings import warn_of_coded_amounts
-from spatialincome.microdata.resampling import BootstrapPlan
-from spatialincome.microdata.reweighting import Reweighting
+from spatialincome.microdata.measuring.poverty_measures import PovertyLine
+from spatialincome.microdata.measuring.resampling import BootstrapPlan
+from spatialincome.microdata.measuring.sorted_sample import Measures, Sample
 from spatialincome.microdata.secrecy import SHARE_GROUPS, SecrecyRules, thin_shares
-from spatialincome.microdata.sorted_sample import Measures, Sample
+from spatialincome.microdata.solving.reweighting import Reweighting
 
 _REMARKS = ["reason", "caution"]  # words about the figures, which go with them
 _FIGURES_OF_A_MEDIAN = 3  # in full, it would be one record's income

@@ -9,7 +9,7 @@ import pandas as pd
 from spatialincome.core.arrays import Floats, Ints, sums_by
 from spatialincome.core.errors import check_choice, check_number, refusal, warn, warn_unused
 from spatialincome.core.text.messages import Message
-from spatialincome.microdata.records import Records
+from spatialincome.microdata.inputs.records import Records
 
 Centre = Literal["mean", "estimate"]
 _OTHER_SIZE = 1.5  # replicate weights that average this far from the weights are factors, or of other units

@@ -7,10 +7,10 @@ import pandas as pd
 
 from spatialincome.core.arrays import Bools
 from spatialincome.core.errors import check_number, refusal
-from spatialincome.microdata.inequality_measures import QUINTILES, SHARES, TOP_SHARES
-from spatialincome.microdata.poverty_measures import POVERTY, PovertyLine
-from spatialincome.microdata.reweighting import Reweighting
-from spatialincome.microdata.sorted_sample import Sample
+from spatialincome.microdata.measuring.inequality_measures import QUINTILES, SHARES, TOP_SHARES
+from spatialincome.microdata.measuring.poverty_measures import POVERTY, PovertyLine
+from spatialincome.microdata.measuring.sorted_sample import Sample
+from spatialincome.microdata.solving.reweighting import Reweighting
 
 # A share or a sum that rests on fewer records would give their incomes away.
 FEWEST_RECORDS_IN_A_FIGURE = 3

@@ -209,7 +209,7 @@ def test_densities_integrate_to_nearly_one_and_move_with_the_mean():
 def test_sharing_the_areas_among_threads_changes_no_weight(monkeypatch):
     tables = si.example_tables()
     alone = si.calibrate(tables["tax_records"], tables["tax_totals"])
-    monkeypatch.setattr("spatialincome.microdata.distance_choice._RECORDS_FOR_A_THREAD", 1)
+    monkeypatch.setattr("spatialincome.microdata.solving.distance_choice._RECORDS_FOR_A_THREAD", 1)
     monkeypatch.setattr("joblib.cpu_count", lambda: 2)
     shared = si.calibrate(tables["tax_records"], tables["tax_totals"])
     np.testing.assert_array_equal(shared.weights, alone.weights)

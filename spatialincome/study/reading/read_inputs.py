@@ -14,15 +14,15 @@ from spatialincome.core.text.messages import Message, joined
 from spatialincome.study.measures import INCOME, Measure, denominator_column, measures_of
 from spatialincome.study.problems import Problems
 from spatialincome.study.reading.aliases import advising, proposed_aliases
-from spatialincome.study.reading.area_assembly import GatheredAreas, gathered_areas
-from spatialincome.study.reading.area_table import AreaTable
+from spatialincome.study.reading.areas.area_assembly import GatheredAreas, gathered_areas
+from spatialincome.study.reading.areas.area_table import AreaTable
+from spatialincome.study.reading.areas.finished_areas import finished_areas, warn_of_odd_households
+from spatialincome.study.reading.areas.groupings import groups_of
+from spatialincome.study.reading.areas.lookups import labels_offered
 from spatialincome.study.reading.distribution_tables import DistributionReader
 from spatialincome.study.reading.figures_by_area import read_by_area
-from spatialincome.study.reading.finished_areas import finished_areas, warn_of_odd_households
-from spatialincome.study.reading.groupings import groups_of
 from spatialincome.study.reading.left_out import left_out_table, warn_of_left_out
 from spatialincome.study.reading.levels import Levels, read_levels
-from spatialincome.study.reading.lookups import labels_offered
 from spatialincome.study.reading.measure_tables import MeasureReader, regions_as_places
 from spatialincome.study.reading.name_joins import are_names, codes_by_name, places_in
 from spatialincome.study.reading.prices import read_prices

@@ -10,8 +10,8 @@ from spatialincome.core.arrays import Ints
 from spatialincome.core.errors import warn
 from spatialincome.core.names import is_a_place_name
 from spatialincome.core.text.messages import listing
-from spatialincome.microdata.records import Records, period_columns
-from spatialincome.microdata.sorted_sample import By, Sample
+from spatialincome.microdata.inputs.records import Records, period_columns
+from spatialincome.microdata.measuring.sorted_sample import By, Sample
 
 _NEARLY_EVERY, _SEVERAL = 0.8, 1.5
 _MANY_GROUPS, _FEW_CLUSTERS = 5, 30  # where a column's name does not show that it holds places

@@ -8,9 +8,9 @@ from spatialincome.core.arrays import Floats
 from spatialincome.core.errors import check_choice, check_jobs, check_level, check_seed, refusal, warn_unused
 from spatialincome.core.progress import track
 from spatialincome.core.text.messages import Message
-from spatialincome.microdata.records import grouped_positions, placed
-from spatialincome.microdata.sampling_units import SamplingUnits
-from spatialincome.microdata.sorted_sample import By, Measures, Sample
+from spatialincome.microdata.inputs.records import grouped_positions, placed
+from spatialincome.microdata.measuring.sampling_units import SamplingUnits
+from spatialincome.microdata.measuring.sorted_sample import By, Measures, Sample
 
 SHRINKING_REPLICATES = 200
 

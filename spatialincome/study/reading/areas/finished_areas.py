@@ -14,11 +14,11 @@ from spatialincome.core.text.messages import Message
 from spatialincome.study.measures import INCOME, denominator_column
 from spatialincome.study.problems import Problems
 from spatialincome.study.reading import locations
-from spatialincome.study.reading.area_assembly import GatheredAreas
-from spatialincome.study.reading.area_table import AreaTable
+from spatialincome.study.reading.areas.area_assembly import GatheredAreas
+from spatialincome.study.reading.areas.area_table import AreaTable
+from spatialincome.study.reading.areas.lookups import own_labels
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_PLACE, NO_REGIONAL_INCOME
 from spatialincome.study.reading.levels import Levels
-from spatialincome.study.reading.lookups import own_labels
 from spatialincome.study.reading.region_table import incomes_given
 from spatialincome.study.reading.study_inputs import Areas
 from spatialincome.study.schema import Settings

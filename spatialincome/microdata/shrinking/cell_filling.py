@@ -5,7 +5,7 @@ import scipy  # loads scipy.optimize on first use
 from scipy import special
 
 from spatialincome.core.arrays import Bools, Floats, Ints
-from spatialincome.microdata.income_cells import Cells
+from spatialincome.microdata.shrinking.income_cells import Cells
 
 _OFF_THE_LIMITS = 1e-4  # of a cell's width, so that a stretch can move every income
 _LONGEST_STRETCH = 30.0

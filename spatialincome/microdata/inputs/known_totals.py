@@ -11,7 +11,7 @@ from spatialincome.core.errors import refusal, suggestion, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import USUAL_PERIOD_COLUMNS
 from spatialincome.core.text.messages import Message
-from spatialincome.microdata.records import Records
+from spatialincome.microdata.inputs.records import Records
 
 COUNT = "count"
 _MOST_LABELS_NAMED = 10

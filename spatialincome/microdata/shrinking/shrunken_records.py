@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from spatialincome.core.arrays import Bools, Floats, Ints, group_members, sums_by
-from spatialincome.microdata.borrowing import between_variance, widened
-from spatialincome.microdata.cell_filling import filled
-from spatialincome.microdata.income_cells import Cells, cells_of
-from spatialincome.microdata.inequality_measures import CUTS
-from spatialincome.microdata.sorted_sample import Sample
+from spatialincome.microdata.measuring.inequality_measures import CUTS
+from spatialincome.microdata.measuring.sorted_sample import Sample
+from spatialincome.microdata.shrinking.borrowing import between_variance, widened
+from spatialincome.microdata.shrinking.cell_filling import filled
+from spatialincome.microdata.shrinking.income_cells import Cells, cells_of
 
 # The common shape is constant between these shares of the population, which are closer towards the top.
 _GRID = np.unique(np.concatenate([np.linspace(0, 1, 501), 1 - np.logspace(-5, -2, 40), CUTS]).round(12))

@@ -19,10 +19,10 @@ from spatialincome.study.crosswalk.recoding import AreaColumns, Moves, existing,
 from spatialincome.study.crosswalk.transfers import parts_of, relabelled, warn_of_changed_regions
 from spatialincome.study.problems import Problems
 from spatialincome.study.reading.aliases import aliased, warn_of_unused_aliases
-from spatialincome.study.reading.area_table import AreaTable
+from spatialincome.study.reading.areas.area_table import AreaTable
+from spatialincome.study.reading.areas.lookups import Lookup, labels_in, labels_offered, looked_up, own_labels
+from spatialincome.study.reading.areas.splits import with_creations
 from spatialincome.study.reading.left_out import LEAVE_OUT_HINT, NO_REGION
-from spatialincome.study.reading.lookups import Lookup, labels_in, labels_offered, looked_up, own_labels
-from spatialincome.study.reading.splits import with_creations
 from spatialincome.study.reading.tables import Files, Loaded, load
 from spatialincome.study.schema import IndicatorsFile, Settings
 

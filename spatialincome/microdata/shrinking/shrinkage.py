@@ -12,12 +12,12 @@ import numpy as np
 
 from spatialincome.core.arrays import Floats, Ints, group_members
 from spatialincome.core.errors import refusal
-from spatialincome.microdata.borrowing import FEWEST_GROUPS, between_variance, widened
-from spatialincome.microdata.inequality_measures import INDICES
-from spatialincome.microdata.resampling import SHRINKING_REPLICATES, Resampler
-from spatialincome.microdata.sampling_units import SamplingUnits
-from spatialincome.microdata.shrunken_records import shrunken_records
-from spatialincome.microdata.sorted_sample import Measures, Sample
+from spatialincome.microdata.measuring.inequality_measures import INDICES
+from spatialincome.microdata.measuring.resampling import SHRINKING_REPLICATES, Resampler
+from spatialincome.microdata.measuring.sampling_units import SamplingUnits
+from spatialincome.microdata.measuring.sorted_sample import Measures, Sample
+from spatialincome.microdata.shrinking.borrowing import FEWEST_GROUPS, between_variance, widened
+from spatialincome.microdata.shrinking.shrunken_records import shrunken_records
 
 _TINY = 1e-30  # stands in for zero as a divisor
 _GINI = INDICES.index("gini")

@@ -10,10 +10,17 @@ import pandas as pd
 from spatialincome.core.arrays import Floats, Ints, sums_by
 from spatialincome.core.errors import refusal
 from spatialincome.core.text.messages import Message
-from spatialincome.microdata.inequality_measures import CUTS, INDICES, RATIOS, SHARES, SPANS, summarise
-from spatialincome.microdata.poverty_measures import POVERTY, PovertyLine, median, poverty
-from spatialincome.microdata.records import Records, grouped_positions, period_columns, placed
-from spatialincome.microdata.reweighting import Reweighting
+from spatialincome.microdata.inputs.records import Records, grouped_positions, period_columns, placed
+from spatialincome.microdata.measuring.inequality_measures import (
+    CUTS,
+    INDICES,
+    RATIOS,
+    SHARES,
+    SPANS,
+    summarise,
+)
+from spatialincome.microdata.measuring.poverty_measures import POVERTY, PovertyLine, median, poverty
+from spatialincome.microdata.solving.reweighting import Reweighting
 
 By = str | Sequence[str] | None
 

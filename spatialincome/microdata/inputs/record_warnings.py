@@ -14,8 +14,8 @@ from spatialincome.core.errors import warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import USUAL_PERIOD_COLUMNS
 from spatialincome.core.text.messages import Message
-from spatialincome.microdata.known_totals import COUNT
-from spatialincome.microdata.records import Records, period_columns
+from spatialincome.microdata.inputs.known_totals import COUNT
+from spatialincome.microdata.inputs.records import Records, period_columns
 
 # Codes among amounts have at least three digits. Losses and small incomes pass through all shorter ones.
 _COMMON_CODES = np.array([sign * (10.0**digits - 1) for digits in range(3, 11) for sign in (-1, 1)])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from spatialincome.core.arrays import Floats
-from spatialincome.microdata.sorted_sample import Sample
+from spatialincome.microdata.measuring.sorted_sample import Sample
 
 FEWEST_GROUPS = 5  # with fewer, how far groups differ cannot be told from noise
 _FEWEST_WIDENED = 5  # a smaller sample is widened no more than one of this size, since it hardly counts

@@ -11,8 +11,8 @@ from spatialincome.core.arrays import Bools, Floats, Ints
 from spatialincome.core.codes import key, keys
 from spatialincome.core.errors import refusal
 from spatialincome.core.frames import Rows
-from spatialincome.microdata.distance_choice import Design, Selection, recalibrate
-from spatialincome.microdata.records import Records
+from spatialincome.microdata.inputs.records import Records
+from spatialincome.microdata.solving.distance_choice import Design, Selection, recalibrate
 
 
 @dataclass(frozen=True, eq=False)

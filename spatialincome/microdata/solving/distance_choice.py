@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialincome.core.arrays import Floats, Ints
 from spatialincome.core.jobs import usual_threads
-from spatialincome.microdata.calibration_solver import (
+from spatialincome.microdata.solving.calibration_solver import (
     CHI_SQUARED,
     DISTANCES,
     LOGIT,

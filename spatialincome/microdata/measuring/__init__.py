@@ -1,0 +1,1 @@
+"""Inequality and poverty from sorted records, and their bootstrap."""

@@ -1,0 +1,1 @@
+"""Let small groups borrow the shape of their distribution."""

@@ -1,0 +1,1 @@
+"""Find the weights that meet each area's totals."""

@@ -1,0 +1,1 @@
+"""From the areas' files to their finished table."""
