@@ -11,7 +11,7 @@ import pandas as pd
 from spatialincome.core.arrays import Bools, Floats, Ints, averaging_matrix, group_members, sums_by
 from spatialincome.core.checks.earlier_estimates import own_estimates
 from spatialincome.core.checks.plausibility import warn_of_other_unit, warn_of_unnamed_periods
-from spatialincome.core.codes import key, keys, respelled, unmatched
+from spatialincome.core.codes import joint_index, joint_keys, key, keys, respelled, unmatched
 from spatialincome.core.errors import refusal, warn
 from spatialincome.core.frames import Rows
 from spatialincome.core.periods import UNDATED
@@ -186,7 +186,7 @@ def validate(
         reference = reference._as_reference().rename(columns={"area": area})
     theirs = Rows.dated(reference, "reference", area, period)
     columns = _method_columns(ours, methods, income)
-    cell = pd.factorize(pd.MultiIndex.from_arrays([ours.labels(region), ours.periods]))[0]
+    cell = pd.factorize(joint_index([ours.labels(region), ours.periods]))[0]
     columns[BASELINE] = _regional_means(ours, cell, people, list(columns.values()))
     truth, left_out = _join(ours, theirs, income, total, population, columns[BASELINE])
     is_copied = ~np.isnan(truth) & _copied(ours, cell, people)
@@ -300,7 +300,7 @@ def _join(
     codes = pd.Index([spelled.get(code, code) for code in theirs.codes], dtype=object)
     are_dated = [rows.time and set(rows.periods) != {UNDATED} for rows in (ours, theirs)]
     if all(are_dated):
-        position = pd.MultiIndex.from_arrays([codes, theirs.periods]).get_indexer(ours.index)
+        position = joint_keys([codes, theirs.periods]).get_indexer(ours.index)
         ours_due, theirs_due = ours.periods.isin(theirs.periods), theirs.periods.isin(ours.periods)
     elif theirs.periods.nunique() == 1:
         warn_of_unnamed_periods(ours, theirs)

@@ -70,7 +70,7 @@ def is_numeric(text: str) -> bool:
     """Tell whether text is meant as a number, in any convention and even if it is malformed."""
     if len(text) >= _NUMBER_LENGTH_LIMIT:
         return False
-    if _BARE_NUMBER.fullmatch(text):  # by far the commonest, and ten times as quick to see
+    if _BARE_NUMBER.fullmatch(text):  # by far the commonest, so it goes first
         return True
     return bool(
         _DIGIT.search(text) and _NUMERIC.fullmatch(_TRAILER.sub(r"\1", _DECORATION.sub("", text).strip()))

@@ -27,7 +27,7 @@ def check_size(panel: AreaPanel, evidence: Evidence, draws: int) -> None:
     of_draws = draws * (
         2 * n_cells + 8 * _COPIES_OF_ONE_PERIODS_DRAWS * n_areas
     )  # half of them, in four bytes each
-    needed = _AT_REST + _FOR_A_CELL * n_cells + of_draws + _of_algebra(panel, evidence)
+    needed = _AT_REST + _FOR_A_CELL * n_cells + of_draws + _of_algebra(evidence, n_periods, order)
     limit = memory_limit()
     if needed > limit:
         size = Message("size_of_a_fit", areas=n_areas, periods=n_periods, draws=draws)
@@ -38,12 +38,12 @@ def check_size(panel: AreaPanel, evidence: Evidence, draws: int) -> None:
 
 def is_large(panel: AreaPanel, evidence: Evidence) -> bool:
     """Tell whether the fit's algebra takes so much memory that its refits should take turns."""
-    return _of_algebra(panel, evidence) > _LARGE_ALGEBRA
+    _, order = _dense_part(panel, evidence)
+    return _of_algebra(evidence, len(panel.periods), order) > _LARGE_ALGEBRA
 
 
-def _of_algebra(panel: AreaPanel, evidence: Evidence) -> float:
-    order = _dense_part(panel, evidence)[1]
-    return _FOR_A_LINK * len(evidence.latent) * len(panel.periods) + 8.0 * _DENSE_COPIES * order**2
+def _of_algebra(evidence: Evidence, n_periods: int, order: int) -> float:
+    return _FOR_A_LINK * len(evidence.latent) * n_periods + 8.0 * _DENSE_COPIES * order**2
 
 
 def _dense_part(panel: AreaPanel, evidence: Evidence) -> tuple[int, int]:

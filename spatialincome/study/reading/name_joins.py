@@ -3,7 +3,6 @@
 Case, accents, spacing and punctuation do not count. Any greater difference is the user's to settle, in `aliases`.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -18,7 +17,6 @@ from spatialincome.io.sheet import Sheet
 from spatialincome.study.reading.aliases import proposed_aliases
 
 _CONSISTENT = 0.95  # of the rows, for a column to be the region's
-_DIGIT = re.compile(r"\d")
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ def places_in(table: pd.DataFrame, code: str) -> list[Place]:
 
 
 def are_names(labels: Collection[str]) -> bool:
-    return 2 * sum(bool(_DIGIT.search(label)) for label in labels) < len(labels)
+    return 2 * sum(any(map(str.isdigit, label)) for label in labels) < len(labels)
 
 
 def told_apart(names: pd.Series, regions: pd.Series) -> pd.Series:
